@@ -1,0 +1,152 @@
+#include "pipeline/classify/imageops.h"
+
+#include <string.h>
+
+#include "pipeline/base/blobs.h"
+#include "pipeline/base/numeric.h"
+
+enum { BINS = 256, SAMPLES = 16384, NOISE_SAMPLES = 1024, MAX_RADIUS = 24 };
+
+struct split imageops_split(const float *values, size_t count)
+{
+	float samples[SAMPLES];
+	double histogram[BINS] = { 0 }, total = 0, squares = 0, below = 0, below_sum = 0, best = -1;
+	int n = 0;
+
+	for (size_t i = 0; i < count; i += (count / SAMPLES + 1) | 1)
+		samples[n++] = values[i];
+	/* A speck of metal must not squeeze everything else into one bin. */
+	float lo = quantile(samples, n, 0.001), hi = quantile(samples, n, 0.998),
+	      width = (hi - lo) / BINS;
+	struct split out = { hi, lo, hi, 0 };
+
+	for (int i = 0; i < n && width > 0; i++) {
+		int bin = (int)CLAMP((samples[i] - lo) / width, 0, BINS - 1);
+
+		histogram[bin]++;
+		total += bin;
+		squares += bin * bin;
+	}
+	for (int bin = 0; bin < BINS - 1 && width > 0; bin++) {
+		below += histogram[bin];
+		below_sum += histogram[bin] * bin;
+		if (below == 0 || below == n)
+			continue;
+		double a = below_sum / below, b = (total - below_sum) / (n - below);
+		double between = below * (n - below) * (b - a) * (b - a) / n / n;
+
+		if (between > best) {
+			best = between;
+			out = (struct split){
+				lo + width * (float)((a + b) / 2 + 0.5),
+				lo + width * (float)(a + 0.5), lo + width * (float)(b + 0.5),
+				width * (float)sqrt(
+						fabs(squares / n - total * total / n / n - between))
+			};
+		}
+	}
+	return out;
+}
+
+VECTORISED static void add_pair(float *restrict out, const float *a, const float *b, float weight,
+				int count)
+{
+	for (int i = 0; i < count; i++)
+		out[i] += weight * (a[i] + b[i]);
+}
+
+void imageops_blur(float *dst, const float *src, float *scratch, int nx, int ny, float sigma)
+{
+	int radius = MIN((int)(2.5f * sigma + 0.7f), MIN(MAX_RADIUS, (nx - 1) / 2));
+	float weight[MAX_RADIUS + 1] = { 0.5f }, sum = 1;
+
+	for (int d = 1; d <= radius; d++) {
+		weight[d] = expf(-0.5f * (float)(d * d) / (sigma * sigma));
+		sum += 2 * weight[d];
+	}
+	memset(scratch, 0, (size_t)nx * ny * sizeof(float));
+	for (int j = 0; j < ny; j++)
+		for (int d = 0; d <= radius; d++)
+			add_pair(scratch + (size_t)j * nx, src + (size_t)MAX(j - d, 0) * nx,
+				 src + (size_t)MIN(j + d, ny - 1) * nx, weight[d] / sum, nx);
+	for (int j = 0; j < ny; j++, dst += nx, scratch += nx) {
+		memset(dst, 0, nx * sizeof(float));
+		for (int d = 0; d <= radius; d++) {
+			add_pair(dst + d, scratch, scratch + 2 * d, weight[d] / sum, nx - 2 * d);
+			for (int i = 0; i < d; i++) {
+				dst[i] += weight[d] / sum * (scratch[0] + scratch[i + d]);
+				dst[nx - 1 - i] += weight[d] / sum *
+						   (scratch[nx - 1] + scratch[nx - 1 - i - d]);
+			}
+		}
+	}
+}
+
+float imageops_noise(const float *values, size_t count)
+{
+	float steps[NOISE_SAMPLES];
+	int n = 0;
+
+	for (size_t i = 2; i < count && n < NOISE_SAMPLES; i += (count / NOISE_SAMPLES + 1) | 1)
+		if (values[i] != 0 && values[i - 2] != 0)
+			steps[n++] = values[i] - values[i - 2];
+	return n ? robust_sigma(steps, n) * (float)M_SQRT1_2 : 0;
+}
+
+VECTORISED void imageops_threshold(uint8_t *mask, const float *values, size_t count, float level)
+{
+	for (size_t i = 0; i < count; i++)
+		mask[i] = values[i] > level;
+}
+
+void imageops_enclosed(uint8_t *gaps, const uint8_t *solid, struct extent size, bool open_ends,
+		       int *queue)
+{
+	struct blobs outside = { .mask = gaps, .size = size, .members = queue };
+
+	for (size_t i = 0, count = extent_count(size); i < count; i++)
+		gaps[i] = !solid[i];
+	for (int row = 0; row < size.ny * size.nz; row++) {
+		int j = row % size.ny, k = row / size.ny;
+		bool on_side =
+			j == 0 || j == size.ny - 1 || (open_ends && (k == 0 || k == size.nz - 1));
+
+		for (int i = 0; i < size.nx; i += on_side ? 1 : MAX(size.nx - 1, 1))
+			if (gaps[row * size.nx + i])
+				blobs_take(&outside, row * size.nx + i);
+	}
+}
+
+/* One chamfer sweep, downwards for step 1 and upwards for -1. */
+VECTORISED static void sweep(float *depth, int nx, int ny, int step)
+{
+	const float side = 0.98f, corner = 1.39f, knight = 2.2f;
+
+	for (int j = step > 0 ? 2 : ny - 3; j >= 2 && j < ny - 2; j += step) {
+		float *restrict row = depth + (size_t)j * nx;
+		const float *near = row - step * nx, *far = near - step * nx;
+
+		for (int i = 2; i < nx - 2; i++) {
+			float d = MIN(row[i], near[i] + side),
+			      diagonal = MIN(near[i - 1], near[i + 1]) + corner;
+			float a = MIN(near[i - 2], near[i + 2]), b = MIN(far[i - 1], far[i + 1]),
+			      jump = MIN(a, b) + knight;
+
+			d = MIN(d, diagonal);
+			row[i] = MIN(d, jump);
+		}
+		for (int i = step > 0 ? 2 : nx - 3; i >= 2 && i < nx - 2; i += step)
+			row[i] = MIN(row[i], row[i - step] + side);
+	}
+}
+
+void imageops_depth(float *depth, const uint8_t *mask, int nx, int ny)
+{
+	for (int j = 0; j < ny; j++)
+		for (int i = 0; i < nx; i++)
+			depth[j * nx + i] = !mask[j * nx + i]				   ? 0
+					    : i < 2 || j < 2 || i >= nx - 2 || j >= ny - 2 ? 1
+											   : 1e6f;
+	sweep(depth, nx, ny, 1);
+	sweep(depth, nx, ny, -1);
+}

@@ -1,0 +1,33 @@
+/* Image operations that classifiers share. None allocates. */
+#ifndef TOMOGATE_CLASSIFY_IMAGEOPS_H
+#define TOMOGATE_CLASSIFY_IMAGEOPS_H
+
+#include <stdint.h>
+
+#include "pipeline/backend.h"
+
+/* The two classes that a threshold parts best (Otsu). */
+struct split {
+	float threshold, low, high; /* low and high are the classes' means */
+	float spread;		    /* the standard deviation within them */
+};
+
+struct split imageops_split(const float *values, size_t count);
+
+/* A Gaussian blur of one slice, with its edge repeated outwards. `dst` may be `src`. */
+void imageops_blur(float *dst, const float *src, float *scratch, int nx, int ny, float sigma);
+
+/* The standard deviation of the noise between neighbouring pixels. Exact zeros do not count. */
+float imageops_noise(const float *values, size_t count);
+
+void imageops_threshold(uint8_t *mask, const float *values, size_t count, float level);
+
+/* gaps = the background of `solid` that no path joins to a side of the box. With `open_ends`, the
+ * first and last slices count as sides. `queue` has room for every element. */
+void imageops_enclosed(uint8_t *gaps, const uint8_t *solid, struct extent size, bool open_ends,
+		       int *queue);
+
+/* Each pixel's distance from the nearest one outside the mask, in pixels, to within 2%. */
+void imageops_depth(float *depth, const uint8_t *mask, int nx, int ny);
+
+#endif

@@ -1,0 +1,116 @@
+/* Voids: background that a part encloses, in a slice or in a volume. */
+#include <stdlib.h>
+
+#include "pipeline/base/blobs.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/classify/classifier.h"
+#include "pipeline/classify/imageops.h"
+
+/* Noise alone splits into classes 2.6 of their own deviations apart. */
+#define MIN_SEPARATION 3.6f
+#define MIN_CONTRAST_PER_MM 5e-4f
+/* Fewer voxels than this are noise. */
+enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25 };
+/* Noise is smoothed until it is this share of the contrast. */
+#define QUIET_SHARE 0.08f
+
+struct voids {
+	const struct recipe *recipe;
+	float *smooth, *scratch;
+	uint8_t *solid, *gaps;
+	int *queue, *part_size; /* the latter per voxel: the size of its part, voids included */
+};
+
+static void *create(const struct recipe *recipe, struct arena *arena)
+{
+	struct voids *v = arena_new(arena, struct voids, 1);
+	size_t n = extent_count(recipe->grid.size);
+
+	if (v)
+		*v = (struct voids){ recipe,
+				     arena_new(arena, float, n),
+				     arena_new(arena, float, recipe_slice_count(recipe)),
+				     arena_new(arena, uint8_t, n),
+				     arena_new(arena, uint8_t, n),
+				     arena_new(arena, int, n),
+				     arena_new(arena, int, n) };
+	return v;
+}
+
+static const float *quieten(struct voids *v, const struct image *image)
+{
+	struct extent size = image->grid.size;
+	size_t pixels = (size_t)size.nx * size.ny, n = extent_count(size);
+	struct split split = imageops_split(image->pixels, n);
+	float excess = imageops_noise(image->pixels, n) / (QUIET_SHARE * (split.high - split.low));
+
+	if (!(excess > 1))
+		return image->pixels;
+	for (int k = 0; k < size.nz; k++)
+		imageops_blur(v->smooth + k * pixels, image->pixels + k * pixels, v->scratch,
+			      size.nx, size.ny, fminf(0.5f * excess, 2));
+	return v->smooth;
+}
+
+/* Returns the size of the largest. */
+static int measure_parts(struct voids *v, struct extent size)
+{
+	struct blobs parts = { v->solid, size, true, v->queue, 0 };
+	int largest = 0;
+
+	for (size_t i = 0, n = extent_count(size); i < n; i++)
+		v->solid[i] |= v->gaps[i];
+	for (int count; (count = blobs_next(&parts));) {
+		for (int m = 0; m < count; m++)
+			v->part_size[v->queue[m]] = count;
+		largest = MAX(largest, count);
+	}
+	return largest;
+}
+
+static void report(const struct voids *v, const struct grid *g, int count, struct result *result)
+{
+	double i = 0, j = 0, k = 0, pixel_mm2 = g->pixel_mm * g->pixel_mm,
+	       volume_mm3 = count * pixel_mm2 * g->pixel_mm;
+	/* In a volume, the area is the cross-section of a ball as large. */
+	double area_mm2 =
+		g->size.nz > 1 ? M_PI * pow(volume_mm3 * 0.75 / M_PI, 2 / 3.0) : count * pixel_mm2;
+
+	for (int m = 0; m < count; m++) {
+		div_t column = div(v->queue[m], g->size.nx), row = div(column.quot, g->size.ny);
+
+		i += column.rem;
+		j += row.rem;
+		k += row.quot;
+	}
+	struct finding f = classifier_finding(FINDING_VOID, g, i / count, j / count, area_mm2);
+
+	f.share_percent = 100 * (float)count / (float)v->part_size[v->queue[0]];
+	if (g->size.nz > 1) {
+		f.z_mm = (float)grid_z_mm(g, k / count);
+		f.volume_mm3 = (float)volume_mm3;
+	}
+	classifier_report(result, v->recipe, f);
+}
+
+static bool run(void *self, const struct image *image, struct result *result)
+{
+	struct voids *v = self;
+	struct extent size = image->grid.size;
+	const float *values = quieten(v, image);
+	struct split split = imageops_split(values, extent_count(size));
+	struct blobs gaps = { v->gaps, size, false, v->queue, 0 };
+
+	if (split.high - split.low < fmaxf(MIN_SEPARATION * split.spread, MIN_CONTRAST_PER_MM))
+		return false;
+	imageops_threshold(v->solid, values, extent_count(size), split.threshold);
+	imageops_enclosed(v->gaps, v->solid, size, size.nz > 2, v->queue);
+	if (measure_parts(v, size) < MIN_PART_VOXELS)
+		return false;
+	for (int count; (count = blobs_next(&gaps));)
+		if (count >= MIN_VOID_VOXELS)
+			report(v, &image->grid, count, result);
+	return true;
+}
+
+const struct classifier classifier_voids = { "voids", 1, { FINDING_VOID }, create, run };

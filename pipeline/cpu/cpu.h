@@ -1,0 +1,14 @@
+/* The CPU back end: "scalar", "avx2" or "avx512". */
+#ifndef TOMOGATE_PIPELINE_CPU_CPU_H
+#define TOMOGATE_PIPELINE_CPU_CPU_H
+
+#include "pipeline/backend.h"
+
+/* The flavours that this build has and this processor runs, slowest first; NULL past the last. */
+const char *cpu_flavour(int index);
+const char *cpu_best_flavour(void);
+
+/* `threads` 0 takes the cores available. Returns 0, -ENODEV or -ENOMEM. */
+int cpu_backend_create(struct backend **out, const char *flavour, int threads, struct error *err);
+
+#endif

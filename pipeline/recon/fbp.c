@@ -1,0 +1,199 @@
+#include "pipeline/recon/fbp.h"
+
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+#include "pipeline/recon/taps.h"
+#include "pipeline/recon/weights.h"
+#include "pipeline/scan/scan.h"
+
+enum { MAX_CHANNELS = 16 };
+
+struct fbp {
+	struct fbp_setup setup;
+	struct backend *be;
+	struct row_filter *filters[MAX_CHANNELS];
+	struct buffer *ray_weight, *row_weight, *sino, *image;
+	int cell_lo, cell_hi; /* the detector and its mirror image about the axis */
+
+	struct weights *weights;
+	float *host_weights;
+	struct pose *poses, *good; /* that the weights are for */
+	uint8_t *state;
+	double arc_deg, field_mm;
+
+	struct view_map *maps;
+	struct filtering filtering;
+	struct backprojection backprojection;
+};
+
+static void make_filters(struct fbp *f, struct arena *arena)
+{
+	const struct fbp_setup *s = &f->setup;
+	int reach = MAX(f->cell_hi, s->rig.cells - f->cell_lo),
+	    fade = s->extend ? s->rig.cells / 4 : 0;
+	float *base = arena_new(arena, float, reach + fade + FBP_SHAPE_REACH);
+	float *shaped = arena_new(arena, float, reach + fade),
+	      *tail = arena_new(arena, float, reach);
+
+	if (arena->failed)
+		return;
+	taps_fill(base, reach + fade + FBP_SHAPE_REACH, s->window);
+	for (int c = 0; c < MAX(s->channels, 1); c++) {
+		const float *taps = s->channels ? shaped : base;
+
+		if (s->channels)
+			s->shape(s->context, c, base, shaped, reach + fade);
+		taps_tail(tail, reach, taps, fade);
+		f->filters[c] = f->be->ops->make_filter(f->be, taps, tail, reach);
+	}
+}
+
+/* FDK's extra cosine, for rays that leave the source's plane. */
+static void upload_row_weights(struct fbp *f)
+{
+	const struct rig *rig = &f->setup.rig;
+	float *at = f->host_weights;
+
+	for (int row = 0; row < rig->rows; row++) {
+		double rise = rig->beam == BEAM_PARALLEL || rig->rows == 1
+				      ? 0
+				      : (row - rig->center_row) * rig->pitch_mm /
+						rig->source_to_detector_mm;
+
+		for (int cell = 0; cell < rig->cells; cell++)
+			*at++ = (float)(1 / hypot(1, rise * cos(rig_fan_rad(rig, cell))));
+	}
+	f->be->ops->upload(f->be, f->row_weight, f->host_weights, f->row_weight->count);
+}
+
+struct fbp *fbp_create(const struct fbp_setup *setup, struct backend *be, struct arena *arena)
+{
+	const struct rig *rig = &setup->rig;
+	struct fbp *f = arena_new(arena, struct fbp, 1);
+	size_t cells = rig->cells, channels = MAX(setup->channels, 1);
+	double mirror = 2 * rig->center_cell;
+
+	if (!f)
+		return NULL;
+	*f = (struct fbp){
+		.setup = *setup,
+		.be = be,
+		.cell_lo = (int)floor(MIN(0, mirror - (rig->cells - 1))),
+		.cell_hi = (int)ceil(MAX(rig->cells - 1, mirror)) + 1,
+		.weights = weights_create(rig, setup->views, arena),
+		.host_weights = arena_new(arena, float, cells *MAX(setup->views, rig->rows)),
+		.poses = arena_new(arena, struct pose, setup->views),
+		.good = arena_new(arena, struct pose, setup->views),
+		.state = arena_new(arena, uint8_t, setup->views),
+		.arc_deg = -1,
+		.maps = arena_new(arena, struct view_map, setup->views),
+	};
+	f->ray_weight = be->ops->alloc(be, cells * setup->views);
+	f->row_weight = be->ops->alloc(be, cells * rig->rows);
+	f->sino = be->ops->alloc(be, sino_shape_of(f->cell_hi - f->cell_lo, rig->rows).view_stride *
+					     setup->views * channels);
+	f->image = be->ops->alloc(be, extent_count(setup->grid.size) * channels);
+	make_filters(f, arena);
+	if (arena->failed || be->error)
+		return NULL;
+	upload_row_weights(f);
+	return f;
+}
+
+bool fbp_planned_for(const struct fbp *f, const struct pose *poses, const uint8_t *state)
+{
+	for (int k = 0; k < f->setup.views; k++)
+		if (poses[k].angle_deg != f->poses[k].angle_deg ||
+		    poses[k].position_mm != f->poses[k].position_mm || state[k] != f->state[k])
+			return false;
+	return f->arc_deg >= 0;
+}
+
+static void update_weights(struct fbp *f, const struct pose *poses, const uint8_t *state)
+{
+	int good = 0;
+
+	memcpy(f->poses, poses, f->setup.views * sizeof(*poses));
+	memcpy(f->state, state, f->setup.views);
+	for (int k = 0; k < f->setup.views; k++)
+		if (state[k] == VIEW_GOOD)
+			f->good[good++] = poses[k];
+	f->field_mm = poses_field_mm(&f->setup.rig, f->good, good);
+	f->arc_deg = weights_fill(f->weights, f->host_weights, poses, state);
+	f->be->ops->upload(f->be, f->ray_weight, f->host_weights, f->ray_weight->count);
+}
+
+/* The cells that the grid lands on in any view: only those are worth filtering into. */
+static void cells_needed(const struct fbp *f, const struct projection *p, int *lo, int *hi)
+{
+	float least = INFINITY, most = -INFINITY;
+
+	for (int k = 0; k < 4 * p->views; k++) {
+		const struct view_map *m = &p->maps[k / 4];
+		float i = k & 1 ? (float)p->size.nx : -1, j = k & 2 ? (float)p->size.ny : -1;
+		float w = m->w0 + m->wx * i + m->wy * j,
+		      u = (m->u0 + m->ux * i + m->uy * j) / MAX(w, 1e-3f);
+
+		least = MIN(least, u);
+		most = MAX(most, u);
+	}
+	*lo = (int)CLAMP(least - 2, (float)f->cell_lo, (float)f->cell_hi - 1);
+	*hi = (int)CLAMP(most + 3, (float)*lo + 1, (float)f->cell_hi);
+}
+
+double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
+		const struct region *region)
+{
+	const struct fbp_setup *s = &f->setup;
+	int lo, hi;
+
+	if (!fbp_planned_for(f, poses, state))
+		update_weights(f, poses, state);
+
+	struct projection p =
+		geometry_project(&s->rig, poses, s->views, &region->grid, f->field_mm, f->maps);
+
+	cells_needed(f, &p, &lo, &hi);
+	p.sino = sino_shape_of(hi - lo, s->rig.rows);
+	for (struct view_map *m = f->maps; m < f->maps + s->views; m++) {
+		m->u0 -= (float)lo * m->w0;
+		m->ux -= (float)lo * m->wx;
+		m->uy -= (float)lo * m->wy;
+	}
+	f->backprojection =
+		(struct backprojection){ .geometry = p,
+					 .weight_power = 2,
+					 .channels = s->channels,
+					 .channel_stride =
+						 s->channels ? p.sino.view_stride * s->views : 0 };
+	f->filtering = (struct filtering){ .ray_weight = f->ray_weight,
+					   .row_weight = f->row_weight,
+					   .cells = s->rig.cells,
+					   .in_lo = region->cell_lo,
+					   .in_hi = region->cell_hi,
+					   .out_lo = lo,
+					   .sino = p.sino };
+	return f->arc_deg;
+}
+
+void fbp_add(struct fbp *f, const struct buffer *scan, int first_view, int views)
+{
+	struct filtering *filtering = &f->filtering;
+	struct backprojection *back = &f->backprojection;
+
+	filtering->first_view = back->geometry.first_view = first_view;
+	filtering->views = back->geometry.views = views;
+	for (int c = 0; c < MAX(f->setup.channels, 1); c++) {
+		filtering->filter = f->filters[c];
+		filtering->out_offset = c * back->channel_stride;
+		f->be->ops->filter(f->be, f->sino, scan, filtering);
+	}
+	back->accumulate = first_view > 0;
+	f->be->ops->backproject(f->be, f->image, f->sino, back);
+}
+
+const struct buffer *fbp_image(const struct fbp *f)
+{
+	return f->image;
+}

@@ -1,0 +1,47 @@
+/* Filtered backprojection in 1/mm, for parallel, fan and (as FDK) cone beams. */
+#ifndef TOMOGATE_PIPELINE_RECON_FBP_H
+#define TOMOGATE_PIPELINE_RECON_FBP_H
+
+#include <stdint.h>
+
+#include "pipeline/base/arena.h"
+#include "pipeline/roi/region.h"
+
+/* A narrower arc leaves whole directions unmeasured. */
+#define FBP_MIN_ARC_DEG 170
+
+struct fbp_setup {
+	struct rig rig;
+	int views;
+	struct grid grid; /* the largest */
+	int window;
+	bool extend; /* fade rows out past the detector's ends instead of cutting them off */
+	/* For several filters at once: a multiple of BACKPROJECT_CHANNELS, and what shapes each
+	 * from the window's taps. The image then holds one slice for each. */
+	int channels;
+	void (*shape)(const void *context, int channel, const float *taps, float *out, int reach);
+	const void *context;
+};
+
+/* `shape` may read this many taps beyond `reach`. */
+enum { FBP_SHAPE_REACH = 256 };
+
+struct fbp;
+
+/* NULL on failure. */
+struct fbp *fbp_create(const struct fbp_setup *setup, struct backend *be, struct arena *arena);
+
+/* Start an image. Weights are computed again only if the poses or states have changed. Returns the
+ * arc that the good views cover, in degrees. */
+double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
+		const struct region *region);
+
+/* True if the plan in progress is the one that these would give. */
+bool fbp_planned_for(const struct fbp *f, const struct pose *poses, const uint8_t *state);
+
+/* Add views to the image, in order from 0. Any split gives the same bits. */
+void fbp_add(struct fbp *f, const struct buffer *scan, int first_view, int views);
+
+const struct buffer *fbp_image(const struct fbp *f);
+
+#endif

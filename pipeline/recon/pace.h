@@ -1,0 +1,25 @@
+/* Anytime iteration: go on until converged, at the limit, or out of time. */
+#ifndef TOMOGATE_PIPELINE_RECON_PACE_H
+#define TOMOGATE_PIPELINE_RECON_PACE_H
+
+#include "pipeline/recon/system.h"
+
+struct pace {
+	const struct task *task;
+	int done, enough, limit;
+	int64_t last_ns, longest_ns;
+};
+
+struct pace pace_start(const struct system *s, const struct task *task);
+
+/* Call before each iteration: true if it is wanted and there is time for it. */
+bool pace_next(struct pace *p, struct system *s);
+
+/* Call after an iteration; every `stride` of them it compares x with the last time. Once converged,
+ * pace_next() says no. */
+void pace_check_convergence(struct pace *p, struct system *s, int stride);
+
+/* The method's answer: x, or NULL if the time allowed too few iterations. */
+const struct buffer *pace_finish(const struct pace *p, const struct system *s);
+
+#endif

@@ -1,0 +1,245 @@
+#include "pipeline/recon/system.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+
+#define GOLDEN 0.6180339887498949
+/* A ray that only grazes the free voxels would blow its noise up. */
+#define MIN_RAY_PIXELS 1.0f
+enum { SMOOTH_STEPS = 4 };
+
+struct ranked_view {
+	double rank;
+	int view;
+};
+
+/* Cells finer than the voxels add work and aliasing, and no detail. */
+static int bin_factor(const struct recipe *r, double pixel_mm)
+{
+	int factor = r->bin ? r->bin : 1,
+	    most = MIN(r->rig.cells / 8, r->rig.rows > 1 ? r->rig.rows / 2 : r->rig.cells);
+
+	if (!r->bin || pixel_mm > r->grid.pixel_mm)
+		factor = MAX(factor, (int)(pixel_mm / rig_cell_mm(&r->rig) + 0.1));
+	return CLAMP(factor, 1, MAX(most, 1));
+}
+
+struct system *system_create(const struct recipe *recipe, struct backend *be, struct arena *arena)
+{
+	struct system *s = arena_new(arena, struct system, 1);
+	struct rig rig = rig_binned(&recipe->rig, bin_factor(recipe, recipe->grid.pixel_mm));
+	size_t voxels = extent_count(recipe->grid.size),
+	       rays = sino_shape_of(rig.cells, rig.rows).view_stride * recipe->views;
+
+	if (!s)
+		return NULL;
+	be->ops->reserve(be, recipe->grid.size, 0);
+	*s = (struct system){
+		.recipe = recipe,
+		.be = be,
+		.x = be->ops->alloc(be, voxels),
+		.g = be->ops->alloc(be, voxels),
+		.movable = be->ops->alloc(be, voxels),
+		.voxel_weight = be->ops->alloc(be, voxels),
+		.b = be->ops->alloc(be, rays),
+		.r = be->ops->alloc(be, rays),
+		.ray_weight = be->ops->alloc(be, rays),
+		.ones = be->ops->alloc(be, rays),
+		.host_rays = arena_new(arena, float, rays),
+		.row = arena_new(arena, float, rig.cells),
+		.inside = arena_new(arena, float, voxels),
+		.host_x = arena_new(arena, float, voxels),
+		.last_x = arena_new(arena, float, voxels),
+		.poses = arena_new(arena, struct pose, recipe->views),
+		.maps = arena_new(arena, struct view_map, recipe->views),
+		.order = arena_new(arena, struct ranked_view, recipe->views),
+	};
+	return arena->failed || be->error ? NULL : s;
+}
+
+static int by_rank(const void *a, const void *b)
+{
+	double x = ((const struct ranked_view *)a)->rank, y = ((const struct ranked_view *)b)->rank;
+
+	return (x > y) - (x < y);
+}
+
+/* Ranking by multiples of the golden ratio puts each view far from the few before it. */
+static int order_views(struct system *s, const struct scan *scan, int max_views)
+{
+	int good = scan_count_views(scan, VIEW_GOOD), stride = div_up(good, max_views), count = 0;
+
+	for (int view = 0, seen = 0; view < scan->views; view++)
+		if (scan->state[view] == VIEW_GOOD && (seen++ % stride == 0 || seen == good))
+			s->order[count] = (struct ranked_view){ fmod(count * GOLDEN, 1), view },
+			count++;
+	qsort(s->order, count, sizeof(*s->order), by_rank);
+	for (int k = 0; k < count; k++)
+		s->poses[k] = scan->poses[s->order[k].view];
+	return count;
+}
+
+static void upload_rays(struct system *s, const struct scan *scan, int factor)
+{
+	struct sino_shape shape = s->geometry.sino;
+	int row_factor = scan->rows > 1 ? factor : 1;
+
+	memset(s->host_rays, 0, s->rays * sizeof(float));
+	for (int k = 0; k < s->geometry.views; k++) {
+		float *out = s->host_rays + shape.origin + k * shape.view_stride;
+
+		for (int row = 0; row < shape.rows * row_factor; row++) {
+			float *column = out + row / row_factor, share = 1 / (float)row_factor;
+
+			scan_bin_row(s->row,
+				     scan_view(scan, s->order[k].view) + (size_t)row * scan->cells,
+				     shape.cells, factor);
+			for (int cell = 0; cell < shape.cells; cell++)
+				column[(size_t)cell * shape.rows] += s->row[cell] * share;
+		}
+	}
+	s->be->ops->upload(s->be, s->b, s->host_rays, s->rays);
+	for (int k = 0; k < s->geometry.views; k++)
+		for (int i = 0; i < shape.cells * shape.rows; i++)
+			s->host_rays[shape.origin + k * shape.view_stride + i] = 1;
+	s->be->ops->upload(s->be, s->ones, s->host_rays, s->rays);
+}
+
+static void mark_inside(struct system *s, const struct task *task, int coarser)
+{
+	const struct projection *p = &s->geometry;
+	struct extent fine = task->region.grid.size;
+	/* The two grids share their centre. */
+	int left = (p->size.nx * coarser - fine.nx - coarser + 1) / 2,
+	    top = (p->size.ny * coarser - fine.ny - coarser + 1) / 2;
+	float *at = s->inside;
+
+	for (int j = 0; j < p->size.ny; j++) {
+		for (int i = 0; i < p->size.nx; i++) {
+			float di = (float)i - p->field_i, dj = (float)j - p->field_j;
+			bool inside = di * di + dj * dj <= p->field_r * p->field_r;
+
+			if (task->support)
+				inside &= task->support[CLAMP(j * coarser - top, 0, fine.ny - 1) *
+								fine.nx +
+							CLAMP(i * coarser - left, 0, fine.nx - 1)];
+			for (int k = 0; k < p->size.nz; k++)
+				*at++ = inside;
+		}
+	}
+}
+
+/* An object that the detector cuts off needs voxels outside the field to account for its shadow. */
+static bool is_cut_off(const struct system *s, const struct scan *scan)
+{
+	double sum = 0;
+
+	for (int k = 0; k < s->geometry.views; k++) {
+		const float *row =
+			scan_view(scan, s->order[k].view) + (size_t)(scan->rows / 2) * scan->cells;
+
+		sum += MAX(row[0], row[scan->cells - 1]);
+	}
+	return sum > 0.05 * s->geometry.views;
+}
+
+void system_load(struct system *s, const struct task *task, int coarser, int max_views)
+{
+	s->grid = grid_coarser(&task->region.grid, coarser);
+
+	int factor = bin_factor(s->recipe, s->grid.pixel_mm),
+	    views = order_views(s, task->scan, max_views);
+	struct rig rig = rig_binned(&s->recipe->rig, factor);
+
+	s->geometry.views = views;
+
+	double field_mm = is_cut_off(s, task->scan)
+				  ? INFINITY
+				  : poses_field_mm(&rig, task->scan->poses, task->scan->views);
+
+	s->geometry = geometry_project(&rig, s->poses, views, &s->grid, field_mm, s->maps);
+	s->voxels = extent_count(s->grid.size);
+	s->rays = s->geometry.sino.view_stride * views;
+	upload_rays(s, task->scan, factor);
+	mark_inside(s, task, coarser);
+	s->be->ops->fill(s->be, s->x, 0, s->voxels);
+	s->be->ops->fill(s->be, s->r, 0, s->rays);
+	s->be->ops->fill(s->be, s->ray_weight, 0, s->rays);
+	system_free_only(s, s->inside);
+	memset(s->last_x, 0, s->voxels * sizeof(float));
+}
+
+void system_free_only(struct system *s, const float *movable)
+{
+	struct backend *be = s->be;
+
+	be->ops->upload(be, s->movable, movable, s->voxels);
+	be->ops->project(be, s->ray_weight, s->movable, &s->geometry);
+	be->ops->invert(be, s->ray_weight, s->ones, MIN_RAY_PIXELS * 0.99f * s->geometry.pixel_mm,
+			s->rays);
+}
+
+void system_weigh_voxels(struct system *s)
+{
+	struct backend *be = s->be;
+
+	be->ops->backproject(be, s->voxel_weight, s->ones,
+			     &(struct backprojection){ .geometry = s->geometry });
+	be->ops->invert(be, s->voxel_weight, s->movable, 0.5f, s->voxels);
+}
+
+static void update(struct system *s, int first, int views, const struct buffer *c,
+		   struct descent step)
+{
+	struct backend *be = s->be;
+	struct backprojection back = { .geometry = s->geometry };
+	size_t stride = s->geometry.sino.view_stride;
+
+	back.geometry.first_view = first;
+	back.geometry.views = views;
+	be->ops->project(be, s->r, s->x, &back.geometry); /* r = A x */
+	be->ops->residual(be, s->r, s->b, s->ray_weight,
+			  (struct span){ first * stride, views * stride }); /* r = R (b - r) */
+	be->ops->backproject(be, s->g, s->r, &back);			    /* g = A^T r */
+	be->ops->descend(be, s->x, s->g, c, step, s->voxels);		    /* x += gain C g */
+}
+
+void system_sirt(struct system *s, struct descent step)
+{
+	update(s, 0, s->geometry.views, s->voxel_weight, step);
+}
+
+/* A view that sees a voxel adds exactly 1 to A^T 1, so a subset's C needs no backprojection. */
+void system_sart(struct system *s, int subset, struct descent step)
+{
+	int total = s->geometry.views, subsets = div_up(total, subset);
+
+	for (int k = 0; k < subsets; k++) {
+		int first = k * total / subsets, views = (k + 1) * total / subsets - first;
+
+		update(s, first, views, s->movable,
+		       (struct descent){ step.gain / (float)views, step.low, step.high });
+	}
+}
+
+void system_smooth(struct system *s, float strength)
+{
+	struct backend *be = s->be;
+
+	for (int k = 0; k < SMOOTH_STEPS && strength > 0; k += 2) {
+		be->ops->smooth(be, s->g, s->x, s->movable, s->grid.size,
+				strength / (0.6f * SMOOTH_STEPS));
+		be->ops->smooth(be, s->x, s->g, s->movable, s->grid.size,
+				strength / (0.6f * SMOOTH_STEPS));
+	}
+}
+
+struct descent system_descent(const struct system *s, float gain)
+{
+	const struct recipe *r = s->recipe;
+
+	return (struct descent){ r->relaxation > 0 ? (float)r->relaxation : gain,
+				 (float)r->min_per_mm, (float)r->max_per_mm };
+}

@@ -1,0 +1,217 @@
+/* Changing variables from parallel rays to (view, cell) gives each ray the Jacobian |da . n|: the
+ * source's step across the ray. A line is then shared out in proportion to smooth windows over the
+ * arc and the detector (Noo et al., Phys. Med. Biol. 47, 2002), which covers short scans, full
+ * turns, everything between and an offset detector with one formula. */
+#include "pipeline/recon/weights.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+#include "pipeline/scan/scan.h"
+
+#define TURN (2 * M_PI)
+/* A gap up to this many usual steps is a missing view or rounding, not the end of a short scan. */
+#define MAX_GAP_STEPS 2.5
+#define MAX_TAPER_RAD (M_PI / 6)
+/* Keeps a line that is measured only once, at the very end of a window, at full weight. */
+#define WINDOW_FLOOR 1e-6f
+
+/* A view, by where its source stands as seen from the axis. */
+struct station {
+	double bearing_rad, distance, tilt_rad; /* distance is over source_to_axis_mm */
+	int view;
+};
+
+struct weights {
+	struct rig rig;
+	int views, count;
+	struct station *stations;
+	float *gaps;
+	float *fan_rad, *fan_cos, *fan_sin, *window, *mirror_window, *ones; /* per cell */
+	double start_rad, arc_rad, taper_rad, step_rad;
+	bool full_turn;
+};
+
+static float detector_window(const struct rig *rig, double cell)
+{
+	double overlap = MIN(rig->center_cell, rig->cells - 1 - rig->center_cell) + 0.5;
+	double edge = MIN(cell + 0.5, rig->cells - 0.5 - cell);
+
+	return edge > 0
+		       ? fmaxf(smoothstep((float)(edge / fmax(fmin(overlap, rig->cells / 8.0), 1))),
+			       WINDOW_FLOOR)
+		       : 0;
+}
+
+struct weights *weights_create(const struct rig *rig, int views, struct arena *arena)
+{
+	struct weights *w = arena_new(arena, struct weights, 1);
+	struct station *stations = arena_new(arena, struct station, views);
+	float *gaps = arena_new(arena, float, views),
+	      *table = arena_new(arena, float, 6 * rig->cells);
+	int n = rig->cells;
+
+	if (arena->failed)
+		return NULL;
+	*w = (struct weights){ .rig = *rig,
+			       .views = views,
+			       .stations = stations,
+			       .gaps = gaps,
+			       .fan_rad = table,
+			       .fan_cos = table + n,
+			       .fan_sin = table + 2 * n,
+			       .window = table + 3 * n,
+			       .mirror_window = table + 4 * n,
+			       .ones = table + 5 * n };
+	for (int i = 0; i < n; i++) {
+		w->fan_rad[i] = (float)rig_fan_rad(rig, i);
+		w->fan_cos[i] = cosf(w->fan_rad[i]);
+		w->fan_sin[i] = sinf(w->fan_rad[i]);
+		w->window[i] = detector_window(rig, i);
+		w->mirror_window[i] = detector_window(rig, 2 * rig->center_cell - i);
+		w->ones[i] = 1;
+	}
+	return w;
+}
+
+static int by_bearing(const void *a, const void *b)
+{
+	const struct station *x = a, *y = b;
+
+	return x->bearing_rad != y->bearing_rad
+		       ? (x->bearing_rad > y->bearing_rad) - (x->bearing_rad < y->bearing_rad)
+		       : x->view - y->view;
+}
+
+static double wrap(double rad)
+{
+	return rad - TURN * floor(rad / TURN);
+}
+
+static double gap_after(const struct weights *w, int k)
+{
+	return k + 1 < w->count ? w->stations[k + 1].bearing_rad - w->stations[k].bearing_rad
+				: w->stations[0].bearing_rad + TURN - w->stations[k].bearing_rad;
+}
+
+/* Sort the views round the circle, starting after the widest gap. */
+static void find_arc(struct weights *w)
+{
+	int widest = 0, distinct = 0;
+
+	qsort(w->stations, w->count, sizeof(*w->stations), by_bearing);
+	for (int k = 0; k < w->count; k++) {
+		if (gap_after(w, k) > gap_after(w, widest))
+			widest = k;
+		if (gap_after(w, k) > 1e-5)
+			w->gaps[distinct++] = (float)gap_after(w, k);
+	}
+
+	double gap = gap_after(w, widest), first = w->stations[(widest + 1) % w->count].bearing_rad;
+
+	w->step_rad = distinct > 1 ? quantile(w->gaps, distinct, 0.499) : 0;
+	w->full_turn = gap <= MAX_GAP_STEPS * w->step_rad && gap < M_PI * 0.6;
+	w->start_rad = first - w->step_rad / 2;
+	w->arc_rad = w->full_turn ? TURN : TURN - gap + w->step_rad;
+	w->taper_rad = CLAMP(w->arc_rad - M_PI, 1e-3, MAX_TAPER_RAD);
+	for (int k = 0; k < w->count; k++)
+		w->stations[k].bearing_rad = first + wrap(w->stations[k].bearing_rad - first);
+	qsort(w->stations, w->count, sizeof(*w->stations), by_bearing);
+}
+
+/* The source's distance where it stands opposite, or at the nearer end of the arc. */
+static double opposite_distance(const struct weights *w, double bearing_rad)
+{
+	const struct station *best = w->stations;
+
+	for (const struct station *s = best + 1; s < w->stations + w->count; s++)
+		if (cos(s->bearing_rad - bearing_rad) < cos(best->bearing_rad - bearing_rad))
+			best = s;
+	return best->distance;
+}
+
+/* One view's share of the path, and where its rays are measured again: at opposite + swing * fan.
+ */
+struct view_terms {
+	float by_cos, by_sin, own, opposite, swing, arc, per_taper, always;
+};
+
+static inline float arc_window(float at, float arc, float per_taper)
+{
+	float edge = MIN(at, arc - at), height = smoothstep(edge * per_taper);
+
+	return edge > 0 ? MAX(height, WINDOW_FLOOR) : 0;
+}
+
+VECTORISED static void fill_view(float *restrict out, const struct weights *w, const float *window,
+				 const float *mirror_window, struct view_terms t)
+{
+	const float *fan_rad = w->fan_rad, *fan_cos = w->fan_cos, *fan_sin = w->fan_sin;
+
+	for (int i = 0, n = w->rig.cells; i < n; i++) {
+		float at = t.opposite + t.swing * fan_rad[i];
+
+		at -= at >= (float)TURN ? (float)TURN : 0;
+		at += at < 0 ? (float)TURN : 0;
+
+		float other = arc_window(at, t.arc, t.per_taper), own = t.own * window[i];
+
+		out[i] = fabsf(t.by_cos * fan_cos[i] + t.by_sin * fan_sin[i]) * own /
+			 (own + MAX(other, t.always) * mirror_window[i]);
+	}
+}
+
+static struct view_terms terms_of(const struct weights *w, int k, bool belt)
+{
+	const struct station *s = &w->stations[k], *before = k ? s - 1 : s,
+			     *after = k + 1 < w->count ? s + 1 : s;
+	double end_gap = w->full_turn ? gap_after(w, w->count - 1) : w->step_rad;
+	double between = after->bearing_rad - before->bearing_rad;
+	double width =
+		(between + end_gap * ((before == s) + (after == s))) / 2 / rig_cell_mm(&w->rig);
+	double outward = between > 1e-5 ? (after->distance - before->distance) / between : 0;
+	double swing = -1 - (belt ? s->distance / opposite_distance(w, s->bearing_rad) : 1);
+	double at = s->bearing_rad - w->start_rad, c = cos(s->tilt_rad), sn = sin(s->tilt_rad);
+	struct view_terms t = {
+		.by_cos = (float)(width * (s->distance * c - outward * sn)),
+		.by_sin = (float)(width * (s->distance * sn + outward * c)),
+		.opposite = (float)wrap(at + M_PI - swing * s->tilt_rad),
+		.swing = (float)swing,
+		.arc = (float)w->arc_rad,
+		.per_taper = (float)(1 / w->taper_rad),
+		.always = w->full_turn,
+	};
+
+	t.own = w->full_turn ? 1 : fmaxf(arc_window((float)at, t.arc, t.per_taper), WINDOW_FLOOR);
+	return t;
+}
+
+double weights_fill(struct weights *w, float *out, const struct pose *poses, const uint8_t *state)
+{
+	size_t cells = w->rig.cells;
+	bool belt = false;
+
+	w->count = 0;
+	for (int view = 0; view < w->views; view++) {
+		if (state[view] != VIEW_GOOD) {
+			memset(out + view * cells, 0, cells * sizeof(float));
+			continue;
+		}
+
+		double bearing = rig_bearing_rad(&w->rig, poses[view]),
+		       tilt = radians(poses[view].angle_deg) - bearing;
+
+		w->stations[w->count++] =
+			(struct station){ wrap(bearing), 1 / cos(tilt), tilt, view };
+		belt |= poses_on_belt(poses + view, 1);
+	}
+	if (!w->count)
+		return 0;
+	find_arc(w);
+	/* On a belt the opposite ray falls anywhere on the detector, which must hold the object. */
+	for (int k = 0; k < w->count; k++)
+		fill_view(out + w->stations[k].view * cells, w, belt ? w->ones : w->window,
+			  belt ? w->ones : w->mirror_window, terms_of(w, k, belt));
+	return degrees(w->arc_rad);
+}

@@ -1,0 +1,29 @@
+#include "pipeline/result.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+const char *const verdict_names[VERDICTS] = { "unknown", "pass", "reject" };
+const char *const finding_names[FINDING_KINDS] = { "tiller",  "browning", "cavity", "watercore",
+						   "foreign", "dent",	  "void" };
+const char *const stage_names[STAGES] = { "normalize", "roi", "reconstruct", "classify" };
+
+void result_reset(struct result *r)
+{
+	memset(r, 0, offsetof(struct result, finding));
+	r->verdict = VERDICT_UNKNOWN;
+	r->reason = "error";
+	r->backend = "none";
+}
+
+void result_set(struct result *r, int verdict, const char *reason, const char *format, ...)
+{
+	va_list args;
+
+	r->verdict = verdict;
+	r->reason = reason;
+	va_start(args, format);
+	vsnprintf(r->detail, sizeof(r->detail), format, args);
+	va_end(args);
+}

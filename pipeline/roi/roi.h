@@ -1,0 +1,23 @@
+/* Choosing the region to reconstruct: `amer`, `aroi` or `none`. */
+#ifndef TOMOGATE_PIPELINE_ROI_ROI_H
+#define TOMOGATE_PIPELINE_ROI_ROI_H
+
+#include "pipeline/roi/region.h"
+#include "pipeline/scan/scan.h"
+
+struct roi;
+
+/* The table's names; NULL past the last. */
+const char *roi_name(int index);
+
+/* True if the recipe's region is the same for every object. */
+bool roi_is_fixed(const struct recipe *recipe);
+struct region roi_whole(const struct recipe *recipe);
+
+/* `be` runs the scout and should be a CPU. NULL on failure. */
+struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct arena *arena);
+
+/* An empty scan gets a small region at the axis. */
+struct region roi_find(struct roi *r, const struct scan *s);
+
+#endif

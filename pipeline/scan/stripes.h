@@ -1,0 +1,16 @@
+/* Faults that show only over a whole scan: a cell that is steadily off, which draws a ring, and one
+ * that is stuck or erratic. A healthy scan is left exactly as it is. */
+#ifndef TOMOGATE_PIPELINE_SCAN_STRIPES_H
+#define TOMOGATE_PIPELINE_SCAN_STRIPES_H
+
+#include "pipeline/scan/scan.h"
+
+struct stripes;
+
+struct stripes *stripes_create(const struct recipe *recipe, struct arena *arena);
+
+/* Views that are not good must be zero. Returns the number of cells corrected; an erratic one is
+ * marked in `mended` as replaced in every view. */
+int stripes_remove(struct stripes *st, struct scan *s);
+
+#endif

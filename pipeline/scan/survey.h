@@ -1,0 +1,23 @@
+/* What a finished scan says about the rig's health. */
+#ifndef TOMOGATE_PIPELINE_SCAN_SURVEY_H
+#define TOMOGATE_PIPELINE_SCAN_SURVEY_H
+
+#include "pipeline/scan/scan.h"
+
+enum { MAX_SURVEY_CELLS = 32 };
+
+struct survey {
+	double air;	     /* how far the source is from the flat field, in attenuation; or NAN */
+	double center_error; /* the axis's cell less the configured one; or NAN */
+	int bad_count;
+	int bad[MAX_SURVEY_CELLS]; /* cells that had to be replaced in many views */
+};
+
+void survey_scan(struct survey *out, const struct scan *s, const struct recipe *recipe);
+
+static inline bool survey_cell_is_bad(const struct scan *s, size_t cell)
+{
+	return s->mended[cell] >= 3 + s->views / 20;
+}
+
+#endif
