@@ -1,0 +1,81 @@
+/* A lane's configuration, resolved from YAML files and --set into a typed struct. */
+#ifndef TOMOGATE_CONFIG_CONFIG_H
+#define TOMOGATE_CONFIG_CONFIG_H
+
+#include "daemon/wire/frame.h"
+#include "pipeline/recipe.h"
+#include "pipeline/scan/flatfield.h"
+
+enum { CONFIG_VERSION = 1 };
+
+enum frames_type { FRAMES_SUB, FRAMES_PULL };
+
+/* Text that is not set is NULL. docs/configuration.md explains each field under its key. */
+struct config {
+	struct arena arena;
+	struct recipe recipe;
+	int version;
+	const char *line;
+
+	const char *dark, *flat, *angles, *support, *model;
+	struct pose start, step;
+	bool reverse;
+	struct {
+		double turn_deg_per_mm, offset_mm, wrap_mm, stall_ms;
+	} belt;
+
+	const char *backend;
+	int threads;
+	double gpu_timeout_ms;
+
+	double budget_ms, idle_ms;
+	bool pass_unknown;
+	int slots;
+
+	struct {
+		const char *frames, *results, *status, *http, *modbus;
+		int frames_type, modbus_queue;
+		bool frames_bind;
+		struct words modbus_clients;
+	} sockets;
+	struct {
+		const char *secret_key, *allowed_keys, *daemon_key;
+	} security;
+	struct stream_settings stream;
+	int open_objects;
+	struct {
+		const char *path, *scans;
+		int keep;
+		double scans_mib;
+		bool by_default; /* of `path` */
+	} journal;
+	struct {
+		int priority;
+		struct numbers cpus;
+	} service;
+	struct {
+		double silence_s, drift_percent, center_cells;
+	} alarms;
+
+	struct flatfield *flatfield; /* from `dark` and `flat`; the stream may change it */
+	struct error warning;	     /* legal but doubtful; empty if nothing is */
+};
+
+enum { MAX_CONFIG_FILES = 8, MAX_CONFIG_SETS = 128 };
+
+/* Later files override earlier ones, and `section.key=value` settings override all. */
+struct config_source {
+	int files, sets;
+	const char *file[MAX_CONFIG_FILES], *set[MAX_CONFIG_SETS];
+	const char *text; /* YAML that comes before the files, or NULL */
+	bool keys_only;	  /* for a client: check each key, but need no rig and open no other file */
+	bool skip_model;  /* for training, where the model is still to be made */
+	int views;	  /* with `poses`: use these in place of `motion` */
+	const struct pose *poses;
+};
+
+/* The error gives file, line and key. */
+int config_load(struct config **out, const struct config_source *source, struct error *err);
+void config_destroy(struct config *c);
+
+#endif

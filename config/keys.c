@@ -1,0 +1,241 @@
+#include "config/keys.h"
+
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+#include "pipeline/classify/classifier.h"
+#include "pipeline/recon/method.h"
+#include "pipeline/recon/taps.h"
+#include "pipeline/roi/roi.h"
+
+#define CHOICES(function, ...)                                                                     \
+	static const char *function(int index)                                                     \
+	{                                                                                          \
+		static const char *const names[] = { __VA_ARGS__ };                                \
+		return index < COUNT_OF(names) ? names[index] : NULL;                              \
+	}
+
+CHOICES(signal_name, "counts", "attenuation")
+CHOICES(beam_name, "parallel", "fan", "cone")
+CHOICES(frames_type_name, "sub", "pull")
+CHOICES(action_name, "reject", "pass")
+CHOICES(backend_name, "auto", "scalar", "avx2", "avx512", "cuda", "opencl")
+
+/* clang-format off */
+#define AT(field) offsetof(struct config, field)
+#define INT(name, field, fallback, min, max) { name, KEY_INT, AT(field), fallback, min, max, NULL }
+#define REAL(name, field, fallback, min, max) { name, KEY_REAL, AT(field), fallback, min, max, NULL }
+#define BOOL(name, field, fallback) { name, KEY_BOOL, AT(field), fallback, 0, 0, NULL }
+#define CHOICE(name, field, fallback, names) { name, KEY_CHOICE, AT(field), fallback, 0, 0, names }
+#define TEXT(name, field, fallback) { name, KEY_TEXT, AT(field), fallback, 0, 0, NULL }
+#define PATH(name, field) { name, KEY_PATH, AT(field), NULL, 0, 0, NULL }
+#define NUMBERS(name, field, min, max) { name, KEY_NUMBERS, AT(field), NULL, min, max, NULL }
+#define WORDS(name, field) { name, KEY_WORDS, AT(field), NULL, 0, 0, NULL }
+#define RULE(name, kind, smallest, fewest) \
+	REAL("classify.rules." name ".min_area_mm2", recipe.rules[kind].min_area_mm2, smallest, 0, 1e9), \
+	REAL("classify.rules." name ".min_count", recipe.rules[kind].min_count, fewest, 0, 1e9), \
+	REAL("classify.rules." name ".max_count", recipe.rules[kind].max_count, NULL, 0, INFINITY), \
+	REAL("classify.rules." name ".max_area_mm2", recipe.rules[kind].max_area_mm2, ".inf", 0, INFINITY), \
+	REAL("classify.rules." name ".max_percent", recipe.rules[kind].max_percent, ".inf", 0, INFINITY)
+
+static const struct key keys[] = {
+	INT("version", version, "1", 1, CONFIG_VERSION),
+	TEXT("line", line, NULL),
+
+	INT("detector.cells", recipe.rig.cells, NULL, 8, 16384),
+	INT("detector.rows", recipe.rig.rows, "1", 1, 8192),
+	REAL("detector.pitch_mm", recipe.rig.pitch_mm, NULL, 1e-6, 1e3),
+	REAL("detector.center_cell", recipe.rig.center_cell, NULL, 0, 16384),
+	REAL("detector.center_row", recipe.rig.center_row, NULL, -8192, 16384),
+	CHOICE("detector.signal", recipe.signal, "counts", signal_name),
+	PATH("detector.dark", dark),
+	PATH("detector.flat", flat),
+	REAL("detector.saturation", recipe.saturation, "0", 0, 1e30),
+	NUMBERS("detector.beam_hardening", recipe.hardening, -100, 100),
+	NUMBERS("detector.bad_cells", recipe.bad_cells, 0, 1 << 27),
+
+	BOOL("corrections.cells", recipe.correct.cells, "true"),
+	BOOL("corrections.air", recipe.correct.air, "true"),
+	BOOL("corrections.zingers", recipe.correct.zingers, "true"),
+	BOOL("corrections.rings", recipe.correct.rings, "true"),
+	BOOL("corrections.truncation", recipe.correct.truncation, "true"),
+
+	CHOICE("geometry.beam", recipe.rig.beam, "fan", beam_name),
+	REAL("geometry.source_to_axis_mm", recipe.rig.source_to_axis_mm, NULL, 1e-3, 1e9),
+	REAL("geometry.source_to_detector_mm", recipe.rig.source_to_detector_mm, NULL, 1e-3, 1e9),
+
+	INT("motion.views", recipe.views, NULL, 1, 32768),
+	REAL("motion.start_deg", start.angle_deg, "0", -1e6, 1e6),
+	REAL("motion.step_deg", step.angle_deg, "0", -360, 360),
+	REAL("motion.start_mm", start.position_mm, "0", -1e6, 1e6),
+	REAL("motion.step_mm", step.position_mm, "0", -1e4, 1e4),
+	PATH("motion.angles", angles),
+	BOOL("motion.reverse", reverse, "false"),
+	REAL("motion.max_missing_percent", recipe.max_missing_percent, "10", 0, 50),
+
+	REAL("belt.carrier_mm", recipe.carrier_mm, "0", 0, 1e5),
+	REAL("belt.turn_deg_per_mm", belt.turn_deg_per_mm, NULL, -360, 360),
+	REAL("belt.offset_mm", belt.offset_mm, "0", -1e12, 1e12),
+	REAL("belt.wrap_mm", belt.wrap_mm, "0", 0, 1e12),
+	REAL("belt.stall_ms", belt.stall_ms, "600000", 1, 1e9),
+
+	CHOICE("reconstruct.method", recipe.method, "fbp", method_name),
+	CHOICE("reconstruct.roi", recipe.roi, "amer", roi_name),
+	INT("reconstruct.size", recipe.grid.size.nx, NULL, 4, 16384),
+	INT("reconstruct.slices", recipe.grid.size.nz, NULL, 1, 8192),
+	REAL("reconstruct.pixel_mm", recipe.grid.pixel_mm, NULL, 1e-6, 1e3),
+	CHOICE("reconstruct.filter", recipe.filter, "ramp", taps_window_name),
+	INT("reconstruct.iterations", recipe.iterations, NULL, 1, 1e6),
+	INT("reconstruct.min_iterations", recipe.min_iterations, NULL, 1, 1e6),
+	REAL("reconstruct.tolerance", recipe.tolerance, "0.00005", 0, 1),
+	REAL("reconstruct.relaxation", recipe.relaxation, NULL, 1e-3, 1.99),
+	INT("reconstruct.subset", recipe.subset, "1", 1, 32768),
+	INT("reconstruct.bin", recipe.bin, NULL, 1, 64),
+	REAL("reconstruct.tv_per_mm", recipe.tv_per_mm, "0", 0, 100),
+	REAL("reconstruct.min_per_mm", recipe.min_per_mm, "0", -INFINITY, 1e3),
+	REAL("reconstruct.max_per_mm", recipe.max_per_mm, ".inf", 0, INFINITY),
+	NUMBERS("reconstruct.levels", recipe.levels, 0, 1e3),
+	PATH("reconstruct.support", support),
+	PATH("reconstruct.model", model),
+	{ "reconstruct.backend", KEY_TEXT, AT(backend), "auto", 0, 0, backend_name },
+	INT("reconstruct.threads", threads, NULL, 1, 256),
+	REAL("reconstruct.gpu_timeout_ms", gpu_timeout_ms, NULL, 1, 1e7),
+
+	CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
+	REAL("classify.tillers.min_diameter_mm", recipe.tillers.min_diameter_mm, "1.1", 0.01, 1e3),
+	REAL("classify.tillers.max_diameter_mm", recipe.tillers.max_diameter_mm, "12", 0.01, 1e3),
+	REAL("classify.tillers.min_contrast_per_mm", recipe.tillers.min_contrast_per_mm, "0.002", 0, 1e3),
+	REAL("classify.fruit.min_fruit_mm2", recipe.fruit.min_fruit_mm2, "300", 0, 1e9),
+	REAL("classify.fruit.core_percent", recipe.fruit.core_percent, "36", 0, 90),
+	REAL("classify.fruit.dent_depth_mm", recipe.fruit.dent_depth_mm, "5", 0, 1e3),
+	REAL("classify.fruit.browning_percent", recipe.fruit.browning_percent, "4.5", 0.1, 100),
+	REAL("classify.fruit.watercore_percent", recipe.fruit.watercore_percent, "4.5", 0.1, 1e3),
+	REAL("classify.fruit.cavity_percent", recipe.fruit.cavity_percent, "35", 0.1, 100),
+	REAL("classify.fruit.foreign_percent", recipe.fruit.foreign_percent, "45", 0.1, 1e4),
+	RULE("tiller", FINDING_TILLER, "0", "1"),
+	RULE("browning", FINDING_BROWNING, "20", "0"),
+	RULE("cavity", FINDING_CAVITY, "2", "0"),
+	RULE("watercore", FINDING_WATERCORE, "20", "0"),
+	RULE("foreign", FINDING_FOREIGN, "0", "0"),
+	RULE("dent", FINDING_DENT, "10", "0"),
+	RULE("void", FINDING_VOID, "0", "0"),
+	REAL("classify.rules.void.min_volume_mm3", recipe.rules[FINDING_VOID].min_volume_mm3, "0", 0, 1e12),
+
+	REAL("verdict.budget_ms", budget_ms, "200", 2, 3.6e6),
+	REAL("verdict.idle_ms", idle_ms, NULL, 1, 3.6e6),
+	{ "verdict.on_unknown", KEY_ACTION, AT(pass_unknown), "reject", 0, 0, action_name },
+	INT("verdict.slots", slots, NULL, 2, 256),
+
+	TEXT("sockets.frames", sockets.frames, "tcp://127.0.0.1:5550"),
+	CHOICE("sockets.frames_type", sockets.frames_type, "sub", frames_type_name),
+	BOOL("sockets.frames_bind", sockets.frames_bind, "false"),
+	TEXT("sockets.results", sockets.results, "tcp://127.0.0.1:5551"),
+	TEXT("sockets.status", sockets.status, "tcp://127.0.0.1:5552"),
+	TEXT("sockets.http", sockets.http, NULL),
+	TEXT("sockets.modbus", sockets.modbus, NULL),
+	WORDS("sockets.modbus_clients", sockets.modbus_clients),
+	INT("sockets.modbus_queue", sockets.modbus_queue, "64", 1, 4096),
+
+	PATH("security.secret_key", security.secret_key),
+	PATH("security.allowed_keys", security.allowed_keys),
+	PATH("security.daemon_key", security.daemon_key),
+
+	CHOICE("stream.format", stream.format, "array-1.0", stream_format_name),
+	TEXT("stream.object", stream.object, "ct.object"),
+	TEXT("stream.view", stream.view, "ct.view"),
+	TEXT("stream.kind", stream.kind, "ct.kind"),
+	TEXT("stream.angle", stream.angle, "ct.angle_deg"),
+	TEXT("stream.position", stream.position, "ct.position_mm"),
+	WORDS("stream.kinds", stream.kinds),
+	INT("stream.cut_every", stream.cut_every, "0", 0, 1e9),
+	REAL("stream.first_frame", stream.first_frame, NULL, 0, 1e14),
+	INT("stream.row", stream.row, "-1", -1, 1e6),
+	TEXT("stream.channel", stream.channel, NULL),
+
+	INT("limits.header_bytes", stream.header_bytes, "65536", 256, 1 << 24),
+	INT("limits.frame_bytes", stream.frame_bytes, NULL, 1024, 1 << 30),
+	INT("limits.open_objects", open_objects, "256", 2, 4096),
+
+	PATH("journal.path", journal.path),
+	INT("journal.keep", journal.keep, "1000000", 10, 2e9),
+	PATH("journal.scans", journal.scans),
+	REAL("journal.scans_mib", journal.scans_mib, "1024", 0.01, 1e9),
+
+	INT("service.priority", service.priority, "0", 0, 98),
+	NUMBERS("service.cpus", service.cpus, 0, 1023),
+
+	REAL("alarms.silence_s", alarms.silence_s, "60", 0.01, INFINITY),
+	REAL("alarms.drift_percent", alarms.drift_percent, "5", 0.01, INFINITY),
+	REAL("alarms.center_cells", alarms.center_cells, "0.5", 0.01, INFINITY),
+};
+/* clang-format on */
+
+const struct key *key_at(int index)
+{
+	return index < COUNT_OF(keys) ? &keys[index] : NULL;
+}
+
+const struct key *key_named(const char *name)
+{
+	for (int i = 0; i < COUNT_OF(keys); i++)
+		if (!strcmp(keys[i].name, name))
+			return &keys[i];
+	return NULL;
+}
+
+bool key_is_section(const char *name)
+{
+	size_t length = strlen(name);
+
+	for (int i = 0; i < COUNT_OF(keys); i++)
+		if (!strncmp(keys[i].name, name, length) && keys[i].name[length] == '.')
+			return true;
+	return false;
+}
+
+/* Levenshtein's, to the first `length` letters of `b`. */
+static int edit_distance(const char *a, const char *b, int length)
+{
+	int row[128];
+
+	for (int j = 0; j <= length; j++)
+		row[j] = j;
+	for (int i = 1; *a; a++, i++) {
+		int diagonal = row[0];
+
+		row[0] = i;
+		for (int j = 1; j <= length; j++) {
+			int replace = diagonal + (*a != b[j - 1]),
+			    skip = MIN(row[j], row[j - 1]) + 1;
+
+			diagonal = row[j];
+			row[j] = MIN(replace, skip);
+		}
+	}
+	return row[length];
+}
+
+void key_nearest(const char *name, char *out, size_t size)
+{
+	const char *leaf = strrchr(name, '.') ? strrchr(name, '.') + 1 : name;
+	int best = 1 << 30;
+
+	for (const struct key *k = keys; k < keys + COUNT_OF(keys); k++) {
+		for (int end = 1, start = 0; k->name[end - 1]; end++) {
+			if (k->name[end] && k->name[end] != '.')
+				continue;
+			int distance = 2 * edit_distance(name, k->name, end);
+
+			/* The right word in the wrong section, or without its unit. */
+			if (!k->name[end] && !strcmp(k->name + start, leaf))
+				distance = MIN(distance, 3);
+			if (!k->name[end] && !strncmp(k->name, name, strlen(name)) && leaf != name)
+				distance = MIN(distance, 3);
+			if (distance < best) {
+				best = distance;
+				snprintf(out, size, "%.*s", end, k->name);
+			}
+			start = end + 1;
+		}
+	}
+}

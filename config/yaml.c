@@ -1,0 +1,141 @@
+/* From libyaml's events to assignments of keys. */
+#include <string.h>
+#include <yaml.h>
+
+#include "config/loader.h"
+
+enum { MAX_NAME = 96, MAX_LIST = 4096 };
+
+struct reader {
+	struct loader *loader;
+	yaml_parser_t parser;
+	yaml_event_t event;
+	const char *file, *folder;
+	bool numbered; /* lines are worth naming */
+};
+
+static int at_line(const struct reader *r, size_t line, int status)
+{
+	if (r->numbered)
+		error_prefix(r->loader->err, "%s:%zu", r->file, line + 1);
+	else
+		error_prefix(r->loader->err, "%s", r->file);
+	return status;
+}
+
+static int advance(struct reader *r)
+{
+	yaml_event_delete(&r->event);
+	if (yaml_parser_parse(&r->parser, &r->event))
+		return 0;
+	const yaml_parser_t *p = &r->parser;
+	bool tab = p->buffer.pointer && *p->buffer.pointer == '\t';
+
+	return at_line(r, p->problem_mark.line,
+		       fail(r->loader->err, EINVAL, "this is not valid YAML: %s",
+			    tab		 ? "it is indented with a tab; use spaces"
+			    : p->problem ? p->problem
+					 : "out of memory"));
+}
+
+static const char *word_of(const struct reader *r)
+{
+	return (const char *)r->event.data.scalar.value;
+}
+
+static int read_value(struct reader *r, struct value *value, const char *name)
+{
+	struct arena *arena = &r->loader->config->arena;
+	bool is_list = r->event.type == YAML_SEQUENCE_START_EVENT;
+	int status = is_list ? advance(r) : 0;
+
+	*value = (struct value){ { 0, arena_new(arena, const char *, is_list ? MAX_LIST : 1) },
+				 is_list };
+	while (!status && r->event.type != YAML_SEQUENCE_END_EVENT) {
+		if (r->event.type != YAML_SCALAR_EVENT || value->words.count == MAX_LIST)
+			return at_line(r, r->event.start_mark.line,
+				       fail(r->loader->err, EINVAL,
+					    "%s takes a value or a list of up to %d; sections, "
+					    "nested lists and aliases are not values",
+					    name, MAX_LIST));
+		const char *word = arena_strdup(arena, word_of(r));
+
+		if (arena->failed)
+			return fail(r->loader->err, ENOMEM, "out of memory");
+		value->words.at[value->words.count++] = word;
+		if (!is_list)
+			break;
+		status = advance(r);
+	}
+	return status;
+}
+
+static int read_key(struct reader *r, const struct key *key, size_t line)
+{
+	struct loader *l = r->loader;
+	struct origin *origin = &l->origin[key - key_at(0)];
+	struct value value;
+
+	if (origin->file == r->file && r->numbered)
+		return at_line(r, line,
+			       fail(l->err, EINVAL, "%s is set again; it is already on line %d",
+				    key->name, origin->line));
+	*origin = (struct origin){ r->file, r->numbered ? (int)line + 1 : 0 };
+	int status = read_value(r, &value, key->name);
+
+	if (!status && key_assign(key, l->config, &value, r->folder, l->err))
+		return loader_blame(l, key->name);
+	return status;
+}
+
+/* The node that starts at the current event. Only known sections are entered, which bounds the
+ * depth. */
+static int read_node(struct reader *r, const char *name, size_t line)
+{
+	struct error *err = r->loader->err;
+	char child[MAX_NAME];
+	int status;
+
+	if (key_named(name))
+		return read_key(r, key_named(name), line);
+	if (*name && !key_is_section(name)) {
+		key_nearest(name, child, sizeof(child));
+		return at_line(r, line,
+			       fail(err, EINVAL, "%s is not a key; did you mean %s?", name, child));
+	}
+	if (r->event.type == YAML_SCALAR_EVENT && !*word_of(r))
+		return 0;
+	if (r->event.type != YAML_MAPPING_START_EVENT)
+		return at_line(
+			r, line,
+			fail(err, EINVAL,
+			     "%s must hold 'key: value' lines, with a space after each colon",
+			     *name ? name : "the file"));
+	while (!(status = advance(r)) && r->event.type != YAML_MAPPING_END_EVENT) {
+		line = r->event.start_mark.line;
+		if (r->event.type != YAML_SCALAR_EVENT || !*word_of(r))
+			return at_line(r, line, fail(err, EINVAL, "a key must be a plain word"));
+		snprintf(child, sizeof(child), "%s%s%s", name, *name ? "." : "", word_of(r));
+		if ((status = advance(r)) || (status = read_node(r, child, line)))
+			break;
+	}
+	return status;
+}
+
+int loader_read(struct loader *l, const char *text, const char *file, const char *folder,
+		const char *key)
+{
+	struct reader r = { .loader = l, .file = file, .folder = folder, .numbered = !key };
+	int status;
+
+	if (!yaml_parser_initialize(&r.parser))
+		return fail(l->err, ENOMEM, "out of memory");
+	yaml_parser_set_input_string(&r.parser, (const unsigned char *)text, strlen(text));
+	while (!(status = advance(&r)) && r.event.type != YAML_STREAM_END_EVENT)
+		if (r.event.type == YAML_DOCUMENT_START_EVENT &&
+		    ((status = advance(&r)) || (status = read_node(&r, key ? key : "", 0))))
+			break;
+	yaml_event_delete(&r.event);
+	yaml_parser_delete(&r.parser);
+	return status;
+}

@@ -1,0 +1,22 @@
+/* JSON from the network, within limits; and the requests of the status socket. */
+#ifndef TOMOGATE_DAEMON_WIRE_REQUEST_H
+#define TOMOGATE_DAEMON_WIRE_REQUEST_H
+
+#include <jansson.h>
+
+#include "daemon/wire/frame.h"
+
+/* The object, or NULL if the text is too long, too deep, or no JSON object. */
+json_t *request_parse_object(struct part text, size_t max_bytes, struct error *err);
+
+enum { MAX_REQUEST_BYTES = 4096, MAX_REPLAY_PAGE = 200 };
+enum command { COMMAND_STATUS, COMMAND_REPLAY };
+
+struct request {
+	int command, limit;
+	int64_t from_seq;
+};
+
+int request_parse(struct request *out, struct part text, struct error *err);
+
+#endif

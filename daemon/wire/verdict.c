@@ -1,0 +1,113 @@
+#include "daemon/wire/verdict.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/io/text.h"
+
+bool verdict_passes(int verdict, bool pass_unknown)
+{
+	return verdict == VERDICT_PASS || (verdict == VERDICT_UNKNOWN && pass_unknown);
+}
+
+json_t *verdict_text(const char *text)
+{
+	char copy[1024];
+
+	snprintf(copy, sizeof(copy), "%s", text);
+	text_repair(copy);
+	return json_string(copy);
+}
+
+json_t *verdict_number(double value)
+{
+	return isfinite(value) ? json_real(round(value * 1000) / 1000 + 0.0) : json_null();
+}
+
+char *verdict_dump(const json_t *json)
+{
+	return json_dumps(json, JSON_COMPACT | JSON_REAL_PRECISION(15));
+}
+
+int64_t verdict_now_ms(void)
+{
+	return clock_read_ns(CLOCK_REALTIME) / NS_PER_MS;
+}
+
+void verdict_format_time(char text[TIME_BYTES], int64_t unix_ms)
+{
+	time_t seconds = unix_ms / 1000;
+	struct tm utc;
+	size_t length = strftime(text, TIME_BYTES, "%Y-%m-%dT%H:%M:%S", gmtime_r(&seconds, &utc));
+
+	snprintf(text + length, TIME_BYTES - length, ".%03dZ", (int)(unix_ms % 1000));
+}
+
+static void set_measure(json_t *object, const char *key, double value)
+{
+	if (isfinite(value))
+		json_object_set_new_nocheck(object, key, verdict_number(value));
+}
+
+static json_t *findings_to_json(const struct result *r)
+{
+	json_t *list = json_array();
+
+	for (const struct finding *f = r->finding; f < r->finding + r->findings; f++) {
+		json_t *one = json_pack("{ss}", "kind", finding_names[f->kind]);
+
+		set_measure(one, "x_mm", f->x_mm);
+		set_measure(one, "y_mm", f->y_mm);
+		set_measure(one, "z_mm", f->z_mm);
+		set_measure(one, "area_mm2", f->area_mm2);
+		set_measure(one, "diameter_mm", f->diameter_mm);
+		set_measure(one, "volume_mm3", f->volume_mm3);
+		set_measure(one, "depth_mm", f->depth_mm);
+		set_measure(one, "share_percent", f->share_percent);
+		set_measure(one, "contrast_percent", f->contrast_percent);
+		json_array_append_new(list, one);
+	}
+	return list;
+}
+
+static json_t *region_to_json(const struct grid *g)
+{
+	json_t *region = json_object();
+
+	set_measure(region, "x_mm", g->x_mm);
+	set_measure(region, "y_mm", g->y_mm);
+	set_measure(region, "width_mm", g->size.nx * g->pixel_mm);
+	set_measure(region, "height_mm", g->size.ny * g->pixel_mm);
+	set_measure(region, "angle_deg", degrees(g->angle_rad));
+	set_measure(region, "z_mm", g->size.nz > 1 ? g->z_mm : NAN);
+	set_measure(region, "depth_mm", g->size.nz > 1 ? g->size.nz * g->pixel_mm : NAN);
+	return region;
+}
+
+json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *r)
+{
+	json_t *counts = json_object(), *stages = json_object();
+	char time[TIME_BYTES];
+
+	verdict_format_time(time, stamp->unix_ms);
+	for (int kind = 0; kind < FINDING_KINDS; kind++)
+		if (r->tally[kind].count)
+			json_object_set_new(counts, finding_names[kind],
+					    json_integer(r->tally[kind].count));
+	for (int stage = 0; stage < STAGES; stage++)
+		set_measure(stages, stage_names[stage], r->stage_ms[stage]);
+	json_t *v = json_pack(
+		"{si so sI so ss ss ss ss so* so so si so* ss so* so}", "schema", VERDICT_SCHEMA,
+		"line", verdict_text(stamp->line), "seq", (json_int_t)stamp->seq, "object",
+		verdict_text(stamp->object), "time", time, "verdict", verdict_names[r->verdict],
+		"action", verdict_passes(r->verdict, stamp->pass_unknown) ? "pass" : "reject",
+		"reason", r->reason, "detail", *r->detail ? verdict_text(r->detail) : NULL,
+		"counts", counts, "findings", findings_to_json(r), "views", r->views, "iterations",
+		r->iterations ? json_integer(r->iterations) : NULL, "backend", r->backend, "roi",
+		r->region.size.nx ? region_to_json(&r->region) : NULL, "stages_ms", stages);
+
+	set_measure(v, "position_mm", stamp->position_mm);
+	return v;
+}
