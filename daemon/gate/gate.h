@@ -1,0 +1,18 @@
+/* Modbus TCP for the PLC that drives the gate, on a thread of its own. */
+#ifndef TOMOGATE_DAEMON_GATE_GATE_H
+#define TOMOGATE_DAEMON_GATE_GATE_H
+
+#include "config/config.h"
+#include "daemon/gate/registers.h"
+#include "daemon/status/stats.h"
+
+struct gate;
+
+/* Borrows the configuration. */
+int gate_start(struct gate **out, const struct config *c, struct board *board, struct error *err);
+/* False if it is stuck. */
+bool gate_stop(struct gate *g);
+
+void gate_push(struct gate *g, struct gate_result result);
+
+#endif

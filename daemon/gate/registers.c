@@ -1,0 +1,103 @@
+#include "daemon/gate/registers.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+
+/* A reason's code is its place here, from 1; add only at the end. */
+static const char *const reasons[] = {
+	"ok",	    "tiller", "browning",   "cavity",	"watercore", "foreign",	       "dent",
+	"void",	    "empty",  "incomplete", "deadline", "overload",  "no-calibration", "bad-signal",
+	"shutdown", "error"
+};
+
+/* The result codes of OPC UA for Machinery. */
+static const uint16_t verdict_codes[VERDICTS] = {
+	[VERDICT_PASS] = 1, [VERDICT_REJECT] = 2, [VERDICT_UNKNOWN] = 3
+};
+
+static uint32_t trailing_number(const char *id)
+{
+	const char *digits = id + strlen(id);
+
+	while (digits > id && isdigit((unsigned char)digits[-1]))
+		digits--;
+	return (uint32_t)strtoull(digits - (digits == id + 1 && *id == '-'), NULL, 10);
+}
+
+struct gate_result registers_result(int64_t seq, const char *id, const struct result *result,
+				    bool passes, double position_mm)
+{
+	struct gate_result out = {
+		seq, trailing_number(id), passes, verdict_codes[result->verdict], 0, 0, position_mm
+	};
+	int count = 0;
+
+	for (int i = 0; i < COUNT_OF(reasons); i++)
+		if (!strcmp(reasons[i], result->reason))
+			out.reason = (uint16_t)(i + 1);
+	for (int kind = 0; kind < FINDING_KINDS; kind++)
+		count += result->tally[kind].count;
+	out.count = (uint16_t)MIN(count, UINT16_MAX);
+	return out;
+}
+
+void registers_push(struct registers *r, struct gate_result result)
+{
+	if (r->queued == r->capacity)
+		r->overrun = true;
+	else
+		r->queue[(r->head + r->queued++) % r->capacity] = result;
+}
+
+/* Never 0, which a PLC writes when it starts, nor ACK_FLUSH. */
+static uint16_t token_of(const struct gate_result *result)
+{
+	return (uint16_t)((result->seq - 1) % (ACK_FLUSH - 1) + 1);
+}
+
+void registers_acknowledge(struct registers *r, uint16_t token)
+{
+	r->ack = token;
+	if (token == ACK_FLUSH) {
+		r->queued = 0;
+	} else if (r->queued && token == token_of(&r->queue[r->head])) {
+		r->head = (r->head + 1) % r->capacity;
+		r->queued--;
+	}
+	r->overrun &= r->queued > 0;
+}
+
+static void put_pair(uint16_t *at, uint32_t value)
+{
+	at[0] = (uint16_t)(value >> 16);
+	at[1] = (uint16_t)value;
+}
+
+void registers_fill(const struct registers *r, uint16_t *block, int state, uint16_t heartbeat)
+{
+	const struct gate_result *head = &r->queue[r->head];
+
+	memset(block, 0, REGISTERS * sizeof(*block));
+	block[REGISTER_VERSION] = REGISTERS_VERSION;
+	block[REGISTER_HEARTBEAT] = heartbeat;
+	block[REGISTER_STATE] = (uint16_t)state;
+	block[REGISTER_OVERRUN] = r->overrun;
+	block[REGISTER_QUEUED] = (uint16_t)r->queued;
+	block[REGISTER_ACK] = r->ack;
+	if (!r->queued)
+		return;
+	block[REGISTER_VALID] = 1;
+	block[REGISTER_TOKEN] = token_of(head);
+	block[REGISTER_ACTION] = head->action;
+	block[REGISTER_VERDICT] = head->verdict;
+	block[REGISTER_REASON] = head->reason;
+	block[REGISTER_COUNT] = head->count;
+	block[REGISTER_HAS_POSITION] = isfinite(head->position_mm) != 0;
+	put_pair(block + REGISTER_SEQ, (uint32_t)head->seq);
+	put_pair(block + REGISTER_OBJECT, head->object);
+	put_pair(block + REGISTER_POSITION,
+		 isfinite(head->position_mm) ? (uint32_t)llround(head->position_mm * 10) : 0);
+}

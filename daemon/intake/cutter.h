@@ -1,0 +1,22 @@
+/* Objects and views for a sender that numbers only its frames. */
+#ifndef TOMOGATE_DAEMON_INTAKE_CUTTER_H
+#define TOMOGATE_DAEMON_INTAKE_CUTTER_H
+
+#include "daemon/wire/frame.h"
+
+/* Start it zeroed. */
+struct cutter {
+	bool started;
+	bool aligned; /* `origin` is known to be the start of an object */
+	int64_t origin, next, last_ns, objects, current;
+	char named[MAX_ID_BYTES + 1];
+};
+
+/* Give a projection of `views` views the object and the view that it lacks. */
+int cutter_place(struct cutter *c, struct frame *f, int views, const struct stream_settings *s,
+		 int64_t now_ns, int64_t idle_ns, struct error *err);
+
+/* Dark and flat frames come between objects. */
+void cutter_interrupt(struct cutter *c);
+
+#endif

@@ -1,0 +1,63 @@
+#include "daemon/intake/receiver.h"
+
+#include <string.h>
+
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+
+#define MONITOR "inproc://frames-monitor"
+/* The queue counts messages, so its length follows from the largest that is allowed. */
+#define MAX_QUEUE_BYTES (1 << 30)
+#define RETRY_NS (20 * NS_PER_MS)
+
+int receiver_open(struct receiver *r, void *context, const struct config *c,
+		  const struct curve *curve, struct error *err)
+{
+	struct socket_plan plan = {
+		.type = c->sockets.frames_type == FRAMES_SUB ? ZMQ_SUB : ZMQ_PULL,
+		.endpoint = c->sockets.frames,
+		.bind = c->sockets.frames_bind,
+		.server = true,
+		.curve = curve,
+		.max_bytes = c->stream.frame_bytes,
+		.queue = CLAMP(MAX_QUEUE_BYTES / c->stream.frame_bytes, 4, 1024),
+		.monitor = c->sockets.frames_bind ? NULL : MONITOR
+	};
+
+	*r = (struct receiver){ .endpoint = plan.endpoint };
+	if (plan.monitor &&
+	    !(r->monitor = socket_open(
+		      context, &(struct socket_plan){ .type = ZMQ_PAIR, .endpoint = MONITOR },
+		      err)))
+		return -EIO;
+	r->socket = socket_open(context, &plan, err);
+	return r->socket ? 0 : -EIO;
+}
+
+void receiver_close(struct receiver *r)
+{
+	if (r->socket && r->monitor)
+		zmq_socket_monitor(r->socket, NULL, 0);
+	socket_close(r->socket);
+	socket_close(r->monitor);
+}
+
+/* After a protocol error libzmq 4.3 never connects again. After any other end it says that it will.
+ */
+bool receiver_tend(struct receiver *r, int64_t now_ns)
+{
+	struct message m;
+	uint16_t event;
+
+	while (r->monitor && message_receive(&m, r->monitor)) {
+		memcpy(&event, m.part[0].data, sizeof(event));
+		r->dropped_ns = event == ZMQ_EVENT_DISCONNECTED ? now_ns : 0;
+		message_release(&m);
+	}
+	if (!r->dropped_ns || now_ns - r->dropped_ns < RETRY_NS || socket_wait(r->socket, 0))
+		return false;
+	r->dropped_ns = 0;
+	zmq_disconnect(r->socket, r->endpoint);
+	zmq_connect(r->socket, r->endpoint);
+	return true;
+}

@@ -1,0 +1,359 @@
+#include "daemon/journal/journal.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "daemon/journal/mark.h"
+#include "daemon/log.h"
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/io/path.h"
+
+#define MAX_BACKLOG_BYTES (16 << 20)
+#define MAX_PAGE_BYTES (1 << 20)
+#define RETRY_MS 200
+#define CHECKPOINT_MS 1000
+/* While verdicts are published ahead of the journal, the mark stays this far ahead of them. */
+enum { SEQ_RESERVE = 1000, MAX_BATCH = 512 };
+
+struct journal {
+	struct thread writer, checkpointer;
+	struct mark mark;
+	struct arena arena;
+	const char *path;
+	int64_t keep, marked;
+	int wake_fd;
+	struct store *store; /* the writer's; NULL while it cannot be opened */
+	struct recovered recovered;
+
+	/* Guarded by the writer's lock: */
+	struct entry *first, **end;
+	size_t bytes;
+	bool dirty;
+	struct journal_report report;
+};
+
+/* `moved` is written only if the file had to be set aside. */
+static int open_store(struct journal *j, bool damaged, struct error *moved, struct error *err)
+{
+	int status = path_make_folders(j->path, false, err);
+
+	if (!status)
+		status = damaged ? -EBADMSG : store_open(&j->store, j->path, true, err);
+	if (status != -EBADMSG)
+		return status;
+	struct error where;
+
+	if (store_set_aside(j->path, &where)) {
+		*err = where;
+		return -EIO;
+	}
+	*moved = where;
+	log_line(LOG_ERR, "the journal was damaged, and has been set aside as %s", where.text);
+	return store_open(&j->store, j->path, true, err);
+}
+
+/* Opening the file anew after a failure also follows a disk that has been mounted again. */
+static int write_batch(struct journal *j, const struct entry *first, int count, struct error *moved,
+		       struct error *err)
+{
+	int status = j->store ? 0 : open_store(j, false, moved, err);
+
+	if (status || !(status = store_write(j->store, first, count, j->keep, err)))
+		return status;
+	store_close(j->store);
+	j->store = NULL;
+	if (status == -EBADMSG)
+		open_store(j, true, moved, err);
+	else
+		store_checkpoint(j->path);
+	return status;
+}
+
+static bool retire_batch(struct journal *j, int count)
+{
+	int64_t before = j->report.committed_seq;
+
+	for (; count; count--) {
+		struct entry *e = j->first;
+
+		if (e->kind == ENTRY_VERDICT)
+			j->report.committed_seq = e->number[0];
+		j->bytes -= e->kind == ENTRY_FIELD ? 0 : e->size + sizeof(*e);
+		j->report.backlog--;
+		j->first = e->next;
+		free(e);
+	}
+	if (!j->first)
+		j->end = &j->first;
+	j->dirty = true;
+	return j->report.committed_seq != before;
+}
+
+static void run_writer(void *arg)
+{
+	struct journal *j = arg;
+
+	for (bool go_on = true; go_on;) {
+		thread_lock(&j->writer);
+		while (!j->first && !*j->report.trouble.text && !j->writer.stopping)
+			thread_wait(&j->writer, NEVER_NS);
+		const struct entry *first = j->first;
+		int count = MIN(j->report.backlog, MAX_BATCH);
+		struct error moved = j->report.set_aside, err = { "" };
+		bool last_try = j->writer.stopping;
+
+		thread_unlock(&j->writer);
+		int status = write_batch(j, first, count, &moved, &err);
+
+		thread_lock(&j->writer);
+		bool news = !status && retire_batch(j, count);
+
+		j->report.set_aside = moved;
+		error_format(&j->report.trouble, "%s", status ? err.text : "");
+		go_on = !last_try || (!status && j->first);
+		thread_unlock(&j->writer);
+		if (news)
+			eventfd_write(j->wake_fd, 1);
+		if (status)
+			thread_rest(&j->writer, RETRY_MS);
+	}
+}
+
+/* Flushing takes milliseconds that the writer does not have. */
+static void run_checkpointer(void *arg)
+{
+	struct journal *j = arg;
+
+	for (bool go_on = true; go_on;) {
+		go_on = thread_rest(&j->checkpointer, CHECKPOINT_MS);
+		thread_lock(&j->writer);
+		bool dirty = j->dirty;
+
+		j->dirty = false;
+		thread_unlock(&j->writer);
+		if (dirty)
+			store_checkpoint(j->path);
+	}
+}
+
+static int recover(struct journal *j, struct error *err)
+{
+	bool is_new = access(j->path, F_OK) != 0;
+	struct error *trouble = &j->report.trouble;
+	int status = open_store(j, false, &j->report.set_aside, trouble);
+	struct store *readable = j->store;
+
+	if (status == -EPROTO) {
+		*err = *trouble;
+		return status;
+	}
+	if (!status)
+		*trouble->text = 0;
+	bool known = (readable || !store_open(&readable, j->path, false, err)) &&
+		     !store_recover(readable, &j->recovered, &j->arena, err);
+
+	if (readable != j->store)
+		store_close(readable);
+	j->marked = MAX(j->recovered.last_seq, j->mark.written);
+	/* Without a record of the numbers used, the clock gives one that is surely later. */
+	if (!j->mark.writable || (!j->mark.written && !is_new && !known))
+		j->marked = MAX(j->marked, clock_read_ns(CLOCK_REALTIME) / NS_PER_MS);
+	j->recovered.last_seq = j->report.committed_seq = j->marked;
+	return 0;
+}
+
+int journal_open(struct journal **out, const char *path, int64_t keep, int wake_fd,
+		 struct error *err)
+{
+	struct journal *j = *out = calloc(1, sizeof(*j));
+
+	if (!j)
+		return fail(err, ENOMEM, "out of memory");
+	*j = (struct journal){ .path = path, .keep = keep, .wake_fd = wake_fd, .end = &j->first };
+	path_make_folders(path, false, err);
+	int status = mark_open(&j->mark, path, err);
+
+	if (status || (status = recover(j, err)) ||
+	    (status = thread_start(&j->writer, "journal", false, run_writer, j, err)) ||
+	    (status = thread_start(&j->checkpointer, "checkpoint", true, run_checkpointer, j, err)))
+		error_prefix(err, "journal %s", path);
+	return status;
+}
+
+bool journal_close(struct journal *j)
+{
+	if (!j)
+		return true;
+	if (!thread_stop(&j->writer, 3000) || !thread_stop(&j->checkpointer, 3000))
+		return false;
+	if (j->first)
+		log_line(LOG_ERR, "%d journal entries could not be written: %s", j->report.backlog,
+			 j->report.trouble.text);
+	else if (j->mark.thread.started && j->report.committed_seq > j->recovered.last_seq &&
+		 !j->report.dropped)
+		mark_set(&j->mark, j->report.committed_seq);
+	if (!mark_close(&j->mark))
+		return false;
+	retire_batch(j, j->report.backlog);
+	store_close(j->store);
+	arena_free(&j->arena);
+	free(j);
+	return true;
+}
+
+const struct recovered *journal_recovered(const struct journal *j)
+{
+	return &j->recovered;
+}
+
+static struct entry *entry_create(struct entry head, const void *data, size_t size)
+{
+	struct entry *e = malloc(sizeof(*e) + head.size);
+
+	if (e) {
+		*e = head;
+		memcpy(e->data, data, size);
+	}
+	return e;
+}
+
+static int count_fields(const struct journal *j)
+{
+	int count = 0;
+
+	for (const struct entry *e = j->first; e; e = e->next)
+		count += e->kind == ENTRY_FIELD;
+	return count;
+}
+
+static void enqueue(struct journal *j, struct entry *e, int kind)
+{
+	thread_lock(&j->writer);
+	/* Rows for open objects are worth less than verdicts, and give way first. */
+	bool fits = e && (kind == ENTRY_FIELD
+				  ? count_fields(j) < 4 * STORE_FIELDS
+				  : j->bytes < (kind == ENTRY_VERDICT ? MAX_BACKLOG_BYTES
+								      : MAX_BACKLOG_BYTES / 4));
+
+	if (fits) {
+		*j->end = e;
+		j->end = &e->next;
+		j->bytes += kind == ENTRY_FIELD ? 0 : e->size + sizeof(*e);
+		j->report.backlog++;
+	}
+	j->report.dropped += !fits && kind == ENTRY_VERDICT;
+	thread_wake(&j->writer);
+	if (!fits)
+		free(e);
+}
+
+void journal_add_verdict(struct journal *j, int64_t seq, int64_t unix_ms, int verdict,
+			 uint64_t ticket, const char *json)
+{
+	struct entry head = {
+		NULL, ENTRY_VERDICT, { seq, unix_ms, verdict, (int64_t)ticket }, strlen(json) + 1
+	};
+
+	enqueue(j, entry_create(head, json, head.size), head.kind);
+}
+
+void journal_add_open(struct journal *j, uint64_t ticket, const char *id, int view, uint32_t hash)
+{
+	struct entry head = { NULL, ENTRY_OPEN, { (int64_t)ticket, view, hash }, strlen(id) + 1 };
+
+	enqueue(j, entry_create(head, id, head.size), head.kind);
+}
+
+void journal_store_field(struct journal *j, int kind, const struct reference *field, size_t cells,
+			 uint32_t files)
+{
+	size_t half = cells * sizeof(float);
+	struct entry *e = entry_create(
+		(struct entry){ NULL, ENTRY_FIELD, { kind, field->frames, files }, 2 * half },
+		field->mean, half);
+
+	if (e)
+		memcpy(e->data + half, field->scatter, half);
+	enqueue(j, e, ENTRY_FIELD);
+}
+
+int64_t journal_committed(struct journal *j)
+{
+	thread_lock(&j->writer);
+	int64_t seq = j->report.committed_seq;
+
+	thread_unlock(&j->writer);
+	return seq;
+}
+
+void journal_note_published(struct journal *j, int64_t seq)
+{
+	int64_t mark = seq > journal_committed(j) ? seq + SEQ_RESERVE : seq;
+
+	if (mark != j->marked)
+		mark_set(&j->mark, j->marked = mark);
+}
+
+struct journal_report journal_report(struct journal *j)
+{
+	thread_lock(&j->writer);
+	struct journal_report report = j->report;
+
+	thread_unlock(&j->writer);
+	return report;
+}
+
+struct page {
+	FILE *out;
+	int room, count;
+	int64_t next_seq;
+	bool full;
+};
+
+static bool add_to_page(void *context, int64_t seq, const char *json)
+{
+	struct page *p = context;
+
+	p->full |= p->count == p->room || ftell(p->out) > MAX_PAGE_BYTES;
+	if (!p->full && seq >= p->next_seq) {
+		fprintf(p->out, "%s%s", p->count++ ? "," : "", json);
+		p->next_seq = seq + 1;
+	}
+	return !p->full;
+}
+
+int journal_replay(struct journal *j, int64_t from_seq, int64_t to_seq, int limit, FILE *out,
+		   struct error *err)
+{
+	struct page page = { out, limit, 0, from_seq, false };
+	struct entry *waiting = NULL, **end = &waiting;
+	int copied = 0;
+
+	/* The backlog first: whatever leaves it afterwards is in the file. */
+	thread_lock(&j->writer);
+	for (const struct entry *e = j->first; e && copied <= limit; e = e->next)
+		if (e->kind == ENTRY_VERDICT && e->number[0] >= from_seq &&
+		    e->number[0] <= to_seq && (*end = entry_create(*e, e->data, e->size)))
+			end = &(*end)->next, copied++;
+	*end = NULL;
+	bool stored_some = j->report.committed_seq > 0;
+
+	thread_unlock(&j->writer);
+	fputc('[', out);
+	struct store_query query = { from_seq,	waiting ? waiting->number[0] - 1 : to_seq,
+				     INT64_MIN, INT64_MAX,
+				     -1,	add_to_page,
+				     &page };
+	int status = stored_some && query.to_seq >= from_seq ? store_read(j->path, &query, err) : 0;
+
+	for (struct entry *e = waiting, *next; e; e = next) {
+		add_to_page(&page, e->number[0], e->data);
+		next = e->next;
+		free(e);
+	}
+	fputc(']', out);
+	return status && !page.count ? status : page.full;
+}

@@ -1,0 +1,45 @@
+/* The journal as the lane sees it: writes queue in memory, and no call waits for the disk. */
+#ifndef TOMOGATE_DAEMON_JOURNAL_JOURNAL_H
+#define TOMOGATE_DAEMON_JOURNAL_JOURNAL_H
+
+#include <stdio.h>
+
+#include "daemon/journal/store.h"
+#include "pipeline/scan/flatfield.h"
+
+struct journal;
+
+struct journal_report {
+	int64_t committed_seq,
+		dropped; /* the latter are verdicts that the backlog had no room for */
+	int backlog;
+	struct error trouble;	/* why it cannot write; or empty */
+	struct error set_aside; /* where a damaged file went; or empty */
+};
+
+/* A disk that cannot be written is no failure here: the journal starts degraded. `wake_fd` is an
+ * eventfd, written after each commit of a verdict. */
+int journal_open(struct journal **out, const char *path, int64_t keep, int wake_fd,
+		 struct error *err);
+/* Writes what it can within a few seconds. False if it is stuck. */
+bool journal_close(struct journal *j);
+
+const struct recovered *journal_recovered(const struct journal *j);
+
+void journal_add_verdict(struct journal *j, int64_t seq, int64_t unix_ms, int verdict,
+			 uint64_t ticket, const char *json);
+void journal_add_open(struct journal *j, uint64_t ticket, const char *id, int view, uint32_t hash);
+void journal_store_field(struct journal *j, int kind, const struct reference *field, size_t cells,
+			 uint32_t files);
+
+int64_t journal_committed(struct journal *j);
+/* Verdicts up to `seq` are being published, committed or not. */
+void journal_note_published(struct journal *j, int64_t seq);
+struct journal_report journal_report(struct journal *j);
+
+/* From any thread; it reads the disk. Write up to `limit` verdicts of this range as a JSON array,
+ * the backlog included. Returns 1 if more remain, 0 if not, or a negative errno. */
+int journal_replay(struct journal *j, int64_t from_seq, int64_t to_seq, int limit, FILE *out,
+		   struct error *err);
+
+#endif

@@ -1,0 +1,77 @@
+#include "daemon/journal/mark.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include "pipeline/base/clock.h"
+
+#define HEADER "tomogate-seq 1 "
+
+/* Always the same length, in place: that works on a full disk too. */
+static bool write_mark(int fd, int64_t seq)
+{
+	char text[64];
+	int length = snprintf(text, sizeof(text), HEADER "%020" PRId64 "\n", seq);
+
+	return pwrite(fd, text, length, 0) == length;
+}
+
+static void run(void *arg)
+{
+	struct mark *m = arg;
+
+	thread_lock(&m->thread);
+	while (!m->thread.stopping || m->written != m->wanted) {
+		int64_t seq = m->wanted;
+
+		if (seq == m->written) {
+			thread_wait(&m->thread, NEVER_NS);
+			continue;
+		}
+		thread_unlock(&m->thread);
+		write_mark(m->fd, seq);
+		thread_lock(&m->thread);
+		m->written = seq;
+	}
+	thread_unlock(&m->thread);
+}
+
+int mark_open(struct mark *m, const char *journal_path, struct error *err)
+{
+	char path[PATH_MAX + 8], text[64] = "";
+
+	snprintf(path, sizeof(path), "%s.seq", journal_path);
+	*m = (struct mark){ .fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0644) };
+	if (m->fd < 0)
+		m->fd = open(path, O_RDONLY | O_CLOEXEC);
+	if (m->fd >= 0 && flock(m->fd, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK)
+		return fail(err, EBUSY,
+			    "another daemon is using it; give each lane its own journal.path");
+	if (m->fd >= 0 && pread(m->fd, text, sizeof(text) - 1, 0) > 0 &&
+	    !strncmp(text, HEADER, strlen(HEADER)))
+		m->written = m->wanted = strtoll(text + strlen(HEADER), NULL, 10);
+	m->writable = m->fd >= 0 && write_mark(m->fd, m->written);
+	return thread_start(&m->thread, "seq-mark", false, run, m, err);
+}
+
+bool mark_close(struct mark *m)
+{
+	if (!thread_stop(&m->thread, 1000))
+		return false;
+	if (m->fd >= 0)
+		close(m->fd);
+	return true;
+}
+
+void mark_set(struct mark *m, int64_t seq)
+{
+	thread_lock(&m->thread);
+	m->wanted = seq;
+	thread_wake(&m->thread);
+}

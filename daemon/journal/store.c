@@ -1,0 +1,345 @@
+#include "daemon/journal/store.h"
+
+#include <limits.h>
+#include <sqlite3.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "pipeline/base/numeric.h"
+#include "pipeline/result.h"
+
+/* "Tomo" */
+#define APPLICATION_ID 1416588655
+/* A larger file would hold up the start for too long; damage in it shows when it is met. */
+#define MAX_CHECKED_BYTES (256 << 20)
+enum { BUSY_MS = 250, MAX_UNFINISHED = 8192 };
+
+static const char schema[] = "BEGIN IMMEDIATE;"
+			     "CREATE TABLE verdicts (seq INTEGER PRIMARY KEY, time_ms INTEGER NOT "
+			     "NULL, verdict TEXT NOT NULL, json TEXT NOT NULL);"
+			     "CREATE TABLE open_objects (ticket INTEGER PRIMARY KEY, view INTEGER, "
+			     "hash INTEGER, object TEXT NOT NULL);"
+			     "CREATE TABLE fields (kind INTEGER PRIMARY KEY, frames INTEGER, files "
+			     "INTEGER, data BLOB NOT NULL);"
+			     "PRAGMA application_id = 1416588655; PRAGMA user_version = 1; COMMIT";
+
+enum { PUT_VERDICT, PUT_OPEN, PUT_FIELD, DROP_OPEN, DROP_OLD, BEGIN, COMMIT, STATEMENTS };
+
+static const char *const statement_text[STATEMENTS] = {
+	"INSERT INTO verdicts VALUES (?, ?, ?, ?)",
+	"REPLACE INTO open_objects VALUES (?, ?, ?, ?)",
+	"REPLACE INTO fields VALUES (?, ?, ?, ?)",
+	"DELETE FROM open_objects WHERE ticket = ?",
+	/* A lowered limit is reached a little at a time. */
+	"DELETE FROM verdicts WHERE seq <= min(?, (SELECT min(seq) FROM verdicts) + 2000)",
+	"BEGIN IMMEDIATE",
+	"COMMIT",
+};
+
+struct store {
+	sqlite3 *db;
+	sqlite3_stmt *statement[STATEMENTS];
+};
+
+static int failure(sqlite3 *db, struct error *err)
+{
+	int code = sqlite3_errcode(db) & 0xff;
+
+	if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB)
+		return fail(err, EBADMSG, "%s", sqlite3_errmsg(db));
+	if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && sqlite3_system_errno(db))
+		return fail(err, EIO, "%s (%s)", sqlite3_errmsg(db),
+			    strerror(sqlite3_system_errno(db)));
+	return fail(err, EIO, "%s", sqlite3_errmsg(db));
+}
+
+static int execute(sqlite3 *db, const char *sql, struct error *err)
+{
+	return sqlite3_exec(db, sql, NULL, NULL, NULL) ? failure(db, err) : 0;
+}
+
+/* The first column of the first row; or a negative errno. */
+static int64_t ask(sqlite3 *db, const char *sql, struct error *err)
+{
+	sqlite3_stmt *q = NULL;
+	int64_t answer = sqlite3_prepare_v2(db, sql, -1, &q, NULL) || sqlite3_step(q) != SQLITE_ROW
+				 ? failure(db, err)
+				 : llabs(sqlite3_column_int64(q, 0));
+
+	sqlite3_finalize(q);
+	return answer;
+}
+
+/* 1 for a journal of this version, 0 for an empty file. */
+static int identify(sqlite3 *db, struct error *err)
+{
+	int64_t tables = ask(db, "SELECT count(*) FROM sqlite_master", err);
+
+	if (tables <= 0)
+		return (int)tables;
+	int64_t id = ask(db, "PRAGMA application_id", err),
+		version = id < 0 ? id : ask(db, "PRAGMA user_version", err);
+
+	if (version < 0)
+		return (int)version;
+	if (id != APPLICATION_ID)
+		return fail(err, EPROTO, "it is another program's database");
+	if (version != STORE_VERSION)
+		return fail(err, EPROTO,
+			    "it has schema version %d, and this release reads version %d",
+			    (int)version, STORE_VERSION);
+	return 1;
+}
+
+static int prepare_writer(struct store *s, const char *path, bool empty, struct error *err)
+{
+	struct stat about;
+	int64_t sound =
+		empty || stat(path, &about) || about.st_size > MAX_CHECKED_BYTES
+			? 1
+			: ask(s->db, "SELECT quick_check = 'ok' FROM pragma_quick_check(1)", err);
+
+	if (sound <= 0)
+		return sound ? (int)sound : fail(err, EBADMSG, "it fails SQLite's integrity check");
+	int status = execute(
+		s->db,
+		"PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -512;"
+		"PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 40000000",
+		err);
+
+	if (!status && empty)
+		status = execute(s->db, schema, err);
+	for (int i = 0; !status && i < STATEMENTS; i++)
+		if (sqlite3_prepare_v2(s->db, statement_text[i], -1, &s->statement[i], NULL))
+			status = failure(s->db, err);
+	return status;
+}
+
+int store_open(struct store **out, const char *path, bool writer, struct error *err)
+{
+	struct store *s = calloc(1, sizeof(*s));
+
+	if (!s)
+		return fail(err, ENOMEM, "out of memory");
+	int status = sqlite3_open_v2(path, &s->db,
+				     writer ? SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE
+					    : SQLITE_OPEN_READONLY,
+				     NULL)
+			     ? failure(s->db, err)
+			     : 0;
+
+	if (!status) {
+		sqlite3_busy_timeout(s->db, BUSY_MS);
+		/* The log then stays, so that a reader needs no right to make it; and a damaged
+		 * file is not written. */
+		sqlite3_db_config(s->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+		status = identify(s->db, err);
+	}
+	if (status >= 0)
+		status = writer	  ? prepare_writer(s, path, !status, err)
+			 : status ? 0
+				  : fail(err, EIO, "it is empty");
+	if (status)
+		store_close(s);
+	*out = status ? NULL : s;
+	return status;
+}
+
+void store_close(struct store *s)
+{
+	if (!s)
+		return;
+	for (int i = 0; i < STATEMENTS; i++)
+		sqlite3_finalize(s->statement[i]);
+	sqlite3_close(s->db);
+	free(s);
+}
+
+int store_set_aside(const char *path, struct error *moved)
+{
+	static const char *const suffixes[] = { "-shm", "-wal", "" };
+	char from[PATH_MAX + 64], to[PATH_MAX + 64];
+	long long stamp = time(NULL) - 1;
+
+	do
+		snprintf(to, sizeof(to), "%s.damaged-%lld", path, ++stamp);
+	while (!access(to, F_OK));
+	for (int i = 0; i < COUNT_OF(suffixes); i++) {
+		snprintf(from, sizeof(from), "%s%s", path, suffixes[i]);
+		snprintf(to, sizeof(to), "%s.damaged-%lld%s", path, stamp, suffixes[i]);
+		if (rename(from, to) && errno != ENOENT)
+			return fail(moved, EIO, "it is damaged, and cannot be set aside: %s",
+				    strerror(errno));
+	}
+	error_format(moved, "%s", to);
+	return 0;
+}
+
+static void recover_row(struct recovered *out, sqlite3_stmt *q, struct arena *arena)
+{
+	int64_t key = sqlite3_column_int64(q, 1);
+	const void *data = sqlite3_column_blob(q, 4);
+	size_t size = sqlite3_column_bytes(q, 4);
+	char *copy = data ? arena_new(arena, char, size + 1) : NULL;
+	int number = sqlite3_column_int(q, 2);
+	uint32_t hash = (uint32_t)sqlite3_column_int64(q, 3);
+
+	if (!copy)
+		return;
+	memcpy(copy, data, size);
+	if (sqlite3_column_int(q, 0) == ENTRY_OPEN && out->unfinished_count < MAX_UNFINISHED)
+		out->unfinished[out->unfinished_count++] =
+			(struct unfinished){ key, number, hash, copy };
+	else if (sqlite3_column_int(q, 0) == ENTRY_FIELD && key >= 0 && key < STORE_FIELDS)
+		out->field[key] = (struct stored_field){ number, hash, size / (2 * sizeof(float)),
+							 (float *)copy };
+}
+
+int store_recover(struct store *s, struct recovered *out, struct arena *arena, struct error *err)
+{
+	sqlite3_stmt *q = NULL;
+	int64_t last_seq = ask(s->db, "SELECT max(seq) FROM verdicts", err);
+	int step = SQLITE_ERROR;
+
+	*out = (struct recovered){ .last_seq = MAX(last_seq, 0),
+				   .unfinished =
+					   arena_new(arena, struct unfinished, MAX_UNFINISHED) };
+	if (last_seq < 0 || !out->unfinished)
+		return last_seq < 0 ? (int)last_seq : fail(err, ENOMEM, "out of memory");
+	if (!sqlite3_prepare_v2(
+		    s->db,
+		    "SELECT 1, * FROM open_objects UNION ALL SELECT 2, * FROM fields ORDER BY 2",
+		    -1, &q, NULL))
+		while ((step = sqlite3_step(q)) == SQLITE_ROW)
+			recover_row(out, q, arena);
+	int status = step == SQLITE_DONE ? 0 : failure(s->db, err);
+
+	sqlite3_finalize(q);
+	return status;
+}
+
+static int run(struct store *s, int statement, struct error *err)
+{
+	int status = sqlite3_step(s->statement[statement]) == SQLITE_DONE ? 0 : failure(s->db, err);
+
+	sqlite3_reset(s->statement[statement]);
+	return status;
+}
+
+static int run_with(struct store *s, int statement, int64_t number, struct error *err)
+{
+	sqlite3_bind_int64(s->statement[statement], 1, number);
+	return run(s, statement, err);
+}
+
+static int write_entry(struct store *s, const struct entry *e, struct error *err)
+{
+	sqlite3_stmt *q = s->statement[e->kind];
+
+	for (int i = 0; i < 3; i++)
+		sqlite3_bind_int64(q, i + 1, e->number[i]);
+	if (e->kind == ENTRY_FIELD)
+		sqlite3_bind_blob64(q, 4, e->data, e->size, SQLITE_STATIC);
+	else
+		sqlite3_bind_text(q, 4, e->data, -1, SQLITE_STATIC);
+	if (e->kind == ENTRY_VERDICT)
+		sqlite3_bind_text(q, 3, verdict_names[e->number[2]], -1, SQLITE_STATIC);
+	int status = run(s, e->kind, err);
+
+	/* A commit that reported failure may have happened all the same. */
+	if (status && sqlite3_extended_errcode(s->db) == SQLITE_CONSTRAINT_PRIMARYKEY)
+		status = 0;
+	return !status && e->kind == ENTRY_VERDICT ? run_with(s, DROP_OPEN, e->number[3], err)
+						   : status;
+}
+
+int store_write(struct store *s, const struct entry *e, int count, int64_t keep, struct error *err)
+{
+	int status = run(s, BEGIN, err);
+	int64_t last_seq = 0;
+
+	for (int i = 0; !status && i < count; i++) {
+		e = i ? e->next : e;
+		status = write_entry(s, e, err);
+		last_seq = e->kind == ENTRY_VERDICT ? e->number[0] : last_seq;
+	}
+	if (!status && last_seq > keep)
+		status = run_with(s, DROP_OLD, last_seq - keep, err);
+	if (status || (status = run(s, COMMIT, err)))
+		sqlite3_exec(s->db, "ROLLBACK", NULL, NULL, NULL);
+	return status;
+}
+
+void store_checkpoint(const char *path)
+{
+	sqlite3 *db;
+
+	if (!sqlite3_open_v2(path, &db, SQLITE_OPEN_READWRITE, NULL)) {
+		sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+		sqlite3_exec(db, "PRAGMA wal_checkpoint(PASSIVE)", NULL, NULL, NULL);
+	}
+	sqlite3_close(db);
+}
+
+/* Copies a page before handing it on, so that a slow consumer never pins the writer's log. Returns
+ * the number of rows. */
+static int read_page(sqlite3 *db, sqlite3_stmt *q, int64_t *seqs, char **texts, struct error *err)
+{
+	int rows = 0, step;
+
+	while ((step = sqlite3_step(q)) == SQLITE_ROW) {
+		const char *text = (const char *)sqlite3_column_text(q, 1);
+
+		seqs[rows] = sqlite3_column_int64(q, 0);
+		texts[rows] = strdup(text ? text : "");
+		rows += texts[rows] != NULL;
+	}
+	if (step != SQLITE_DONE)
+		failure(db, err);
+	sqlite3_reset(q);
+	return rows;
+}
+
+int store_read(const char *path, const struct store_query *query, struct error *err)
+{
+	enum { PAGE = 256 };
+	int64_t seqs[PAGE],
+		bounds[] = { query->from_seq, query->to_seq, query->from_ms, query->to_ms, PAGE };
+	char *texts[PAGE];
+	struct store *s;
+	sqlite3_stmt *q = NULL;
+	int status = store_open(&s, path, false, err);
+
+	if (status)
+		return status;
+	*err->text = 0;
+	bool more = !sqlite3_prepare_v2(s->db,
+					"SELECT seq, json FROM verdicts WHERE seq BETWEEN ?1 AND "
+					"?2 AND time_ms BETWEEN ?3 AND ?4 "
+					"AND (?6 IS NULL OR verdict = ?6) ORDER BY seq LIMIT ?5",
+					-1, &q, NULL);
+
+	if (!more)
+		failure(s->db, err);
+	while (more) {
+		for (int i = 0; i < COUNT_OF(bounds); i++)
+			sqlite3_bind_int64(q, i + 1, bounds[i]);
+		sqlite3_bind_text(q, 6, query->verdict < 0 ? NULL : verdict_names[query->verdict],
+				  -1, SQLITE_STATIC);
+		int rows = read_page(s->db, q, seqs, texts, err);
+
+		for (int i = 0; i < rows; i++) {
+			more = more && query->each(query->context, seqs[i], texts[i]);
+			bounds[0] = seqs[i] + 1;
+			free(texts[i]);
+		}
+		more &= rows == PAGE;
+	}
+	sqlite3_finalize(q);
+	store_close(s);
+	return *err->text ? -EIO : 0;
+}

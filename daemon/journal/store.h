@@ -1,0 +1,77 @@
+/* The journal's SQLite file. docs/service.md gives the schema.
+ *
+ * Failures are -EBADMSG for a damaged file, -EPROTO for one that this release must not touch, and
+ * -EIO for the rest, which may pass. */
+#ifndef TOMOGATE_DAEMON_JOURNAL_STORE_H
+#define TOMOGATE_DAEMON_JOURNAL_STORE_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "pipeline/base/arena.h"
+#include "pipeline/base/error.h"
+
+enum { STORE_VERSION = 1, STORE_FIELDS = 2 };
+enum entry_kind { ENTRY_VERDICT, ENTRY_OPEN, ENTRY_FIELD };
+
+/* One thing to write. The numbers mean:
+ *   a verdict:       seq, time in ms, verdict, ticket;  data is its JSON
+ *   an open object:  ticket, first view, its fingerprint;  data is its id
+ *   a field:         kind, frames, the files' fingerprint;  data is its means, then their scatter
+ */
+struct entry {
+	struct entry *next;
+	int kind;
+	int64_t number[4];
+	size_t size;
+	_Alignas(float) char data[];
+};
+
+struct stored_field {
+	int frames;
+	uint32_t files;
+	size_t cells;
+	float *values; /* or NULL */
+};
+
+struct unfinished {
+	int64_t ticket;
+	int view;
+	uint32_t hash;
+	const char *id;
+};
+
+/* What the last run left. */
+struct recovered {
+	int64_t last_seq;
+	int unfinished_count;
+	struct unfinished *unfinished;
+	struct stored_field field[STORE_FIELDS];
+};
+
+struct store;
+
+/* Only a `writer` makes the file. */
+int store_open(struct store **out, const char *path, bool writer, struct error *err);
+void store_close(struct store *s);
+/* Rename a damaged file, and its log, to a name of their own, which goes into `moved`. */
+int store_set_aside(const char *path, struct error *moved);
+
+int store_recover(struct store *s, struct recovered *out, struct arena *arena, struct error *err);
+/* All or none of the `count` entries from `first`. Verdicts before the last `keep` are deleted. */
+int store_write(struct store *s, const struct entry *first, int count, int64_t keep,
+		struct error *err);
+/* Make what has been written survive a power cut. Never blocks the writer. */
+void store_checkpoint(const char *path);
+
+struct store_query {
+	int64_t from_seq, to_seq, from_ms, to_ms; /* all inclusive */
+	int verdict;				  /* or -1 */
+	/* False ends the reading. */
+	bool (*each)(void *context, int64_t seq, const char *json);
+	void *context;
+};
+
+int store_read(const char *path, const struct store_query *query, struct error *err);
+
+#endif

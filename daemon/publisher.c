@@ -1,0 +1,140 @@
+#include "daemon/publisher.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "daemon/wire/verdict.h"
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+
+/* A commit takes a fraction of a millisecond. One that takes this long means a slow disk. */
+#define MAX_HOLD_NS (50 * NS_PER_MS)
+#define HOLD_SHARE 0.25
+/* No verdict waits past this share of its budget. */
+#define LATEST_SHARE 0.95
+#define HEARTBEAT_NS (250 * NS_PER_MS)
+enum { QUEUE = 2000, LINGER_MS = 300, MAX_SUBSCRIPTION_BYTES = 4096 };
+
+int publisher_open(struct publisher *p, void *context, const struct curve *curve, struct error *err)
+{
+	struct socket_plan plan = { .type = ZMQ_PUB,
+				    .endpoint = p->config->sockets.results,
+				    .bind = true,
+				    .server = true,
+				    .curve = curve,
+				    .queue = QUEUE,
+				    .linger_ms = LINGER_MS,
+				    .max_bytes = MAX_SUBSCRIPTION_BYTES };
+
+	p->stats->seq = p->numbered_seq = journal_recovered(p->journal)->last_seq;
+	p->socket = socket_open(context, &plan, err);
+	return p->socket ? 0 : -EIO;
+}
+
+void publisher_close(struct publisher *p)
+{
+	socket_close(p->socket);
+}
+
+static void send_json(struct publisher *p, const char *topic, char *json)
+{
+	if (json)
+		message_send(p->socket, (struct part[]){ part_of(topic), part_of(json) }, 2,
+			     ZMQ_DONTWAIT);
+	free(json);
+}
+
+static void send_next(struct publisher *p, bool committed)
+{
+	struct stats *s = p->stats;
+	struct letter *l = &p->outbox[++s->seq % OUTBOX];
+	int64_t latency_ns = clock_now_ns() - l->last_frame_ns;
+
+	if (!committed)
+		journal_note_published(p->journal, s->seq);
+	s->ticket[s->seq % RECENT_TICKETS] = l->ticket;
+	s->counter[COUNTER_LATE] += latency_ns > l->budget_ns;
+	stats_add_verdict(s, l->verdict, (double)latency_ns / NS_PER_MS, l->stage_ms);
+	/* Whoever hears of it and asks must find it there. */
+	board_post(p->board, s);
+	if (p->gate)
+		gate_push(p->gate, l->for_gate);
+	send_json(p, "verdict", l->json);
+}
+
+static int64_t hold_ns(int64_t budget_ns)
+{
+	return MIN((int64_t)(HOLD_SHARE * (double)budget_ns), MAX_HOLD_NS);
+}
+
+void publisher_post(struct publisher *p, const struct object *o, int64_t now_ns)
+{
+	if (p->numbered_seq - p->stats->seq == OUTBOX)
+		send_next(p, false);
+	const struct config *c = p->config;
+	struct verdict_stamp stamp = { c->line,		 o->id,		  ++p->numbered_seq,
+				       verdict_now_ms(), c->pass_unknown, o->position_mm };
+	struct letter *l = &p->outbox[stamp.seq % OUTBOX];
+	json_t *json = verdict_to_json(&stamp, &o->result);
+	int64_t budget_ns = clock_from_ms(c->budget_ms);
+
+	json_object_set_new(json, "latency_ms", verdict_number(clock_ms_since(o->last_ns)));
+	*l = (struct letter){ .json = verdict_dump(json),
+			      .ticket = o->ticket,
+			      .verdict = o->result.verdict,
+			      .last_frame_ns = o->last_ns,
+			      .budget_ns = budget_ns,
+			      .posted_ns = now_ns,
+			      .for_gate = registers_result(
+				      stamp.seq, o->id, &o->result,
+				      verdict_passes(o->result.verdict, c->pass_unknown),
+				      o->position_mm) };
+	/* One that is late already may as well be safe. */
+	int64_t latest_ns = o->last_ns + (int64_t)(LATEST_SHARE * (double)budget_ns);
+
+	l->release_ns = now_ns > o->last_ns + budget_ns
+				? now_ns + hold_ns(budget_ns)
+				: MIN(now_ns + hold_ns(budget_ns), latest_ns);
+	memcpy(l->stage_ms, o->result.stage_ms, sizeof(l->stage_ms));
+	if (l->json)
+		journal_add_verdict(p->journal, stamp.seq, stamp.unix_ms, l->verdict, o->ticket,
+				    l->json);
+	json_decref(json);
+}
+
+static void send_heartbeat(struct publisher *p)
+{
+	char time[TIME_BYTES];
+
+	verdict_format_time(time, verdict_now_ms());
+	json_t *json = json_pack("{si so sI ss ss}", "schema", VERDICT_SCHEMA, "line",
+				 verdict_text(p->config->line), "seq", (json_int_t)p->stats->seq,
+				 "time", time, "state", state_names[p->stats->state]);
+
+	send_json(p, "heartbeat", verdict_dump(json));
+	json_decref(json);
+}
+
+int64_t publisher_tick(struct publisher *p, int64_t now_ns)
+{
+	int64_t committed_seq = journal_committed(p->journal), next_ns = NEVER_NS;
+
+	p->journal_slow &= committed_seq < p->stats->seq;
+	while (!publisher_is_idle(p) && next_ns == NEVER_NS) {
+		const struct letter *l = &p->outbox[(p->stats->seq + 1) % OUTBOX];
+		bool committed = committed_seq > p->stats->seq;
+
+		p->journal_slow |= !committed && now_ns - l->posted_ns >= hold_ns(l->budget_ns);
+		if (committed || now_ns >= l->release_ns || *p->stats->alarm[ALARM_JOURNAL] ||
+		    p->journal_slow)
+			send_next(p, committed);
+		else
+			next_ns = l->release_ns;
+	}
+	journal_note_published(p->journal, p->stats->seq);
+	if (now_ns >= p->heartbeat_ns) {
+		send_heartbeat(p);
+		p->heartbeat_ns = now_ns + HEARTBEAT_NS;
+	}
+	return MIN(next_ns, p->heartbeat_ns);
+}

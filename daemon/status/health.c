@@ -1,0 +1,129 @@
+#include "daemon/status/health.h"
+
+#include <stdarg.h>
+#include <string.h>
+
+#include "daemon/log.h"
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/cpu/cpu.h"
+
+enum { MIN_SURVEYS = 3, UNKNOWN_RUN = 3 };
+#define BAD_FRAME_ALARM_NS (30 * NS_PER_S)
+
+void health_alarm(struct stats *s, int alarm, const char *format, ...)
+{
+	bool was_on = *s->alarm[alarm];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(s->alarm[alarm], ALARM_BYTES, format, args);
+	va_end(args);
+	if (!was_on && *s->alarm[alarm])
+		log_line(alarm < FIRST_WARNING ? LOG_ERR : LOG_WARNING, "alarm %s: %s",
+			 alarm_names[alarm], s->alarm[alarm]);
+	else if (was_on && !*s->alarm[alarm])
+		log_line(LOG_NOTICE, "alarm %s is over", alarm_names[alarm]);
+}
+
+#define ALARM_IF(condition, s, alarm, ...)                                                         \
+	((condition) ? health_alarm(s, alarm, __VA_ARGS__) : health_alarm(s, alarm, "%s", ""))
+
+static double running_median(float *ring, int *count, double value)
+{
+	float copy[SURVEYS];
+
+	if (isfinite(value)) {
+		memmove(ring + 1, ring, (SURVEYS - 1) * sizeof(float));
+		ring[0] = (float)value;
+		*count = MIN(*count + 1, SURVEYS);
+	}
+	memcpy(copy, ring, sizeof(copy));
+	return *count >= MIN_SURVEYS ? quantile(copy, *count, 0.5) : NAN;
+}
+
+static bool is_listed(const struct numbers *cells, int cell)
+{
+	for (int i = 0; i < cells->count; i++)
+		if (cells->at[i] == cell)
+			return true;
+	return false;
+}
+
+void health_survey(struct health *h, struct stats *s, const struct survey *survey,
+		   const struct config *c)
+{
+	char cells[120] = "";
+
+	s->drift_percent = 100 * expm1(-running_median(h->air, &h->airs, survey->air));
+	s->center_error_cells = running_median(h->center, &h->centers, survey->center_error);
+	for (int i = 0; i < survey->bad_count; i++)
+		if (!is_listed(&c->recipe.bad_cells, survey->bad[i]))
+			snprintf(cells + strlen(cells), sizeof(cells) - strlen(cells), "%s%d",
+				 *cells ? ", " : "", survey->bad[i]);
+	ALARM_IF(fabs(s->drift_percent) > c->alarms.drift_percent, s, ALARM_FLAT_DRIFT,
+		 "The detector has drifted: air reads %+.1f%% against the flat field. Take a new "
+		 "flat.",
+		 s->drift_percent);
+	ALARM_IF(fabs(s->center_error_cells) > c->alarms.center_cells, s, ALARM_CENTER_DRIFT,
+		 "The axis has moved: it is near cell %.1f, and detector.center_cell is %.1f. Run "
+		 "tomogate calibrate.",
+		 c->recipe.rig.center_cell + s->center_error_cells, c->recipe.rig.center_cell);
+	ALARM_IF(*cells, s, ALARM_BAD_CELLS,
+		 "New bad detector cells are being bridged: %s. List them in detector.bad_cells to "
+		 "accept them.",
+		 cells);
+}
+
+static bool lately_all_unknown(const struct stats *s)
+{
+	int64_t total = s->verdicts[VERDICT_UNKNOWN] + s->verdicts[VERDICT_PASS] +
+			s->verdicts[VERDICT_REJECT];
+
+	for (int back = 1; back <= UNKNOWN_RUN; back++)
+		if (total < back || s->recent_verdict[(total - back) % RECENT] != VERDICT_UNKNOWN)
+			return false;
+	return true;
+}
+
+void health_check(struct stats *s, const struct generation *g, const struct worker_report *worker,
+		  const struct journal_report *journal, bool journal_slow, int64_t now_ns)
+{
+	const struct config *c = g->config;
+	const struct backend *be = worker->lost_gpu == g ? g->processor.cpu : g->processor.be;
+	double silent_s = (double)(now_ns - MAX(s->last_frame_ns, s->started_ns)) / NS_PER_S;
+	double busy_ms =
+		worker->busy_since_ns ? (double)(now_ns - worker->busy_since_ns) / NS_PER_MS : 0;
+
+	s->backend = be->name;
+	memcpy(s->device, be->device, sizeof(s->device));
+	s->queue_depth = worker->queued + (worker->busy_since_ns != 0);
+	s->journal_backlog = journal->backlog;
+	ALARM_IF(busy_ms > fmax(3 * c->budget_ms, 1000), s, ALARM_STUCK,
+		 "The inspection has been stuck for %.0f s. Every object is unknown.",
+		 busy_ms / 1000);
+	ALARM_IF(*journal->trouble.text || journal_slow, s, ALARM_JOURNAL,
+		 "The journal is degraded: %.150s. Verdicts go on; %d entries wait in memory, and "
+		 "%lld have been lost to it.",
+		 *journal->trouble.text ? journal->trouble.text : "the disk is slow",
+		 journal->backlog, (long long)journal->dropped);
+	ALARM_IF(worker->lost_gpu == g, s, ALARM_GPU,
+		 "The GPU is lost, and the lane runs on the CPU: %.200s", worker->gpu_error.text);
+	ALARM_IF(silent_s > c->alarms.silence_s, s, ALARM_NO_FRAMES,
+		 "No frames have come from the detector for %.0f s.", silent_s);
+	ALARM_IF(!c->flatfield->stale && !c->flatfield->usable, s, ALARM_CALIBRATION,
+		 "There is no usable flat field. Send flat frames with the source on, or set "
+		 "detector.flat.");
+	ALARM_IF(lately_all_unknown(s), s, ALARM_UNKNOWN,
+		 "The last %d objects could not be judged; their verdicts say why.", UNKNOWN_RUN);
+	ALARM_IF(s->last_bad_ns && now_ns - s->last_bad_ns < BAD_FRAME_ALARM_NS, s,
+		 ALARM_BAD_FRAMES, "Frames are being dropped. The last one: %s.", s->last_bad);
+	ALARM_IF(*journal->set_aside.text, s, ALARM_SET_ASIDE,
+		 "The journal was damaged, and a new one has been started. The old one is %.200s",
+		 journal->set_aside.text);
+	if (s->state != STATE_STOPPING)
+		s->state =
+			*s->alarm[ALARM_STUCK] || *s->alarm[ALARM_JOURNAL] || *s->alarm[ALARM_GPU]
+				? STATE_DEGRADED
+				: STATE_RUNNING;
+}

@@ -1,0 +1,29 @@
+/* Alarms, in plain words, from what the lane's parts report. */
+#ifndef TOMOGATE_DAEMON_STATUS_HEALTH_H
+#define TOMOGATE_DAEMON_STATUS_HEALTH_H
+
+#include "daemon/journal/journal.h"
+#include "daemon/status/stats.h"
+#include "daemon/work/worker.h"
+
+enum { SURVEYS = 9 };
+
+/* The last few surveys, whose median one odd object cannot move. Start it zeroed. */
+struct health {
+	int airs, centers;
+	float air[SURVEYS], center[SURVEYS];
+};
+
+/* Raise an alarm, or with "" clear it. Each change is logged. */
+void health_alarm(struct stats *s, int alarm, const char *format, ...)
+	__attribute__((format(printf, 3, 4)));
+
+void health_survey(struct health *h, struct stats *s, const struct survey *survey,
+		   const struct config *c);
+
+/* All that depends on time, and the state that follows. `journal_slow`: verdicts no longer wait for
+ * it. */
+void health_check(struct stats *s, const struct generation *g, const struct worker_report *worker,
+		  const struct journal_report *journal, bool journal_slow, int64_t now_ns);
+
+#endif

@@ -1,0 +1,84 @@
+/* The lane's state in numbers. The main thread keeps it, and posts copies on a board for the rest.
+ */
+#ifndef TOMOGATE_DAEMON_STATUS_STATS_H
+#define TOMOGATE_DAEMON_STATUS_STATS_H
+
+#include <jansson.h>
+#include <pthread.h>
+#include <stdint.h>
+
+#include "pipeline/result.h"
+
+enum counter {
+	COUNTER_FRAMES,
+	COUNTER_BAD,
+	COUNTER_LOST,
+	COUNTER_DUPLICATES,
+	COUNTER_LATE,
+	COUNTER_RELOADS,
+	COUNTER_UNKEPT,
+	COUNTERS
+};
+enum lane_state { STATE_STARTING, STATE_RUNNING, STATE_DEGRADED, STATE_STOPPING, STATES };
+/* Those before FIRST_WARNING make the lane degraded. */
+enum alarm {
+	ALARM_STUCK,
+	ALARM_JOURNAL,
+	ALARM_GPU,
+	ALARM_NO_FRAMES,
+	ALARM_CALIBRATION,
+	ALARM_UNKNOWN,
+	ALARM_BAD_FRAMES,
+	ALARM_FLAT_DRIFT,
+	ALARM_CENTER_DRIFT,
+	ALARM_BAD_CELLS,
+	ALARM_RELOAD,
+	ALARM_SET_ASIDE,
+	ALARM_SCANS,
+	ALARMS,
+	FIRST_WARNING = ALARM_NO_FRAMES
+};
+
+extern const char *const counter_names[COUNTERS], *const state_names[STATES],
+							  *const alarm_names[ALARMS];
+
+enum { BUCKETS = 14, RECENT = 512, RECENT_TICKETS = 64, ALARM_BYTES = 320 };
+extern const double bucket_ms[BUCKETS];
+
+struct histogram {
+	int64_t count[BUCKETS + 1]; /* not cumulative; the last has no bound */
+	double sum_ms;
+};
+
+struct stats {
+	int state;
+	char line[68], device[128];
+	const char *backend, *method, *classifier;
+	double budget_ms;
+	int64_t seq, counter[COUNTERS], verdicts[VERDICTS];
+	int queue_depth, open_objects, journal_backlog;
+	int64_t started_ns, posted_ns, last_frame_ns, last_bad_ns;
+	char last_bad[200];
+	double drift_percent, center_error_cells; /* NAN until measured */
+	char alarm[ALARMS][ALARM_BYTES];	  /* empty while it is off */
+
+	struct histogram latency, stage[STAGES];
+	float recent_ms[RECENT];
+	uint8_t recent_verdict[RECENT];
+	uint64_t ticket[RECENT_TICKETS]; /* of seq, modulo their number */
+};
+
+void stats_add_verdict(struct stats *s, int verdict, double latency_ms, const double *stage_ms);
+/* The reply to `status`. */
+json_t *stats_to_json(const struct stats *s);
+
+struct board {
+	pthread_mutex_t lock;
+	struct stats stats;
+};
+
+/* Skipped if a reader holds the board, so that none can delay the writer. */
+void board_post(struct board *b, const struct stats *s);
+void board_read(struct board *b, struct stats *out);
+
+#endif

@@ -1,0 +1,41 @@
+/* One configuration with all that is built from it. A reload makes a new one, and objects that are
+ * under way finish in theirs. */
+#ifndef TOMOGATE_DAEMON_WORK_GENERATION_H
+#define TOMOGATE_DAEMON_WORK_GENERATION_H
+
+#include "config/config.h"
+#include "gpu/processor.h"
+#include "pipeline/scan/survey.h"
+
+/* Room for one object. The first group is the main thread's, the second is guarded by the worker.
+ */
+struct slot {
+	struct generation *generation;
+	struct scan *scan;
+	float *raw; /* the views as they came, if scans are kept */
+	float full_scale;
+	bool owned, irregular;
+	int regular_views, offered_views;
+
+	uint64_t ticket;
+	int64_t deadline_ns;
+	bool queued, in_use, answered;
+	int ready_views, advanced_views;
+	atomic_bool cancel;
+	struct slot *next;
+	struct result result;
+};
+
+struct generation {
+	struct config *config;
+	struct processor processor;
+	struct slot *slots;
+	bool works_ahead;
+};
+
+/* Takes the configuration, on failure too. Returns warmed up. */
+int generation_create(struct generation **out, struct config *config, struct error *err);
+/* Frees the configuration too, unless `keep_config`. */
+void generation_destroy(struct generation *g, bool keep_config);
+
+#endif

@@ -1,0 +1,27 @@
+/* Builds a new generation, and takes an old one apart, beside the running lane. */
+#ifndef TOMOGATE_DAEMON_WORK_RELOADER_H
+#define TOMOGATE_DAEMON_WORK_RELOADER_H
+
+#include "daemon/thread.h"
+#include "daemon/work/generation.h"
+
+struct reloader {
+	struct thread thread;
+	const struct config_source *source;
+	const struct config *original; /* lives as long as the daemon */
+	bool wanted, finished;
+	struct generation *built, *retired;
+	struct error err;
+};
+
+int reloader_start(struct reloader *r, const struct config_source *source,
+		   const struct config *original, struct error *err);
+bool reloader_stop(struct reloader *r);
+
+void reloader_request(struct reloader *r);
+/* True once a request has ended: with a generation, or with NULL and the reason. */
+bool reloader_collect(struct reloader *r, struct generation **built, struct error *err);
+/* False if it is still busy with the last one. */
+bool reloader_retire(struct reloader *r, struct generation *g);
+
+#endif

@@ -1,0 +1,291 @@
+#include "daemon/work/worker.h"
+
+#include <stdlib.h>
+#include <sys/eventfd.h>
+
+#include "daemon/thread.h"
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+
+/* Views that are worked on together while an object turns. */
+enum { BATCH_VIEWS = 32 };
+/* What is not for the verdict waits until that has had the processors to itself. */
+#define AFTERWORK_DELAY_NS NS_PER_MS
+#define SURVEY_EVERY_NS (50 * NS_PER_MS)
+
+struct worker {
+	struct thread thread;
+	int wake_fd;
+	struct gallery *gallery;
+	struct slot *queue;		 /* by deadline */
+	struct slot *early;		 /* the one still open that is worked on */
+	struct slot *current, *promised; /* the latter's upload has started */
+	struct worker_report report;
+	struct survey survey;
+	bool has_survey;
+	int64_t surveyed_ns;
+};
+
+static void unqueue(struct worker *w, struct slot *slot)
+{
+	struct slot **at = &w->queue;
+
+	while (*at != slot)
+		at = &(*at)->next;
+	*at = slot->next;
+	slot->queued = false;
+	w->report.queued--;
+}
+
+static struct scan *promise_next(void *context)
+{
+	struct worker *w = context;
+
+	thread_lock(&w->thread);
+	if (!w->promised && w->queue && w->queue->generation == w->current->generation) {
+		w->promised = w->queue;
+		w->promised->in_use = true;
+		unqueue(w, w->promised);
+	}
+	struct scan *next = w->promised ? w->promised->scan : NULL;
+
+	thread_unlock(&w->thread);
+	return next;
+}
+
+/* The time by which to end, if those that wait are each to get as long as this one. */
+static int64_t fair_share_ns(const struct worker *w, int64_t now_ns)
+{
+	int64_t share_ns = NEVER_NS - now_ns;
+	int ahead = 1;
+
+	for (const struct slot *s = w->queue; s; s = s->next) {
+		ahead++;
+		share_ns = MIN(share_ns, (s->deadline_ns - now_ns) / (ahead + 1));
+	}
+	return now_ns + share_ns;
+}
+
+static void afterwork(struct worker *w, struct slot *slot)
+{
+	const struct generation *g = slot->generation;
+	int64_t now_ns = clock_now_ns();
+	bool survey = slot->result.verdict != VERDICT_UNKNOWN &&
+		      now_ns - w->surveyed_ns > SURVEY_EVERY_NS;
+	struct survey found;
+
+	if (!w->queue && !w->promised && (survey || w->gallery))
+		thread_wait(&w->thread, now_ns + AFTERWORK_DELAY_NS);
+	bool picture = w->gallery && (!w->queue || slot->result.verdict != VERDICT_PASS);
+
+	thread_unlock(&w->thread);
+	if (survey)
+		survey_scan(&found, slot->scan, &g->config->recipe);
+	if (picture)
+		gallery_add(w->gallery, slot->ticket, slot->scan,
+			    inspector_image(g->processor.inspector), &slot->result);
+	thread_lock(&w->thread);
+	if (survey) {
+		w->survey = found;
+		w->has_survey = true;
+		w->surveyed_ns = now_ns;
+	}
+}
+
+/* These two are called, and return, with the lock held. */
+static void inspect(struct worker *w, struct slot *slot)
+{
+	const struct processor *p = &slot->generation->processor;
+	struct inspection job = { .scan = slot->scan,
+				  .stop_ns = slot->deadline_ns,
+				  .hurry_ns = fair_share_ns(w, clock_now_ns()),
+				  .cancel = &slot->cancel,
+				  .next = promise_next,
+				  .context = w };
+
+	thread_unlock(&w->thread);
+	inspector_run(p->inspector, &job, &slot->result);
+	thread_lock(&w->thread);
+	slot->answered = slot->owned;
+	if (p->be->error) {
+		w->report.lost_gpu = slot->generation;
+		w->report.gpu_error = p->be->why;
+	}
+	thread_unlock(&w->thread);
+	eventfd_write(w->wake_fd, 1);
+	thread_lock(&w->thread);
+	afterwork(w, slot);
+}
+
+static void advance(struct worker *w, struct slot *slot)
+{
+	int views = slot->advanced_views = slot->ready_views;
+
+	thread_unlock(&w->thread);
+	inspector_advance(slot->generation->processor.inspector, slot->scan, views);
+	thread_lock(&w->thread);
+}
+
+static void run(void *arg)
+{
+	struct worker *w = arg;
+
+	thread_lock(&w->thread);
+	while (!w->thread.stopping) {
+		struct slot *closed = w->promised ? w->promised : w->queue,
+			    *slot = closed ? closed : w->early;
+
+		if (!slot || (!closed && slot->ready_views == slot->advanced_views)) {
+			thread_wait(&w->thread, NEVER_NS);
+			continue;
+		}
+		if (slot->queued)
+			unqueue(w, slot);
+		w->promised = NULL;
+		w->current = slot;
+		slot->in_use = true;
+		w->report.busy_since_ns = clock_now_ns();
+		(closed ? inspect : advance)(w, slot);
+		slot->in_use = false;
+		w->report.busy_since_ns = 0;
+	}
+	thread_unlock(&w->thread);
+}
+
+int worker_create(struct worker **out, int wake_fd, struct gallery *gallery, struct error *err)
+{
+	struct worker *w = *out = calloc(1, sizeof(*w));
+
+	if (!w)
+		return fail(err, ENOMEM, "out of memory");
+	w->wake_fd = wake_fd;
+	w->gallery = gallery;
+	return thread_start(&w->thread, "inspect", false, run, w, err);
+}
+
+bool worker_destroy(struct worker *w)
+{
+	if (w && !thread_stop(&w->thread, 2000))
+		return false;
+	free(w);
+	return true;
+}
+
+struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t ticket)
+{
+	struct slot *slot = g->slots, *end = slot + g->config->slots;
+
+	thread_lock(&w->thread);
+	while (slot < end && (slot->owned || slot->in_use))
+		slot++;
+	if (slot < end) {
+		slot->owned = true;
+		slot->irregular = !g->works_ahead;
+		slot->regular_views = slot->offered_views = slot->ready_views =
+			slot->advanced_views = 0;
+		slot->ticket = ticket;
+		atomic_store(&slot->cancel, false);
+	}
+	thread_unlock(&w->thread);
+	if (slot == end)
+		return NULL;
+	scan_reset(slot->scan, &g->config->recipe);
+	return slot;
+}
+
+void worker_drop_slot(struct worker *w, struct slot *slot)
+{
+	thread_lock(&w->thread);
+	atomic_store(&slot->cancel, true);
+	slot->owned = slot->answered = false;
+	if (slot->queued)
+		unqueue(w, slot);
+	if (w->early == slot)
+		w->early = NULL;
+	thread_unlock(&w->thread);
+}
+
+bool worker_is_done_with(struct worker *w, const struct generation *g)
+{
+	bool done = true;
+
+	thread_lock(&w->thread);
+	for (int i = 0; i < g->config->slots; i++)
+		done &= !g->slots[i].owned && !g->slots[i].in_use;
+	if (done && w->report.lost_gpu == g)
+		w->report.lost_gpu = NULL;
+	thread_unlock(&w->thread);
+	return done;
+}
+
+/* The batches end so that the last, which the verdict waits for, is the shortest. */
+void worker_offer(struct worker *w, struct slot *slot)
+{
+	const struct scan *s = slot->scan;
+
+	if (slot->irregular)
+		return;
+	while (slot->regular_views < s->views && s->state[slot->regular_views] == VIEW_GOOD)
+		slot->regular_views++;
+	int left = s->views - slot->regular_views,
+	    fresh = slot->regular_views - slot->offered_views;
+
+	if (fresh < CLAMP(left, BATCH_VIEWS / 4, BATCH_VIEWS))
+		return;
+	slot->offered_views = slot->regular_views;
+	thread_lock(&w->thread);
+	if (!w->early)
+		w->early = slot;
+	slot->ready_views = slot->regular_views;
+	thread_wake(&w->thread);
+}
+
+void worker_submit(struct worker *w, struct slot *slot, int64_t deadline_ns)
+{
+	struct slot **at = &w->queue;
+
+	thread_lock(&w->thread);
+	while (*at && (*at)->deadline_ns <= deadline_ns)
+		at = &(*at)->next;
+	slot->deadline_ns = deadline_ns;
+	slot->queued = true;
+	slot->next = *at;
+	*at = slot;
+	w->report.queued++;
+	if (w->early == slot)
+		w->early = NULL;
+	thread_wake(&w->thread);
+}
+
+struct slot *worker_collect(struct worker *w, struct generation *g)
+{
+	struct slot *slot = g->slots, *end = slot + g->config->slots;
+
+	thread_lock(&w->thread);
+	while (slot < end && !slot->answered)
+		slot++;
+	if (slot < end)
+		slot->answered = false;
+	thread_unlock(&w->thread);
+	return slot < end ? slot : NULL;
+}
+
+bool worker_collect_survey(struct worker *w, struct survey *out)
+{
+	thread_lock(&w->thread);
+	bool any = w->has_survey;
+
+	*out = w->survey;
+	w->has_survey = false;
+	thread_unlock(&w->thread);
+	return any;
+}
+
+struct worker_report worker_report(struct worker *w)
+{
+	thread_lock(&w->thread);
+	struct worker_report report = w->report;
+
+	thread_unlock(&w->thread);
+	return report;
+}

@@ -1,0 +1,38 @@
+/* The thread that inspects. The main thread makes every call here, and none of them waits for it.
+ */
+#ifndef TOMOGATE_DAEMON_WORK_WORKER_H
+#define TOMOGATE_DAEMON_WORK_WORKER_H
+
+#include "daemon/status/gallery.h"
+#include "daemon/work/generation.h"
+
+struct worker;
+
+struct worker_report {
+	int queued;
+	int64_t busy_since_ns;		   /* or 0 */
+	const struct generation *lost_gpu; /* the last whose device failed */
+	struct error gpu_error;
+};
+
+/* `wake_fd` is an eventfd, written when there is something to collect. `gallery` may be NULL. */
+int worker_create(struct worker **out, int wake_fd, struct gallery *gallery, struct error *err);
+/* False if it is stuck, and so still holds its slots. */
+bool worker_destroy(struct worker *w);
+
+/* A free slot, reset; or NULL. */
+struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t ticket);
+/* Any work on it is cancelled. It is free once the worker has let go too. */
+void worker_drop_slot(struct worker *w, struct slot *slot);
+bool worker_is_done_with(struct worker *w, const struct generation *g);
+
+/* A view has been added: start on the slot early, if that helps. */
+void worker_offer(struct worker *w, struct slot *slot);
+void worker_submit(struct worker *w, struct slot *slot, int64_t deadline_ns);
+
+/* The next slot of `g` with a result, which stays valid until the slot is dropped; or NULL. */
+struct slot *worker_collect(struct worker *w, struct generation *g);
+bool worker_collect_survey(struct worker *w, struct survey *out);
+struct worker_report worker_report(struct worker *w);
+
+#endif
