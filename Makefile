@@ -1,0 +1,44 @@
+# Tomogate. `make` builds; README.md and docs/development.md list the other targets.
+BUILD ?= build
+PREFIX ?= /usr/local
+CFLAGS ?= -O3 -g
+PKG_CONFIG ?= pkg-config
+NVCC ?= $(firstword $(shell command -v nvcc) $(wildcard /usr/local/cuda/bin/nvcc))
+ifeq ($(filter -j%,$(MAKEFLAGS))$(filter clean,$(MAKECMDGOALS)),)
+MAKEFLAGS += -j$(shell nproc)
+endif
+MAKEFLAGS += --no-print-directory
+
+.PHONY: all packages demo demo-fruit test soak validate bench-peers bench-line studies lint format \
+	fuzz install uninstall deb clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+PROGRAMS := $(BUILD)/tomogated $(BUILD)/tomogate $(BUILD)/controller
+
+all: $(PROGRAMS)
+	@echo "Built $(PROGRAMS) with back ends: CPU, OpenCL$(if $(NVCC),$(COMMA) CUDA, (no CUDA: nvcc was not found))"
+
+include make/compile.mk make/test.mk make/install.mk
+
+demo: all
+	@tools/scripts/demo.sh $(BUILD) hsmart
+
+demo-fruit: all
+	@tools/scripts/demo.sh $(BUILD) fruit
+
+validate: all
+	@tools/scripts/packages.sh validate
+	@tools/scripts/validate.sh $(BUILD) "$(DATA)"
+
+bench-peers: all $(BUILD)/bench-line
+	@tools/scripts/packages.sh peers
+	@tools/scripts/venv.sh $(BUILD) bench/requirements.txt
+	$(BUILD)/venv/bin/python bench/peers.py $(BUILD)
+
+studies: all
+	@tools/scripts/packages.sh studies
+	bench/studies.sh $(BUILD) docs/images
+
+clean:
+	rm -rf $(BUILD)

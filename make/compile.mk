@@ -1,0 +1,76 @@
+# From sources to the programs.
+COMMA := ,
+LIBRARIES := libzmq yaml-0.1 libsystemd jansson sqlite3 libtiff-4 libpng libmodbus libmicrohttpd \
+	libcbor liblz4 hdf5 OpenCL
+
+# Deferred to their first use, which is after missing packages have been installed.
+once = $(eval $1 := $$(shell $2))$($1)
+LIBRARY_CFLAGS = $(call once,LIBRARY_CFLAGS,$(PKG_CONFIG) --cflags $(LIBRARIES) | sed 's/-I/-isystem /g')
+LIBRARY_LIBS = $(call once,LIBRARY_LIBS,$(PKG_CONFIG) --libs $(LIBRARIES))
+
+WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
+SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -DTOMOGATE_SANITIZED)
+LANGUAGE = -std=c11 -D_GNU_SOURCE -I. $(LIBRARY_CFLAGS)
+COMPILE = $(CC) $(LANGUAGE) -fno-math-errno -fno-trapping-math -pthread $(WARNINGS) $(SANITIZER) \
+	$(CPPFLAGS) $(CFLAGS) $(FILE_FLAGS)
+LINK = $(CC) -pthread $(SANITIZER) $(CFLAGS) $(LDFLAGS) -Wl,--as-needed
+LIBS = $(LIBRARY_LIBS) -ldl -lm
+AVX2_FLAGS := -ffp-contract=fast -mavx2 -mfma
+AVX512_FLAGS := -ffp-contract=fast -mavx512f -mavx512dq -mfma
+
+X86_SOURCES := pipeline/cpu/avx2.c pipeline/cpu/avx512.c
+SOURCES := $(sort $(shell find pipeline gpu config daemon tools -name '*.c' ! -name main.c))
+ifeq ($(findstring x86_64,$(shell $(CC) -dumpmachine)),)
+SOURCES := $(filter-out $(X86_SOURCES),$(SOURCES))
+endif
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$1)
+ARCHIVE := $(BUILD)/libtomogate.a
+
+packages:
+	@$(if $(NO_PACKAGES),:,tools/scripts/packages.sh build)
+
+$(BUILD)/obj/%.o: %.c | packages
+	@mkdir -p $(@D)
+	@echo "  CC   $<"
+	@$(COMPILE) -MMD -MP -c -o $@ $<
+
+$(ARCHIVE): $(call objects,$(SOURCES))
+	@rm -f $@
+	@$(AR) rcs $@ $^
+
+define link
+@echo "  LINK $@"
+@$(LINK) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBS) $1
+endef
+
+$(BUILD)/tomogated: $(call objects,daemon/main.c) $(ARCHIVE)
+	$(link)
+$(BUILD)/tomogate: $(call objects,tools/main.c) $(ARCHIVE)
+	$(link)
+$(BUILD)/controller: $(call objects,examples/controller.c)
+	$(link)
+
+$(call objects,pipeline/cpu/avx2.c): FILE_FLAGS := $(AVX2_FLAGS)
+$(call objects,pipeline/cpu/avx512.c): FILE_FLAGS := $(AVX512_FLAGS)
+
+# Files that are embedded.
+$(call objects,gpu/opencl.c): gpu/kernels.cl gpu/launch.h
+$(call objects,daemon/status/http.c): $(wildcard daemon/page/*)
+$(call objects,tools/profiles.c): $(wildcard config/profiles/*.yaml)
+
+ifneq ($(NVCC),)
+FATBIN := $(BUILD)/kernels.fatbin
+CUDA_INCLUDE := $(dir $(realpath $(NVCC)))../include
+# Code for the first of each family from sm_75 on, and PTX for the driver to compile for any other.
+CUDA_ARCHS := $(filter sm_75 sm_80 sm_86 sm_89 sm_90 sm_100 sm_120,$(shell $(NVCC) --list-gpu-code))
+$(FATBIN): gpu/kernels.cl gpu/launch.h | packages
+	@mkdir -p $(@D)
+	@echo "  NVCC $< ($(CUDA_ARCHS))"
+	@$(NVCC) -x cu -fatbin -include gpu/launch.h -Xptxas -v -gencode arch=compute_75,code=compute_75 \
+		$(foreach a,$(CUDA_ARCHS),-gencode arch=$(subst sm,compute,$a),code=$a) -o $@ $< \
+		2>$@.log || { cat $@.log; exit 1; }
+$(call objects,gpu/cuda.c): $(FATBIN)
+$(call objects,gpu/cuda.c): FILE_FLAGS := -DCUDA_FATBIN='"$(FATBIN)"'
+endif
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

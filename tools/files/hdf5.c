@@ -1,0 +1,233 @@
+#include "tools/files/hdf5.h"
+
+#include <hdf5.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+
+/* NXtomo's image_key. */
+enum { KEY_PROJECTION, KEY_FLAT, KEY_DARK };
+enum { MAX_NAME = 256 };
+
+bool hdf5_recognises(const char *path)
+{
+	H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
+	return H5Fis_hdf5(path) > 0;
+}
+
+void recording_free(struct recording *r)
+{
+	stack_free(&r->views);
+	for (int kind = 0; kind < REFERENCE_KINDS; kind++)
+		stack_free(&r->reference[kind]);
+	free(r->poses);
+	r->poses = NULL;
+}
+
+static float full_scale_of(hid_t set)
+{
+	hid_t type = H5Dget_type(set);
+	int bits = 8 * (int)H5Tget_size(type) - (H5Tget_sign(type) == H5T_SGN_2);
+	float full_scale = H5Tget_class(type) == H5T_INTEGER ? ldexpf(1, bits) - 1 : INFINITY;
+
+	H5Tclose(type);
+	return full_scale;
+}
+
+static int read_rows(hid_t set, hid_t space, struct stack *s, int first_row, int rows,
+		     int *rows_in_file, struct error *err)
+{
+	hsize_t size[3] = { 1, 1, 1 }, start[3] = { 0, first_row, 0 };
+	int rank = H5Sget_simple_extent_ndims(space);
+
+	if (rank < 2 || rank > 3)
+		return fail(err, EINVAL, "it has %d dimensions, and needs frames x rows x cells",
+			    rank);
+	H5Sget_simple_extent_dims(space, size + 3 - rank, NULL);
+	/* Two dimensions are a line detector's frames, or one frame of a panel. */
+	if (rank == 2 && rows == 1 && *rows_in_file <= 1)
+		size[0] = size[1], size[1] = 1, rank = 0;
+	*rows_in_file = (int)MIN(size[1], INT_MAX);
+	if (first_row + rows > *rows_in_file)
+		return fail(err, EINVAL,
+			    "it has %d rows, and detector.rows and stream.row ask for %d",
+			    *rows_in_file, first_row + rows);
+	size[1] = rows;
+	*s = (struct stack){ (int)MIN(size[0], INT_MAX), rows, (int)MIN(size[2], INT_MAX), NULL,
+			     full_scale_of(set) };
+	if (stack_allocate(s, err))
+		return -EFBIG;
+	hid_t memory = H5Screate_simple(3, size, NULL);
+	bool whole = (!rank || H5Sselect_hyperslab(space, H5S_SELECT_SET, start + 3 - rank, NULL,
+						   size + 3 - rank, NULL) >= 0) &&
+		     H5Dread(set, H5T_NATIVE_FLOAT, memory, space, H5P_DEFAULT, s->data) >= 0;
+
+	H5Sclose(memory);
+	return whole ? 0
+		     : fail(err, EIO,
+			    "it is damaged, is not numbers, or needs a compression filter that is "
+			    "not installed");
+}
+
+/* A set that is absent leaves the stack empty. */
+static int read_frames(hid_t group, const char *name, struct stack *s, int first_row, int rows,
+		       int *rows_in_file, struct error *err)
+{
+	hid_t set = H5Dopen2(group, name, H5P_DEFAULT);
+
+	if (set < 0)
+		return 0;
+	hid_t space = H5Dget_space(set);
+	int status = read_rows(set, space, s, first_row, rows, rows_in_file, err);
+
+	if (status)
+		error_prefix(err, "%s", name);
+	H5Sclose(space);
+	H5Dclose(set);
+	return status;
+}
+
+static bool is_in_radians(hid_t set)
+{
+	hid_t attribute = H5Aopen(set, "units", H5P_DEFAULT), type = H5Aget_type(attribute),
+	      space = H5Aget_space(attribute);
+	char fixed[MAX_NAME] = "", *variable = NULL;
+
+	if (H5Tget_class(type) == H5T_STRING && H5Sget_simple_extent_npoints(space) == 1 &&
+	    H5Tget_size(type) < sizeof(fixed))
+		H5Aread(attribute, type, H5Tis_variable_str(type) > 0 ? (void *)&variable : fixed);
+	bool radians = !strncasecmp(variable ? variable : fixed, "rad", 3);
+
+	H5free_memory(variable);
+	H5Sclose(space);
+	H5Tclose(type);
+	H5Aclose(attribute);
+	return radians;
+}
+
+/* One number for each frame, with angles in degrees. 1 if they are there, 0 if not. */
+static int read_numbers(hid_t group, const char *name, double *values, int frames,
+			struct error *err)
+{
+	hid_t set = H5Dopen2(group, name, H5P_DEFAULT);
+
+	if (set < 0)
+		return 0;
+	hid_t space = H5Dget_space(set);
+	hssize_t count = H5Sget_simple_extent_npoints(space);
+	bool whole = count == frames &&
+		     H5Dread(set, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0;
+	double scale = is_in_radians(set) ? degrees(1) : 1;
+
+	for (int k = 0; whole && k < frames; k++)
+		whole = isfinite(values[k] *= scale);
+	H5Sclose(space);
+	H5Dclose(set);
+	return whole ? 1
+		     : fail(err, EINVAL,
+			    "%s has %lld values, and needs a finite number for each of %d frames",
+			    name, (long long)count, frames);
+}
+
+/* Move the frames with this key to a stack of their own. */
+static int pick_frames(struct stack *to, const struct stack *all, const double *keys, int key,
+		       struct error *err)
+{
+	size_t frame = (size_t)all->rows * all->columns;
+
+	*to = (struct stack){ 0, all->rows, all->columns, NULL, all->full_scale };
+	for (int k = 0; k < all->pages; k++)
+		to->pages += keys[k] == key;
+	if (to->pages && stack_allocate(to, err))
+		return -ENOMEM;
+	for (int k = 0, page = 0; to->data && k < all->pages; k++)
+		if (keys[k] == key)
+			memcpy(to->data + page++ * frame, all->data + k * frame,
+			       frame * sizeof(float));
+	return 0;
+}
+
+/* Where a layout keeps its sets, from its top group. */
+struct layout {
+	const char *data, *dark, *flat, *angles, *keys;
+};
+
+static const struct layout layouts[] = {
+	{ "data", "data_dark", "data_white", "theta", "image_key" },
+	{ "instrument/detector/data", NULL, NULL, "sample/rotation_angle",
+	  "instrument/detector/image_key" },
+	{ "data/data", NULL, NULL, "data/rotation_angle", "data/image_key" },
+	{ "tomo_entry/data/data", NULL, NULL, "tomo_entry/data/rotation_angle",
+	  "tomo_entry/instrument/detector/image_key" },
+};
+
+static int sort_frames(struct recording *r, hid_t group, const struct layout *l,
+		       const struct stack *all, struct error *err)
+{
+	double *keys = calloc(2 * (size_t)all->pages, sizeof(double)), *angles = keys + all->pages;
+	int status = keys ? read_numbers(group, l->keys, keys, all->pages, err)
+			  : fail(err, ENOMEM, "out of memory");
+	int has_angles =
+		status < 0 ? status : read_numbers(group, l->angles, angles, all->pages, err);
+
+	status = MIN(has_angles, 0);
+	if (!status)
+		status = pick_frames(&r->views, all, keys, KEY_PROJECTION, err);
+	for (int kind = 0; !status && kind < REFERENCE_KINDS; kind++)
+		if (!r->reference[kind].data)
+			status = pick_frames(&r->reference[kind], all, keys,
+					     kind == REFERENCE_DARK ? KEY_DARK : KEY_FLAT, err);
+	r->poses = !status && has_angles ? calloc(all->pages, sizeof(*r->poses)) : NULL;
+	for (int k = 0, view = 0; r->poses && k < all->pages; k++)
+		if (keys[k] == KEY_PROJECTION)
+			r->poses[view++].angle_deg = angles[k];
+	free(keys);
+	return status;
+}
+
+static int read_group(struct recording *r, hid_t group, int first_row, int rows, struct error *err)
+{
+	struct stack all = { 0 };
+	int status = 0;
+
+	for (const struct layout *l = layouts;
+	     !status && !all.data && l < layouts + COUNT_OF(layouts); l++) {
+		status = read_frames(group, l->data, &all, first_row, rows, &r->rows_in_file, err);
+		for (int kind = 0; !status && all.data && l->dark && kind < REFERENCE_KINDS; kind++)
+			status = read_frames(group, kind == REFERENCE_DARK ? l->dark : l->flat,
+					     &r->reference[kind], first_row, rows, &r->rows_in_file,
+					     err);
+		if (!status && all.data)
+			status = sort_frames(r, group, l, &all, err);
+	}
+	stack_free(&all);
+	return status;
+}
+
+int hdf5_read(struct recording *r, const char *path, int first_row, int rows, struct error *err)
+{
+	hid_t file = H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT);
+	int status =
+		file < 0 ? fail(err, EIO, "it is damaged or cut short: HDF5 cannot open it") : 0;
+	char name[MAX_NAME] = "exchange";
+
+	*r = (struct recording){ 0 };
+	for (hsize_t next = 0; !status && !r->views.data; next++) {
+		hid_t group = H5Gopen2(file, name, H5P_DEFAULT);
+
+		status = group < 0 ? 0 : read_group(r, group, first_row, rows, err);
+		H5Gclose(group);
+		if (!status && !r->views.data &&
+		    H5Lget_name_by_idx(file, ".", H5_INDEX_NAME, H5_ITER_INC, next, name,
+				       sizeof(name), H5P_DEFAULT) < 0)
+			status = fail(err, EINVAL,
+				      "it has no projections as Data Exchange (/exchange/data) or "
+				      "NXtomo lay them out");
+	}
+	H5Fclose(file);
+	if (status)
+		error_prefix(err, "%s", path);
+	return status;
+}

@@ -1,0 +1,23 @@
+/* Scans in HDF5: Data Exchange and NXtomo. */
+#ifndef TOMOGATE_TOOLS_FILES_HDF5_H
+#define TOMOGATE_TOOLS_FILES_HDF5_H
+
+#include <stdbool.h>
+
+#include "pipeline/io/stack.h"
+#include "pipeline/scan/flatfield.h"
+
+/* What the file lacks is empty. */
+struct recording {
+	struct stack views, reference[REFERENCE_KINDS];
+	struct pose *poses;
+	int rows_in_file;
+};
+
+bool hdf5_recognises(const char *path);
+
+/* Takes `rows` rows of each frame, from `first_row`. Call recording_free(), on failure too. */
+int hdf5_read(struct recording *r, const char *path, int first_row, int rows, struct error *err);
+void recording_free(struct recording *r);
+
+#endif

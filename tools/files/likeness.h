@@ -1,0 +1,19 @@
+/* How near a reconstruction is to a reference on the same grid. */
+#ifndef TOMOGATE_TOOLS_FILES_LIKENESS_H
+#define TOMOGATE_TOOLS_FILES_LIKENESS_H
+
+#include "pipeline/io/stack.h"
+
+struct likeness {
+	double rms_percent; /* of the difference, over that of the reference, within the grid's
+			       circle */
+	double rmse_per_mm; /* within the object's outline */
+	double correlation; /* Pearson's, over everything */
+	double mcc;	    /* Matthews's, of the two Otsu masks */
+};
+
+/* The two have the same shape. Returns 0 or -ENOMEM. */
+int likeness_measure(struct likeness *out, const struct stack *image,
+		     const struct stack *reference);
+
+#endif

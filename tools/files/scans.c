@@ -1,0 +1,160 @@
+#include "tools/files/scans.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "pipeline/base/numeric.h"
+#include "pipeline/io/path.h"
+#include "pipeline/scan/normalize.h"
+
+static struct config *load_with(const struct scans *s, const struct pose *poses, int views,
+				struct error *err)
+{
+	struct config_source source = s->line->source;
+	struct config *c;
+
+	source.poses = poses;
+	source.views = views;
+	return config_load(&c, &source, err) ? NULL : c;
+}
+
+int scans_begin(struct scans *s, const struct command_line *line)
+{
+	struct error err;
+
+	*s = (struct scans){ .line = line };
+	if (!line->operands)
+		return options_complain(line, EXIT_USAGE, "it needs a scan file; see --help");
+	/* HDF5 may bring the motion that the configuration lacks. */
+	if (hdf5_recognises(line->operand[0]) && !(s->base = load_with(s, NULL, 0, &err))) {
+		struct config *rest = load_with(s, (struct pose[]){ { 0, 0 }, { 90, 0 } }, 2, &err);
+
+		config_destroy(rest);
+		if (rest)
+			return 0;
+	}
+	if (!s->base)
+		s->base = options_load(line);
+	return s->base ? 0 : EXIT_USAGE;
+}
+
+static void forget_file(struct scans *s)
+{
+	if (s->config != s->base)
+		config_destroy(s->config);
+	s->config = NULL;
+	recording_free(&s->recording);
+}
+
+void scans_end(struct scans *s)
+{
+	forget_file(s);
+	config_destroy(s->base);
+}
+
+static void name_after(struct scans *s, const char *path)
+{
+	size_t end = strlen(path), start;
+	struct stat about;
+
+	while (end > 1 && path[end - 1] == '/')
+		end--;
+	for (start = end; start > 0 && path[start - 1] != '/';)
+		start--;
+	snprintf(s->object, sizeof(s->object), "%.*s", (int)(end - start), path + start);
+	if (strrchr(s->object, '.') > s->object && (stat(path, &about) || !S_ISDIR(about.st_mode)))
+		*strrchr(s->object, '.') = 0;
+}
+
+static int take_references(struct scans *s, struct error *err)
+{
+	const struct rig *rig = &s->config->recipe.rig;
+
+	for (int kind = 0; kind < REFERENCE_KINDS; kind++) {
+		const struct stack *own = &s->recording.reference[kind];
+
+		if (!own->data)
+			continue;
+		if (stack_frames(own, rig->rows, rig->cells, err) < 0)
+			return -EINVAL;
+		flatfield_clear(s->config->flatfield, kind);
+		for (int k = 0; k < own->pages; k++)
+			flatfield_add(s->config->flatfield, kind,
+				      own->data + (size_t)k * rig->rows * rig->cells);
+	}
+	return 0;
+}
+
+static int load_hdf5(struct scans *s, const char *path, struct error *err)
+{
+	struct config_source keys = s->line->source;
+	struct recording *r = &s->recording;
+	struct config *c;
+
+	keys.keys_only = true;
+	if (config_load(&c, &keys, err))
+		return -EINVAL;
+	int rows = c->recipe.rig.rows, row = c->stream.row;
+
+	config_destroy(c);
+	if (hdf5_read(r, path, MAX(row, 0), rows, err))
+		return -EINVAL;
+	if (row < 0 && r->rows_in_file > rows)
+		options_complain(
+			s->line, 0,
+			"%s has %d rows, and the first %d are used; stream.row picks others", path,
+			r->rows_in_file, rows);
+	if ((s->config = load_with(s, r->poses, r->views.pages, err)) && !take_references(s, err))
+		return 0;
+	error_prefix(err, "%s", path);
+	return -EINVAL;
+}
+
+bool scans_skips(const struct scans *s, const char *path)
+{
+	bool skip = s->base && s->line->operands > 1 &&
+		    (path_same_file(s->base->dark, path) || path_same_file(s->base->flat, path));
+
+	if (skip)
+		options_complain(s->line, 0, "passing over %s, which is calibration", path);
+	return skip;
+}
+
+int scans_load(struct scans *s, const char *path, struct error *err)
+{
+	forget_file(s);
+	name_after(s, path);
+	if (hdf5_recognises(path) ? load_hdf5(s, path, err)
+				  : stack_read(&s->recording.views, path, err))
+		return -EINVAL;
+	if (!s->config && !(s->config = s->base))
+		return fail(err, EINVAL,
+			    "%s: it has no angles of its own, and the configuration has no motion",
+			    path);
+	const struct recipe *r = &s->config->recipe;
+	int views = stack_frames(&s->recording.views, r->rig.rows, r->rig.cells, err);
+
+	if (views == r->views)
+		return 0;
+	if (views >= 0)
+		error_format(
+			err,
+			"it has the wrong shape: %d views, where the configuration's motion has %d",
+			views, r->views);
+	error_prefix(err, "%s", path);
+	return -EINVAL;
+}
+
+void scans_normalize(const struct scans *s, struct scan *scan)
+{
+	const struct recipe *r = &s->config->recipe;
+	size_t cells = recipe_view_count(r);
+
+	scan_reset(scan, r);
+	for (int view = 0; view < r->views; view++) {
+		memcpy(scan_view(scan, view), s->recording.views.data + view * cells,
+		       cells * sizeof(float));
+		normalize_view(scan, view, s->config->flatfield, s->recording.views.full_scale);
+	}
+}

@@ -1,0 +1,152 @@
+#include "tools/files/truth.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "pipeline/io/text.h"
+
+static const char *condition_name(int condition)
+{
+	static const char *const others[] = { "sound", "empty", "unknown" };
+
+	return condition < FINDING_KINDS ? finding_names[condition]
+					 : others[condition - FINDING_KINDS];
+}
+
+static int condition_named(const char *name)
+{
+	for (int i = 0; i < CONDITION_UNKNOWN; i++)
+		if (!strcasecmp(name, condition_name(i)))
+			return i;
+	return !strcasecmp(name, "ok") || !strcasecmp(name, "pass") ? CONDITION_SOUND : -1;
+}
+
+static bool is_count(const char *cell)
+{
+	double number;
+
+	return table_number(cell, &number) && number >= 0 && number == floor(number);
+}
+
+static int check_rows(struct truth *t, struct error *err)
+{
+	struct table *table = &t->table;
+
+	if (table->rows && table->row->columns > 1 && !is_count(table->row->cell[1]) &&
+	    condition_named(table->row->cell[1]) < 0)
+		table->row++, table->rows--;
+	if (!table->rows)
+		return fail(err, EINVAL, "it lists no objects");
+	t->counts = table->row->columns > 1 && is_count(table->row->cell[1]);
+	for (const struct table_row *row = table->row; row < table->row + table->rows; row++) {
+		if (row->columns < 2)
+			return fail(err, EINVAL, "line %d needs an object and its answer",
+				    row->line);
+		if (t->counts ? !is_count(row->cell[1]) : condition_named(row->cell[1]) < 0)
+			return fail(err, EINVAL, "line %d: '%.40s' is not %s", row->line,
+				    row->cell[1],
+				    t->counts ? "a count"
+					      : "sound, empty or a kind of finding; the answer is "
+						"the second column");
+		for (const struct table_row *other = table->row; other < row; other++)
+			if (!strcmp(other->cell[0], row->cell[0]) &&
+			    strcasecmp(other->cell[1], row->cell[1]) != 0)
+				return fail(err, EINVAL, "lines %d and %d disagree about %.80s",
+					    other->line, row->line, row->cell[0]);
+	}
+	return 0;
+}
+
+int truth_load(struct truth *t, const char *path, struct error *err)
+{
+	*t = (struct truth){ 0 };
+	if (text_load(&t->text, path, err))
+		return -EINVAL;
+	const char *separator = strchr(t->text, ';') ? ";" : strchr(t->text, ',') ? "," : "\t";
+
+	if (!table_split(&t->table, t->text, separator, &t->arena, err) && !check_rows(t, err))
+		return 0;
+	error_prefix(err, "%s", path);
+	return -EINVAL;
+}
+
+void truth_free(struct truth *t)
+{
+	arena_free(&t->arena);
+	free(t->text);
+}
+
+const char *truth_score(struct truth *t, const char *object, const struct result *result)
+{
+	const struct table_row *row = t->table.row, *end = row + t->table.rows;
+	double wanted = 0, found = 0;
+
+	while (row < end && strcmp(row->cell[0], object) != 0)
+		row++;
+	t->unlisted += row == end;
+	if (row == end)
+		return NULL;
+	t->scored++;
+	if (!t->counts) {
+		int said =
+			result->verdict == VERDICT_UNKNOWN ? -1 : condition_named(result->reason);
+
+		t->confusion[condition_named(row->cell[1])][said < 0 ? CONDITION_UNKNOWN : said]++;
+		return row->cell[1];
+	}
+	table_number(row->cell[1], &wanted);
+	for (int kind = 0; kind < FINDING_KINDS; kind++)
+		found += result->tally[kind].count;
+	t->exact += found == wanted && result->verdict != VERDICT_UNKNOWN;
+	t->error_sum += fabs(found - wanted);
+	t->bias_sum += found - wanted;
+	return row->cell[1];
+}
+
+/* A dent is no reason to reject. */
+static bool is_defect(int condition)
+{
+	return condition != CONDITION_SOUND && condition != FINDING_DENT;
+}
+
+static void report_confusion(const struct truth *t, FILE *out)
+{
+	bool used[CONDITIONS] = { false };
+	int right = 0, defective = 0, named = 0;
+
+	for (int i = 0; i < CONDITIONS * CONDITIONS; i++) {
+		int is = i / CONDITIONS, said = i % CONDITIONS, count = t->confusion[is][said];
+
+		used[is] |= count > 0;
+		used[said] |= count > 0;
+		right += said != CONDITION_UNKNOWN && is_defect(is) == is_defect(said) ? count : 0;
+		defective += is_defect(is) ? count : 0;
+		named += is_defect(is) && is == said ? count : 0;
+	}
+	for (int is = -1; is < CONDITIONS; is++) {
+		if (is >= 0 && !used[is])
+			continue;
+		fprintf(out, "%-12s", is < 0 ? "true \\ found" : condition_name(is));
+		for (int said = 0; said < CONDITIONS; said++)
+			if (used[said] &&
+			    (is < 0 ? fprintf(out, "%10s", condition_name(said))
+				    : fprintf(out, "%10d", t->confusion[is][said])) < 0)
+				return;
+		fputc('\n', out);
+	}
+	fprintf(out, "right verdict: %.1f%% of %d\nright kind: %.1f%% of %d defective\n",
+		100.0 * right / t->scored, t->scored, defective ? 100.0 * named / defective : 100,
+		defective);
+}
+
+void truth_report(const struct truth *t, FILE *out)
+{
+	if (t->unlisted)
+		fprintf(out, "%d objects are not in the truth file\n", t->unlisted);
+	if (t->scored && t->counts)
+		fprintf(out, "mean absolute error: %.3f over %d objects; %d exact; bias %+.3f\n",
+			t->error_sum / t->scored, t->scored, t->exact, t->bias_sum / t->scored);
+	else if (t->scored)
+		report_confusion(t, out);
+}

@@ -1,0 +1,226 @@
+/* tomogate inspect: the daemon's pipeline on files. */
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "daemon/wire/verdict.h"
+#include "gpu/processor.h"
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/io/path.h"
+#include "pipeline/io/picture.h"
+#include "pipeline/io/tiff.h"
+#include "tools/commands.h"
+#include "tools/files/likeness.h"
+#include "tools/files/scans.h"
+#include "tools/files/truth.h"
+
+struct batch {
+	const char *out, *truth_path, *references;
+	struct scans scans;
+	struct processor processor;
+	bool on_base; /* the processor was opened for the base configuration */
+	struct truth truth;
+	struct result result;
+	int64_t seq;
+};
+
+static int on_grid(struct stack *volume, const struct batch *b, struct error *err)
+{
+	const struct recipe *r = &b->scans.config->recipe;
+
+	*volume =
+		(struct stack){ r->grid.size.nz, r->grid.size.ny, r->grid.size.nx, NULL, INFINITY };
+	if (stack_allocate(volume, err))
+		return -ENOMEM;
+	for (int k = 0; k < volume->pages; k++)
+		image_resample(volume->data + k * recipe_slice_count(r), &r->grid, k,
+			       inspector_image(b->processor.inspector));
+	return 0;
+}
+
+static bool is_an_input(const struct batch *b, const char *path)
+{
+	for (int i = 0; i < b->scans.line->operands; i++)
+		if (path_same_file(path, b->scans.line->operand[i]))
+			return true;
+	return false;
+}
+
+static int write_pictures(const struct batch *b, const struct stack *volume, struct error *err)
+{
+	const struct recipe *r = &b->scans.config->recipe;
+	char path[PATH_MAX];
+
+	snprintf(path, sizeof(path), "%s/%s.tif", b->out, b->scans.object);
+	if (is_an_input(b, path))
+		return fail(err, EEXIST,
+			    "%s is a scan, and is not overwritten; give --out another folder",
+			    path);
+	if (path_make_folders(b->out, true, err) || tiff_write(volume, path, err))
+		return -EIO;
+	struct picture picture = { volume->columns, volume->rows, 3,
+				   malloc(3 * recipe_slice_count(r)) };
+
+	if (!picture.pixels)
+		return fail(err, ENOMEM, "out of memory");
+	picture_shade(&picture, volume->data + picture_best_slice(&r->grid, &b->result) *
+						       recipe_slice_count(r));
+	picture_mark(&picture, &r->grid, &b->result);
+	snprintf(path, sizeof(path), "%s/%s.png", b->out, b->scans.object);
+	int status = png_save(&picture, path, err);
+
+	free(picture.pixels);
+	return status;
+}
+
+/* A measure that is not finite is left out. */
+static void add_score(json_t *score, const struct likeness *l, bool mask_only)
+{
+	json_object_set_new(score, "mcc", json_real(l->mcc));
+	if (mask_only)
+		return;
+	json_object_set_new(score, "rms_percent", json_real(l->rms_percent));
+	json_object_set_new(score, "rmse_per_mm", json_real(l->rmse_per_mm));
+	json_object_set_new(score, "correlation", json_real(l->correlation));
+}
+
+static int compare(const struct batch *b, const struct stack *volume, json_t *verdict,
+		   struct error *err)
+{
+	static const char *const suffixes[] = { ".tif", "-fbp.tif", "-mask.png" };
+	json_t *score = json_object();
+	char path[PATH_MAX];
+	int status = 0;
+
+	for (int i = 0; !status && i < COUNT_OF(suffixes); i++) {
+		struct stack reference;
+		struct likeness l;
+
+		snprintf(path, sizeof(path), "%s/%s%s", b->references, b->scans.object,
+			 suffixes[i]);
+		if (access(path, F_OK) || (status = stack_read(&reference, path, err)))
+			continue;
+		if (stack_count(&reference) != stack_count(volume) ||
+		    reference.columns != volume->columns ||
+		    likeness_measure(&l, volume, &reference))
+			status = fail(err, EINVAL, "%s is not on the configured grid", path);
+		else
+			add_score(score, &l, strstr(suffixes[i], "mask"));
+		stack_free(&reference);
+	}
+	json_object_set_new(verdict, "score", score);
+	return status;
+}
+
+static int report(struct batch *b, double latency_ms, struct error *err)
+{
+	const struct config *c = b->scans.config;
+	struct verdict_stamp stamp = { c->line,		 b->scans.object, ++b->seq,
+				       verdict_now_ms(), c->pass_unknown, NAN };
+	json_t *verdict = verdict_to_json(&stamp, &b->result);
+	const char *answer =
+		b->truth_path ? truth_score(&b->truth, b->scans.object, &b->result) : NULL;
+	struct stack volume = { 0 };
+	int status = 0;
+
+	json_object_set_new(verdict, "latency_ms", verdict_number(latency_ms));
+	if (answer)
+		json_object_set_new(verdict, "truth", verdict_text(answer));
+	if (b->result.verdict == VERDICT_UNKNOWN)
+		status = fail(err, EINVAL, "%s is unknown (%s): %s", b->scans.object,
+			      b->result.reason, b->result.detail);
+	else if ((b->out || b->references) && !(status = on_grid(&volume, b, err)) && b->references)
+		status = compare(b, &volume, verdict, err);
+	if (!status && b->out)
+		status = write_pictures(b, &volume, err);
+	char *text = verdict_dump(verdict);
+
+	puts(text ? text : "{}");
+	fflush(stdout);
+	free(text);
+	json_decref(verdict);
+	stack_free(&volume);
+	return status;
+}
+
+static int prepare(struct batch *b, struct error *err)
+{
+	const struct config *c = b->scans.config;
+
+	if (b->on_base && c == b->scans.base)
+		return 0;
+	processor_close(&b->processor);
+	int status = processor_open(&b->processor, &c->recipe, c->backend, c->threads, err);
+
+	b->on_base = !status && c == b->scans.base;
+	return status;
+}
+
+static int inspect_file(struct batch *b, const char *path)
+{
+	const struct command_line *line = b->scans.line;
+	struct processor *p = &b->processor;
+	struct error err;
+
+	if (scans_load(&b->scans, path, &err))
+		return options_complain(line, EXIT_FAILED, "%s", err.text);
+	if (prepare(b, &err))
+		return options_complain(line, EXIT_USAGE, "%s", err.text);
+	scans_normalize(&b->scans, p->scan);
+	int64_t start_ns = clock_now_ns();
+	bool was_lost = p->be->error;
+
+	inspector_run(p->inspector, &(struct inspection){ .scan = p->scan, .stop_ns = NEVER_NS },
+		      &b->result);
+	if (p->be->error && !was_lost)
+		options_complain(line, 0, "the GPU is lost, and the CPU carries on: %s",
+				 p->be->why.text);
+	return report(b, clock_ms_since(start_ns), &err)
+		       ? options_complain(line, EXIT_FAILED, "%s", err.text)
+		       : EXIT_DONE;
+}
+
+int command_inspect(int argc, char **argv)
+{
+	static struct batch b;
+	const struct option_row options[] = {
+		{ "out", "DIR", "write OBJECT.tif and OBJECT.png there", OPTION_TEXT, &b.out, 0,
+		  0 },
+		{ "truth", "FILE", "score against a CSV of objects and their counts or conditions",
+		  OPTION_TEXT, &b.truth_path, 0, 0 },
+		{ "reference", "DIR",
+		  "compare with OBJECT.tif, OBJECT-fbp.tif or OBJECT-mask.png there", OPTION_TEXT,
+		  &b.references, 0, 0 },
+		{ 0 },
+	};
+	struct command_line line = {
+		.program = "tomogate inspect",
+		.usage = "-c FILE [OPTION]... SCAN...",
+		.options = options,
+		.about = "Judge scans as the daemon would, with no deadline, and print a verdict a "
+			 "line.\n"
+			 "A scan is a TIFF, a folder of numbered TIFFs, or an HDF5 file."
+	};
+	struct error err;
+	int status = options_parse(&line, argc, argv);
+
+	if (status >= 0)
+		return status;
+	status = scans_begin(&b.scans, &line);
+	if (!status && b.truth_path && truth_load(&b.truth, b.truth_path, &err))
+		status = options_complain(&line, EXIT_USAGE, "%s", err.text);
+	for (int i = 0; status != EXIT_USAGE && i < line.operands; i++) {
+		int one = scans_skips(&b.scans, line.operand[i])
+				  ? EXIT_DONE
+				  : inspect_file(&b, line.operand[i]);
+
+		status = MAX(status, one);
+	}
+	truth_report(&b.truth, stderr);
+	truth_free(&b.truth);
+	processor_close(&b.processor);
+	scans_end(&b.scans);
+	return status;
+}

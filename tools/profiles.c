@@ -1,0 +1,11 @@
+#include "tools/profiles.h"
+
+#include "pipeline/base/embed.h"
+
+EMBED(hsmart_yaml, "config/profiles/hsmart.yaml");
+EMBED(fruit_yaml, "config/profiles/fruit.yaml");
+EMBED(belt_yaml, "config/profiles/belt.yaml");
+EMBED(solder_yaml, "config/profiles/solder.yaml");
+
+const char *const profile_hsmart = hsmart_yaml, *const profile_fruit = fruit_yaml,
+		  *const profile_belt = belt_yaml, *const profile_solder = solder_yaml;

@@ -1,0 +1,8 @@
+/* The shipped profiles, as YAML in the program. */
+#ifndef TOMOGATE_TOOLS_PROFILES_H
+#define TOMOGATE_TOOLS_PROFILES_H
+
+extern const char *const profile_hsmart, *const profile_fruit, *const profile_belt,
+								       *const profile_solder;
+
+#endif

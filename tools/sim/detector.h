@@ -1,0 +1,36 @@
+/* A simulated detector: cells of some width, blur, uneven gain, dark current, flicker and photon
+ * noise. */
+#ifndef TOMOGATE_TOOLS_SIM_DETECTOR_H
+#define TOMOGATE_TOOLS_SIM_DETECTOR_H
+
+#include "pipeline/base/arena.h"
+#include "pipeline/base/rng.h"
+#include "pipeline/recipe.h"
+#include "tools/sim/phantom.h"
+
+struct detector {
+	struct rig rig;
+	bool counts;	/* else it gives attenuation */
+	double photons; /* in one cell, through air; 0 gives exact line integrals */
+	float *gain, *dark, *sharp;
+	struct rng rng;
+};
+
+/* An object in the beam. */
+struct placed {
+	const struct phantom *phantom;
+	struct pose pose;
+};
+
+/* `dose` is relative to a usual one. The gains are the same under every seed. False on failure. */
+bool detector_init(struct detector *d, const struct recipe *recipe, double dose, uint64_t seed,
+		   struct arena *arena);
+
+/* One frame, of any number of objects; none gives a flat. */
+void detector_expose(struct detector *d, const struct placed *objects, int count, float *frame);
+void detector_dark(struct detector *d, float *frame);
+
+void detector_scan(struct detector *d, const struct phantom *p, const struct pose *poses, int views,
+		   float *scan);
+
+#endif

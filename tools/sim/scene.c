@@ -1,0 +1,30 @@
+#include "tools/sim/scene.h"
+
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+
+static const struct scene *const scenes[] = { &scene_pot,  &scene_stressed, &scene_apple,
+					      &scene_part, &scene_solder,   &scene_disc };
+
+const struct scene *scene_at(int index)
+{
+	return index < COUNT_OF(scenes) ? scenes[index] : NULL;
+}
+
+const struct scene *scene_named(const char *name)
+{
+	for (int i = 0; i < COUNT_OF(scenes); i++)
+		if (!strcmp(scenes[i]->name, name))
+			return scenes[i];
+	return NULL;
+}
+
+void scene_make(const struct scene *scene, struct specimen *s, uint64_t seed, int64_t index,
+		const struct grid *grid)
+{
+	struct rng rng = rng_stream(seed, index);
+
+	s->phantom.shapes = s->phantom.vertices = 0;
+	scene->make(s, &rng, grid);
+}
