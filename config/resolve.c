@@ -168,7 +168,6 @@ static int resolve_method(struct loader *l)
 	struct recipe *r = &c->recipe;
 	double arc_deg = poses_arc_deg(&r->rig, r->poses, r->views);
 
-	r->relaxation = or_else(r->relaxation, 0);
 	if (r->min_per_mm >= r->max_per_mm)
 		return refuse(l, "reconstruct.min_per_mm",
 			      "it must be below reconstruct.max_per_mm");

@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "daemon/service.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
@@ -50,7 +49,12 @@ static void inspect(void *context, struct object *o)
 
 static void publish(void *context, const struct object *o, int64_t now_ns)
 {
-	publisher_post(&((struct lane *)context)->publisher, o, now_ns);
+	struct lane *l = context;
+
+	publisher_post(&l->publisher, o, now_ns);
+	/* The next run must know the rest of it for stragglers. */
+	if (!strcmp(o->result.reason, "shutdown"))
+		journal_add_open(l->journal, -o->ticket, o->id, o->first_view, o->hash[o->first_view]);
 }
 
 static struct tracker_limits limits_of(const struct config *c)
@@ -77,6 +81,8 @@ void lane_account_for_last_run(struct lane *l)
 	const struct recovered *last = journal_recovered(l->journal);
 	struct object o = { .position_mm = NAN, .last_ns = clock_now_ns() };
 
+	struct log_limit limit = { 0 };
+
 	result_reset(&o.result);
 	result_set(&o.result, VERDICT_UNKNOWN, "shutdown",
 		   "it was under way when the daemon was killed");
@@ -85,12 +91,11 @@ void lane_account_for_last_run(struct lane *l)
 		o.ticket = u->ticket;
 		snprintf(o.id, sizeof(o.id), "%s", u->id);
 		tracker_recall(l->tracker, o.id, u->view, u->hash);
-		publisher_post(&l->publisher, &o, o.last_ns);
+		if (u->ticket > 0) {
+			log_limited(&limit, LOG_WARNING, "%s was under way when the last run ended, and is unknown", o.id);
+			publisher_post(&l->publisher, &o, o.last_ns);
+		}
 	}
-	if (last->unfinished_count)
-		log_line(LOG_WARNING,
-			 "%d objects were under way when the last run ended, and are unknown",
-			 last->unfinished_count);
 }
 
 void lane_adopt(struct lane *l, struct generation *g)
@@ -149,7 +154,7 @@ static void follow_reload(struct lane *l)
 			     err.text);
 	}
 	if (l->stats.state != STATE_STOPPING)
-		service_notify("READY=1");
+		service_notify(&l->notifier, "READY=1");
 }
 
 void lane_tend(struct lane *l, int64_t now_ns)

@@ -7,6 +7,7 @@
 #include "daemon/intake/receiver.h"
 #include "daemon/journal/keeper.h"
 #include "daemon/publisher.h"
+#include "daemon/service.h"
 #include "daemon/status/health.h"
 #include "daemon/status/http.h"
 #include "daemon/status/server.h"
@@ -30,6 +31,7 @@ struct lane {
 	struct stats stats;
 	struct board board;
 	struct health health;
+	struct notifier notifier;
 	struct doorman doorman;
 	struct reloader reloader;
 	struct server server;

@@ -9,7 +9,6 @@
 
 #include "config/options.h"
 #include "daemon/lane.h"
-#include "daemon/service.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 
@@ -62,7 +61,7 @@ static int start_sockets(struct lane *l, struct error *err)
 	const struct curve *curve = &l->doorman.curve;
 
 	l->context = zmq_ctx_new();
-	if (doorman_start(&l->doorman, l->context, err) ||
+	if (service_start(&l->notifier, err) || doorman_start(&l->doorman, l->context, err) ||
 	    publisher_open(&l->publisher, l->context, curve, err) ||
 	    (c->sockets.modbus && gate_start(&l->gate, c, &l->board, err)) ||
 	    receiver_open(&l->receiver, l->context, c, curve, err))
@@ -97,12 +96,12 @@ static void heed_signals(struct lane *l, int signals)
 	for (int signal;
 	     (signal = service_next_signal(signals)) && l->stats.state != STATE_STOPPING;) {
 		if (signal == SIGHUP) {
-			service_notify("RELOADING=1");
+			service_notify(&l->notifier, "RELOADING=1");
 			reloader_request(&l->reloader);
 			continue;
 		}
 		log_line(LOG_NOTICE, "stopping");
-		service_notify("STOPPING=1");
+		service_notify(&l->notifier, "STOPPING=1");
 		l->stats.state = STATE_STOPPING;
 		read_frames(l, clock_now_ns() + DRAIN_NS);
 		tracker_stop(l->tracker);
@@ -114,7 +113,6 @@ static void run(struct lane *l, int signals)
 	struct pollfd fds[] = { { signals, POLLIN, 0 },
 				{ l->wake_fd, POLLIN, 0 },
 				{ -1, POLLIN, 0 } };
-	struct watchdog watchdog = { 0 };
 	int64_t tend_ns = 0;
 	eventfd_t wakes;
 
@@ -125,7 +123,7 @@ static void run(struct lane *l, int signals)
 
 		if (clock_now_ns() >= tend_ns) {
 			lane_tend(l, clock_now_ns());
-			service_tick(&watchdog, &l->stats, clock_now_ns());
+			service_tick(&l->notifier, &l->stats, clock_now_ns());
 			tend_ns = clock_now_ns() + TEND_NS;
 		}
 		/* ZeroMQ's descriptor fires only after the socket has been read until it is empty.
@@ -157,7 +155,8 @@ static bool stop(struct lane *l)
 	if (l->context)
 		zmq_ctx_term(l->context);
 	if (!journal_close(l->journal) || !keeper_destroy(l->keeper) ||
-	    !worker_destroy(l->worker) || !reloader_stop(&l->reloader))
+	    !worker_destroy(l->worker) || !reloader_stop(&l->reloader) ||
+	    !service_stop(&l->notifier))
 		return false;
 	generation_destroy(l->previous, l->previous && l->previous->config == l->config);
 	generation_destroy(l->current, l->current && l->current->config == l->config);
@@ -181,7 +180,7 @@ static int serve(struct lane *l, const struct config_source *source)
 		log_line(LOG_NOTICE, "%s is ready: frames at %s, verdicts at %s, journal %s",
 			 l->config->line, l->config->sockets.frames, l->config->sockets.results,
 			 l->config->journal.path);
-		service_notify("READY=1");
+		service_notify(&l->notifier, "READY=1");
 		run(l, signals);
 	}
 	if (!stop(l)) {

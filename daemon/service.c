@@ -9,6 +9,7 @@
 
 #include "daemon/log.h"
 #include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
 
 int service_catch_signals(struct error *err)
 {
@@ -51,31 +52,75 @@ void service_schedule(const struct config *c, int above)
 			 strerror(errno));
 }
 
-void service_notify(const char *state)
+static void run_notifier(void *arg)
 {
-	sd_notify(0, state);
+	struct notifier *n = arg;
+	char text[sizeof(n->status)];
+
+	thread_lock(&n->thread);
+	while (!n->thread.stopping || n->sent != n->posted) {
+		bool event = n->sent != n->posted;
+
+		snprintf(text, sizeof(text), "%s",
+			 event	   ? n->event[n->sent++ % COUNT_OF(n->event)]
+			 : n->feed ? "WATCHDOG=1"
+				   : n->status);
+		if (!*text) {
+			thread_wait(&n->thread, NEVER_NS);
+			continue;
+		}
+		if (!event && !n->feed)
+			*n->status = 0;
+		n->feed &= event;
+		thread_unlock(&n->thread);
+		sd_notify(0, text);
+		thread_lock(&n->thread);
+	}
+	thread_unlock(&n->thread);
 }
 
-void service_tick(struct watchdog *w, const struct stats *s, int64_t now_ns)
+int service_start(struct notifier *n, struct error *err)
 {
+	*n = (struct notifier){ 0 };
+	return thread_start(&n->thread, "notify", false, run_notifier, n, err);
+}
+
+bool service_stop(struct notifier *n)
+{
+	return thread_stop(&n->thread, 1000);
+}
+
+void service_notify(struct notifier *n, const char *state)
+{
+	thread_lock(&n->thread);
+	n->sent += n->posted - n->sent == COUNT_OF(n->event);
+	n->event[n->posted++ % COUNT_OF(n->event)] = state;
+	thread_wake(&n->thread);
+}
+
+void service_tick(struct notifier *n, const struct stats *s, int64_t now_ns)
+{
+	bool feed = now_ns >= n->feed_ns && !*s->alarm[ALARM_STUCK];
 	uint64_t period_us;
-
-	if (now_ns >= w->feed_ns && !*s->alarm[ALARM_STUCK]) {
-		bool wanted = sd_watchdog_enabled(0, &period_us) > 0;
-
-		w->feed_ns = wanted ? now_ns + (int64_t)period_us * 1000 / 4 : NEVER_NS;
-		if (wanted)
-			service_notify("WATCHDOG=1");
-	}
-	if (now_ns < w->status_ns)
-		return;
 	int alarm = 0;
 
+	if (!feed && now_ns < n->status_ns)
+		return;
 	while (alarm < ALARMS && !*s->alarm[alarm])
 		alarm++;
-	w->status_ns = now_ns + NS_PER_S;
-	sd_notifyf(0, "STATUS=%s on %s: %lld pass, %lld reject, %lld unknown%s%s",
-		   state_names[s->state], s->backend, (long long)s->verdicts[VERDICT_PASS],
-		   (long long)s->verdicts[VERDICT_REJECT], (long long)s->verdicts[VERDICT_UNKNOWN],
-		   alarm < ALARMS ? "; alarm " : "", alarm < ALARMS ? alarm_names[alarm] : "");
+	thread_lock(&n->thread);
+	if (feed) {
+		n->feed = sd_watchdog_enabled(0, &period_us) > 0;
+		n->feed_ns = n->feed ? now_ns + (int64_t)period_us * 1000 / 4 : NEVER_NS;
+	}
+	if (now_ns >= n->status_ns) {
+		n->status_ns = now_ns + NS_PER_S;
+		snprintf(n->status, sizeof(n->status),
+			 "STATUS=%s on %s: %lld pass, %lld reject, %lld unknown%s%s",
+			 state_names[s->state], s->backend, (long long)s->verdicts[VERDICT_PASS],
+			 (long long)s->verdicts[VERDICT_REJECT],
+			 (long long)s->verdicts[VERDICT_UNKNOWN], alarm < ALARMS ? "; alarm " : "",
+			 alarm < ALARMS ? alarm_names[alarm] : "");
+	}
+	thread_wake(&n->thread);
 }

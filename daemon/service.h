@@ -4,6 +4,7 @@
 
 #include "config/config.h"
 #include "daemon/status/stats.h"
+#include "daemon/thread.h"
 
 /* Before any thread starts. Returns a descriptor for service_next_signal(), or a negative errno. */
 int service_catch_signals(struct error *err);
@@ -14,14 +15,23 @@ int service_next_signal(int fd);
  * priority plus `above`. A refusal is logged. */
 void service_schedule(const struct config *c, int above);
 
-void service_notify(const char *state);
-
-/* Start it zeroed. */
-struct watchdog {
+/* Sends notifications from a thread of its own, since sd_notify() blocks while systemd is busy. */
+struct notifier {
+	struct thread thread;
+	const char *event[8];
+	unsigned posted, sent;
+	bool feed;
+	char status[200];
 	int64_t feed_ns, status_ns;
 };
 
+int service_start(struct notifier *n, struct error *err);
+/* Sends what is left. False if it is stuck. */
+bool service_stop(struct notifier *n);
+
+/* `state` is a literal, such as "READY=1". */
+void service_notify(struct notifier *n, const char *state);
 /* Feed the watchdog unless the pipeline is stuck, and keep STATUS current. */
-void service_tick(struct watchdog *w, const struct stats *s, int64_t now_ns);
+void service_tick(struct notifier *n, const struct stats *s, int64_t now_ns);
 
 #endif

@@ -1,5 +1,5 @@
 /* The entry points of the CUDA driver that are used, declared here so that the program builds and
- * starts without CUDA. Where cuda.h is present, tests/gpu/cuda_types.c holds them against it. */
+ * starts without CUDA. Where cuda.h is present, the tests' libcuda holds them against it. */
 #ifndef TOMOGATE_GPU_CUDA_API_H
 #define TOMOGATE_GPU_CUDA_API_H
 

@@ -1,0 +1,50 @@
+# The tests, and the programs that put a daemon under load.
+CHECK_LIBS = $(shell $(PKG_CONFIG) --libs check)
+SUPPORT := $(call objects,$(wildcard tests/support/*.c))
+SUITE_SOURCES := tests/main.c $(wildcard $(patsubst %,tests/%/*.c,pipeline config daemon gpu tools))
+FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
+FAKE_CUDA := $(if $(NVCC),$(BUILD)/fake-cuda/libcuda.so.1)
+
+.PHONY: test-packages test-programs fuzzers
+test-packages: packages
+	@$(if $(NO_PACKAGES),:,tools/scripts/packages.sh test)
+$(call objects,$(SUITE_SOURCES)): | test-packages
+
+$(BUILD)/check: $(call objects,$(SUITE_SOURCES)) $(SUPPORT) $(ARCHIVE)
+	$(call link,$(CHECK_LIBS))
+$(BUILD)/soak: $(call objects,$(wildcard tests/soak/*.c)) $(SUPPORT) $(ARCHIVE)
+	$(link)
+$(BUILD)/bench-line: $(call objects,bench/line.c) $(SUPPORT) $(ARCHIVE)
+	$(link)
+$(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(ARCHIVE)
+	$(call link,-fsanitize=fuzzer)
+
+$(BUILD)/fake-cuda/libcuda.so.1: $(wildcard tests/gpu/fake/*) gpu/kernels.cl gpu/launch.h gpu/cuda_api.h | packages
+	@mkdir -p $(@D)
+	@echo "  LINK $@"
+	@$(COMPILE) -isystem $(CUDA_INCLUDE) -shared -fPIC -Wl,-soname,$(@F) -o $@ $(filter %.c,$^) -lm
+$(call objects,tests/gpu/cuda.c): FILE_FLAGS := $(if $(NVCC),-DHAVE_FAKE_CUDA)
+
+test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA)
+fuzzers: $(FUZZERS)
+
+test: test-programs
+	$(BUILD)/check $(SUITES)
+
+OBJECTS ?= 100000
+KILLS ?= 20
+soak: $(PROGRAMS) $(BUILD)/soak
+	$(BUILD)/soak $(OBJECTS) $(KILLS)
+
+bench-line: $(PROGRAMS) $(BUILD)/bench-line
+	$(BUILD)/bench-line
+
+FUZZ_SECONDS ?= 10
+fuzz:
+	@tools/scripts/packages.sh fuzz
+	@$(MAKE) BUILD=$(BUILD)/fuzz CC=clang NVCC= CFLAGS='-O1 -g' SANITIZE=fuzzer-no-link,address,undefined fuzzers
+	tests/fuzz/run.sh $(BUILD)/fuzz $(FUZZ_SECONDS)
+
+lint format: packages
+	@tools/scripts/packages.sh test lint
+	@tools/scripts/lint.sh $@ $(BUILD) '$(LANGUAGE) $(if $(NVCC),-DHAVE_FAKE_CUDA -isystem $(CUDA_INCLUDE))' '$(AVX2_FLAGS)' '$(AVX512_FLAGS)'

@@ -219,6 +219,7 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 	int status = step == SQLITE_DONE ? 0 : failure(s->db, err);
 
 	sqlite3_finalize(q);
+	sqlite3_exec(s->db, "DELETE FROM open_objects WHERE ticket < 0", NULL, NULL, NULL);
 	return status;
 }
 

@@ -35,7 +35,7 @@ struct stored_field {
 };
 
 struct unfinished {
-	int64_t ticket;
+	int64_t ticket; /* negative if it has had its verdict; those are recovered once */
 	int view;
 	uint32_t hash;
 	const char *id;

@@ -147,6 +147,19 @@ VECTORISED static void mask_beyond(uint8_t *restrict mask, const float *change, 
 		mask[i] = (change[i] * limit > limit * limit) & (depth[i] > min_depth);
 }
 
+/* Blur spreads a stark spot far beyond its size, but not beyond half its peak. */
+static int count_beyond_half(const struct fruit *f, int count)
+{
+	float peak = 0;
+	int beyond = 0;
+
+	for (int m = 0; m < count; m++)
+		peak = fmaxf(peak, fabsf(f->change[f->queue[m]]));
+	for (int m = 0; m < count; m++)
+		beyond += fabsf(f->change[f->queue[m]]) >= peak / 2;
+	return beyond;
+}
+
 /* Metal anywhere, and air outside the core. Both are taken out of `body`, which is then the flesh.
  */
 static void find_stark(struct fruit *f, int kind, double limit)
@@ -159,6 +172,7 @@ static void find_stark(struct fruit *f, int kind, double limit)
 	for (int count; (count = blobs_next(&blobs));) {
 		struct patch p = measure(f, count);
 
+		p.count = count_beyond_half(f, count);
 		if (kind == FINDING_CAVITY && p.reach < allowed)
 			f->core_radius = fmax(f->core_radius, p.reach);
 		else

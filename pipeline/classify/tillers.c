@@ -1,2 +1,197 @@
+/* Tillers: closed, round cross-sections, whether hollow, solid, sheathed or touching. Their outer
+ * edges vote for centres, and each centre must then prove that it has a stem around it. A leaf is
+ * open, and the gap between stems has its edges the wrong way round. */
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
-const struct classifier classifier_tillers = { .name = "tillers" };
+#include "pipeline/classify/imageops.h"
+#include "pipeline/classify/stem.h"
+#include "pipeline/scan/scan.h"
+
+/* Finer pixels are merged until the thinnest tiller is at most this many across. */
+#define FINEST_PIXELS 7
+/* Noise is smoothed once it passes this share of the least contrast. */
+#define NOISY_SHARE 0.45f
+#define LEAST_BLUR 0.4f
+#define SLOPE_SIGMAS 1.6f
+#define CONTRAST_SIGMAS 4
+#define MAX_OVAL 0.25f
+/* Two stems are at least this share of their radii apart. */
+#define MIN_APART 0.75f
+/* A stem is hollow if its centre is under this share of its wall. */
+#define HOLLOW_SHARE 0.7f
+/* A solid one with no greater radius is a spot, which the blur makes round whatever it is. */
+#define SPOT_PIXELS 3.2f
+enum { MIN_OWN_EDGES = 7, MAX_STEMS = 1024, MAX_TRIED = 4096, CLUTTER_PLACES = 24 };
+
+/* How many rays must show each trait, and how far it must stand out from the clutter at a radius of
+ * one pixel; a longer wall needs less. */
+struct proof {
+	int closed, edged, clear;
+	float clutters;
+};
+
+/* Nothing else makes a closed ring or a wide disc, but crossed leaves and streaks make spots. */
+static const struct proof ring_proof = { 15, 11, 0, 10 }, spot_proof = { 16, 13, 12, 12 };
+
+struct tillers {
+	const struct recipe *recipe;
+	struct centers *centers;
+	float *smooth, *scratch;
+	int factor, found, doubts, tries;
+	float min_radius, max_radius, min_contrast, clutter;
+	struct stem stem[MAX_STEMS], doubtful[MAX_STEMS];
+	struct center tried[MAX_TRIED];
+};
+
+static void *create(const struct recipe *recipe, struct arena *arena)
+{
+	struct tillers *t = arena_new(arena, struct tillers, 1);
+	size_t pixels = recipe_slice_count(recipe);
+
+	if (!t)
+		return NULL;
+	t->recipe = recipe;
+	t->factor =
+		(int)ceil(recipe->tillers.min_diameter_mm / recipe->grid.pixel_mm / FINEST_PIXELS);
+	t->centers = centers_create(pixels, arena);
+	t->smooth = arena_new(arena, float, pixels);
+	t->scratch = arena_new(arena, float, pixels);
+	return t;
+}
+
+static const float *merge_pixels(struct tillers *t, const float *slice, struct extent *size)
+{
+	int f = t->factor, nx = size->nx / f, ny = size->ny / f;
+
+	if (f == 1)
+		return slice;
+	memset(t->smooth, 0, (size_t)nx * ny * sizeof(float));
+	for (int j = 0; j < ny * f; j++) {
+		scan_bin_row(t->scratch, slice + (size_t)j * size->nx, nx, f);
+		for (int i = 0; i < nx; i++)
+			t->smooth[j / f * nx + i] += t->scratch[i] / (float)f;
+	}
+	*size = (struct extent){ nx, ny, 1 };
+	return t->smooth;
+}
+
+static bool overlaps(const struct tillers *t, float x, float y, float radius, float share)
+{
+	for (const struct stem *s = t->stem; s < t->stem + t->found; s++) {
+		float apart = share * (s->radius + radius);
+
+		if ((s->x - x) * (s->x - x) + (s->y - y) * (s->y - y) < apart * apart)
+			return true;
+	}
+	return false;
+}
+
+static bool is_new(struct tillers *t, struct center c)
+{
+	if (t->tries == MAX_TRIED || overlaps(t, c.x, c.y, 0, 1))
+		return false;
+	for (const struct center *old = t->tried; old < t->tried + t->tries; old++)
+		if (fabsf(old->x - c.x) < 1.1f && fabsf(old->y - c.y) < 1.1f)
+			return false;
+	t->tried[t->tries++] = c;
+	return true;
+}
+
+static const struct proof *proof_for(const struct stem *s)
+{
+	return s->lumen < HOLLOW_SHARE * s->wall || s->radius > SPOT_PIXELS ? &ring_proof
+									    : &spot_proof;
+}
+
+static bool is_plausible(const struct tillers *t, const struct stem *s)
+{
+	const struct proof *proof = proof_for(s);
+
+	return s->radius >= t->min_radius && s->radius <= t->max_radius && s->oval <= MAX_OVAL &&
+	       s->contrast >=
+		       fmaxf(t->min_contrast, proof->clutters * t->clutter / sqrtf(s->radius)) &&
+	       __builtin_popcount(s->closed) >= proof->closed &&
+	       __builtin_popcount(s->edged) >= MIN_OWN_EDGES;
+}
+
+/* Where it touches a stem that has been counted, it need show neither edge nor background. */
+static bool admit(struct tillers *t, const struct stem *s)
+{
+	const struct proof *proof = proof_for(s);
+	unsigned touching = 0;
+
+	if (t->found == MAX_STEMS || overlaps(t, s->x, s->y, s->radius, MIN_APART))
+		return false;
+	for (int i = 0; i < t->found; i++)
+		touching |= stem_rays_into(s, &t->stem[i]);
+	if (__builtin_popcount(s->edged | touching) < proof->edged ||
+	    __builtin_popcount(s->clear | touching) < proof->clear)
+		return false;
+	t->stem[t->found++] = *s;
+	return true;
+}
+
+static void try_centers(struct tillers *t, const struct center *centers, int count,
+			const float *slice, struct extent size)
+{
+	t->found = t->doubts = t->tries = 0;
+	for (int i = 0; i < count && t->doubts < MAX_STEMS; i++) {
+		struct stem *s = &t->doubtful[t->doubts];
+
+		t->doubts += is_new(t, centers[i]) && stem_measure(s, slice, size, centers[i]) &&
+			     is_plausible(t, s) && !admit(t, s);
+	}
+	for (int before = -1; before < t->found;) {
+		before = t->found;
+		for (int i = 0; i < t->doubts; i++)
+			admit(t, &t->doubtful[i]);
+	}
+}
+
+static void report(const struct tillers *t, const struct stem *s, const struct grid *grid,
+		   struct result *result)
+{
+	double f = t->factor, radius_mm = s->radius * f * grid->pixel_mm;
+
+	classifier_report(result, t->recipe,
+			  classifier_finding(FINDING_TILLER, grid, (s->x + 0.5) * f - 0.5,
+					     (s->y + 0.5) * f - 0.5, M_PI * radius_mm * radius_mm));
+}
+
+static bool run(void *self, const struct image *image, struct result *result)
+{
+	struct tillers *t = self;
+	const struct tiller_limits *limits = &t->recipe->tillers;
+	struct extent size = { image->grid.size.nx, image->grid.size.ny, 1 };
+	const float *slice = merge_pixels(
+		t, image->pixels + image->grid.size.nz / 2 * extent_count(size), &size);
+	float noise = imageops_noise(slice, extent_count(size)),
+	      per_mm = (float)(0.5 / image->grid.pixel_mm / t->factor);
+	float least = (float)limits->min_contrast_per_mm;
+	const struct center *centers;
+
+	if (size.nx < 5 || size.ny < 5)
+		return true;
+	if (noise > NOISY_SHARE * least) {
+		imageops_blur(t->smooth, slice, t->scratch, size.nx, size.ny,
+			      fminf(LEAST_BLUR * sqrtf(noise / (NOISY_SHARE * least)), 1));
+		slice = t->smooth;
+		noise = imageops_noise(slice, extent_count(size));
+	}
+	t->min_radius = per_mm * (float)limits->min_diameter_mm;
+	t->max_radius = per_mm * (float)limits->max_diameter_mm;
+	t->min_contrast = fmaxf(least, CONTRAST_SIGMAS * noise);
+	int count = centers_find(t->centers, &centers, slice, size,
+				 fmaxf(SLOPE_SIGMAS * noise, least / 3), t->min_radius - 0.25f,
+				 t->max_radius);
+
+	t->clutter = stem_clutter(centers, MIN(count, CLUTTER_PLACES), slice, size);
+	try_centers(t, centers, count, slice, size);
+	for (int i = 0; i < t->found; i++)
+		report(t, &t->stem[i], &image->grid, result);
+	return true;
+}
+
+const struct classifier classifier_tillers = { "tillers", 1, { FINDING_TILLER }, create, run };

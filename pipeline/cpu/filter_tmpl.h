@@ -1,6 +1,6 @@
 /* Row filtering by FFT, built once per instruction set.
  *
- * Each lane of a vector is a different row, and a second set of rows rides in the imaginary part,
+ * Each lane of a vector is a different row, and the row after it rides in the imaginary part,
  * so the butterflies need no shuffles. The forward transform ends in bit-reversed order and the
  * inverse starts from it, so nothing is ever sorted.
  *
@@ -166,7 +166,7 @@ static void filter_lines(const struct filter_call *c, int first_line, float *scr
 
 	for (int at = 0; at < active; at += LANES) {
 		for (int half = 0; half < 2; half++) {
-			for (int i = 0, l = half * LANES; i < LANES; i++, l++)
+			for (int i = 0, l = half; i < LANES; i++, l += 2)
 				block[i] = l < lines ? line_read(&line[l], job->in_lo + at,
 								 active - at)
 						     : (vec){ 0 };
@@ -180,12 +180,12 @@ static void filter_lines(const struct filter_call *c, int first_line, float *scr
 	convolve((struct pair *)x, n, c->spectrum->gain, c->spectrum->twiddles);
 
 	for (int at = 0; at < job->sino.cells; at += LANES) {
-		for (int half = 0; half * LANES < lines; half++) {
+		for (int half = 0; half < 2; half++) {
 			for (int i = 0; i < LANES; i++)
 				block[i] = x[2 * ((job->out_lo - job->in_lo + at + i) & (n - 1)) +
 					     half];
 			vec_transpose(block);
-			for (int i = 0, l = half * LANES; i < LANES && l < lines; i++, l++)
+			for (int i = 0, l = half; l < lines; i++, l += 2)
 				line_write(c, &line[l], at, block[i]);
 		}
 	}

@@ -39,7 +39,7 @@ double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 /* True if the plan in progress is the one that these would give. */
 bool fbp_planned_for(const struct fbp *f, const struct pose *poses, const uint8_t *state);
 
-/* Add views to the image, in order from 0. Any split gives the same bits. */
+/* Add views to the image, in order from 0. Any split at even views gives the same bits. */
 void fbp_add(struct fbp *f, const struct buffer *scan, int first_view, int views);
 
 const struct buffer *fbp_image(const struct fbp *f);

@@ -34,6 +34,7 @@ void filtered_advance(void *self, const struct scan *scan, const struct buffer *
 		f->serial = scan->serial;
 		f->done = 0;
 	}
+	views -= views % 2;
 	if (views > f->done) {
 		fbp_add(f->fbp, staged, f->done, views - f->done);
 		f->done = views;

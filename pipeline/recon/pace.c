@@ -39,13 +39,13 @@ bool pace_next(struct pace *p, struct system *s)
 	return true;
 }
 
-void pace_check_convergence(struct pace *p, struct system *s, int stride)
+bool pace_converged(const struct pace *p, struct system *s, int stride)
 {
 	double change = 0, size = 0, allowed = s->recipe->tolerance * stride;
 
 	if (allowed <= 0 || p->done % stride || p->done == p->limit ||
 	    s->be->ops->download(s->be, s->host_x, s->x, s->voxels))
-		return;
+		return false;
 	/* A prime stride samples every row and column. */
 	for (size_t i = 0; i < s->voxels; i += 7) {
 		double step = s->host_x[i] - s->last_x[i];
@@ -54,8 +54,22 @@ void pace_check_convergence(struct pace *p, struct system *s, int stride)
 		size += (double)s->host_x[i] * s->host_x[i];
 		s->last_x[i] = s->host_x[i];
 	}
-	if (change <= allowed * allowed * size)
-		p->limit = p->done;
+	return change <= allowed * allowed * size;
+}
+
+void pace_end(struct pace *p)
+{
+	p->limit = p->done;
+}
+
+float pace_progress(const struct pace *p)
+{
+	const struct task *t = p->task;
+	int64_t end_ns = t->hurry_ns ? MIN(t->hurry_ns, t->stop_ns) : t->stop_ns;
+	/* Later iterations may be slower than those so far. */
+	int64_t affordable = (end_ns - p->last_ns) / (2 * MAX(p->longest_ns, 1)) - 1;
+
+	return (float)p->done / (float)MIN(MAX(p->done + MAX(affordable, 0), p->enough), p->limit);
 }
 
 const struct buffer *pace_finish(const struct pace *p, const struct system *s)

@@ -15,9 +15,14 @@ struct pace pace_start(const struct system *s, const struct task *task);
 /* Call before each iteration: true if it is wanted and there is time for it. */
 bool pace_next(struct pace *p, struct system *s);
 
-/* Call after an iteration; every `stride` of them it compares x with the last time. Once converged,
- * pace_next() says no. */
-void pace_check_convergence(struct pace *p, struct system *s, int stride);
+/* Call after an iteration; every `stride` of them it compares x with the last time. */
+bool pace_converged(const struct pace *p, struct system *s, int stride);
+/* From now on pace_next() says no. */
+void pace_end(struct pace *p);
+
+/* How much of the run will be over after this iteration, from 0 to 1: by the limit, or by the clock
+ * if that will end it sooner. */
+float pace_progress(const struct pace *p);
 
 /* The method's answer: x, or NULL if the time allowed too few iterations. */
 const struct buffer *pace_finish(const struct pace *p, const struct system *s);

@@ -25,7 +25,8 @@ static const struct buffer *run_sirt(void *self, const struct task *task)
 	while (pace_next(&pace, s)) {
 		system_sirt(s, system_descent(s, SIRT_RELAXATION));
 		system_smooth(s, (float)s->recipe->tv_per_mm);
-		pace_check_convergence(&pace, s, SIRT_CHECK_STRIDE);
+		if (pace_converged(&pace, s, SIRT_CHECK_STRIDE))
+			pace_end(&pace);
 	}
 	return pace_finish(&pace, s);
 }
@@ -41,7 +42,8 @@ static const struct buffer *run_sart(void *self, const struct task *task)
 	while (pace_next(&pace, s)) {
 		system_sart(s, s->recipe->subset, system_descent(s, SART_RELAXATION));
 		system_smooth(s, (float)s->recipe->tv_per_mm);
-		pace_check_convergence(&pace, s, 1);
+		if (pace_converged(&pace, s, 1))
+			pace_end(&pace);
 	}
 	return pace_finish(&pace, s);
 }

@@ -69,7 +69,8 @@ static int by_rank(const void *a, const void *b)
 /* Ranking by multiples of the golden ratio puts each view far from the few before it. */
 static int order_views(struct system *s, const struct scan *scan, int max_views)
 {
-	int good = scan_count_views(scan, VIEW_GOOD), stride = div_up(good, max_views), count = 0;
+	int good = scan_count_views(scan, VIEW_GOOD), stride = (good - 1) / max_views + 1,
+	    count = 0;
 
 	for (int view = 0, seen = 0; view < scan->views; view++)
 		if (scan->state[view] == VIEW_GOOD && (seen++ % stride == 0 || seen == good))

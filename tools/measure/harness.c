@@ -205,9 +205,10 @@ static void run_activate(struct trial *t)
 	t->be->ops->activate(t->be, t->out, t->in, &t->net, t->voxels);
 }
 
-/* White noise is the worst case for a projector: an error of 1% of a cell in position, which the
- * fast ones allow themselves, shows in full. The rest differ by rounding alone. */
-#define PLACED 1e-2
+/* White noise is the worst case for a projector. The fast ones allow themselves 1% of a cell in
+ * position, over which such data can change by 2% of its peak. The rest differ by rounding alone.
+ */
+#define PLACED 2e-2
 #define ROUNDED 2e-5
 
 static const struct {
@@ -220,9 +221,9 @@ static const struct {
 	{ "filter-panel", true, ROUNDED, prepare_filter, run_filter },
 	{ "backproject", false, PLACED, prepare_backproject, run_backproject },
 	{ "backproject-channels", false, PLACED, prepare_channels, run_backproject },
-	{ "backproject-cone", true, PLACED / 10, prepare_backproject, run_backproject },
+	{ "backproject-cone", true, PLACED / 20, prepare_backproject, run_backproject },
 	{ "project", false, PLACED, prepare_project, run_project },
-	{ "project-cone", true, PLACED / 10, prepare_project, run_project },
+	{ "project-cone", true, PLACED / 20, prepare_project, run_project },
 	{ "vector", false, ROUNDED, prepare_pointwise, run_vector },
 	{ "smooth", false, ROUNDED, prepare_pointwise, run_smooth },
 	{ "smooth-3d", true, ROUNDED, prepare_pointwise, run_smooth },

@@ -58,7 +58,7 @@ static void add_tiller(struct plant *p, bool weak)
 	struct rng *rng = p->rng;
 	double radius = weak ? rng_uniform(rng, 0.75, 1.3) : rng_uniform(rng, 1.3, 2.7);
 	double per_mm = weak ? rng_uniform(rng, 0.006, 0.012) : rng_uniform(rng, 0.014, 0.028);
-	double wall = rng_uniform(rng, 0.4, 0.8),
+	double wall = fmax(radius * rng_uniform(rng, 0.28, 0.55), 0.35),
 	       sheath = !weak && rng_chance(rng, 0.3) ? rng_uniform(rng, 0.35, 0.8) : 0;
 	struct point at = find_place(p, radius + (sheath > 0 ? sheath + 0.15 : 0));
 	struct shape stem = { .per_mm = per_mm,
@@ -81,15 +81,28 @@ static void add_tiller(struct plant *p, bool weak)
 			rng_uniform(rng, 3, 5.8), per_mm * rng_uniform(rng, 0.5, 0.9));
 }
 
+/* A leaf may lean on stems and cross other leaves, but it does not pass through a stem. */
 static void add_leaf(struct plant *p)
 {
-	double radius = rng_uniform(p->rng, 3, 14),
-	       span = fmin(rng_uniform(p->rng, 5, 14) / radius, 2.6), facing = scene_angle(p->rng);
-	struct point at = scene_polar(p->middle, 1.5 * p->spread * sqrt(rng_uniform(p->rng, 0, 1)),
-				      scene_angle(p->rng));
+	double radius, span, facing;
+	struct point pivot;
 
-	add_arc(p->phantom, scene_polar(at, -radius, facing), radius,
-		rng_uniform(p->rng, 0.25, 0.45), facing - span / 2, span,
+	for (bool clear = false; !clear;) {
+		radius = rng_uniform(p->rng, 3, 14);
+		span = fmin(rng_uniform(p->rng, 5, 14) / radius, 2.8);
+		facing = scene_angle(p->rng);
+		pivot = scene_polar(scene_polar(p->middle,
+						1.5 * p->spread * sqrt(rng_uniform(p->rng, 0, 1)),
+						scene_angle(p->rng)),
+				    -radius, facing);
+		clear = true;
+		for (int k = 0; k <= 2 * ARC_POINTS; k++)
+			clear &= is_free(p,
+					 scene_polar(pivot, radius,
+						     facing + span * (0.5 * k / ARC_POINTS - 0.5)),
+					 0);
+	}
+	add_arc(p->phantom, pivot, radius, rng_uniform(p->rng, 0.25, 0.45), facing - span / 2, span,
 		rng_uniform(p->rng, 0.012, 0.024));
 }
 

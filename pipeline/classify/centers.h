@@ -1,0 +1,20 @@
+/* Likely centres of round things: each edge votes along its gradient, towards the bright side. */
+#ifndef TOMOGATE_CLASSIFY_CENTERS_H
+#define TOMOGATE_CLASSIFY_CENTERS_H
+
+#include "pipeline/backend.h"
+#include "pipeline/base/arena.h"
+
+struct center {
+	float x, y, radius, score; /* in pixels; a perfect circle scores about 15 */
+};
+
+struct centers;
+
+struct centers *centers_create(size_t pixels, struct arena *arena);
+
+/* Best first; the list lives until the next call. Returns its length. */
+int centers_find(struct centers *c, const struct center **out, const float *slice,
+		 struct extent size, float min_slope, float min_radius, float max_radius);
+
+#endif

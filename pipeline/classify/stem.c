@@ -1,0 +1,243 @@
+#include "pipeline/classify/stem.h"
+
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+#include "pipeline/image.h"
+
+enum { MAX_STEPS = 64, TERMS = 5, CLUTTER_RINGS = 2 };
+/* Shares of the usual wall: that a wall must reach, an edge must drop, and the background stays
+ * under. */
+#define WALL_SHARE 0.5f
+#define EDGE_SHARE 0.3f
+#define CLEAR_SHARE 0.35f
+
+/* From the sine of the first ray on, which puts its cosine a quarter further. */
+static const float sines[STEM_RAYS + STEM_RAYS / 4] = {
+	0, 0.38268343f,	 0.70710678f,  0.92387953f,  1,	 0.92387953f,  0.70710678f,  0.38268343f,
+	0, -0.38268343f, -0.70710678f, -0.92387953f, -1, -0.92387953f, -0.70710678f, -0.38268343f,
+	0, 0.38268343f,	 0.70710678f,  0.92387953f
+};
+
+static float cos_of(int ray)
+{
+	return sines[ray % STEM_RAYS + STEM_RAYS / 4];
+}
+
+static float sin_of(int ray)
+{
+	return sines[ray % STEM_RAYS];
+}
+
+/* The slice along each ray, at first + k * step. */
+struct profiles {
+	float first, step;
+	int steps;
+	float value[MAX_STEPS][STEM_RAYS];
+};
+
+struct outline {
+	float radius[STEM_RAYS], drop[STEM_RAYS];
+};
+
+VECTORISED static void sample(struct profiles *restrict p, const float *restrict slice,
+			      struct extent size, float x, float y)
+{
+	const float right = (float)size.nx - 1.001f, bottom = (float)size.ny - 1.001f;
+
+	for (int k = 0; k < p->steps; k++) {
+		float r = p->first + p->step * (float)k;
+
+		for (int ray = 0; ray < STEM_RAYS; ray++) {
+			float px = x + r * sines[ray + STEM_RAYS / 4], py = y + r * sines[ray];
+
+			px = CLAMP(px, 0, right);
+			py = CLAMP(py, 0, bottom);
+			int i = (int)px, j = (int)py, at = j * size.nx + i;
+			float a = px - (float)i, top = slice[at] + a * (slice[at + 1] - slice[at]);
+			float below = slice[at + size.nx] +
+				      a * (slice[at + size.nx + 1] - slice[at + size.nx]);
+
+			p->value[k][ray] = top + (py - (float)j) * (below - top);
+		}
+	}
+}
+
+static float median_of(const float *values)
+{
+	float copy[STEM_RAYS];
+
+	memcpy(copy, values, sizeof(copy));
+	return quantile(copy, STEM_RAYS, 0.5);
+}
+
+/* On each ray, the steepest descent within `slack` of where it is expected. */
+static void find_edges(struct outline *o, const struct profiles *p, float slack)
+{
+	for (int ray = 0; ray < STEM_RAYS; ray++) {
+		float middle = (o->radius[ray] - p->first) / p->step, best = 0, drops[3];
+		int lo = (int)CLAMP(middle - slack / p->step + 0.5f, 2, (float)p->steps - 3);
+		int hi = (int)CLAMP(middle + slack / p->step + 0.5f, 2, (float)p->steps - 3),
+		    at = lo;
+
+		for (int k = lo; k <= hi; k++) {
+			float drop = p->value[k - 1][ray] - p->value[k + 1][ray];
+
+			if (drop > best)
+				best = drop, at = k;
+		}
+		for (int k = 0; k < 3; k++)
+			drops[k] = p->value[at + k - 2][ray] - p->value[at + k][ray];
+		bool peak = drops[1] > drops[0] && drops[1] >= drops[2];
+
+		o->drop[ray] = peak ? best : 0;
+		if (peak)
+			o->radius[ray] =
+				p->first + p->step * ((float)at +
+						      0.5f * (drops[0] - drops[2]) /
+							      (drops[0] - 2 * drops[1] + drops[2]));
+	}
+}
+
+static float outline_at(const float *c, int ray)
+{
+	return c[0] + c[1] * cos_of(ray) + c[2] * sin_of(ray) + c[3] * cos_of(2 * ray) +
+	       c[4] * sin_of(2 * ray);
+}
+
+/* Fit a radius with two harmonics. The harmonics are orthogonal over all rays, so the fit is a sum;
+ * rays without an edge, or far off, stand in with what the last round expected. */
+static void fit_outline(float *c, const struct outline *o, float min_drop, float tolerance)
+{
+	for (int round = 0; round < 3; round++) {
+		float step[TERMS] = { 0 }, limit = tolerance * (float)(3 - round);
+
+		for (int ray = 0; ray < STEM_RAYS; ray++) {
+			float off = o->radius[ray] - outline_at(c, ray),
+			      pull = o->drop[ray] > min_drop && fabsf(off) < 2 * limit
+					     ? CLAMP(off, -limit, limit)
+					     : 0;
+
+			step[0] += pull / 2;
+			step[1] += pull * cos_of(ray);
+			step[2] += pull * sin_of(ray);
+			step[3] += pull * cos_of(2 * ray);
+			step[4] += pull * sin_of(2 * ray);
+		}
+		for (int i = 0; i < TERMS; i++)
+			c[i] += step[i] * 2 / STEM_RAYS;
+	}
+}
+
+/* The greatest (sign 1) or least (-1) value on a ray between two radii. */
+static float extreme(const struct profiles *p, int ray, float from, float to, float sign)
+{
+	int lo = (int)CLAMP((from - p->first) / p->step + 0.5f, 0, (float)p->steps - 1),
+	    hi = (int)CLAMP((to - p->first) / p->step + 0.5f, 0, (float)p->steps - 1);
+	float best = sign * p->value[lo][ray];
+
+	for (int k = lo + 1; k <= hi; k++)
+		best = MAX(best, sign * p->value[k][ray]);
+	return sign * best;
+}
+
+static void judge(struct stem *s, const struct profiles *p, const struct outline *o, const float *c,
+		  float min_drop, float tolerance)
+{
+	float wall[STEM_RAYS], outside[STEM_RAYS], beyond[STEM_RAYS], reach = 1.5f + 0.15f * c[0];
+
+	for (int ray = 0; ray < STEM_RAYS; ray++) {
+		float r = outline_at(c, ray);
+
+		wall[ray] = extreme(p, ray, r - reach, r - 0.5f, 1);
+		outside[ray] = extreme(p, ray, r + 0.5f, r + reach, -1);
+		beyond[ray] = extreme(p, ray, r + reach, r + reach + 0.5f, 1);
+		s->edged |=
+			(unsigned)(o->drop[ray] > min_drop && fabsf(o->radius[ray] - r) < tolerance)
+			<< ray;
+	}
+	s->wall = median_of(wall);
+	s->contrast = s->wall - median_of(outside);
+	for (int ray = 0; ray < STEM_RAYS; ray++) {
+		s->closed |= (unsigned)(wall[ray] > WALL_SHARE * s->wall) << ray;
+		s->clear |= (unsigned)(beyond[ray] < CLEAR_SHARE * s->wall) << ray;
+	}
+}
+
+/* The radius at which the rays, all together, descend most. */
+static float common_radius(const struct profiles *p)
+{
+	float sums[MAX_STEPS] = { 0 };
+	int best = 1;
+
+	for (int k = 0; k < p->steps; k++)
+		for (int ray = 0; ray < STEM_RAYS; ray++)
+			sums[k] += p->value[k][ray];
+	for (int k = 2; k < p->steps - 1; k++)
+		best = sums[k - 1] - sums[k + 1] > sums[best - 1] - sums[best + 1] ? k : best;
+	return p->first + p->step * (float)best;
+}
+
+bool stem_measure(struct stem *s, const float *slice, struct extent size, struct center guess)
+{
+	struct profiles p;
+	struct outline o;
+
+	p.first = fmaxf(0.5f * guess.radius - 2, -0.5f);
+	p.step = fmaxf(0.5f, guess.radius / 24);
+	p.steps = MIN((int)((1.45f * guess.radius + 3.5f - p.first) / p.step) + 1, MAX_STEPS);
+	sample(&p, slice, size, guess.x, guess.y);
+	float c[TERMS] = { common_radius(&p) }, tolerance = 0.3f + 0.05f * c[0], min_drop = 0;
+
+	for (int round = 0; round < 2; round++) {
+		for (int ray = 0; ray < STEM_RAYS; ray++)
+			o.radius[ray] = outline_at(c, ray);
+		find_edges(&o, &p, round ? 2 * tolerance : 1 + 0.2f * c[0]);
+		min_drop = EDGE_SHARE * median_of(o.drop);
+		fit_outline(c, &o, min_drop, tolerance);
+	}
+	if (min_drop <= 0 || c[0] < 0.5f)
+		return false;
+	*s = (struct stem){ .x = guess.x + c[1],
+			    .y = guess.y + c[2],
+			    .radius = c[0],
+			    .oval = hypotf(c[3], c[4]) / c[0] };
+	s->lumen = image_at(slice, size, s->x, s->y);
+	judge(s, &p, &o, c, min_drop, tolerance);
+	return true;
+}
+
+unsigned stem_rays_into(const struct stem *s, const struct stem *other)
+{
+	float dx = s->x - other->x, dy = s->y - other->y, out = s->radius + 1.5f,
+	      reach = other->radius + 1.5f;
+	unsigned rays = 0;
+
+	if (fabsf(dx) > out + reach || fabsf(dy) > out + reach)
+		return 0;
+	for (int ray = 0; ray < STEM_RAYS; ray++) {
+		float x = dx + out * cos_of(ray), y = dy + out * sin_of(ray);
+
+		rays |= (unsigned)(x * x + y * y < reach * reach) << ray;
+	}
+	return rays;
+}
+
+float stem_clutter(const struct center *places, int count, const float *slice, struct extent size)
+{
+	float squares = 0, negatives = 1;
+
+	for (const struct center *c = places; c < places + count; c++) {
+		struct profiles p;
+
+		p.first = c->radius + 4, p.step = 4, p.steps = CLUTTER_RINGS;
+		sample(&p, slice, size, c->x, c->y);
+		for (int k = 0; k < CLUTTER_RINGS * STEM_RAYS; k++) {
+			float value = MIN(p.value[k / STEM_RAYS][k % STEM_RAYS], 0);
+
+			squares += value * value;
+			negatives += value < 0 ? 1 : 0;
+		}
+	}
+	return sqrtf(squares / negatives);
+}

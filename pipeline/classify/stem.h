@@ -1,0 +1,32 @@
+/* The cross-section of a stem, measured along rays from near its centre. */
+#ifndef TOMOGATE_CLASSIFY_STEM_H
+#define TOMOGATE_CLASSIFY_STEM_H
+
+#include "pipeline/classify/centers.h"
+
+enum { STEM_RAYS = 16 };
+
+/* Lengths are in pixels, and levels in 1/mm. */
+struct stem {
+	float x, y, radius;
+	float oval;	/* the radius varies by this share */
+	float wall;	/* the usual level just inside its edge */
+	float contrast; /* the usual drop from there to outside */
+	float lumen;	/* the level at its centre */
+	/* A bit for each ray that: */
+	unsigned closed; /* meets a wall, */
+	unsigned edged;	 /* ends in an edge, on the outline, */
+	unsigned clear;	 /* and stays in the background after that. */
+};
+
+/* False if no outline can be fitted there. */
+bool stem_measure(struct stem *out, const float *slice, struct extent size, struct center guess);
+
+/* A bit for each ray that runs into the other stem. */
+unsigned stem_rays_into(const struct stem *s, const struct stem *other);
+
+/* Streaks and noise around some places. Nothing attenuates less than air, so this is the RMS of the
+ * negative values there, which other stems cannot raise. */
+float stem_clutter(const struct center *places, int count, const float *slice, struct extent size);
+
+#endif

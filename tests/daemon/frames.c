@@ -1,0 +1,267 @@
+/* Frames in, verdicts out, through the real daemon. */
+#include <stdlib.h>
+
+#include "pipeline/base/clock.h"
+#include "tests/suites.h"
+#include "tests/support/plant.h"
+
+enum { VIEWS = 60, CELLS = 64 };
+
+static const char *const wirings[] = { "", "sockets: {frames_bind: true}",
+				       "sockets: {frames_type: pull}",
+				       "sockets: {frames_type: pull, frames_bind: true}" };
+
+START_TEST(each_wiring_gives_verdicts)
+{
+	struct plant *p = plant_open(wirings[_i]);
+
+	plant_send(p, "a", p->good);
+	plant_send(p, "b", p->holed);
+	json_t *v = plant_expect(p, "a", "ok");
+
+	ck_assert(!json_unpack(v, "{si ss ss ss s{} s[] ss sf s{sf sf sf sf}}", "schema",
+			       &(int){ 0 }, "line", &(char *){ 0 }, "time", &(char *){ 0 },
+			       "verdict", &(char *){ 0 }, "counts", "findings", "backend",
+			       &(char *){ 0 }, "latency_ms", &(double){ 0 }, "stages_ms",
+			       "normalize", &(double){ 0 }, "roi", &(double){ 0 }, "reconstruct",
+			       &(double){ 0 }, "classify", &(double){ 0 }));
+	ck_assert(json_number(v, "seq") == 1 && json_number(v, "views") == VIEWS &&
+		  !strcmp(json_text(v, "action"), "pass"));
+	v = plant_expect(p, "b", "void");
+	ck_assert(json_number(v, "seq") == 2 && json_number(v, "counts.void") > 0 &&
+		  !strcmp(json_text(v, "action"), "reject"));
+	plant_await(p, "\"frames\":120,\"bad\":0,\"lost\":0", true);
+	plant_await(p, "\"unknown\":0,\"pass\":1,\"reject\":1", true);
+	plant_close(p);
+}
+END_TEST
+
+static void send_big_endian_block(struct plant *p, const char *id, int first, int views)
+{
+	uint32_t pixels[VIEWS * CELLS];
+
+	for (int i = 0; i < views * CELLS; i++)
+		pixels[i] = __builtin_bswap32((uint32_t)p->holed[first * CELLS + i]);
+	plant_send_raw(p,
+		       text_of("{\"type\":\"uint32\",\"endianness\":\"big\",\"shape\":[%d,%s%d],"
+			       "\"new\":1,\"ct\":{\"object\":\"%s\",\"view\":%d}}",
+			       views, first ? "1," : "", CELLS, id, first),
+		       pixels, sizeof(*pixels) * views * CELLS);
+}
+
+START_TEST(streamed_shuffled_and_batch_agree)
+{
+	struct plant *p = plant_open(_i ? "reconstruct: {roi: none}" : "");
+	struct rng rng = { 1 };
+	int order[VIEWS];
+
+	plant_send(p, "streamed", p->holed);
+	json_t *findings =
+		json_incref(json_object_get(plant_expect(p, "streamed", "void"), "findings"));
+
+	for (int k = 0; k < VIEWS; k++) {
+		int other = rng_int(&rng, 0, k);
+
+		order[k] = k;
+		order[k] = order[other];
+		order[other] = k;
+	}
+	for (int k = 0; k < VIEWS; k++) {
+		plant_send_views(p, "other", p->good, k, k + 1);
+		plant_send_views(p, "shuffled", p->holed, order[k], order[k] + 1);
+		plant_send_views(p, "shuffled", p->holed, order[k / 2], order[k / 2] + 1);
+	}
+	plant_expect(p, "other", "ok");
+	ck_assert(json_equal(findings,
+			     json_object_get(plant_expect(p, "shuffled", "void"), "findings")));
+	send_big_endian_block(p, "blocks", 25, 35);
+	send_big_endian_block(p, "blocks", 0, 25);
+	ck_assert(json_equal(findings,
+			     json_object_get(plant_expect(p, "blocks", "void"), "findings")));
+
+	ck_assert_int_eq(shell("tomogate simulate -c rig.yaml --count 2 --out scans ").status, 0);
+	sender_close(&p->sender);
+	clock_sleep_ms(50);
+	ck_assert_int_eq(
+		shell("tomogate send -c rig.yaml -c base.yaml --encoder scans/part-001.tif").status,
+		0);
+	json_t *batch = json_loads(
+		shell("tomogate inspect -c rig.yaml -c base.yaml -c lane.yaml scans/part-001.tif")
+			.out,
+		0, NULL);
+
+	ck_assert(json_equal(json_object_get(batch, "findings"),
+			     json_object_get(plant_expect(p, "part-001", "void"), "findings")));
+	json_decref(findings);
+	json_decref(batch);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(encoder_angles_replace_the_nominal_ones)
+{
+	struct plant *p = plant_open("motion: {step_deg: -3.5}");
+	struct pose poses[VIEWS];
+	struct error err;
+
+	for (int k = 0; k < VIEWS; k++)
+		poses[k] = (struct pose){ 6 * k + 2 * sin(k), NAN };
+	p->line.specimen.phantom.shapes = 0;
+	phantom_add_disc(&p->line.specimen.phantom, (struct point){ 0, 0 }, 18, 0.03);
+	phantom_add_disc(&p->line.specimen.phantom, (struct point){ 7, -5 }, 4, -0.03);
+	for (int k = 0; k < VIEWS; k++)
+		detector_scan(&p->line.detector, &p->line.specimen.phantom,
+			      &(struct pose){ poses[k].angle_deg, 0 }, 1, p->line.scan + k * CELLS);
+	ck_assert(!sender_send_scan(&p->sender, "a", p->line.scan, VIEWS, poses, UINT16_MAX, &err));
+	json_t *v = plant_expect(p, "a", "void");
+
+	ck_assert_double_lt(
+		hypot(json_number(v, "findings.0.x_mm") - 7, json_number(v, "findings.0.y_mm") + 5),
+		0.3);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(junk_is_counted_logged_sparingly_and_dropped)
+{
+	struct plant *p = plant_open("");
+	static const char pixels[2 * CELLS];
+
+	for (int round = 0; round < 20; round++) {
+		plant_send_raw(p, "no\nJSON\033", pixels, 3);
+		plant_send_raw(p, "{}", NULL, 0);
+		plant_send_raw(
+			p,
+			"{\"type\":\"uint16\",\"shape\":[2,32],\"ct\":{\"object\":1,\"view\":0}}",
+			pixels, sizeof(pixels));
+		plant_send_raw(
+			p,
+			"{\"type\":\"uint16\",\"shape\":[1,64],\"ct\":{\"object\":1,\"view\":60}}",
+			pixels, sizeof(pixels));
+		plant_send_raw(p, "{\"type\":\"uint16\",\"shape\":[1,64]}", pixels, sizeof(pixels));
+	}
+	for (int part = 0; part < 30; part++)
+		zmq_send(p->sender.socket, "x", 1, part < 29 ? ZMQ_SNDMORE : 0);
+	plant_send_views(p, "a", p->good, 0, 30);
+	p->sender.frame += 2;
+	plant_send_views(p, "a", p->good, 32, VIEWS);
+	ck_assert_int_eq(json_number(plant_expect(p, "a", "ok"), "views"), VIEWS - 2);
+	plant_await(p, "\"bad\":101,\"lost\":2", true);
+	plant_await(p, "bad-frames", true);
+	ck_assert_int_le(strtol(shell("grep -c 'dropped a frame' log").out, NULL, 10), 10);
+	assert_has(file_get("log"), "past motion.views");
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(an_oversize_frame_does_not_end_the_stream)
+{
+	struct plant *p = plant_open(text_of("limits: {frame_bytes: 10000}\nsockets: {frames: "
+					     "'tcp://127.0.0.1:%d', frames_bind: %s}",
+					     tcp_free_port(), _i ? "yes" : "no"));
+	static const char large[20000];
+
+	plant_send_raw(p, "{}", large, sizeof(large));
+	if (!_i)
+		plant_await(p, "larger than limits.frame_bytes", true);
+	/* What is sent before the connection is made again is lost, as it is from a detector. */
+	for (int tries = 0;
+	     !plant_verdict(p, 100) || strcmp(json_text(p->heard, "reason"), "ok") != 0; tries++) {
+		ck_assert_int_lt(tries, 200);
+		plant_send(p, text_of("%d", tries), p->good);
+	}
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(an_unfinished_object_is_unknown)
+{
+	struct plant *p = plant_open(_i ? "verdict: {on_unknown: pass}" : "");
+
+	plant_send_views(p, "a", p->good, 0, 40);
+	json_t *v = plant_expect(p, "a", "incomplete");
+
+	ck_assert_str_eq(json_text(v, "verdict"), "unknown");
+	ck_assert_str_eq(json_text(v, "action"), _i ? "pass" : "reject");
+	plant_send_views(p, "a", p->good, 40, VIEWS);
+	plant_send(p, "b", p->good);
+	plant_restart_sender(p);
+	plant_expect(p, "b", "ok");
+	plant_send(p, "b", p->good);
+	plant_expect(p, "b", "ok");
+	ck_assert_ptr_null(plant_verdict(p, 600));
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(a_flood_of_open_objects_is_answered_in_order)
+{
+	struct plant *p = plant_open("limits: {open_objects: 8}\nverdict: {slots: 2}");
+
+	for (int i = 0; i < 300; i++)
+		plant_send_views(p, text_of("%d", i), p->good, 0, 1);
+	for (int i = 0; i < 300; i++) {
+		json_t *v = plant_verdict(p, PATIENCE_MS);
+
+		ck_assert_int_eq(strtol(json_text(v, "object"), NULL, 10), i);
+		ck_assert_str_eq(json_text(v, "verdict"), "unknown");
+	}
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(an_optical_outline_bounds_the_slice)
+{
+	struct plant *p = plant_open("reconstruct: {method: sart, roi: none}");
+	uint8_t outline[CELLS * CELLS];
+
+	memset(outline, 1, sizeof(outline));
+	for (int j = 22; j < 24; j++)
+		memset(outline + j * CELLS + 38, 0, 2);
+	plant_send_raw(p,
+		       "{\"type\":\"uint8\",\"shape\":[64,64],\"ct\":{\"kind\":\"support\","
+		       "\"object\":\"a\"}}",
+		       outline, sizeof(outline));
+	plant_send(p, "a", p->good);
+	plant_send(p, "b", p->good);
+	json_t *v = plant_expect(p, "a", "void");
+
+	ck_assert_double_eq_tol(json_number(v, "findings.0.x_mm"), 5.6, 0.1);
+	ck_assert_double_eq_tol(json_number(v, "findings.0.y_mm"), 7.2, 0.1);
+	ck_assert_int_gt(json_number(plant_expect(p, "b", "ok"), "iterations"), 1);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(drift_and_new_bad_cells_raise_alarms)
+{
+	struct plant *p = plant_open("");
+
+	p->line.detector.rig.center_cell += 1.2;
+	for (int i = 0; i < CELLS; i++)
+		p->line.detector.gain[i] *= i == 20 ? 0 : 0.9f;
+	for (int i = 0; i < 5; i++) {
+		line_next(&p->line, i);
+		plant_send(p, p->line.object, p->line.scan);
+		ck_assert_str_ne(json_text(plant_verdict(p, PATIENCE_MS), "verdict"), "unknown");
+		clock_sleep_ms(100);
+	}
+	plant_await(p, "air reads -10.", true);
+	plant_await(p, "near cell 32.7", true);
+	plant_await(p, "bridged: 20.", true);
+	plant_close(p);
+}
+END_TEST
+
+void suite_frames(TCase *tc)
+{
+	add_table_test(tc, each_wiring_gives_verdicts, wirings);
+	tcase_add_loop_test(tc, streamed_shuffled_and_batch_agree, 0, 2);
+	tcase_add_test(tc, encoder_angles_replace_the_nominal_ones);
+	tcase_add_test(tc, junk_is_counted_logged_sparingly_and_dropped);
+	tcase_add_loop_test(tc, an_oversize_frame_does_not_end_the_stream, 0, 2);
+	tcase_add_loop_test(tc, an_unfinished_object_is_unknown, 0, 2);
+	tcase_add_test(tc, a_flood_of_open_objects_is_answered_in_order);
+	tcase_add_test(tc, an_optical_outline_bounds_the_slice);
+	tcase_add_test(tc, drift_and_new_bad_cells_raise_alarms);
+}

@@ -1,0 +1,154 @@
+/* HTTP, Modbus, and the tools that read a lane. tests/outside adds a browser and another's Modbus.
+ */
+#include <modbus.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "daemon/gate/registers.h"
+#include "pipeline/base/clock.h"
+#include "tests/suites.h"
+#include "tests/support/plant.h"
+
+START_TEST(http_shows_the_lane_and_only_reads)
+{
+	int port = tcp_free_port();
+	struct plant *p =
+		plant_open(text_of("sockets: {http: '127.0.0.1:%d'}\nline: 'a\"b'", port));
+	int stalled = tcp_connect(port);
+
+	dprintf(stalled, "GET / HT");
+	plant_send(p, "a", p->holed);
+	plant_expect(p, "a", "void");
+	assert_has(http_ask(port, "GET", "/"), "<title>Tomogate");
+	assert_has(http_ask(port, "GET", "/healthz"), "200 OK");
+	assert_has(http_ask(port, "GET", "/api/state"), "\"object\":\"a\"");
+	assert_has(http_ask(port, "GET", "/metrics"),
+		   "tomogate_verdicts_total{line=\"a\\\"b\",verdict=\"reject\"} 1\n");
+	while (!strstr(http_ask(port, "GET", "/api/slice/1.png"), "\x89PNG"))
+		clock_sleep_ms(10);
+	assert_has(http_ask(port, "GET", "/api/sinogram/1.png"), "image/png");
+	assert_has(http_ask(port, "GET", "/api/slice/2.png"), "404");
+	assert_has(http_ask(port, "GET", "/../lane.yaml"), "404");
+	assert_has(http_ask(port, "POST", "/"), "405");
+	close(stalled);
+	plant_close(p);
+}
+END_TEST
+
+static modbus_t *plc_connect(int port)
+{
+	modbus_t *plc = modbus_new_tcp("127.0.0.1", port);
+
+	ck_assert(!modbus_set_response_timeout(plc, PATIENCE_MS / 1000, 0) && !modbus_connect(plc));
+	return plc;
+}
+
+static void plc_close(modbus_t *plc)
+{
+	modbus_close(plc);
+	modbus_free(plc);
+}
+
+static const uint16_t *plc_read(modbus_t *plc)
+{
+	static uint16_t block[REGISTERS];
+
+	ck_assert_int_eq(modbus_read_registers(plc, 0, REGISTERS, block), REGISTERS);
+	return block;
+}
+
+START_TEST(a_plc_takes_results_one_at_a_time)
+{
+	int port = tcp_free_port();
+	struct plant *p =
+		plant_open(text_of("sockets: {modbus: '127.0.0.1:%d', modbus_queue: 2}", port));
+	modbus_t *plc = plc_connect(port);
+	int stalled = tcp_connect(port);
+
+	ck_assert_int_eq(write(stalled, "\0\1\0\0\0\6\1", 7), 7);
+	ck_assert(plc_read(plc)[REGISTER_VALID] == 0 && plc_read(plc)[REGISTER_ACTION] == 0 &&
+		  plc_read(plc)[REGISTER_STATE] == 1);
+	plant_send(p, "pot-70000", p->good);
+	plant_send(p, "8", p->holed);
+	plant_send(p, "9", p->good);
+	plant_await(p, "\"seq\":3", true);
+	while (!plc_read(plc)[REGISTER_OVERRUN])
+		continue;
+	ck_assert_mem_eq(plc_read(plc) + REGISTER_VALID,
+			 ((uint16_t[]){ 1, 1, 2, 1, 1, 1, 1, 0, 0, 0, 1, 1, 4464 }), 26);
+	for (int address = 0; address <= REGISTERS; address++)
+		ck_assert_int_eq(modbus_write_register(plc, address, 77),
+				 address == REGISTER_ACK ? 1 : -1);
+	ck_assert_int_eq(modbus_write_bit(plc, 0, 1), -1);
+	plc_close(plc);
+
+	plc = plc_connect(port);
+	ck_assert_int_eq(plc_read(plc)[REGISTER_TOKEN], 1);
+	for (int again = 0; again < 2; again++)
+		ck_assert_int_eq(modbus_write_register(plc, REGISTER_ACK, 1), 1);
+	ck_assert_mem_eq(plc_read(plc) + REGISTER_VALID, ((uint16_t[]){ 1, 1, 1, 2, 0, 2, 8 }), 14);
+	ck_assert_int_eq(modbus_write_registers(plc, REGISTER_ACK, 1, &(uint16_t){ 2 }), 1);
+	ck_assert_mem_eq(plc_read(plc) + REGISTER_VALID, ((uint16_t[]){ 0, 0, 0, 0, 0, 0, 0 }), 14);
+	for (uint16_t beat = plc_read(plc)[REGISTER_HEARTBEAT];
+	     plc_read(plc)[REGISTER_HEARTBEAT] == beat;)
+		clock_sleep_ms(10);
+	plc_close(plc);
+	close(stalled);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(modbus_clients_can_be_limited)
+{
+	int port = tcp_free_port();
+	struct plant *p = plant_open(text_of(
+		"sockets: {modbus: '127.0.0.1:%d', modbus_clients: [127.0.0.%d]}", port, 1 + _i));
+	modbus_t *plc = plc_connect(port);
+
+	ck_assert_int_eq(modbus_read_input_registers(plc, 0, 1, &(uint16_t){ 0 }), _i ? -1 : 1);
+	plc_close(plc);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(export_and_watch_keep_text_as_text)
+{
+	struct plant *p = plant_open("");
+
+	plant_send(p, "=1+1", p->good);
+	plant_send(p, "<b>,\"\033[2J\n", p->holed);
+	plant_await(p, "\"seq\":2", true);
+	assert_has(shell("tomogate watch -c base.yaml --count 1").out, "<b>,\"?[2J?");
+	assert_has(file_get(".out"), "lane: running");
+	for (int running = 1; running >= 0; running--) {
+		const char *csv = shell("tomogate export -c base.yaml").out;
+
+		assert_has(csv, "seq,time,line,object,verdict,action,reason,tiller,");
+		assert_has(csv, ",lane,'=1+1,pass,pass,ok,0,");
+		assert_has(csv, ",lane,\"<b>,\"\"?[2J\n\",reject,");
+		if (running)
+			plant_stop(p, SIGTERM);
+	}
+	assert_has(shell("tomogate export -c base.yaml --findings").out,
+		   "reject,reject,void,void,");
+	assert_lacks(file_get(".out"), "=1+1");
+	assert_has(shell("tomogate export -c base.yaml --format jsonl --verdict pass --from 1h "
+			 "--to 2200-01-01T00:00+02:00")
+			   .out,
+		   "\"object\":\"=1+1\"");
+	assert_lacks(file_get(".out"), "reject");
+	ck_assert_str_eq(shell("tomogate export -c base.yaml --format jsonl --to 2020-01-01").out,
+			 "");
+	ck_assert_int_eq(shell("tomogate export -c base.yaml --from yesterday").status, 2);
+	assert_has(shell("tomogate watch -c base.yaml --count 1").out, "gone");
+	plant_close(p);
+}
+END_TEST
+
+void suite_operators(TCase *tc)
+{
+	tcase_add_test(tc, http_shows_the_lane_and_only_reads);
+	tcase_add_test(tc, a_plc_takes_results_one_at_a_time);
+	tcase_add_loop_test(tc, modbus_clients_can_be_limited, 0, 2);
+	tcase_add_test(tc, export_and_watch_keep_text_as_text);
+}

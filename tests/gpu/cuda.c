@@ -1,0 +1,203 @@
+/* The CUDA driver, against the stand-in for libcuda. */
+#include <dlfcn.h>
+#include <signal.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "pipeline/base/clock.h"
+#include "pipeline/cpu/cpu.h"
+#include "tests/gpu/agree.h"
+#include "tests/gpu/fake/fake.h"
+#include "tests/suites.h"
+#include "tests/support/lab.h"
+#include "tests/support/plant.h"
+
+#ifdef HAVE_FAKE_CUDA
+static const bool have_fake = true;
+#else
+static const bool have_fake = false;
+#endif
+
+/* Once it is loaded, the driver finds it by its name. */
+static struct fake_cuda *load_fake(void)
+{
+	void *library = dlopen(built("fake-cuda/libcuda.so.1"), RTLD_NOW);
+
+	ck_assert_msg(library, "%s", dlerror());
+	return dlsym(library, "fake_cuda");
+}
+
+static const char *with_fake(void)
+{
+	return text_of("LD_LIBRARY_PATH=%s exec", built("fake-cuda"));
+}
+
+START_TEST(kernels_match_plain_c)
+{
+	load_fake();
+	agree_on_kernels("cuda");
+}
+END_TEST
+
+START_TEST(methods_match_plain_c)
+{
+	load_fake();
+	agree_on_method("cuda", _i);
+}
+END_TEST
+
+START_TEST(the_daemon_gives_the_same_verdicts)
+{
+	agree_through_daemon("cuda", with_fake());
+}
+END_TEST
+
+static struct scan *the_next(void *scan)
+{
+	return scan;
+}
+
+START_TEST(an_upload_overlaps_the_kernels_before_it)
+{
+	struct fake_cuda *fake = load_fake();
+	struct lab *gpu = lab_open(small_rig, "reconstruct.backend=cuda", NULL, 1),
+		   *cpu = lab_open(small_rig, "reconstruct.backend=scalar", NULL, 1);
+	struct scan *scans[] = { gpu->processor.scan,
+				 scan_create(&gpu->config->recipe, gpu->processor.be,
+					     &gpu->processor.arena) };
+	int allocations = fake->allocations;
+
+	fake->eager_copies = _i;
+	lab_scan_specimen(gpu, 0);
+	lab_normalize(gpu, scans[0]);
+	for (int n = 0; n < 5; n++) {
+		lab_scan_specimen(gpu, n + 1);
+		lab_normalize(gpu, scans[(n + 1) % 2]);
+		lab_judge(gpu, (struct inspection){ .scan = scans[n % 2],
+						    .next = the_next,
+						    .context = scans[(n + 1) % 2] });
+		lab_scan_specimen(cpu, n);
+		lab_inspect(cpu);
+		ck_assert_double_lt(lab_difference(cpu, gpu), 2e-3);
+	}
+	ck_assert_int_ge(fake->overlaps, 5);
+	ck_assert_int_eq(fake->allocations, allocations);
+	lab_close(gpu);
+	lab_close(cpu);
+}
+END_TEST
+
+/* In set-up it is an error that names the call; later the CPU gives the right verdict. */
+START_TEST(a_failure_at_each_call_is_survived)
+{
+	struct fake_cuda *fake = load_fake();
+	struct lab *l = lab_open(small_rig,
+				 text_of("motion={views: 24, step_deg: 15}; reconstruct={size: 32, "
+					 "method: %s, iterations: 2, subset: 8}",
+					 _i ? "sart" : "fbp"),
+				 NULL, 1);
+	int refused = 0, moved = 0;
+	struct error err;
+
+	lab_scan_specimen(l, 2);
+	int findings = lab_inspect(l)->findings;
+
+	for (fake->fail_at = 1; fake->fail_at == 1 || fake->calls >= fake->fail_at - 1;
+	     fake->fail_at++) {
+		processor_close(&l->processor);
+		fake->calls = 0;
+		if (processor_open(&l->processor, &l->config->recipe, "cuda", 1, &err)) {
+			assert_has(err.text, "injected failure");
+			refused++;
+			continue;
+		}
+		ck_assert_msg(lab_inspect(l)->findings == findings &&
+				      l->result.verdict != VERDICT_UNKNOWN,
+			      "call %d: %s", fake->fail_at, l->result.detail);
+		moved += strcmp(l->result.backend, "cuda") != 0;
+		processor_close(&l->processor);
+	}
+	ck_assert(refused > 30 && moved > 10);
+	lab_close(l);
+}
+END_TEST
+
+static const char *const faults[][2] = { { "fail", "injected failure" },
+					 { "hang", "has not answered" } };
+
+START_TEST(a_lost_gpu_loses_no_object)
+{
+	struct plant *p =
+		plant_create(small_rig, "reconstruct: {backend: cuda, gpu_timeout_ms: 1500}");
+
+	p->launcher = with_fake();
+	plant_start(p);
+	file_put("gpu-fault", faults[_i][0]);
+	for (int i = 0; i < 4; i++)
+		plant_send(p, text_of("%d", i), i % 2 ? p->good : p->holed);
+	for (int i = 0; i < 4; i++)
+		ck_assert_str_eq(json_text(plant_expect(p, text_of("%d", i), i % 2 ? "ok" : "void"),
+					   "backend"),
+				 cpu_best_flavour());
+	plant_await(p, faults[_i][1], true);
+	ck_assert_str_eq(json_text(p->said, "state"), "degraded");
+	ck_assert_str_eq(json_text(p->said, "backend"), cpu_best_flavour());
+	unlink("gpu-fault");
+	kill(p->pid, SIGHUP);
+	plant_await(p, "\"backend\":\"cuda\"", true);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(a_driver_that_never_returns_still_gives_verdicts)
+{
+	int port = tcp_free_port();
+	struct plant *p =
+		plant_create(small_rig, text_of("reconstruct: {backend: cuda, gpu_timeout_ms: "
+						"60000}\nverdict: {budget_ms: 500, slots: 2}\n"
+						"sockets: {http: '127.0.0.1:%d'}",
+						port));
+
+	p->launcher = with_fake();
+	plant_start(p);
+	file_put("gpu-fault", "block");
+	for (int i = 0; i < 3; i++)
+		plant_send(p, text_of("%d", i), p->good);
+	for (int i = 0; i < 3; i++)
+		plant_expect(p, text_of("%d", i), i < 2 ? "deadline" : "overload");
+	plant_await(p, "\"name\":\"stuck\"", true);
+	assert_has(http_ask(port, "GET", "/healthz"), " 503 ");
+	unlink("gpu-fault");
+	plant_await(p, "\"name\":\"stuck\"", false);
+	ck_assert_ptr_null(plant_verdict(p, 100));
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(auto_leaves_a_slower_gpu_and_says_why)
+{
+	struct plant *p = plant_create(small_rig, "");
+
+	p->launcher = with_fake();
+	plant_start(p);
+	assert_has(file_get("log"), "cuda: stand-in 0 took");
+	assert_has(file_get("log"), text_of("back end %s", cpu_best_flavour()));
+	plant_close(p);
+}
+END_TEST
+
+void suite_cuda(TCase *tc)
+{
+	if (!have_fake) {
+		puts("Skipped: the CUDA driver's tests, because nvcc was not found");
+		return;
+	}
+	tcase_add_test(tc, kernels_match_plain_c);
+	tcase_add_loop_test(tc, methods_match_plain_c, 0, AGREE_METHODS);
+	tcase_add_test(tc, the_daemon_gives_the_same_verdicts);
+	tcase_add_loop_test(tc, an_upload_overlaps_the_kernels_before_it, 0, 2);
+	tcase_add_loop_test(tc, a_failure_at_each_call_is_survived, 0, 2);
+	add_table_test(tc, a_lost_gpu_loses_no_object, faults);
+	tcase_add_test(tc, a_driver_that_never_returns_still_gives_verdicts);
+	tcase_add_test(tc, auto_leaves_a_slower_gpu_and_says_why);
+}

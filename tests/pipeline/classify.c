@@ -1,0 +1,174 @@
+/* Findings, their measures, and the rules. */
+#include "tests/suites.h"
+#include "tests/support/lab.h"
+#include "tools/profiles.h"
+
+static const struct finding *finding_near(const struct result *r, int kind, double x_mm,
+					  double y_mm, double within_mm)
+{
+	for (int i = 0; i < r->findings; i++)
+		if (r->finding[i].kind == kind &&
+		    hypot(r->finding[i].x_mm - x_mm, r->finding[i].y_mm - y_mm) < within_mm)
+			return &r->finding[i];
+	ck_abort_msg("no %s near %g, %g", finding_names[kind], x_mm, y_mm);
+	return r->finding;
+}
+
+static void add_ring(struct phantom *p, struct point at, double outer_mm, double inner_mm,
+		     double per_mm)
+{
+	phantom_add_disc(p, at, outer_mm, per_mm);
+	if (inner_mm > 0)
+		phantom_add_disc(p, at, inner_mm, -per_mm);
+}
+
+static const char *const grids[] = { "", "reconstruct.roi=none",
+				     "reconstruct={size: 700, pixel_mm: 0.1}" };
+
+START_TEST(each_kind_of_tiller_counts_once)
+{
+	/* Hollow, solid, three that touch around a gap, and one in a sheath. */
+	static const double stems[][4] = { { -12, 8, 2, 1.2 }, { 10, 12, 1.6, 0 },
+					   { 0, 0, 2, 1.2 },   { 4, 0, 2, 1.3 },
+					   { 2, -3.47, 2, 0 }, { -10, -10, 1.8, 1 } };
+	static const struct point leaf[] = {
+		{ 8, -12 }, { 18, -6 }, { 17.8, -5.65 }, { 7.8, -11.65 }
+	};
+	struct lab *l = lab_open(profile_hsmart, grids[_i], NULL, 1);
+
+	for (int i = 0; i < COUNT_OF(stems); i++)
+		add_ring(lab_phantom(l), (struct point){ stems[i][0], stems[i][1] }, stems[i][2],
+			 stems[i][3], 0.024);
+	add_ring(lab_phantom(l), (struct point){ -10, -10 }, 2.7, 2.4, 0.018);
+	phantom_add_polygon(lab_phantom(l), leaf, COUNT_OF(leaf), 0.024);
+	lab_rescan(l);
+	ck_assert_int_eq(lab_inspect(l)->tally[FINDING_TILLER].count, COUNT_OF(stems));
+	for (int i = 0; i < COUNT_OF(stems); i++)
+		ck_assert_double_eq_tol(
+			finding_near(&l->result, FINDING_TILLER, stems[i][0], stems[i][1], 0.2)
+				->diameter_mm,
+			2 * stems[i][2], 0.3);
+	lab_close(l);
+}
+END_TEST
+
+START_TEST(an_empty_pot_is_rejected)
+{
+	struct lab *l = lab_open(profile_hsmart, grids[_i], NULL, 1);
+
+	lab_rescan(l);
+	ck_assert_int_eq(lab_inspect(l)->verdict, VERDICT_REJECT);
+	ck_assert_str_eq(l->result.reason, "tiller");
+	lab_close(l);
+}
+END_TEST
+
+static const struct {
+	int kind;
+	double x_mm, radius_mm, change;
+	const char *reason;
+} blemishes[] = {
+	{ FINDING_BROWNING, 20, 6, -0.12, "browning" },
+	{ FINDING_WATERCORE, -18, 5, 0.12, "watercore" },
+	{ FINDING_CAVITY, 22, 2.5, -1, "cavity" },
+	{ FINDING_FOREIGN, -24, 1, 8, "foreign" },
+	{ FINDING_FOREIGN, 2, 1, 8, "foreign" },
+	{ FINDING_DENT, 33.5, 2.4, -0.2, "ok" },
+};
+
+static void scan_apple(struct lab *l, int blemish, double flesh)
+{
+	lab_phantom(l)->shapes = 0;
+	phantom_add_disc(lab_phantom(l), (struct point){ 0, 0 }, 36, flesh);
+	for (int k = 0; k < 5; k++)
+		add_ring(lab_phantom(l), scene_polar((struct point){ 0, 0 }, 6, k * 1.257 + 0.6),
+			 2.5, 1, -flesh);
+	if (blemish >= 0)
+		phantom_add(
+			lab_phantom(l),
+			(struct shape){ .per_mm = flesh * blemishes[blemish].change,
+					.x = blemishes[blemish].x_mm,
+					.a = blemishes[blemish].radius_mm,
+					.b = blemishes[blemish].radius_mm *
+					     (blemishes[blemish].kind == FINDING_DENT ? 3 : 1) });
+	lab_rescan(l);
+}
+
+START_TEST(a_blemish_is_named_and_placed_whatever_the_flesh)
+{
+	struct lab *l = lab_open(profile_fruit, "", NULL, 1);
+
+	for (int dense = 0; dense < 2; dense++) {
+		scan_apple(l, _i, dense ? 0.028 : 0.014);
+		ck_assert_str_eq(lab_inspect(l)->reason, blemishes[_i].reason);
+		const struct finding *f =
+			finding_near(&l->result, blemishes[_i].kind, blemishes[_i].x_mm, 0, 1.5);
+
+		ck_assert_double_eq_tol(f->depth_mm, 36 - fabs(blemishes[_i].x_mm), 1.5);
+		if (blemishes[_i].kind != FINDING_DENT)
+			ck_assert_double_eq_tol(f->diameter_mm, 2 * blemishes[_i].radius_mm, 2);
+	}
+	lab_close(l);
+}
+END_TEST
+
+START_TEST(a_core_is_no_defect_and_no_fruit_is_empty)
+{
+	struct lab *l = lab_open(profile_fruit, "", NULL, 1);
+
+	lab_rescan(l);
+	ck_assert_int_eq(lab_inspect(l)->verdict, VERDICT_REJECT);
+	ck_assert_str_eq(l->result.reason, "empty");
+	scan_apple(l, -1, 0.02);
+	ck_assert_int_eq(lab_inspect(l)->verdict, VERDICT_PASS);
+	ck_assert_int_eq(l->result.findings, 0);
+	lab_close(l);
+}
+END_TEST
+
+/* The part has holes of 50 and 13 mm2, 2.2% of it together, and a notch that is no hole. */
+static const struct {
+	const char *rule;
+	int count, verdict;
+} rules[] = {
+	{ "", 2, VERDICT_REJECT },
+	{ "max_count: 2", 2, VERDICT_PASS },
+	{ "max_count: 1", 2, VERDICT_REJECT },
+	{ "min_count: 2", 2, VERDICT_PASS },
+	{ "min_count: 3", 2, VERDICT_REJECT },
+	{ "min_area_mm2: 20", 1, VERDICT_REJECT },
+	{ "min_area_mm2: 60", 0, VERDICT_PASS },
+	{ "max_area_mm2: 70", 2, VERDICT_PASS },
+	{ "max_area_mm2: 55", 2, VERDICT_REJECT },
+	{ "max_percent: 2.6", 2, VERDICT_PASS },
+	{ "max_percent: 2", 2, VERDICT_REJECT },
+};
+
+START_TEST(rules_decide)
+{
+	struct lab *l = lab_open(
+		plain_rig, text_of("classify={kind: voids, rules: {void: {%s}}}", rules[_i].rule),
+		NULL, 1);
+
+	phantom_add_disc(lab_phantom(l), (struct point){ 0, 0 }, 30, 0.02);
+	phantom_add_disc(lab_phantom(l), (struct point){ -10, 12 }, 4, -0.02);
+	phantom_add_disc(lab_phantom(l), (struct point){ 9, -3 }, 2, -0.02);
+	phantom_add_disc(lab_phantom(l), (struct point){ 0, -27 }, 4, -0.02);
+	lab_rescan(l);
+	ck_assert_int_eq(lab_inspect(l)->verdict, rules[_i].verdict);
+	ck_assert_int_eq(l->result.tally[FINDING_VOID].count, rules[_i].count);
+	if (rules[_i].count)
+		ck_assert_double_eq_tol(
+			finding_near(&l->result, FINDING_VOID, -10, 12, 0.3)->area_mm2, 50, 4);
+	lab_close(l);
+}
+END_TEST
+
+void suite_classify(TCase *tc)
+{
+	add_table_test(tc, each_kind_of_tiller_counts_once, grids);
+	add_table_test(tc, an_empty_pot_is_rejected, grids);
+	add_table_test(tc, a_blemish_is_named_and_placed_whatever_the_flesh, blemishes);
+	tcase_add_test(tc, a_core_is_no_defect_and_no_fruit_is_empty);
+	add_table_test(tc, rules_decide, rules);
+}

@@ -1,0 +1,149 @@
+#include "tests/support/lab.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/scan/normalize.h"
+
+const char plain_rig[] = "detector: {cells: 128, pitch_mm: 1.2, signal: attenuation}\n"
+			 "geometry: {source_to_axis_mm: 400, source_to_detector_mm: 600}\n"
+			 "motion: {views: 180, step_deg: 2}\n"
+			 "reconstruct: {roi: none}\n";
+
+struct lab *lab_open(const char *rig, const char *settings, const char *scene, double dose)
+{
+	struct config_source source = { .text = rig };
+	struct lab *l = calloc(1, sizeof(*l));
+	struct error err;
+
+	for (char *rest = text_of("%s", settings), *one; (one = strsep(&rest, ";"));)
+		if (*one)
+			source.set[source.sets++] = one;
+	require(l && !config_load(&l->config, &source, &err), "%s", err.text);
+	const struct recipe *r = &l->config->recipe;
+
+	require(!processor_open(&l->processor, r, l->config->backend, l->config->threads, &err) &&
+			!line_init(&l->line, l->config, scene ? scene_named(scene) : NULL, 7, dose,
+				   &err),
+		"%s", err.text);
+	line_calibrate(&l->line, l->config->flatfield);
+	l->volume = arena_new(&l->line.arena, float, extent_count(r->grid.size));
+	l->poses = memcpy(arena_new(&l->line.arena, struct pose, r->views), r->poses,
+			  r->views * sizeof(struct pose));
+	return l;
+}
+
+void lab_close(struct lab *l)
+{
+	processor_close(&l->processor);
+	line_free(&l->line);
+	config_destroy(l->config);
+	free(l);
+}
+
+struct phantom *lab_phantom(struct lab *l)
+{
+	return &l->line.specimen.phantom;
+}
+
+float *lab_view(const struct lab *l, int view)
+{
+	return l->line.scan + view * recipe_view_count(&l->config->recipe);
+}
+
+void lab_rescan(struct lab *l)
+{
+	detector_scan(&l->line.detector, lab_phantom(l), l->poses, l->config->recipe.views,
+		      l->line.scan);
+}
+
+void lab_scan_specimen(struct lab *l, int index)
+{
+	scene_make(l->line.scene, &l->line.specimen, l->line.seed, index, &l->config->recipe.grid);
+	lab_rescan(l);
+}
+
+void lab_scan_disc(struct lab *l, double x_mm, double y_mm, double radius_mm, double per_mm)
+{
+	lab_phantom(l)->shapes = 0;
+	phantom_add_disc(lab_phantom(l), (struct point){ x_mm, y_mm }, radius_mm, per_mm);
+	lab_rescan(l);
+}
+
+void lab_normalize(struct lab *l, struct scan *scan)
+{
+	const struct recipe *r = &l->config->recipe;
+
+	scan_reset(scan, r);
+	memcpy(scan->poses, l->poses, r->views * sizeof(struct pose));
+	memcpy(scan->data, l->line.scan, recipe_scan_count(r) * sizeof(float));
+	for (int view = 0; view < r->views; view++)
+		normalize_view(scan, view, l->config->flatfield, l->line.full_scale);
+}
+
+const struct result *lab_judge(struct lab *l, struct inspection job)
+{
+	const struct recipe *r = &l->config->recipe;
+
+	job.scan = job.scan ? job.scan : l->processor.scan;
+	job.stop_ns = job.stop_ns ? job.stop_ns : NEVER_NS;
+	inspector_run(l->processor.inspector, &job, &l->result);
+	for (int k = 0; l->result.region.size.nx && k < r->grid.size.nz; k++)
+		image_resample(l->volume + k * recipe_slice_count(r), &r->grid, k,
+			       inspector_image(l->processor.inspector));
+	return &l->result;
+}
+
+const struct result *lab_inspect(struct lab *l)
+{
+	lab_normalize(l, l->processor.scan);
+	return lab_judge(l, (struct inspection){ 0 });
+}
+
+/* Works out each pixel's place for itself, from the documented convention. */
+struct spread lab_measure(const struct lab *l, double x_mm, double y_mm, double radius_mm)
+{
+	const struct grid *g = &l->config->recipe.grid;
+	int n = g->size.nx;
+	const float *slice = l->volume + (size_t)(g->size.nz / 2) * n * n;
+	double sum = 0, squares = 0, count = 0;
+
+	for (int row = 0; row < n; row++) {
+		for (int column = 0; column < n; column++) {
+			double value = slice[row * n + column];
+
+			if (hypot((column - (n - 1) / 2.0) * g->pixel_mm - x_mm,
+				  ((n - 1) / 2.0 - row) * g->pixel_mm - y_mm) < radius_mm)
+				sum += value, squares += value * value, count++;
+		}
+	}
+	return (struct spread){ sum / count,
+				sqrt(fabs(squares / count - sum * sum / count / count)) };
+}
+
+struct likeness lab_likeness(const struct lab *l)
+{
+	const struct grid *g = &l->config->recipe.grid;
+	struct stack image = { g->size.nz, g->size.ny, g->size.nx, l->volume, 0 }, truth = image;
+	struct likeness likeness;
+	struct error err;
+
+	require(!stack_allocate(&truth, &err), "%s", err.text);
+	phantom_paint(&l->line.specimen.phantom, g, truth.data);
+	require(!likeness_measure(&likeness, &image, &truth), "out of memory");
+	stack_free(&truth);
+	return likeness;
+}
+
+double lab_difference(const struct lab *a, const struct lab *b)
+{
+	double peak = 0, worst = 0;
+
+	for (size_t i = 0; i < extent_count(a->config->recipe.grid.size); i++) {
+		peak = fmax(peak, fabsf(a->volume[i]));
+		worst = fmax(worst, fabsf(a->volume[i] - b->volume[i]));
+	}
+	return worst / peak;
+}
