@@ -27,9 +27,9 @@ demo: all
 demo-fruit: all
 	@tools/scripts/demo.sh $(BUILD) fruit
 
-validate: all
+validate: all $(BUILD)/probe
 	@tools/scripts/packages.sh validate
-	@tools/scripts/validate.sh $(BUILD) "$(DATA)"
+	@tests/validate/validate.sh $(BUILD) "$(DATA)"
 
 bench-peers: all $(BUILD)/bench-line
 	@tools/scripts/packages.sh peers

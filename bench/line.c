@@ -12,7 +12,15 @@
 #include "tools/profiles.h"
 #include "tools/sim/conveyor.h"
 
-enum { POTS = 20, TIMED_POTS = 300, BROWSERS = 10, POLL_MS = 400, LOOP_FRUIT = 100, FRAMES_PER_FRUIT = 10, TIMED_FRUIT = 1500 };
+enum {
+	POTS = 20,
+	TIMED_POTS = 300,
+	BROWSERS = 10,
+	POLL_MS = 400,
+	LOOP_FRUIT = 100,
+	FRAMES_PER_FRUIT = 10,
+	TIMED_FRUIT = 1500
+};
 /* A pot then takes 84 ms to turn, far less than on any real table. */
 #define FRAME_HZ 4000
 #define FRUIT_PER_S 120
@@ -20,7 +28,7 @@ enum { POTS = 20, TIMED_POTS = 300, BROWSERS = 10, POLL_MS = 400, LOOP_FRUIT = 1
 static float *make_pots(struct plant *p)
 {
 	size_t count = recipe_scan_count(&p->config->recipe);
-	float *pots = arena_new(&p->line.arena, float, POTS * count);
+	float *pots = arena_new(&p->line.arena, float, POTS *count);
 
 	for (int i = 0; i < POTS; i++) {
 		line_next(&p->line, i);
@@ -42,14 +50,17 @@ static float time_pot(struct plant *p, const float *pots, int index)
 	int64_t start_ns = clock_now_ns();
 
 	plant_send_views(p, id, pot, last, last + 1);
-	require(!strcmp(json_text(plant_verdict(p, PATIENCE_MS), "verdict"), "pass"), "%s: %s", id, json_text(p->heard, "detail"));
+	require(!strcmp(json_text(plant_verdict(p, PATIENCE_MS), "verdict"), "pass"), "%s: %s", id,
+		json_text(p->heard, "detail"));
 	return (float)clock_ms_since(start_ns);
 }
 
 static json_t *summary(struct plant *p, float *latency_ms, int count)
 {
-	return json_pack("{sf sf sf sf}", "median_ms", quantile(latency_ms, count, 0.5), "p99_ms", quantile(latency_ms, count, 0.99),
-			 "late", json_number(plant_status(p), "counters.late"), "peak_mib", (double)process_kib(p->pid, "VmHWM") / 1024);
+	return json_pack("{sf sf sf sf}", "median_ms", quantile(latency_ms, count, 0.5), "p99_ms",
+			 quantile(latency_ms, count, 0.99), "late",
+			 json_number(plant_status(p), "counters.late"), "peak_mib",
+			 (double)process_kib(p->pid, "VmHWM") / 1024);
 }
 
 /* Keeps two pots under way, so that the daemon is never idle and never overloaded. */
@@ -61,7 +72,8 @@ static double sustained_pots_per_s(struct plant *p, const float *pots)
 		if (i >= 2)
 			plant_expect(p, text_of("run-%d", i - 2), "ok");
 		if (i < TIMED_POTS)
-			plant_send(p, text_of("run-%d", i), pots + i % POTS * recipe_scan_count(&p->config->recipe));
+			plant_send(p, text_of("run-%d", i),
+				   pots + i % POTS * recipe_scan_count(&p->config->recipe));
 	}
 	return TIMED_POTS / clock_ms_since(start_ns) * 1000;
 }
@@ -94,7 +106,11 @@ static bool fetch(int port, const char *path, int seq)
 {
 	static char reply[1 << 16];
 	int fd = tcp_connect(port);
-	ssize_t first = dprintf(fd, seq ? "GET %s%d.png HTTP/1.0\r\n\r\n" : "GET %s HTTP/1.0\r\n\r\n", path, seq) > 0 ? read(fd, reply, sizeof(reply)) : 0;
+	ssize_t first =
+		dprintf(fd, seq ? "GET %s%d.png HTTP/1.0\r\n\r\n" : "GET %s HTTP/1.0\r\n\r\n", path,
+			seq) > 0
+			? read(fd, reply, sizeof(reply))
+			: 0;
 	bool found = first > 12 && !memcmp(reply + 9, "200", 3);
 
 	while (read(fd, reply, sizeof(reply)) > 0)
@@ -110,7 +126,8 @@ static void *browse(void *arg)
 
 	for (; !c->done; clock_sleep_ms((double)POLL_MS / BROWSERS))
 		if (c->present && fetch(c->port, "/api/state", 0))
-			c->pictures += fetch(c->port, "/api/slice/", c->latest_seq) + fetch(c->port, "/api/sinogram/", c->latest_seq);
+			c->pictures += fetch(c->port, "/api/slice/", c->latest_seq) +
+				       fetch(c->port, "/api/sinogram/", c->latest_seq);
 	return NULL;
 }
 
@@ -119,7 +136,9 @@ static json_t *bench_operators(void)
 {
 	struct crowd crowd = { .port = tcp_free_port() };
 	int modbus_port = tcp_free_port(), stalled[2] = { -1, -1 };
-	struct plant *p = plant_create(profile_hsmart, text_of("sockets: {http: '127.0.0.1:%d', modbus: '127.0.0.1:%d'}", crowd.port, modbus_port));
+	struct plant *p = plant_create(
+		profile_hsmart, text_of("sockets: {http: '127.0.0.1:%d', modbus: '127.0.0.1:%d'}",
+					crowd.port, modbus_port));
 	const float *pots = make_pots(p);
 	float latency_ms[2][TIMED_POTS / 2];
 	int timed[2] = { 0, 0 };
@@ -131,7 +150,11 @@ static json_t *bench_operators(void)
 		bool present = i / POTS % 2;
 
 		for (int k = 0; present != crowd.present && k < 2; k++)
-			require(present ? write(stalled[k] = tcp_connect(k ? modbus_port : crowd.port), "GET /", 5) == 5 : !close(stalled[k]), "cannot stall");
+			require(present ? write(stalled[k] =
+							tcp_connect(k ? modbus_port : crowd.port),
+						"GET /", 5) == 5
+					: !close(stalled[k]),
+				"cannot stall");
 		crowd.present = present;
 		float ms = time_pot(p, pots, i);
 
@@ -142,13 +165,15 @@ static json_t *bench_operators(void)
 	crowd.done = true;
 	pthread_join(thread, NULL);
 	require(crowd.pictures > 0, "the browsers saw no picture");
-	json_t *figures = json_pack("{so so}", "alone", summary(p, latency_ms[0], timed[0]), "watched", summary(p, latency_ms[1], timed[1]));
+	json_t *figures = json_pack("{so so}", "alone", summary(p, latency_ms[0], timed[0]),
+				    "watched", summary(p, latency_ms[1], timed[1]));
 
 	plant_close(p);
 	return figures;
 }
 
-static void count_verdicts(struct plant *p, float *latency_ms, int *heard, int *unknown, double patience_ms)
+static void count_verdicts(struct plant *p, float *latency_ms, int *heard, int *unknown,
+			   double patience_ms)
 {
 	while (*heard < TIMED_FRUIT && plant_verdict(p, patience_ms)) {
 		if (*json_text(p->heard, "object") == '-')
@@ -164,7 +189,7 @@ static json_t *bench_fruit(void)
 	enum { LOOP = LOOP_FRUIT * FRAMES_PER_FRUIT };
 	struct plant *p = plant_create(profile_fruit, "");
 	size_t cells = recipe_view_count(&p->config->recipe);
-	float *frames = arena_new(&p->line.arena, float, LOOP * cells), latency_ms[TIMED_FRUIT];
+	float *frames = arena_new(&p->line.arena, float, LOOP *cells), latency_ms[TIMED_FRUIT];
 	struct conveyor belt;
 	struct error err;
 	int heard = 0, unknown = 0;
@@ -179,9 +204,14 @@ static json_t *bench_fruit(void)
 	int64_t start_ns = clock_now_ns();
 
 	for (int k = 0; k < (TIMED_FRUIT + 3) * FRAMES_PER_FRUIT; k++) {
-		struct pose at = { NAN, p->config->start.position_mm + k * p->config->step.position_mm };
+		struct pose at = { NAN,
+				   p->config->start.position_mm + k * p->config->step.position_mm };
 
-		require(!sender_send(&p->sender, &(struct outgoing){ FRAME_PROJECTION, NULL, -1, at, frames + k % LOOP * cells, UINT16_MAX }, &err), "%s", err.text);
+		require(!sender_send(&p->sender,
+				     &(struct outgoing){ FRAME_PROJECTION, NULL, -1, at,
+							 frames + k % LOOP * cells, UINT16_MAX },
+				     &err),
+			"%s", err.text);
 		count_verdicts(p, latency_ms, &heard, &unknown, 0);
 	}
 	count_verdicts(p, latency_ms, &heard, &unknown, PATIENCE_MS);
@@ -199,9 +229,12 @@ static void run(json_t *all, const char *name, const char *only)
 	if (only && strcmp(only, name) != 0)
 		return;
 	scratch_enter();
-	json_object_set_new(all, name, !strcmp(name, "fruit")	      ? bench_fruit()
-				       : !strcmp(name, "operators") ? bench_operators()
-								    : bench_pots(strcmp(name, "amer") != 0 ? "reconstruct: {roi: none}" : ""));
+	json_object_set_new(
+		all, name,
+		!strcmp(name, "fruit") ? bench_fruit()
+		: !strcmp(name, "operators")
+			? bench_operators()
+			: bench_pots(strcmp(name, "amer") != 0 ? "reconstruct: {roi: none}" : ""));
 	scratch_leave();
 }
 

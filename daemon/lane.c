@@ -54,7 +54,8 @@ static void publish(void *context, const struct object *o, int64_t now_ns)
 	publisher_post(&l->publisher, o, now_ns);
 	/* The next run must know the rest of it for stragglers. */
 	if (!strcmp(o->result.reason, "shutdown"))
-		journal_add_open(l->journal, -o->ticket, o->id, o->first_view, o->hash[o->first_view]);
+		journal_add_open(l->journal, -o->ticket, o->id, o->first_view,
+				 o->hash[o->first_view]);
 }
 
 static struct tracker_limits limits_of(const struct config *c)
@@ -92,7 +93,9 @@ void lane_account_for_last_run(struct lane *l)
 		snprintf(o.id, sizeof(o.id), "%s", u->id);
 		tracker_recall(l->tracker, o.id, u->view, u->hash);
 		if (u->ticket > 0) {
-			log_limited(&limit, LOG_WARNING, "%s was under way when the last run ended, and is unknown", o.id);
+			log_limited(&limit, LOG_WARNING,
+				    "%s was under way when the last run ended, and is unknown",
+				    o.id);
 			publisher_post(&l->publisher, &o, o.last_ns);
 		}
 	}

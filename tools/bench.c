@@ -24,6 +24,9 @@ static int time_kernels(const struct config *c, struct error *err)
 			fflush(stdout);
 		}
 	}
+	for (int i = 1; cpu_flavour(i); i++)
+		printf("%-24s %-8s %10s %14.2f\n", "multiply-add, one core", cpu_flavour(i), "",
+		       cpu_peak_per_s(i) / 1e9);
 	putchar('\n');
 	return 0;
 }

@@ -83,6 +83,7 @@ static void add_score(json_t *score, const struct likeness *l, bool mask_only)
 		return;
 	json_object_set_new(score, "rms_percent", json_real(l->rms_percent));
 	json_object_set_new(score, "rmse_per_mm", json_real(l->rmse_per_mm));
+	json_object_set_new(score, "worst_share", json_real(l->worst_share));
 	json_object_set_new(score, "correlation", json_real(l->correlation));
 }
 

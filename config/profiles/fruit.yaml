@@ -24,12 +24,10 @@ belt:
   wrap_mm: 0               # where the encoder starts again from 0, if it does
 
 reconstruct:
-  method: sart         # needs no training; nn-hfbp is faster once it is trained
-  iterations: 5
-  tv_per_mm: 0.0003
+  method: hfbp         # needs no training; nn-hfbp gives cleaner slices once it is trained
   roi: none
-  size: 256
-  pixel_mm: 0.4
+  size: 208
+  pixel_mm: 0.5
 
 classify:
   kind: fruit

@@ -1,9 +1,10 @@
 #include "daemon/intake/cutter.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <stdio.h>
 #include <string.h>
+
+#include "pipeline/base/numeric.h"
 
 void cutter_interrupt(struct cutter *c)
 {
@@ -14,20 +15,27 @@ void cutter_interrupt(struct cutter *c)
 static void start_at(struct cutter *c, int64_t origin)
 {
 	c->started = true;
-	c->origin = origin;
-	c->current = -1;
+	c->next = c->origin = origin;
+	c->objects_before = c->objects;
+	memset(c->seen, 0, sizeof(c->seen));
 }
 
-/* Joining a stream that is under way, the first frame is a guess at an object's start. The first
- * pause corrects it; after that, a pause is only a stall. */
-static void follow(struct cutter *c, int64_t at, const struct stream_settings *s, bool paused)
+/* A number that has come before, other than just now, means that the sender counts anew. */
+static bool has_restarted(const struct cutter *c, int64_t at)
 {
-	bool restarted = c->started && at < c->next - 1;
+	return c->started && at != c->last &&
+	       (at < c->origin || at < c->next - CUTTER_WINDOW ||
+		c->seen[at % CUTTER_WINDOW] == at + 1);
+}
 
-	if (!isnan(s->first_frame) && (!c->started || restarted))
-		start_at(c, (int64_t)s->first_frame);
-	else if (isnan(s->first_frame) && (!c->started || restarted || (paused && !c->aligned)))
-		start_at(c, at);
+/* Unless `first` says where objects start, the first frame is a guess. The first pause corrects
+ * it; after that, a pause is only a stall. */
+static void follow(struct cutter *c, int64_t at, double first, bool paused)
+{
+	bool restarted = has_restarted(c, at);
+
+	if (!c->started || restarted || (paused && !c->aligned && isnan(first)))
+		start_at(c, isnan(first) ? at : (int64_t)first);
 	c->aligned |= restarted || paused || at == 0;
 }
 
@@ -36,6 +44,7 @@ int cutter_place(struct cutter *c, struct frame *f, int views, const struct stre
 {
 	/* A counter counts messages, so for blocks it is scaled to views. */
 	int64_t at = f->counter >= 0 ? f->counter % (INT64_C(1) << 47) * views : c->next;
+	double first = f->counts_from_zero && isnan(s->first_frame) ? 0 : s->first_frame;
 
 	if (!*f->object && !s->cut_every)
 		return fail(
@@ -47,22 +56,24 @@ int cutter_place(struct cutter *c, struct frame *f, int views, const struct stre
 	if (*f->object && f->view >= 0)
 		return 0;
 	if (*f->object) {
-		if (!c->started || at < c->next - 1 || strcmp(c->named, f->object) != 0)
+		if (!c->started || has_restarted(c, at) || strcmp(c->named, f->object) != 0)
 			start_at(c, at);
 		memcpy(c->named, f->object, sizeof(c->named));
 		f->view = at - c->origin;
 	} else {
-		follow(c, at, s, c->started && now_ns - c->last_ns > idle_ns);
-		if (at < c->origin)
+		if ((double)at < first)
 			return fail(err, EINVAL, "its frame number is below stream.first_frame");
-		int64_t index = (at - c->origin) / s->cut_every;
+		follow(c, at, first, c->started && now_ns - c->last_ns > idle_ns);
+		int64_t number = (c->objects_before + 1 + (at - c->origin) / s->cut_every) %
+				 (INT64_C(1) << 62);
 
-		c->objects += c->current < 0 ? 1 : index - c->current;
-		c->current = index;
-		snprintf(f->object, sizeof(f->object), "%" PRId64, c->objects);
+		c->objects = MAX(c->objects, number);
+		snprintf(f->object, sizeof(f->object), "%" PRId64, number);
 		f->view = f->view >= 0 ? f->view : (at - c->origin) % s->cut_every;
 	}
-	c->next = at + views;
+	c->seen[at % CUTTER_WINDOW] = at + 1;
+	c->next = MAX(c->next, at + views);
+	c->last = at;
 	c->last_ns = now_ns;
 	return 0;
 }

@@ -4,11 +4,16 @@
 
 #include "daemon/wire/frame.h"
 
+/* Frames may come this far out of order. */
+enum { CUTTER_WINDOW = 256 };
+
 /* Start it zeroed. */
 struct cutter {
 	bool started;
 	bool aligned; /* `origin` is known to be the start of an object */
-	int64_t origin, next, last_ns, objects, current;
+	int64_t origin, next, last, last_ns;
+	int64_t objects, objects_before; /* numbered so far, and before `origin` */
+	int64_t seen[CUTTER_WINDOW];	 /* frame numbers plus one, modulo the window */
 	char named[MAX_ID_BYTES + 1];
 };
 

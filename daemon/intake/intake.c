@@ -27,7 +27,8 @@ struct intake {
 	struct calibration *calibration;
 	struct stats *stats;
 	struct log_limit log;
-	int64_t next_counter, now_ns;
+	int64_t highest, previous; /* of the sender's frame numbers */
+	int64_t now_ns;
 	float *pixels;
 	struct cutter cutter;
 
@@ -58,7 +59,7 @@ struct intake *intake_create(const struct config *c, struct tracker *tracker, st
 				       .worker = worker,
 				       .calibration = calibration,
 				       .stats = stats,
-				       .next_counter = -1,
+				       .highest = -1,
 				       .oldest = 1,
 				       .pixels = arena_new(arena, float,
 							   MAX(recipe_view_count(&c->recipe),
@@ -290,6 +291,16 @@ void intake_refuse(struct intake *in, const char *why)
 	log_limited(&in->log, LOG_WARNING, "dropped a frame: %s", why);
 }
 
+/* One number that goes back is a straggler. Two in a row are a sender that counts anew. */
+static void count_losses(struct intake *in, int64_t counter)
+{
+	if (in->highest >= 0 && counter > in->highest)
+		in->stats->counter[COUNTER_LOST] += MIN(counter - in->highest - 1, INT32_MAX);
+	if (counter > in->highest || counter == in->previous + 1)
+		in->highest = counter;
+	in->previous = counter;
+}
+
 void intake_message(struct intake *in, const struct config *current, const struct part *parts,
 		    int count, int64_t now_ns)
 {
@@ -299,12 +310,8 @@ void intake_message(struct intake *in, const struct config *current, const struc
 
 	in->now_ns = in->stats->last_frame_ns = now_ns;
 	in->stats->counter[COUNTER_FRAMES]++;
-	if (status > 0 && f.counter >= 0) {
-		if (in->next_counter >= 0 && f.counter > in->next_counter)
-			in->stats->counter[COUNTER_LOST] +=
-				MIN(f.counter - in->next_counter, INT32_MAX);
-		in->next_counter = f.counter + 1;
-	}
+	if (status > 0 && f.counter >= 0)
+		count_losses(in, f.counter);
 	if (status < 0 || (status > 0 && take_frame(in, current, &f, &err)))
 		intake_refuse(in, err.text);
 }

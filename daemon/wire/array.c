@@ -7,6 +7,7 @@
 #include "daemon/wire/request.h"
 
 #define MAX_READING 1e12
+#define GIGAFROST_KIND "image_attributes.scan_index"
 
 struct decoder {
 	const struct stream_settings *settings;
@@ -96,7 +97,7 @@ static int read_kind(const struct stream_settings *s, const json_t *header, stru
 
 	/* GigaFRoST's numbers for dark, flat and projection are those of enum frame_kind. */
 	if (!kind)
-		kind = find(header, "image_attributes.scan_index");
+		kind = find(header, GIGAFROST_KIND);
 	if (!kind)
 		return FRAME_PROJECTION;
 	as_text(word, sizeof(word), kind);
@@ -106,7 +107,7 @@ static int read_kind(const struct stream_settings *s, const json_t *header, stru
 	for (int i = 0; i < FRAME_KINDS; i++)
 		if (!strcmp(word, frame_kind_names[i]))
 			return i;
-	if (!s->kinds.count && kind == find(header, "image_attributes.scan_index") &&
+	if (!s->kinds.count && kind == find(header, GIGAFROST_KIND) &&
 	    is_count(kind, FRAME_PROJECTION))
 		return (int)json_number_value(kind);
 	return fail(err, EINVAL,
@@ -141,6 +142,7 @@ static int read_header(struct decoder *d, struct frame *f, const json_t *header,
 
 	*f = (struct frame){ .angle_deg = d->angle_deg,
 			     .position_mm = d->position_mm,
+			     .counts_from_zero = find(header, GIGAFROST_KIND),
 			     .counter = is_count(counter, 1e18)
 						? (int64_t)json_number_value(counter)
 						: -1 };

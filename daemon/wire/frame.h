@@ -21,7 +21,8 @@ struct frame {
 	int dimensions, shape[3];      /* slowest first */
 	int type;
 	bool swap;
-	bool masks; /* the type's largest value marks a pixel to ignore */
+	bool counts_from_zero; /* an object starts where `counter` is 0 */
+	bool masks;	       /* the type's largest value marks a pixel to ignore */
 	const void *pixels;
 	int angles, positions; /* how many encoder readings there are */
 	double *angle_deg, *position_mm;

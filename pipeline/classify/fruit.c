@@ -188,7 +188,7 @@ static void smooth_flesh(struct fruit *f)
 	int nx = f->grid->size.nx;
 	float edge = (float)(EDGE_MM / f->grid->pixel_mm), core = (float)f->core_radius + edge;
 
-	imageops_depth(f->weight, f->body, nx, f->grid->size.ny);
+	imageops_depth(f->weight, f->body, f->queue, nx, f->grid->size.ny);
 	for (int j = 0; j < f->grid->size.ny; j++) {
 		float *weight = f->weight + j * nx, *change = f->change + j * nx,
 		      y = (float)(j - f->middle.y), x0 = (float)f->middle.x;
@@ -238,7 +238,7 @@ static bool run(void *self, const struct image *image, struct result *result)
 
 	if (flesh < MIN_FLESH_PER_MM)
 		return false;
-	imageops_depth(f->depth, f->body, f->grid->size.nx, f->grid->size.ny);
+	imageops_depth(f->depth, f->body, f->queue, f->grid->size.nx, f->grid->size.ny);
 	for (int i = 0; i < f->pixels; i++)
 		f->change[i] = f->change[i] * (1 / flesh) - 1;
 	find_stark(f, FINDING_FOREIGN, limits->foreign_percent / 100);

@@ -117,36 +117,42 @@ void imageops_enclosed(uint8_t *gaps, const uint8_t *solid, struct extent size, 
 	}
 }
 
-/* One chamfer sweep, downwards for step 1 and upwards for -1. */
-VECTORISED static void sweep(float *depth, int nx, int ny, int step)
-{
-	const float side = 0.98f, corner = 1.39f, knight = 2.2f;
+/* The chamfer lengths of a step sideways, a diagonal one and a knight's. */
+enum { SIDE = 5, CORNER = 7, KNIGHT = 11, FAR = 1 << 24 };
 
-	for (int j = step > 0 ? 2 : ny - 3; j >= 2 && j < ny - 2; j += step) {
-		float *restrict row = depth + (size_t)j * nx;
-		const float *near = row - step * nx, *far = near - step * nx;
+/* Downwards for step 1, and upwards for -1. */
+VECTORISED static void sweep(int *depth, int nx, int ny, int step)
+{
+	for (int j = step > 0 ? 2 : ny - 3; j >= 2 && j < ny - 2 && nx > 4; j += step) {
+		int *restrict row = depth + (size_t)j * nx, first = step > 0 ? 2 : nx - 3,
+			      last = row[first - step];
+		const int *near = row - step * nx, *far = near - step * nx;
 
 		for (int i = 2; i < nx - 2; i++) {
-			float d = MIN(row[i], near[i] + side),
-			      diagonal = MIN(near[i - 1], near[i + 1]) + corner;
-			float a = MIN(near[i - 2], near[i + 2]), b = MIN(far[i - 1], far[i + 1]),
-			      jump = MIN(a, b) + knight;
+			int d = MIN(row[i], near[i] + SIDE),
+			    diagonal = MIN(near[i - 1], near[i + 1]) + CORNER;
+			int a = MIN(near[i - 2], near[i + 2]), b = MIN(far[i - 1], far[i + 1]),
+			    jump = MIN(a, b) + KNIGHT;
 
 			d = MIN(d, diagonal);
 			row[i] = MIN(d, jump);
 		}
-		for (int i = step > 0 ? 2 : nx - 3; i >= 2 && i < nx - 2; i += step)
-			row[i] = MIN(row[i], row[i - step] + side);
+		for (int i = first, left = nx - 4; left; left--, i += step)
+			row[i] = last = MIN(row[i], last + SIDE);
 	}
 }
 
-void imageops_depth(float *depth, const uint8_t *mask, int nx, int ny)
+VECTORISED void imageops_depth(float *depth, const uint8_t *mask, int *scratch, int nx, int ny)
 {
-	for (int j = 0; j < ny; j++)
+	for (int j = 0; j < ny; j++) {
+		int inner = j < 2 || j >= ny - 2 ? SIDE : FAR;
+
 		for (int i = 0; i < nx; i++)
-			depth[j * nx + i] = !mask[j * nx + i]				   ? 0
-					    : i < 2 || j < 2 || i >= nx - 2 || j >= ny - 2 ? 1
-											   : 1e6f;
-	sweep(depth, nx, ny, 1);
-	sweep(depth, nx, ny, -1);
+			scratch[j * nx + i] =
+				mask[j * nx + i] * ((i < 2) | (i >= nx - 2) ? SIDE : inner);
+	}
+	sweep(scratch, nx, ny, 1);
+	sweep(scratch, nx, ny, -1);
+	for (int i = 0; i < nx * ny; i++)
+		depth[i] = (float)scratch[i] * (1.0f / SIDE);
 }

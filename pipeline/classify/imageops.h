@@ -28,6 +28,6 @@ void imageops_enclosed(uint8_t *gaps, const uint8_t *solid, struct extent size, 
 		       int *queue);
 
 /* Each pixel's distance from the nearest one outside the mask, in pixels, to within 2%. */
-void imageops_depth(float *depth, const uint8_t *mask, int nx, int ny);
+void imageops_depth(float *depth, const uint8_t *mask, int *scratch, int nx, int ny);
 
 #endif

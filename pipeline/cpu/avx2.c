@@ -76,10 +76,11 @@ INLINED vec tile_window_at(const struct tile_window *window, ivec index)
 #include "pipeline/cpu/backproject_tmpl.h"
 #include "pipeline/cpu/project_tmpl.h"
 
+#include "pipeline/cpu/basics_tmpl.h"
 #include "pipeline/cpu/cone_tmpl.h"
 #include "pipeline/cpu/filter_tmpl.h"
 
 const struct kernels kernels_avx2 = {
-	"avx2",		  LANES,	filter_lines, backproject, project,
-	backproject_cone, project_cone, transpose,
+	"avx2",		  LANES,	filter_lines, backproject,  project,
+	backproject_cone, project_cone, transpose,    multiply_add,
 };

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/cpu/pointwise.h"
 #include "pipeline/cpu/pool.h"
@@ -365,6 +366,21 @@ const char *cpu_best_flavour(void)
 	while (kernels_at(best + 1))
 		best++;
 	return cpu_flavour(best);
+}
+
+double cpu_peak_per_s(int index)
+{
+	enum { STEPS = 200000, ROUNDS = 20 };
+	const struct kernels *k = kernels_at(index);
+	double best_ms = INFINITY;
+
+	for (int round = 0; k && round < ROUNDS; round++) {
+		int64_t start_ns = clock_now_ns();
+
+		if (k->multiply_add(0.5f, STEPS) > 0)
+			best_ms = fmin(best_ms, clock_ms_since(start_ns));
+	}
+	return k ? 1000.0 * STEPS * PEAK_SUMS * k->lanes / best_ms : 0;
 }
 
 int cpu_backend_create(struct backend **out, const char *flavour, int threads, struct error *err)

@@ -7,6 +7,8 @@
 /* The flavours that this build has and this processor runs, slowest first; NULL past the last. */
 const char *cpu_flavour(int index);
 const char *cpu_best_flavour(void);
+/* Measure the multiply-adds a second that one core does at best, in that flavour's vectors. */
+double cpu_peak_per_s(int index);
 
 /* `threads` 0 takes the cores available. Returns 0, -ENODEV or -ENOMEM. */
 int cpu_backend_create(struct backend **out, const char *flavour, int threads, struct error *err);

@@ -194,22 +194,3 @@ static void filter_lines(const struct filter_call *c, int first_line, float *scr
 		memset(line[l].out + job->sino.cells, 0, SINO_PAD * sizeof(float));
 	}
 }
-
-static void transpose(float *dst, int dst_stride, const float *src, int nx, int ny)
-{
-	int whole_x = nx - nx % LANES, whole_y = ny - ny % LANES;
-	vec block[LANES];
-
-	for (int j = 0; j < whole_y; j += LANES) {
-		for (int i = 0; i < whole_x; i += LANES) {
-			for (int k = 0; k < LANES; k++)
-				block[k] = vec_load(src + (size_t)(j + k) * nx + i);
-			vec_transpose(block);
-			for (int k = 0; k < LANES; k++)
-				vec_store(dst + (size_t)(i + k) * dst_stride + j, block[k]);
-		}
-	}
-	for (int j = 0; j < ny; j++)
-		for (int i = j < whole_y ? whole_x : 0; i < nx; i++)
-			dst[(size_t)i * dst_stride + j] = src[(size_t)j * nx + i];
-}

@@ -13,6 +13,9 @@ enum { RAY_BLOCK = 16 };
 /* Zeros on each side of an image row that a forward projector walks across. */
 enum { IMAGE_PAD = 40 };
 
+/* Enough independent sums to fill a core's pipelines. */
+enum { PEAK_SUMS = 12 };
+
 /* A slice with padded rows, upright ([0]) and transposed ([1]). */
 struct padded_image {
 	float *pixel0[2];
@@ -49,6 +52,8 @@ struct kernels {
 			     int view, int block);
 	/* dst[i * dst_stride + j] = src[j * nx + i] */
 	void (*transpose)(float *dst, int dst_stride, const float *src, int nx, int ny);
+	/* Nothing but PEAK_SUMS * lanes multiply-adds a step: the yardstick for the others. */
+	float (*multiply_add)(float factor, int steps);
 };
 
 extern const struct kernels kernels_scalar, kernels_avx2, kernels_avx512;

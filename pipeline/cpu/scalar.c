@@ -42,6 +42,7 @@ static void resample_add(float *out, int count, const struct blend *b, int lengt
 	}
 }
 
+#include "pipeline/cpu/basics_tmpl.h"
 #include "pipeline/cpu/cone_tmpl.h"
 #include "pipeline/cpu/filter_tmpl.h"
 
@@ -118,6 +119,6 @@ void scalar_fft(float *pairs, int length, const float *twiddles)
 }
 
 const struct kernels kernels_scalar = {
-	"scalar",	  LANES,	filter_lines, backproject, project,
-	backproject_cone, project_cone, transpose,
+	"scalar",	  LANES,	filter_lines, backproject,  project,
+	backproject_cone, project_cone, transpose,    multiply_add,
 };

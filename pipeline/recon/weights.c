@@ -14,6 +14,8 @@
 /* A gap up to this many usual steps is a missing view or rounding, not the end of a short scan. */
 #define MAX_GAP_STEPS 2.5
 #define MAX_TAPER_RAD (M_PI / 6)
+/* An arc whose two ends meet within this many steps is closed by a seam instead of by windows. */
+#define MAX_SEAM_STEPS 2.5
 /* Keeps a line that is measured only once, at the very end of a window, at full weight. */
 #define WINDOW_FLOOR 1e-6f
 
@@ -29,7 +31,7 @@ struct weights {
 	struct station *stations;
 	float *gaps;
 	float *fan_rad, *fan_cos, *fan_sin, *window, *mirror_window, *ones; /* per cell */
-	double start_rad, arc_rad, taper_rad, step_rad;
+	double start_rad, arc_rad, taper_rad, step_rad, half_fan_rad;
 	bool full_turn;
 };
 
@@ -44,7 +46,8 @@ static float detector_window(const struct rig *rig, double cell)
 		       : 0;
 }
 
-struct weights *weights_create(const struct rig *rig, int views, struct arena *arena)
+struct weights *weights_create(const struct rig *rig, int views, double radius_mm,
+			       struct arena *arena)
 {
 	struct weights *w = arena_new(arena, struct weights, 1);
 	struct station *stations = arena_new(arena, struct station, views);
@@ -57,6 +60,9 @@ struct weights *weights_create(const struct rig *rig, int views, struct arena *a
 	*w = (struct weights){ .rig = *rig,
 			       .views = views,
 			       .stations = stations,
+			       .half_fan_rad = rig->beam == BEAM_PARALLEL
+						       ? 0
+						       : atan(radius_mm / rig->source_to_axis_mm),
 			       .gaps = gaps,
 			       .fan_rad = table,
 			       .fan_cos = table + n,
@@ -187,6 +193,25 @@ static struct view_terms terms_of(const struct weights *w, int k, bool belt)
 	return t;
 }
 
+/* With few views over about half a turn, the windows would change from one view to the next and
+ * shade the slice. Instead each end view also stands for half of what lies between it and the other
+ * end, or gives up half of what they share: the trapezoid rule, closed on itself. */
+static void fill_seamed_view(float *out, const struct weights *w, int k, struct view_terms t)
+{
+	double side = k == 0		  ? 1
+		      : k == w->count - 1 ? -1
+					  : 0,
+	       opposite_rad = remainder(t.opposite - (k ? 0 : w->arc_rad), TURN);
+
+	for (int i = 0; i < w->rig.cells; i++) {
+		double beyond_rad = side * (opposite_rad + t.swing * w->fan_rad[i]);
+		double extra = fabs(side) * (beyond_rad / w->step_rad - 0.5) / 2;
+
+		out[i] = fabsf(t.by_cos * w->fan_cos[i] + t.by_sin * w->fan_sin[i]) *
+			 (float)(1 + CLAMP(extra, -MAX_SEAM_STEPS, MAX_SEAM_STEPS));
+	}
+}
+
 double weights_fill(struct weights *w, float *out, const struct pose *poses, const uint8_t *state)
 {
 	size_t cells = w->rig.cells;
@@ -209,9 +234,19 @@ double weights_fill(struct weights *w, float *out, const struct pose *poses, con
 	if (!w->count)
 		return 0;
 	find_arc(w);
+	bool seamed = !w->full_turn &&
+		      fmax(fabs(w->arc_rad - M_PI), w->half_fan_rad) < MAX_SEAM_STEPS * w->step_rad;
 	/* On a belt the opposite ray falls anywhere on the detector, which must hold the object. */
-	for (int k = 0; k < w->count; k++)
-		fill_view(out + w->stations[k].view * cells, w, belt ? w->ones : w->window,
-			  belt ? w->ones : w->mirror_window, terms_of(w, k, belt));
+	const float *window = belt ? w->ones : w->window,
+		    *mirror_window = belt ? w->ones : w->mirror_window;
+
+	for (int k = 0; k < w->count; k++) {
+		if (seamed)
+			fill_seamed_view(out + w->stations[k].view * cells, w, k,
+					 terms_of(w, k, belt));
+		else
+			fill_view(out + w->stations[k].view * cells, w, window, mirror_window,
+				  terms_of(w, k, belt));
+	}
 	return degrees(w->arc_rad);
 }

@@ -11,7 +11,9 @@
 
 struct weights;
 
-struct weights *weights_create(const struct rig *rig, int views, struct arena *arena);
+/* Objects lie within `radius_mm` of their axis. */
+struct weights *weights_create(const struct rig *rig, int views, double radius_mm,
+			       struct arena *arena);
 
 /* Fill out[view][cell]; views that are not good get zeros. Returns the arc covered, in degrees. */
 double weights_fill(struct weights *w, float *out, const struct pose *poses, const uint8_t *state);

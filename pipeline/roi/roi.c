@@ -96,7 +96,7 @@ struct region roi_whole(const struct recipe *recipe)
 struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct arena *arena)
 {
 	struct roi *r = arena_new(arena, struct roi, 1);
-	int factor = 1;
+	int factor = recipe->rig.cells >= BINNED_CELLS ? 2 : 1;
 
 	if (!r)
 		return NULL;

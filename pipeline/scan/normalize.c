@@ -22,34 +22,51 @@
 
 /* A view's cells, by what they read. */
 struct census {
-	int not_finite, saturated, starved, lit, small, like_first;
+	int not_finite, saturated, starved, lit, like_first;
 };
 
-VECTORISED static struct census counts_to_attenuation(float *restrict cells,
-						      const float *restrict dark,
-						      const float *restrict gain, int n,
-						      float saturation)
+/* Counted apart from the conversion: the compiler vectorises neither loop if they are one. */
+VECTORISED static struct census count_readings(const float *restrict cells,
+					       const float *restrict dark,
+					       const float *restrict gain, int n, float saturation)
 {
-	int not_finite = 0, saturated = 0, starved = 0, lit = 0, small = 0, like_first = 0;
-	const float first = cells[0];
+	int not_finite = 0, saturated = 0, starved = 0, lit = 0, like_first = 0;
 
 	for (int i = 0; i < n; i++) {
-		float x = cells[i], t = (x - dark[i]) * gain[i];
-		int works = gain[i] > 0, finite = fabsf(t) <= FLT_MAX, full = x >= saturation;
-		int empty = t <= MIN_TRANSMISSION, dropped = (x <= 0) & (dark[i] > 0);
-		float p = -fast_log(MAX(t, MIN_TRANSMISSION));
+		float t = (cells[i] - dark[i]) * gain[i];
+		int works = gain[i] > 0, finite = fabsf(t) <= FLT_MAX;
 
 		not_finite += works & !finite;
-		saturated += works & finite & full;
-		starved += works & finite & empty;
+		saturated += works & finite & (cells[i] >= saturation);
+		starved += works & (t <= MIN_TRANSMISSION);
 		lit += t > LIT_TRANSMISSION;
-		small += (fabsf(x) < MAX_ATTENUATION) & (x != (float)(int)CLAMP(x, -99.0f, 99.0f));
-		like_first += x == first;
-		p = empty ? CELL_STARVED : p;
-		p = empty & dropped ? CELL_DROPPED : p;
-		cells[i] = works & finite & !full ? p : CELL_UNKNOWN;
+		like_first += cells[i] == cells[0];
 	}
-	return (struct census){ not_finite, saturated, starved, lit, small, like_first };
+	return (struct census){ not_finite, saturated, starved, lit, like_first };
+}
+
+VECTORISED static void counts_to_attenuation(float *restrict cells, const float *restrict dark,
+					     const float *restrict gain, int n, float saturation)
+{
+	for (int i = 0; i < n; i++) {
+		float x = cells[i], t = (x - dark[i]) * gain[i];
+		float p = -fast_log(fabsf(t)),
+		      empty = (x <= 0) & (dark[i] > 0) ? CELL_DROPPED : CELL_STARVED;
+
+		p = t <= MIN_TRANSMISSION ? empty : p;
+		cells[i] =
+			(gain[i] > 0) & (fabsf(t) <= FLT_MAX) & (x < saturation) ? p : CELL_UNKNOWN;
+	}
+}
+
+/* Counts are large, or whole. */
+static bool look_like_attenuation(const float *cells, int n)
+{
+	int small = 0;
+
+	for (int i = 0; i < n; i++)
+		small += fabsf(cells[i]) < MAX_ATTENUATION && cells[i] != truncf(cells[i]);
+	return small > n / 10;
 }
 
 VECTORISED static struct census check_attenuation(float *restrict cells, const float *restrict gain,
@@ -74,7 +91,7 @@ static int judge_census(struct census c, int n, int signal)
 	if (c.saturated > MAX_HOLE_SHARE * n)
 		return signal == SIGNAL_COUNTS ? VIEW_SATURATED : VIEW_NOT_ATTENUATION;
 	if (c.lit < MIN_LIT_SHARE * n)
-		return c.small > n / 10 ? VIEW_NOT_COUNTS : VIEW_DARK;
+		return VIEW_DARK;
 	return VIEW_GOOD;
 }
 
@@ -97,16 +114,19 @@ static int correct_view(struct scan *s, int view, struct flatfield *f, float ful
 	float *cells = scan_view(s, view);
 	int n = s->rows * s->cells;
 	float saturation = recipe->saturation > 0 ? (float)recipe->saturation : full_scale;
-	struct census census =
-		recipe->signal == SIGNAL_COUNTS
-			? counts_to_attenuation(cells, f->reference[REFERENCE_DARK].mean, f->gain,
-						n, saturation)
-			: check_attenuation(cells, f->gain, n);
+	struct census census = recipe->signal == SIGNAL_COUNTS
+				       ? count_readings(cells, f->reference[REFERENCE_DARK].mean,
+							f->gain, n, saturation)
+				       : check_attenuation(cells, f->gain, n);
 	int state = judge_census(census, n - (recipe->signal == SIGNAL_COUNTS ? f->bad_count : 0),
 				 recipe->signal);
 
 	if (state != VIEW_GOOD)
-		return state;
+		return state == VIEW_DARK && look_like_attenuation(cells, n) ? VIEW_NOT_COUNTS
+									     : state;
+	if (recipe->signal == SIGNAL_COUNTS)
+		counts_to_attenuation(cells, f->reference[REFERENCE_DARK].mean, f->gain, n,
+				      saturation);
 	for (int at = 0; at < n; at += s->cells) {
 		if (f->bad_count || census.not_finite || census.saturated || census.starved)
 			mend_holes(cells + at, s->mended + at, s->cells, -logf(MIN_TRANSMISSION));

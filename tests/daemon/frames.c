@@ -248,7 +248,8 @@ START_TEST(drift_and_new_bad_cells_raise_alarms)
 	}
 	plant_await(p, "air reads -10.", true);
 	plant_await(p, "near cell 32.7", true);
-	plant_await(p, "bridged: 20.", true);
+	plant_await(p, "bad-cells", true);
+	assert_has(file_get("log"), "bridged: 20.");
 	plant_close(p);
 }
 END_TEST

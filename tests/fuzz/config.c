@@ -17,8 +17,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
 	if (text_decode(&text, data, size, &err))
 		return 0;
-	/* These settings keep it from opening files that the input names, or a panel of gigabytes. */
-	struct config_source source = { .text = text, .sets = 3, .set = { "detector={dark: ~, flat: ~, rows: 1}", "motion.angles=", "reconstruct={support: ~, model: ~}" } };
+	/* These settings keep it from opening files that the input names, or a panel of gigabytes.
+	 */
+	struct config_source source = { .text = text,
+					.sets = 3,
+					.set = { "detector={dark: ~, flat: ~, rows: 1}",
+						 "motion.angles=",
+						 "reconstruct={support: ~, model: ~}" } };
 
 	if (!config_load(&config, &source, &err))
 		config_destroy(config);

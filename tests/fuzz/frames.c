@@ -17,14 +17,21 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	struct frame frame;
 	struct error err;
 
-	if (!config && config_load(&config, &(struct config_source){ .text = "{stream: {cut_every: 9}, limits: {frame_bytes: 65536}}", .keys_only = true }, &err))
+	if (!config &&
+	    config_load(&config,
+			&(struct config_source){
+				.text = "{stream: {cut_every: 9}, limits: {frame_bytes: 65536}}",
+				.keys_only = true },
+			&err))
 		abort();
 	if (size < 1 || size > FRAME_BYTES)
 		return 0;
 	int index = data[0] % 2;
 	const struct stream_format *format = stream_format_at(index);
 	const uint8_t *end = format == &format_array ? memchr(data + 1, 0, size - 1) : NULL;
-	struct part parts[] = { { data + 1, end ? (size_t)(end - data - 1) : size - 1 }, { end ? end + 1 : NULL, end ? (size_t)(data + size - end - 1) : 0 } };
+	struct part parts[] = { { data + 1, end ? (size_t)(end - data - 1) : size - 1 },
+				{ end ? end + 1 : NULL,
+				  end ? (size_t)(data + size - end - 1) : 0 } };
 
 	if (!decoders[index])
 		decoders[index] = format->create(&config->stream, &config->arena);
@@ -35,7 +42,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	for (int i = 0; i < frame.dimensions; i++)
 		count *= frame.shape[i];
 	pixels_to_float(pixels, frame.pixels, count, frame.type, frame.swap);
-	if (!cutter_place(&cutter, &frame, 1, &config->stream, 0, 1, &err) && (frame.view < 0 || !*frame.object))
+	if (!cutter_place(&cutter, &frame, 1, &config->stream, 0, 1, &err) &&
+	    (frame.view < 0 || !*frame.object))
 		abort();
 	return 0;
 }

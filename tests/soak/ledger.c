@@ -9,7 +9,8 @@
 
 uint64_t ledger_fold(uint64_t fingerprint, const json_t *verdict)
 {
-	return (fingerprint * HASH_PRIME ^ hash_text(json_text(verdict, "object"))) * HASH_PRIME ^ hash_text(json_text(verdict, "reason"));
+	return (fingerprint * HASH_PRIME ^ hash_text(json_text(verdict, "object"))) * HASH_PRIME ^
+	       hash_text(json_text(verdict, "reason"));
 }
 
 void ledger_enter(struct ledger *l, const json_t *verdict, bool live)
@@ -41,9 +42,13 @@ bool ledger_close(const struct ledger *l)
 
 	for (int id = 0; id < l->sent; id++)
 		*(l->item[id].excused ? &unseen : &missing) += !l->item[id].verdicts;
-	printf("%d objects: %d pass, %d reject, %d unknown; %d verdicts came by replay\n", l->sent, l->pass, l->reject, l->unknown, l->replayed);
-	printf("%d missing, %d doubled, %d reordered, %d false passes, %d numbers skipped, %d late\n", missing, l->doubled, l->reordered,
-	       l->false_passes, l->skipped_seqs, l->late);
-	printf("%d were sent into a daemon as it was killed, and never reached its journal\n", unseen);
-	return !missing && !l->doubled && !l->reordered && !l->false_passes && !l->skipped_seqs && l->pass > l->sent / 4;
+	printf("%d objects: %d pass, %d reject, %d unknown; %d verdicts came by replay\n", l->sent,
+	       l->pass, l->reject, l->unknown, l->replayed);
+	printf("%d missing, %d doubled, %d reordered, %d false passes, %d numbers skipped, %d "
+	       "late\n",
+	       missing, l->doubled, l->reordered, l->false_passes, l->skipped_seqs, l->late);
+	printf("%d were sent into a daemon as it was killed, and never reached its journal\n",
+	       unseen);
+	return !missing && !l->doubled && !l->reordered && !l->false_passes && !l->skipped_seqs &&
+	       l->pass > l->sent / 4;
 }

@@ -7,8 +7,8 @@
 #include <stdint.h>
 
 struct item {
-	bool may_pass;	/* it is sound, and enough of it was sent */
-	bool excused;	/* it may have been on its way when the daemon was killed */
+	bool may_pass; /* it is sound, and enough of it was sent */
+	bool excused;  /* it may have been on its way when the daemon was killed */
 	int verdicts;
 	int64_t sent_ns; /* its last frame */
 };

@@ -1,4 +1,5 @@
-/* A long run of the real daemon, with every fault that can be injected: soak OBJECTS KILLS [SEED] */
+/* A long run of the real daemon, with every fault that can be injected: soak OBJECTS KILLS [SEED]
+ */
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,10 +9,19 @@
 #include "tests/soak/ledger.h"
 #include "tests/support/plant.h"
 
-enum { VIEWS = 24, CELLS = 48, UNDER_WAY = 6, BURST = 300, FRAME_BYTES = 20000, MAX_GROWTH_KIB = 2048 };
+enum {
+	VIEWS = 24,
+	CELLS = 48,
+	UNDER_WAY = 6,
+	BURST = 300,
+	FRAME_BYTES = 20000,
+	MAX_GROWTH_KIB = 2048
+};
 
-static const char rig[] = "detector: {cells: 48, pitch_mm: 1}\ngeometry: {beam: parallel}\nmotion: {views: 24, step_deg: 7.5}\n"
-			  "reconstruct: {method: sart, iterations: 4, min_iterations: 4, roi: none, threads: 1}\nclassify: {kind: voids}\n";
+static const char rig[] = "detector: {cells: 48, pitch_mm: 1}\ngeometry: {beam: parallel}\nmotion: "
+			  "{views: 24, step_deg: 7.5}\n"
+			  "reconstruct: {method: sart, iterations: 4, min_iterations: 4, roi: "
+			  "none, threads: 1}\nclassify: {kind: voids}\n";
 
 struct soak {
 	struct plant *plant;
@@ -28,9 +38,11 @@ static void catch_up(struct soak *s)
 	size_t i;
 
 	do {
-		json_t *page = plant_ask(s->plant, text_of("{\"cmd\": \"replay\", \"from_seq\": %lld}", (long long)s->ledger.seq + 1));
+		json_t *page =
+			plant_ask(s->plant, text_of("{\"cmd\": \"replay\", \"from_seq\": %lld}",
+						    (long long)s->ledger.seq + 1));
 
-		json_array_foreach(json_object_get(page, "verdicts"), i, verdict)
+		json_array_foreach (json_object_get(page, "verdicts"), i, verdict)
 			ledger_enter(&s->ledger, verdict, false);
 	} while (json_is_true(json_object_get(s->plant->said, "more")));
 }
@@ -43,7 +55,8 @@ static void settle(struct soak *s, int under_way)
 		if (plant_verdict(s->plant, must ? PATIENCE_MS : 0))
 			ledger_enter(&s->ledger, s->plant->heard, true);
 		else
-			require(!must, "no verdict for object %d\n%s", s->ledger.last_id + 1, file_get("log"));
+			require(!must, "no verdict for object %d\n%s", s->ledger.last_id + 1,
+				file_get("log"));
 	}
 }
 
@@ -56,17 +69,26 @@ static void send_object(struct soak *s, int lost_from, int lost_to, bool as_bloc
 
 	item->may_pass = sound && lost_to - lost_from <= VIEWS / 10;
 	if (as_block) {
-		plant_send_raw(s->plant, text_of("{\"type\":\"uint16\",\"shape\":[24,48],\"ct\":{\"object\":%s,\"view\":0}}", id), s->blocks[sound], sizeof(s->blocks[0]));
+		plant_send_raw(s->plant,
+			       text_of("{\"type\":\"uint16\",\"shape\":[24,48],\"ct\":{\"object\":%"
+				       "s,\"view\":0}}",
+				       id),
+			       s->blocks[sound], sizeof(s->blocks[0]));
 	} else {
-		plant_send_views(s->plant, id, sound ? s->plant->good : s->plant->holed, 0, lost_from);
-		plant_send_views(s->plant, id, sound ? s->plant->good : s->plant->holed, lost_to, VIEWS);
+		plant_send_views(s->plant, id, sound ? s->plant->good : s->plant->holed, 0,
+				 lost_from);
+		plant_send_views(s->plant, id, sound ? s->plant->good : s->plant->holed, lost_to,
+				 VIEWS);
 	}
 	item->sent_ns = clock_now_ns();
 }
 
 static void send_junk(struct soak *s)
 {
-	static const char *const headers[] = { "", "{", "{\"type\":\"uint16\",\"shape\":[1,47]}", "{\"type\":\"uint16\",\"shape\":[1,48],\"ct\":{\"object\":0,\"view\":99}}" };
+	static const char *const headers[] = {
+		"", "{", "{\"type\":\"uint16\",\"shape\":[1,47]}",
+		"{\"type\":\"uint16\",\"shape\":[1,48],\"ct\":{\"object\":0,\"view\":99}}"
+	};
 
 	plant_send_raw(s->plant, headers[s->junk++ % COUNT_OF(headers)], s->blocks, 2 * CELLS);
 }
@@ -106,7 +128,8 @@ static void send_burst(struct soak *s)
 	settle(s, 0);
 }
 
-/* Every other kill finds objects at all stages; the rest find a half-sent one that must be answered. */
+/* Every other kill finds objects at all stages; the rest find a half-sent one that must be
+ * answered. */
 static void kill_daemon(struct soak *s)
 {
 	bool blind = s->kills++ % 2;
@@ -120,7 +143,9 @@ static void kill_daemon(struct soak *s)
 		clock_sleep_ms(rng_uniform(&s->rng, 0, 4));
 	} else {
 		send_object(s, VIEWS / 2, VIEWS, false);
-		for (int id = s->ledger.sent - 1; !json_number(plant_status(s->plant), "open_objects") && s->ledger.last_id < id;)
+		for (int id = s->ledger.sent - 1;
+		     !json_number(plant_status(s->plant), "open_objects") &&
+		     s->ledger.last_id < id;)
 			settle(s, 1);
 		plant_await(s->plant, "\"journal_backlog\":0", true);
 	}
@@ -169,7 +194,9 @@ static double measure_capacity(struct soak *s)
 
 static bool journal_agrees(struct soak *s)
 {
-	struct ledger again = { .item = calloc(s->total + BURST, sizeof(struct item)), .sent = s->ledger.sent }, books = s->ledger;
+	struct ledger again = { .item = calloc(s->total + BURST, sizeof(struct item)),
+				.sent = s->ledger.sent },
+		      books = s->ledger;
 
 	s->ledger = again;
 	catch_up(s);
@@ -182,16 +209,22 @@ static bool journal_agrees(struct soak *s)
 
 static void open_plant(struct soak *s)
 {
-	s->plant = plant_create(rig, text_of("verdict: {idle_ms: 40}\nlimits: {frame_bytes: %d}\nsockets: {frames: 'tcp://127.0.0.1:%d', frames_type: pull}", FRAME_BYTES, tcp_free_port()));
+	s->plant = plant_create(
+		rig, text_of("verdict: {idle_ms: 40}\nlimits: {frame_bytes: %d}\nsockets: {frames: "
+			     "'tcp://127.0.0.1:%d', frames_type: pull}",
+			     FRAME_BYTES, tcp_free_port()));
 	for (int i = 0; i < VIEWS * CELLS; i++) {
 		s->blocks[0][i] = (uint16_t)s->plant->holed[i];
 		s->blocks[1][i] = (uint16_t)s->plant->good[i];
 	}
-	s->ledger = (struct ledger){ .item = calloc(s->total + BURST, sizeof(struct item)), .last_id = -1, .budget_ms = s->plant->config->budget_ms };
+	s->ledger = (struct ledger){ .item = calloc(s->total + BURST, sizeof(struct item)),
+				     .last_id = -1,
+				     .budget_ms = s->plant->config->budget_ms };
 	plant_start(s->plant);
 }
 
-/* Kills reset the memory, so they all fall in the first half, and memory is watched in the second. */
+/* Kills reset the memory, so they all fall in the first half, and memory is watched in the second.
+ */
 int main(int argc, char **argv)
 {
 	static struct soak s;
@@ -206,26 +239,36 @@ int main(int argc, char **argv)
 	printf("soak with seed %llu\n", (unsigned long long)s.rng.state);
 	scratch_enter();
 	open_plant(&s);
-	void *stalled = client_socket(&s.plant->client, (struct socket_plan){ .type = ZMQ_SUB, .endpoint = s.plant->config->sockets.results, .queue = 1 }, &err);
+	void *stalled = client_socket(
+		&s.plant->client,
+		(struct socket_plan){
+			.type = ZMQ_SUB, .endpoint = s.plant->config->sockets.results, .queue = 1 },
+		&err);
 	double capacity = measure_capacity(&s);
 
 	send_burst(&s);
 	while (s.ledger.sent < s.total) {
 		if (s.kills < kills && s.ledger.sent > (s.kills + 1.0) * s.total / 2 / kills)
 			kill_daemon(&s);
-		if (!early_kib && s.kills == kills && s.ledger.sent > 0.5 * s.total + fmin(0.4 * s.total, 10000))
+		if (!early_kib && s.kills == kills &&
+		    s.ledger.sent > 0.5 * s.total + fmin(0.4 * s.total, 10000))
 			early_kib = process_kib(s.plant->pid, "RssAnon");
 		step(&s);
 	}
 	settle(&s, 0);
 	long late_kib = process_kib(s.plant->pid, "RssAnon");
 
-	printf("injected: %d junk frames, %d oversize, %d objects with lost frames, %d sender restarts, %d reloads, %d kills, a stalled subscriber,\n"
-	       "and %d bursts of %d at %.0f times the capacity of %.0f objects a second\n", s.junk, s.oversize, s.lossy, s.restarts, s.reloads, s.kills,
-	       s.bursts, BURST, s.bursts * BURST / s.burst_ms * 1000 / capacity, capacity);
-	bool balanced = ledger_close(&s.ledger), journaled = journal_agrees(&s), flat = late_kib - early_kib < MAX_GROWTH_KIB;
+	printf("injected: %d junk frames, %d oversize, %d objects with lost frames, %d sender "
+	       "restarts, %d reloads, %d kills, a stalled subscriber,\n"
+	       "and %d bursts of %d at %.0f times the capacity of %.0f objects a second\n",
+	       s.junk, s.oversize, s.lossy, s.restarts, s.reloads, s.kills, s.bursts, BURST,
+	       s.bursts * BURST / s.burst_ms * 1000 / capacity, capacity);
+	bool balanced = ledger_close(&s.ledger), journaled = journal_agrees(&s),
+	     flat = late_kib - early_kib < MAX_GROWTH_KIB;
 
-	printf("the journal %s what was published\nthe daemon's own memory went from %ld to %ld KiB\n", journaled ? "holds exactly" : "DIFFERS from", early_kib, late_kib);
+	printf("the journal %s what was published\nthe daemon's own memory went from %ld to %ld "
+	       "KiB\n",
+	       journaled ? "holds exactly" : "DIFFERS from", early_kib, late_kib);
 	socket_close(stalled);
 	plant_close(s.plant);
 	scratch_leave();

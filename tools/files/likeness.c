@@ -39,7 +39,7 @@ int likeness_measure(struct likeness *out, const struct stack *image, const stru
 		*gaps = arena_new(&arena, uint8_t, count);
 	int *queue = arena_new(&arena, int, count);
 	struct sums all = { 0 }, circle = { 0 }, object = { 0 }, masks = { 0 };
-	float threshold = imageops_split(image->data, count).threshold;
+	float threshold = imageops_split(image->data, count).threshold, worst = 0, peak = 0;
 	bool failed = arena.failed;
 
 	if (!failed) {
@@ -50,6 +50,8 @@ int likeness_measure(struct likeness *out, const struct stack *image, const stru
 	for (size_t i = 0; !failed && i < count; i++) {
 		int column = (int)(i % size.nx), row = (int)(i / size.nx % size.ny);
 
+		worst = fmaxf(worst, fabsf(image->data[i] - reference->data[i]));
+		peak = fmaxf(peak, reference->data[i]);
 		add(&all, image->data[i], reference->data[i]);
 		add(&masks, image->data[i] > threshold, solid[i]);
 		if (hypot(column - (size.nx - 1) / 2.0, row - (size.ny - 1) / 2.0) <
@@ -60,8 +62,8 @@ int likeness_measure(struct likeness *out, const struct stack *image, const stru
 	}
 	/* For two masks, Pearson's coefficient is Matthews's. */
 	*out = (struct likeness){ 100 * sqrt(squared_error(&circle) / circle.bb),
-				  sqrt(squared_error(&object) / object.n), correlation_of(&all),
-				  correlation_of(&masks) };
+				  sqrt(squared_error(&object) / object.n), worst / peak,
+				  correlation_of(&all), correlation_of(&masks) };
 	arena_free(&arena);
 	return failed ? -ENOMEM : 0;
 }

@@ -8,6 +8,7 @@ struct likeness {
 	double rms_percent; /* of the difference, over that of the reference, within the grid's
 			       circle */
 	double rmse_per_mm; /* within the object's outline */
+	double worst_share; /* the largest difference, over the reference's peak */
 	double correlation; /* Pearson's, over everything */
 	double mcc;	    /* Matthews's, of the two Otsu masks */
 };

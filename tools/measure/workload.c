@@ -28,10 +28,10 @@ static const struct workload workloads[] = {
 	  "part" },
 	{ "solder, cone sart (W3)", &profile_solder, { "reconstruct.roi=none" }, "solder" },
 	{ "part, eod-dart", &profile_belt, { NULL }, "part" },
-	{ "apple, sart", &profile_fruit, { NULL }, "apple" },
+	{ "apple, hfbp", &profile_fruit, { NULL }, "apple" },
 	{ "apple, sirt",
 	  &profile_fruit,
-	  { "reconstruct={method: sirt, iterations: 50, tolerance: 0, tv_per_mm: 0}" },
+	  { "reconstruct={method: sirt, iterations: 50, tolerance: 0}" },
 	  "apple" },
 	{ "apple, nn-hfbp", &profile_fruit, { "reconstruct.method=nn-hfbp" }, "apple" },
 };

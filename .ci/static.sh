@@ -1,0 +1,29 @@
+#!/bin/bash
+# Checks of the GPU kernels, the systemd unit and the build for other processors.
+set -euo pipefail
+
+log=$(mktemp)
+trap 'rm -f "$log"' EXIT
+
+oclgrind --data-races --uniform-writes --check-api --log "$log" build/tomogate selftest \
+	--set reconstruct.backend=opencl --cases 2 --size 24 --untimed | tee /dev/stderr | grep -c Oclgrind >/dev/null
+[ ! -s "$log" ] || { head -n 40 "$log" && exit 1; }
+echo "Oclgrind: no race and no stray access"
+
+if [ -f build/kernels.fatbin.log ]; then
+	grep -q 'spill stores' build/kernels.fatbin.log
+	if grep 'spill stores' build/kernels.fatbin.log | grep -v ' 0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads'; then
+		exit 1
+	fi
+	echo "nvcc: no spills on $(grep -o 'sm_[0-9]*' build/kernels.fatbin.log | sort -uV | xargs)"
+else
+	echo "Skipped: the check for register spills, because nvcc was not found"
+fi
+
+systemd-analyze security --offline=true --threshold=25 systemd/tomogated@.service | tail -n 1
+
+# The kernels and the pipeline's core need no library, so they can be built for ARM and run emulated.
+mapfile -t portable < <(find pipeline/{base,cpu} -name '*.c' ! -name 'avx*')
+aarch64-linux-gnu-gcc -std=c11 -D_GNU_SOURCE -I. -O2 -Wall -Wextra -Werror -static -pthread -o build/arm-check \
+	tests/portable/disc.c tools/sim/phantom.c pipeline/scan/geometry.c pipeline/recon/{fbp,taps,weights}.c "${portable[@]}" -lm
+qemu-aarch64 build/arm-check

@@ -1,0 +1,17 @@
+#!/bin/sh
+# Copy a manual page, putting each subcommand's own help in place of @COMMANDS@: manual.sh TOMOGATE
+set -eu
+
+while IFS= read -r line; do
+	if [ "$line" != @COMMANDS@ ]; then
+		printf '%s\n' "$line"
+		continue
+	fi
+	for command in $("$1" --help | awk '/^  [a-z]/ { print $1 }'); do
+		"$1" "$command" --help | sed -E \
+			-e '/^  (-c,|--set |--help|--version)|^Options:|^$/d' \
+			-e 's/^Usage: tomogate (.*)/.SS \1/' \
+			-e 's/^  (--[a-z-]+( [^ ]+)?)  +/.TP\n.B \1\n/' \
+			-e 's/-/\\-/g'
+	done
+done

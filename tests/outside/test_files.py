@@ -1,0 +1,102 @@
+"""Scans as Python's libraries write them give the plain file's findings."""
+
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import tifffile
+from conftest import RIG, tomogate
+
+TIFFS = {
+    "imagej": ("uint16", {"imagej": True, "byteorder": ">"}),
+    "big-endian float": ("float32", {"byteorder": ">"}),
+    "double": ("float64", {}),
+    "signed": ("int32", {"rowsperstrip": 7}),
+    "wide": ("uint64", {"bigtiff": True}),
+    "tiled": ("uint32", {"tile": (16, 48)}),
+    "lzw": ("uint16", {"compression": "lzw", "predictor": True}),
+    "deflate": ("float32", {"compression": "zlib", "predictor": True}),
+    "zstd": ("uint16", {"compression": "zstd", "tile": (32, 32)}),
+    "packbits": ("uint16", {"compression": "packbits"}),
+}
+
+
+def findings(path, rig="s/line.yaml"):
+    found = json.loads(tomogate("inspect", "-c", rig, path).stdout)["findings"]
+    assert found
+    return found
+
+
+def views():
+    return tifffile.imread("s/part-001.tif")
+
+
+@pytest.mark.parametrize("name", TIFFS)
+def test_tiff(name):
+    kind, options = TIFFS[name]
+    tifffile.imwrite("other.tif", views().astype(kind), **options)
+    assert findings("other.tif") == findings("s/part-001.tif")
+
+
+@pytest.mark.parametrize(("kind", "bits"), [("uint8", 8), ("uint16", 12), ("float16", 16)])
+def test_narrow_samples(kind, bits):
+    for name in "dark", "flat", "part-001":
+        values = tifffile.imread(f"s/{name}.tif") >> 8 << bits % 8
+        tifffile.imwrite(f"s/{name}.tif", values.astype(kind), bitspersample=bits)
+    tifffile.imwrite("wide.tif", values.astype("float32"))
+    assert findings("s/part-001.tif") == findings("wide.tif")
+
+
+def test_a_page_or_a_file_for_each_view():
+    Path("folder").mkdir()
+    with tifffile.TiffWriter("pages.tif") as pages:
+        for index, view in enumerate(views()):
+            pages.write(view[None])
+            tifffile.imwrite(f"folder/view_{index}.tif", view[None])
+    assert findings("pages.tif") == findings("folder") == findings("s/part-001.tif")
+
+
+def test_colour_is_refused():
+    tifffile.imwrite("colour.tif", np.zeros((60, 64, 3), "uint8"))
+    assert "colour" in tomogate("inspect", "-c", "rig.yaml", "colour.tif", check=False).stderr
+
+
+def frames(name):
+    return tifffile.imread(f"s/{name}.tif")[:, None, :]
+
+
+def without_motion():
+    Path("still.yaml").write_text(RIG.replace("motion: {views: 60, step_deg: 6}", ""))
+    return "still.yaml"
+
+
+def test_data_exchange():
+    with h5py.File("dx.h5", "w") as file:
+        for name, source in ("data", "part-001"), ("data_dark", "dark"), ("data_white", "flat"):
+            file.create_dataset(f"exchange/{name}", data=frames(source), compression="gzip")
+        file["exchange/theta"] = np.arange(60) * 6.0
+    assert findings("dx.h5", without_motion()) == findings("s/part-001.tif")
+
+
+def test_nxtomo_in_radians():
+    parts = [frames(name) for name in ("dark", "flat", "part-001")]
+    with h5py.File("tomo.nx", "w") as file:
+        entry = file.create_group("entry0000")
+        entry["instrument/detector/data"] = np.concatenate(parts)
+        entry["instrument/detector/image_key"] = np.repeat([2, 1, 0], [len(p) for p in parts])
+        entry["sample/rotation_angle"] = np.radians(np.r_[np.zeros(64), np.arange(60) * 6.0])
+        entry["sample/rotation_angle"].attrs["units"] = "rad"
+    assert findings("tomo.nx", without_motion()) == findings("s/part-001.tif")
+
+
+def test_a_huge_or_foreign_hdf5_is_refused():
+    with h5py.File("huge.h5", "w") as file:
+        file.create_dataset("exchange/data", (10**9, 1, 64), "uint16", chunks=(1, 1, 64))
+    with h5py.File("foreign.h5", "w") as file:
+        file["other/values"] = [1]
+    done = tomogate("inspect", "-c", "rig.yaml", "huge.h5", "foreign.h5", check=False)
+    assert done.returncode == 1
+    assert "past the limit" in done.stderr
+    assert "Data Exchange" in done.stderr

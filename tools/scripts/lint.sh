@@ -1,0 +1,36 @@
+#!/bin/bash
+# Check or format all sources: lint.sh lint|format BUILD C_FLAGS AVX2_FLAGS AVX512_FLAGS
+set -euo pipefail
+
+mode=$1 build=$2
+read -ra flags <<<"$3"
+read -ra avx2 <<<"$4"
+read -ra avx512 <<<"$5"
+folders=(bench config daemon examples gpu pipeline tests tools)
+mapfile -t sources < <(find "${folders[@]}" -name '*.[ch]' -o -name '*.cl')
+tools/scripts/venv.sh "$build" tools/scripts/lint-requirements.txt
+python=$build/venv/bin
+
+if [ "$mode" = format ]; then
+	clang-format -i "${sources[@]}"
+	"$python/ruff" format bench tests
+	exit
+fi
+
+clang-format --dry-run -Werror "${sources[@]}"
+find .ci bench packaging tests tools -type f \( -name '*.sh' -o -name '*.bash' -o -name run \) -exec shellcheck {} +
+"$python/ruff" check --quiet bench tests
+"$python/ruff" format --quiet --check bench tests
+"$python/mypy" bench
+tools/scripts/layers.sh
+
+# Without cuda.h, the stand-in for libcuda cannot be parsed.
+skipped='pipeline/cpu/avx'
+[[ $3 == *HAVE_FAKE_CUDA* ]] || skipped+='|tests/gpu/fake/libcuda'
+find "${folders[@]}" -name '*.c' | grep -Ev "$skipped" |
+	xargs -P "$(nproc)" -I {} clang-tidy --quiet {} -- "${flags[@]}" -fno-caret-diagnostics
+if [ "$(uname -m)" = x86_64 ]; then
+	clang-tidy --quiet pipeline/cpu/avx2.c -- "${flags[@]}" "${avx2[@]}" -fno-caret-diagnostics
+	clang-tidy --quiet pipeline/cpu/avx512.c -- "${flags[@]}" "${avx512[@]}" -fno-caret-diagnostics
+fi
+echo "lint passed"
