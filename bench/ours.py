@@ -88,4 +88,6 @@ def apple_ms(build: Path) -> tuple[float, float]:
 
 
 def line_figures(build: Path) -> Any:
-    return json.loads(subprocess.run(build / "bench-line", check=True, stdout=subprocess.PIPE).stdout)
+    return json.loads(
+        subprocess.run(build / "bench-line", check=True, stdout=subprocess.PIPE).stdout
+    )

@@ -12,7 +12,9 @@ from ours import Array, Case, Work, apple_ms, line_figures
 ROUNDS = 5
 SIRT_ITERATIONS = 20
 W1 = Work("part", "method: fbp", 336, 0.85, 768, 0.4, 1206.35, 1520, 768, 0.31746)
-W2 = Work("part", f"method: sirt, iterations: {SIRT_ITERATIONS}", 32, 11.25, 512, 0.5, 1267, 1267, 256, 1)
+W2 = Work(
+    "part", f"method: sirt, iterations: {SIRT_ITERATIONS}", 32, 11.25, 512, 0.5, 1267, 1267, 256, 1
+)
 W3 = Work("solder", "method: sart, iterations: 2", 32, 11.25, 181, 0.05, 6, 30, 61, 0.02, 181, 33)
 
 Runner = Callable[[], tuple[float, Array]]
@@ -37,7 +39,9 @@ def race_w1(case: Case) -> float:
     flags = Path("/proc/cpuinfo").read_text()
     goals = {"avx512": 50, "avx2": 20}
     backends = [name for name in goals if name in flags] or ["scalar"]
-    runners: dict[str, Runner] = {"W1 ASTRA, backprojection alone": partial(theirs.astra_backprojection, case)}
+    runners: dict[str, Runner] = {
+        "W1 ASTRA, backprojection alone": partial(theirs.astra_backprojection, case)
+    }
     runners |= {f"W1 {name}, complete": partial(case.time, name, 1) for name in backends}
     runners["W1 two threads"] = partial(case.time, backends[0], 2)
     astra_ms, *ours, two_ms = race(case, runners).values()
@@ -67,7 +71,12 @@ def report_line(build: Path, astra_ms: float) -> None:
     goal("p99 over the median", amer["p99_ms"] / amer["median_ms"], 3, False)
     goal("whole field over AMER", whole["median_ms"] / amer["median_ms"], 2, False)
     goal("MiB on the H-SMART profile", amer["peak_mib"], 64, False)
-    goal("median with operators over that without", watched["median_ms"] / alone["median_ms"], 1.2, False)
+    goal(
+        "median with operators over that without",
+        watched["median_ms"] / alone["median_ms"],
+        1.2,
+        False,
+    )
     goal("late with operators", watched["late"], 0, False)
     goal("fruit a second", fruit["objects_per_s"], 100)
     goal("fruit late or unknown", fruit["late"] + fruit["unknown"], 0, False)

@@ -20,7 +20,11 @@ def run_astra(kind: str, work: Work, sinogram: Array, iterations: int) -> tuple[
     """ASTRA counts in pixels."""
     along = np.stack([-np.sin(work.angles), np.cos(work.angles)], axis=1)
     across = np.stack([np.cos(work.angles), np.sin(work.angles)], axis=1)
-    vectors = [-work.to_axis * along, (work.to_detector - work.to_axis) * along, work.pitch * across]
+    vectors = [
+        -work.to_axis * along,
+        (work.to_detector - work.to_axis) * along,
+        work.pitch * across,
+    ]
     rays = astra.create_proj_geom("fanflat_vec", work.cells, np.hstack(vectors) / work.pixel)
     grid = astra.create_vol_geom(work.size, work.size)
     settings = astra.astra_dict(kind)

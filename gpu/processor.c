@@ -30,6 +30,8 @@ void processor_close(struct processor *p)
 	inspector_destroy(p->inspector);
 	if (p->be != p->cpu)
 		backend_destroy(p->be);
+	if (p->scout != p->cpu)
+		backend_destroy(p->scout);
 	backend_destroy(p->cpu);
 	arena_free(&p->arena);
 	*p = (struct processor){ 0 };
@@ -42,11 +44,13 @@ static int open_named(struct processor *p, const struct recipe *recipe, const ch
 	int status =
 		cpu_backend_create(&p->cpu, is_gpu(name) ? cpu_best_flavour() : name, threads, err);
 
-	p->be = p->cpu;
+	p->be = p->scout = p->cpu;
+	if (!status && strcmp(p->cpu->name, cpu_best_flavour()) != 0)
+		status = cpu_backend_create(&p->scout, cpu_best_flavour(), 1, err);
 	if (!status && is_gpu(name))
 		status = gpu_backend_create(&p->be, name, gpu_only, err);
 	if (!status)
-		status = inspector_create(&p->inspector, recipe, p->be, p->cpu, err);
+		status = inspector_create(&p->inspector, recipe, p->be, p->cpu, p->scout, err);
 	if (!status && !(p->scan = scan_create(recipe, p->be, &p->arena)))
 		status = fail(err, ENOMEM, "%s",
 			      p->be->error ? p->be->why.text : "out of memory for a scan");

@@ -6,6 +6,8 @@
 
 struct processor {
 	struct backend *be, *cpu; /* the same, without a GPU */
+	struct backend
+		*scout; /* always the best CPU, so that every back end gets the same region */
 	struct inspector *inspector;
 	struct scan *scan; /* for the caller to use */
 	struct arena arena;

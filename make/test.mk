@@ -1,7 +1,7 @@
 # The tests, and the programs that put a daemon under load.
 CHECK_LIBS = $(shell $(PKG_CONFIG) --libs check)
 SUPPORT := $(call objects,$(wildcard tests/support/*.c))
-SUITE_SOURCES := tests/main.c $(wildcard $(patsubst %,tests/%/*.c,pipeline config daemon gpu tools))
+SUITE_SOURCES := tests/main.c $(wildcard $(patsubst %,tests/%/*.c,pipeline config daemon gpu tools stored))
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
 FAKE_CUDA := $(if $(NVCC),$(BUILD)/fake-cuda/libcuda.so.1)
 

@@ -52,7 +52,7 @@ static bool engine_init(struct engine *e, struct inspector *in, struct backend *
 }
 
 int inspector_create(struct inspector **out, const struct recipe *recipe, struct backend *be,
-		     struct backend *cpu, struct error *err)
+		     struct backend *cpu, struct backend *scout, struct error *err)
 {
 	struct inspector *in = calloc(1, sizeof(*in));
 	size_t voxels = extent_count(recipe->grid.size);
@@ -62,7 +62,7 @@ int inspector_create(struct inspector **out, const struct recipe *recipe, struct
 	in->recipe = recipe;
 	in->method = method_at(recipe->method);
 	in->stripes = stripes_create(recipe, &in->arena);
-	in->roi = roi_create(recipe, cpu, &in->arena);
+	in->roi = roi_create(recipe, scout, &in->arena);
 	in->support = support_create(recipe, &in->arena);
 	in->classifier = classifier_create(recipe, &in->arena);
 	in->poses = arena_new(&in->arena, struct pose, recipe->views);

@@ -20,9 +20,10 @@ struct inspection {
 	void *context;
 };
 
-/* Borrows all three. `cpu` scouts, and takes over for good if `be` fails; they may be the same. */
+/* Borrows the recipe and the back ends, which may all be one. `cpu` takes over for good if `be`
+ * fails. */
 int inspector_create(struct inspector **out, const struct recipe *recipe, struct backend *be,
-		     struct backend *cpu, struct error *err);
+		     struct backend *cpu, struct backend *scout, struct error *err);
 void inspector_destroy(struct inspector *in);
 
 /* True if inspector_advance() saves anything under this recipe. */

@@ -13,12 +13,12 @@
 #include "pipeline/base/numeric.h"
 #include "tests/support/process.h"
 
-#define EACH_SUITE(X)                                                                              \
-	X(kernels)                                                                                 \
-	X(projectors)                                                                              \
-	X(fbp) X(faults) X(roi) X(iterative) X(classify) X(calibrate) X(files) X(config) X(wire)   \
-		X(tracker) X(frames) X(belt) X(journal) X(service) X(access) X(operators) X(tools) \
-			X(train) X(opencl) X(cuda)
+/* clang-format off */
+#define EACH_SUITE(X) \
+	X(kernels) X(projectors) X(fbp) X(faults) X(roi) X(iterative) X(classify) X(calibrate) X(files) \
+	X(config) X(wire) X(tracker) X(frames) X(belt) X(journal) X(service) X(access) X(operators) \
+	X(tools) X(train) X(stored) X(opencl) X(cuda)
+/* clang-format on */
 
 #define DECLARE_SUITE(name) void suite_##name(TCase *tc);
 EACH_SUITE(DECLARE_SUITE)

@@ -19,15 +19,18 @@ motion:                # one fruit's passage through the fan
 
 belt:
   carrier_mm: 120          # from one carrier to the next
-  turn_deg_per_mm: -0.4    # the rollers' turn for each mm of travel
+  turn_deg_per_mm: -0.375  # the rollers' turn for each mm of travel
   offset_mm: 0             # what the encoder reads when a carrier is on the central ray
   wrap_mm: 0               # where the encoder starts again from 0, if it does
 
 reconstruct:
-  method: hfbp         # needs no training; nn-hfbp gives cleaner slices once it is trained
+  method: sart         # needs no training, and does not mind an unsteady belt
+  iterations: 3
+  subset: 2
+  relaxation: 1
   roi: none
-  size: 208
-  pixel_mm: 0.5
+  size: 144
+  pixel_mm: 0.72
 
 classify:
   kind: fruit

@@ -7,7 +7,9 @@ float quantile(float *values, int n, double share)
 	int want = MIN((int)(share * n), n - 1), lo = 0, hi = n - 1;
 
 	while (lo < hi) {
-		float pivot = values[want];
+		/* A pivot from a fixed place is quadratic on some smooth images. */
+		float pivot = values[lo + (int)((unsigned)(lo + 3 * hi) * 2654435761u %
+						(unsigned)(hi - lo + 1))];
 		int i = lo, j = hi;
 
 		while (i <= j) {

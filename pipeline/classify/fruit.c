@@ -12,6 +12,7 @@
 #define COARSE_MM 1.3
 /* The blur of an edge reaches this far; nothing faint is believed there. */
 #define EDGE_MM 1.2
+#define EDGE_PIXELS 2.5
 /* No fruit is this thin, in 1/mm. */
 #define MIN_FLESH_PER_MM 0.002f
 enum { SAMPLES = 2048 };
@@ -61,6 +62,11 @@ static struct blobs blobs_of(const struct fruit *f)
 	return (struct blobs){
 		f->mask, { f->grid->size.nx, f->grid->size.ny, 1 }, false, f->queue, 0
 	};
+}
+
+static float edge_pixels(const struct fruit *f)
+{
+	return (float)fmax(EDGE_MM / f->grid->pixel_mm, EDGE_PIXELS);
 }
 
 static void blur(const struct fruit *f, float *dst, const float *src, double sigma_mm)
@@ -168,7 +174,7 @@ static void find_stark(struct fruit *f, int kind, double limit)
 	struct blobs blobs = blobs_of(f);
 
 	mask_beyond(f->mask, f->change, f->depth, f->pixels, (float)limit,
-		    kind == FINDING_CAVITY ? (float)(EDGE_MM / f->grid->pixel_mm) : 0);
+		    kind == FINDING_CAVITY ? edge_pixels(f) : 0);
 	for (int count; (count = blobs_next(&blobs));) {
 		struct patch p = measure(f, count);
 
@@ -186,7 +192,7 @@ static void find_stark(struct fruit *f, int kind, double limit)
 static void smooth_flesh(struct fruit *f)
 {
 	int nx = f->grid->size.nx;
-	float edge = (float)(EDGE_MM / f->grid->pixel_mm), core = (float)f->core_radius + edge;
+	float edge = edge_pixels(f), core = (float)f->core_radius + edge;
 
 	imageops_depth(f->weight, f->body, f->queue, nx, f->grid->size.ny);
 	for (int j = 0; j < f->grid->size.ny; j++) {

@@ -16,6 +16,7 @@
 #define MAX_TAPER_RAD (M_PI / 6)
 /* An arc whose two ends meet within this many steps is closed by a seam instead of by windows. */
 #define MAX_SEAM_STEPS 2.5
+#define MAX_TRIMMED_STEPS 5
 /* Keeps a line that is measured only once, at the very end of a window, at full weight. */
 #define WINDOW_FLOOR 1e-6f
 
@@ -193,6 +194,23 @@ static struct view_terms terms_of(const struct weights *w, int k, bool belt)
 	return t;
 }
 
+/* True if the arc is to be closed by a seam. Views that lie past the seam are then left out. */
+static bool trim_for_seam(struct weights *w, float *out)
+{
+	double over = (w->arc_rad - M_PI) / w->step_rad;
+
+	if (w->full_turn || !(over > -MAX_SEAM_STEPS && over < MAX_TRIMMED_STEPS &&
+			      w->half_fan_rad < MAX_SEAM_STEPS * w->step_rad))
+		return false;
+	while (w->count > 2 && w->stations[w->count - 2].bearing_rad - w->stations[0].bearing_rad >
+				       M_PI - w->step_rad / 4) {
+		w->arc_rad -= gap_after(w, w->count - 2);
+		memset(out + (size_t)w->stations[--w->count].view * w->rig.cells, 0,
+		       w->rig.cells * sizeof(float));
+	}
+	return true;
+}
+
 /* With few views over about half a turn, the windows would change from one view to the next and
  * shade the slice. Instead each end view also stands for half of what lies between it and the other
  * end, or gives up half of what they share: the trapezoid rule, closed on itself. */
@@ -234,8 +252,7 @@ double weights_fill(struct weights *w, float *out, const struct pose *poses, con
 	if (!w->count)
 		return 0;
 	find_arc(w);
-	bool seamed = !w->full_turn &&
-		      fmax(fabs(w->arc_rad - M_PI), w->half_fan_rad) < MAX_SEAM_STEPS * w->step_rad;
+	bool seamed = trim_for_seam(w, out);
 	/* On a belt the opposite ray falls anywhere on the detector, which must hold the object. */
 	const float *window = belt ? w->ones : w->window,
 		    *mirror_window = belt ? w->ones : w->mirror_window;

@@ -59,7 +59,9 @@ class Browser:
         self.process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
         active = Path("browser/DevToolsActivePort")
         port = eventually(lambda: active.exists() and active.read_text().split())[0]
-        pages = eventually(lambda: [t for t in json.loads(fetch(port, "json")) if t["type"] == "page"])
+        pages = eventually(
+            lambda: [t for t in json.loads(fetch(port, "json")) if t["type"] == "page"]
+        )
         self.socket = websocket.create_connection(
             pages[0]["webSocketDebuggerUrl"], suppress_origin=True, http_no_proxy=["127.0.0.1"]
         )
@@ -84,7 +86,9 @@ class Browser:
     def photograph(self, name):
         """Into the folder that SCREENSHOTS names, if it is set."""
         if folder := os.environ.get("SCREENSHOTS"):
-            Path(folder, name).write_bytes(base64.b64decode(self.ask("Page.captureScreenshot")["data"]))
+            Path(folder, name).write_bytes(
+                base64.b64decode(self.ask("Page.captureScreenshot")["data"])
+            )
 
 
 @pytest.fixture
@@ -116,7 +120,9 @@ def test_the_page(lane, browser):
     circles = "document.querySelectorAll('#slice circle').length"
     assert browser.value(circles) == holed["counts"]["void"]
     assert browser.value("document.querySelectorAll('#slice image, #slice rect').length") == 2
-    assert eventually(lambda: browser.value("document.getElementById('sinogram').naturalWidth")) == 64
+    assert (
+        eventually(lambda: browser.value("document.getElementById('sinogram').naturalWidth")) == 64
+    )
 
     Path("more.yaml").write_text("nonsense: 1")
     lane.process.send_signal(1)

@@ -30,6 +30,11 @@ def test_foamstream(lane, order):
     sockets = "sockets: {frames: 'ipc://foamstream.tomo.ipc', frames_type: pull}"
     lane.start(f"{NO_FILES}stream: {{cut_every: 60}}\n{sockets}")
     command = [Path(sys.executable).parent / "foamstream-tomo", "--protocol", "ipc", *order]
-    subprocess.run([*command, "--datafile", "scan.h5", "--projections", "120"], check=True, timeout=60)
+    subprocess.run(
+        [*command, "--datafile", "scan.h5", "--projections", "120"], check=True, timeout=60
+    )
     verdicts = [lane.verdict() for _ in range(2)]
-    assert {(v["object"], v["reason"], v["views"]) for v in verdicts} == {("1", "void", 60), ("2", "void", 60)}
+    assert {(v["object"], v["reason"], v["views"]) for v in verdicts} == {
+        ("1", "void", 60),
+        ("2", "void", 60),
+    }

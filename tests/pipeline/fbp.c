@@ -28,6 +28,7 @@ static const char *const scans[] = {
 	"geometry.beam=parallel; motion={views: 181, step_deg: 1}",
 	"geometry.beam=parallel; motion={views: 270, step_deg: -1}",
 	"motion={views: 40, step_deg: 4.6}", /* barely half a turn */
+	"motion={views: 40, step_deg: 5}",
 	"reconstruct={size: 64, pixel_mm: 1.6}",
 	"reconstruct={size: 251, pixel_mm: 0.4}",
 	"reconstruct.filter=shepp-logan",

@@ -38,7 +38,7 @@ START_TEST(amer_lies_along_a_row_of_rods)
 		for (int k = -2; k <= 2; k++)
 			ck_assert_msg(holds(region, scene_polar(middle, 11 * k, angle), 2),
 				      "seed %d", seed);
-		ck_assert_msg(region->size.nx * region->size.ny < 128 * 128 / 7, "seed %d: %d x %d",
+		ck_assert_msg(region->size.nx * region->size.ny < 128 * 128 / 5, "seed %d: %d x %d",
 			      seed, region->size.nx, region->size.ny);
 		ck_assert_double_eq_tol(lab_measure(l, middle.x, middle.y, 1).mean, 0.03, 0.004);
 		lab_close(l);

@@ -134,7 +134,7 @@ validate_pepper() {
 	check "pepper: flesh by FDK, 1/mm" "$(probe material fdk/pepper.tif)" '. > 0.02 and . < 0.024'
 	probe views "$data/pepper/pepper.tif" pepper.tif 225 7
 	tomogate inspect -c "$data/pepper/line.yaml" --set 'motion={views: 33, step_deg: 11.2}' \
-		--set reconstruct.method=sart --reference fdk --out sart pepper.tif >sart.jsonl
+		--set 'reconstruct={method: sart, iterations: 3}' --reference fdk --out sart pepper.tif >sart.jsonl
 	check "pepper: flesh by SART from every seventh view, 1/mm" "$(probe material sart/pepper.tif)" '. > 0.02 and . < 0.024'
 	check "pepper: their correlation" "$(figure '.[0].score.correlation' <sart.jsonl)" '. >= 0.95'
 }

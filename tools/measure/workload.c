@@ -28,12 +28,15 @@ static const struct workload workloads[] = {
 	  "part" },
 	{ "solder, cone sart (W3)", &profile_solder, { "reconstruct.roi=none" }, "solder" },
 	{ "part, eod-dart", &profile_belt, { NULL }, "part" },
-	{ "apple, hfbp", &profile_fruit, { NULL }, "apple" },
+	{ "apple, sart", &profile_fruit, { NULL }, "apple" },
 	{ "apple, sirt",
 	  &profile_fruit,
-	  { "reconstruct={method: sirt, iterations: 50, tolerance: 0}" },
+	  { "reconstruct={method: sirt, iterations: 50, tolerance: 0, size: 256, pixel_mm: 0.4}" },
 	  "apple" },
-	{ "apple, nn-hfbp", &profile_fruit, { "reconstruct.method=nn-hfbp" }, "apple" },
+	{ "apple, nn-hfbp",
+	  &profile_fruit,
+	  { "reconstruct={method: nn-hfbp, size: 256, pixel_mm: 0.4}" },
+	  "apple" },
 };
 
 const struct workload *workload_at(int index)
