@@ -33,7 +33,8 @@ class Work:
 
     @property
     def angles(self) -> Array:
-        return np.radians(np.arange(self.views) * self.step)
+        angles: Array = np.radians(np.arange(self.views) * self.step)
+        return angles
 
     def yaml(self) -> str:
         return (

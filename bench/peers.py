@@ -52,7 +52,8 @@ def race_w1(case: Case) -> float:
 
 
 def race_pair(case: Case, name: str, peer: str, run_peer: Runner, bound: float) -> None:
-    runners = {f"{name}, {peer}": run_peer, f"{name}, Tomogate": partial(case.time, "auto", 1)}
+    runners: dict[str, Runner] = {f"{name}, {peer}": run_peer}
+    runners[f"{name}, Tomogate"] = partial(case.time, "auto", 1)
     peer_ms, our_ms = race(case, runners).values()
     goal(f"times {peer}", peer_ms / our_ms, bound)
 

@@ -51,7 +51,7 @@ def short_scan_weights(work: Work) -> Array:
 
 
 def astra_backprojection(case: Case) -> tuple[float, Array]:
-    """Only the backprojection is timed; the filter is NumPy's, so that there is an image to score."""
+    """Only the backprojection is timed. NumPy filters, so that there is an image to score."""
     work = case.work
     distance = np.abs(np.arange(1 - work.cells, work.cells))
     taps = np.where(distance == 0, 0.25, -(distance % 2) / (np.pi * np.maximum(distance, 1)) ** 2)

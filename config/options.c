@@ -93,7 +93,7 @@ static int handle(struct command_line *line, int code, const char *word)
 	case '?':
 		return options_complain(line, EXIT_USAGE, "%s is not an option; see --help", word);
 	default:
-		return store(line, &line->options[code - FIRST_ROW], optarg);
+		return line->options ? store(line, &line->options[code - FIRST_ROW], optarg) : -1;
 	}
 }
 

@@ -82,7 +82,7 @@ static void launch(struct backend *be, int kernel, size_t threads,
 {
 	void *handles[KERNEL_BUFFERS];
 
-	if (be->error)
+	if (be->error || !buffers[0])
 		return;
 	for (int i = 0; i < KERNEL_BUFFERS; i++)
 		handles[i] = (buffers[i] ? buffers[i] : buffers[0])->handle;

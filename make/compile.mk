@@ -1,5 +1,6 @@
 # From sources to the programs.
 COMMA := ,
+SAY := $(if $(findstring s,$(firstword -$(MAKEFLAGS))),:,echo)
 LIBRARIES := libzmq yaml-0.1 libsystemd jansson sqlite3 libtiff-4 libpng libmodbus libmicrohttpd \
 	libcbor liblz4 hdf5 OpenCL
 
@@ -31,7 +32,7 @@ packages:
 
 $(BUILD)/obj/%.o: %.c | packages
 	@mkdir -p $(@D)
-	@echo "  CC   $<"
+	@$(SAY) "  CC   $<"
 	@$(COMPILE) -MMD -MP -c -o $@ $<
 
 $(ARCHIVE): $(call objects,$(SOURCES))
@@ -39,7 +40,7 @@ $(ARCHIVE): $(call objects,$(SOURCES))
 	@$(AR) rcs $@ $^
 
 define link
-@echo "  LINK $@"
+@$(SAY) "  LINK $@"
 @$(LINK) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBS) $1
 endef
 
@@ -65,7 +66,7 @@ CUDA_INCLUDE := $(dir $(realpath $(NVCC)))../include
 CUDA_ARCHS := $(filter sm_75 sm_80 sm_86 sm_89 sm_90 sm_100 sm_120,$(shell $(NVCC) --list-gpu-code))
 $(FATBIN): gpu/kernels.cl gpu/launch.h | packages
 	@mkdir -p $(@D)
-	@echo "  NVCC $< ($(CUDA_ARCHS))"
+	@$(SAY) "  NVCC $< ($(CUDA_ARCHS))"
 	@$(NVCC) -x cu -fatbin -include gpu/launch.h -Xptxas -v -gencode arch=compute_75,code=compute_75 \
 		$(foreach a,$(CUDA_ARCHS),-gencode arch=$(subst sm,compute,$a),code=$a) -o $@ $< \
 		2>$@.log || { cat $@.log; exit 1; }

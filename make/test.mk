@@ -23,7 +23,7 @@ $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(ARCHIVE)
 
 $(BUILD)/fake-cuda/libcuda.so.1: $(wildcard tests/gpu/fake/*) gpu/kernels.cl gpu/launch.h gpu/cuda_api.h | packages
 	@mkdir -p $(@D)
-	@echo "  LINK $@"
+	@$(SAY) "  LINK $@"
 	@$(COMPILE) -isystem $(CUDA_INCLUDE) -shared -fPIC -Wl,-soname,$(@F) -o $@ $(filter %.c,$^) -lm
 $(call objects,tests/gpu/cuda.c): FILE_FLAGS := $(if $(NVCC),-DHAVE_FAKE_CUDA)
 

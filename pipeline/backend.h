@@ -9,6 +9,7 @@
 #include <stddef.h>
 
 #include "pipeline/base/error.h"
+#include "pipeline/base/extent.h"
 
 /* Floats in the back end's memory. */
 struct buffer {
@@ -39,18 +40,10 @@ static inline struct sino_shape sino_shape_of(int cells, int rows)
 	return (struct sino_shape){ cells, rows, pad, (size_t)cells * rows + 2 * (size_t)pad };
 }
 
-/* Voxel (i, j, k) of a volume is at (j * nx + i) * nz + k: a slice is an ordinary image, and the
+/* A scan's geometry over a grid, and the views that one call covers.
+ *
+ * Voxel (i, j, k) of a volume is at (j * nx + i) * nz + k: a slice is an ordinary image, and the
  * rays of one detector column meet whole runs of memory. */
-struct extent {
-	int nx, ny, nz;
-};
-
-static inline size_t extent_count(struct extent e)
-{
-	return (size_t)e.nx * e.ny * e.nz;
-}
-
-/* A scan's geometry over a grid, and the views that one call covers. */
 struct projection {
 	const struct view_map *maps; /* indexed by view; host memory */
 	int first_view, views;

@@ -186,7 +186,7 @@ static bool reconstruct(struct inspector *in, const struct inspection *job, stru
 		columns_to_slices(in->image.pixels, in->columns, size);
 	for (int k = 0; task->support && k < size.nz; k++)
 		for (size_t i = 0; i < pixels; i++)
-			in->image.pixels[k * pixels + i] *= task->support[i];
+			in->image.pixels[k * pixels + i] *= (float)task->support[i];
 	if (all_finite(in->image.pixels, extent_count(size)))
 		return true;
 	result_set(task->result, VERDICT_UNKNOWN, "error", "the reconstruction is not finite");

@@ -2,9 +2,10 @@
 #ifndef TOMOGATE_PIPELINE_BASE_BLOBS_H
 #define TOMOGATE_PIPELINE_BASE_BLOBS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
-#include "pipeline/backend.h"
+#include "pipeline/base/extent.h"
 
 struct blobs {
 	uint8_t *mask; /* [slice][row][column], 0 or 1; each blob is cleared as it is found */

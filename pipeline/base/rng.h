@@ -35,7 +35,7 @@ static inline double rng_uniform(struct rng *r, double lo, double hi)
 /* Both ends included. */
 static inline int rng_int(struct rng *r, int lo, int hi)
 {
-	return lo + (int)(rng_next(r) % (uint64_t)(hi - lo + 1));
+	return hi > lo ? lo + (int)(rng_next(r) % (uint64_t)(hi - lo + 1)) : lo;
 }
 
 static inline int rng_chance(struct rng *r, double probability)

@@ -2,8 +2,8 @@
 #ifndef TOMOGATE_CLASSIFY_CENTERS_H
 #define TOMOGATE_CLASSIFY_CENTERS_H
 
-#include "pipeline/backend.h"
 #include "pipeline/base/arena.h"
+#include "pipeline/base/extent.h"
 
 struct center {
 	float x, y, radius, score; /* in pixels; a perfect circle scores about 15 */

@@ -2,9 +2,10 @@
 #ifndef TOMOGATE_CLASSIFY_IMAGEOPS_H
 #define TOMOGATE_CLASSIFY_IMAGEOPS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
-#include "pipeline/backend.h"
+#include "pipeline/base/extent.h"
 
 /* The two classes that a threshold parts best (Otsu). */
 struct split {

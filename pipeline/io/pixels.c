@@ -28,7 +28,7 @@ int pixel_type_named(const char *name)
 	return -1;
 }
 
-int pixel_type_of(char family, int bytes)
+int pixel_type_of(int family, int bytes)
 {
 	for (int type = 0; type < PIXEL_TYPES; type++)
 		if (pixel_info[type].family == family && pixel_info[type].bytes == bytes)

@@ -31,7 +31,7 @@ extern const struct pixel_info pixel_info[PIXEL_TYPES];
 
 /* Both return -1 if there is none. */
 int pixel_type_named(const char *name);
-int pixel_type_of(char family, int bytes);
+int pixel_type_of(int family, int bytes);
 
 /* `src` need not be aligned. `swap` reverses each pixel's bytes. */
 void pixels_to_float(float *dst, const void *src, size_t count, int type, bool swap);

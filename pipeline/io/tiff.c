@@ -63,7 +63,7 @@ static int read_layout(TIFF *tif, struct layout *l, struct error *err)
 		l->tile_rows = MIN(l->tile_rows, l->rows);
 		l->tile_columns = l->columns;
 	}
-	char family = format == SAMPLEFORMAT_IEEEFP ? 'f' : format == SAMPLEFORMAT_INT ? 'i' : 'u';
+	int family = format == SAMPLEFORMAT_IEEEFP ? 'f' : format == SAMPLEFORMAT_INT ? 'i' : 'u';
 
 	l->type = l->bits % 8 ? -1 : pixel_type_of(family, l->bits / 8);
 	if (l->samples != 1)

@@ -44,7 +44,7 @@ struct levels levels_estimate(const float *x, size_t count)
 	/* Blur and streaks spread some pixels widely, but those that are right agree: climb to the
 	 * mode. */
 	for (int round = 0; round < MODE_ROUNDS; round++) {
-		float width = mode * (round < MODE_ROUNDS / 2 ? 2 : 1) * MODE_WIDTH, sum = 0,
+		float width = mode * (round < MODE_ROUNDS / 2 ? 2.0f : 1.0f) * MODE_WIDTH, sum = 0,
 		      total = 0;
 
 		for (int i = 0; i < kept; i++) {

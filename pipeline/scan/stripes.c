@@ -94,7 +94,8 @@ static bool mirrored(const struct stripes *st, const float *values, int cell)
  * a speck that passes by is there in only a few. */
 static float strays(struct stripes *st, int cell)
 {
-	int count = 0;
+	/* A window that is not centred would take any slope for a fault. */
+	int count = 0, reach = CLAMP(MIN(cell, st->scan->cells - 1 - cell), 1, REACH);
 	float sum = 0;
 
 	if (!isnan(st->score[cell]))
@@ -104,7 +105,7 @@ static float strays(struct stripes *st, int cell)
 
 		if (st->scan->state[view] == VIEW_GOOD)
 			st->samples[count++] = fabsf(
-				row[cell] - median_around(row, st->scan->cells, cell, REACH, 0));
+				row[cell] - median_around(row, st->scan->cells, cell, reach, 0));
 	}
 
 	float cap = quantile(st->samples, count, 1 - (3.0 + 0.02 * count) / count);

@@ -57,6 +57,17 @@ static const uint16_t *plc_read(modbus_t *plc)
 	return block;
 }
 
+/* The registers from `valid` to `position`. */
+static void assert_result(modbus_t *plc, const char *wanted)
+{
+	const uint16_t *block = plc_read(plc);
+	const char *text = "";
+
+	for (int address = REGISTER_VALID; address < REGISTER_ACK; address++)
+		text = text_of("%s %d", text, block[address]);
+	ck_assert_str_eq(text + 1, wanted);
+}
+
 START_TEST(a_plc_takes_results_one_at_a_time)
 {
 	int port = tcp_free_port();
@@ -74,8 +85,7 @@ START_TEST(a_plc_takes_results_one_at_a_time)
 	plant_await(p, "\"seq\":3", true);
 	while (!plc_read(plc)[REGISTER_OVERRUN])
 		continue;
-	ck_assert_mem_eq(plc_read(plc) + REGISTER_VALID,
-			 ((uint16_t[]){ 1, 1, 2, 1, 1, 1, 1, 0, 0, 0, 1, 1, 4464 }), 26);
+	assert_result(plc, "1 1 2 1 1 1 1 0 0 0 1 1 4464 0 0");
 	for (int address = 0; address <= REGISTERS; address++)
 		ck_assert_int_eq(modbus_write_register(plc, address, 77),
 				 address == REGISTER_ACK ? 1 : -1);
@@ -86,9 +96,9 @@ START_TEST(a_plc_takes_results_one_at_a_time)
 	ck_assert_int_eq(plc_read(plc)[REGISTER_TOKEN], 1);
 	for (int again = 0; again < 2; again++)
 		ck_assert_int_eq(modbus_write_register(plc, REGISTER_ACK, 1), 1);
-	ck_assert_mem_eq(plc_read(plc) + REGISTER_VALID, ((uint16_t[]){ 1, 1, 1, 2, 0, 2, 8 }), 14);
+	assert_result(plc, "1 1 1 2 0 2 8 1 0 0 2 0 8 0 0");
 	ck_assert_int_eq(modbus_write_registers(plc, REGISTER_ACK, 1, &(uint16_t){ 2 }), 1);
-	ck_assert_mem_eq(plc_read(plc) + REGISTER_VALID, ((uint16_t[]){ 0, 0, 0, 0, 0, 0, 0 }), 14);
+	assert_result(plc, "0 0 0 0 0 0 0 0 0 0 0 0 0 0 0");
 	for (uint16_t beat = plc_read(plc)[REGISTER_HEARTBEAT];
 	     plc_read(plc)[REGISTER_HEARTBEAT] == beat;)
 		clock_sleep_ms(10);

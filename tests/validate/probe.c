@@ -26,7 +26,7 @@ static int number(const char *text)
 static void keep_views(struct stack *s, int end, int step)
 {
 	int *views = s->pages > 1 ? &s->pages : &s->rows, kept = 0;
-	size_t size = stack_count(s) / *views;
+	size_t size = (size_t)s->columns * (s->pages > 1 ? s->rows : 1);
 
 	for (int view = 0; view < MIN(end, *views); view += step)
 		memmove(s->data + kept++ * size, s->data + view * size, size * sizeof(float));

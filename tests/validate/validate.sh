@@ -68,14 +68,14 @@ counting() {
 live() {
 	local backend
 
-	inspect "$1" --set reconstruct.backend=scalar --out "plain-$1" | jq -c '[.object, .verdict, .counts]' >batch
+	inspect "$1" --set reconstruct.backend=scalar --out "plain-$1" | jq -c '[.object, .verdict, .counts]' >batch.txt
 	for backend in auto opencl; do
 		if [ $backend = opencl ] && tomogate selftest --set reconstruct.backend=opencl --cases 1 --untimed | grep -q absent; then
 			echo "$1: skipped OpenCL, which has no device"
 			continue
 		fi
 		through_daemon "$1" $backend >live.jsonl
-		check "$1: verdicts unlike plain C's, daemon on $backend" "$(jq -c '[.object, .verdict, .counts]' live.jsonl | diff batch - | grep -c '^<')" '. == 0'
+		check "$1: verdicts unlike plain C's, daemon on $backend" "$(jq -c '[.object, .verdict, .counts]' live.jsonl | diff batch.txt - | grep -c '^<')" '. == 0'
 		scans_of "$1"
 		check "$1: largest difference over peak, $backend" "$(tomogate inspect -c "$data/$1/line.yaml" --set reconstruct.backend=$backend \
 			--reference "plain-$1" "${scans[@]:0:2}" | figure 'map(.score.worst_share) | max')" '. <= 0.002'
@@ -165,7 +165,7 @@ for folder in "$data"/*/; do
 	wheat | htc2022 | apples | pepper | tooth | rods | streams) "validate_$name" ;;
 	wheat-stressed) counting "$name" 0.25 ;;
 	rice) counting rice 0 && counting rice 0 'with AMER' --set reconstruct.roi=amer ;;
-	*) [ ! -f "$folder/truth.csv" ] || { echo "$name:" && inspect "$name" --truth "$folder/truth.csv" 2>&1 >/dev/null; } ;;
+	*) [ ! -f "$folder/truth.csv" ] || { echo "$name:" && inspect "$name" --truth "$folder/truth.csv" >other.jsonl; } ;;
 	esac
 done
 echo "validate: $passed passed, $failed failed"

@@ -4,6 +4,8 @@ set -euo pipefail
 
 mode=$1 build=$2
 read -ra flags <<<"$3"
+# A bound on the analyser's search keeps the whole tree within minutes.
+flags+=(-fno-caret-diagnostics -Xclang -analyzer-config -Xclang max-nodes=20000)
 read -ra avx2 <<<"$4"
 read -ra avx512 <<<"$5"
 folders=(bench config daemon examples gpu pipeline tests tools)
@@ -28,9 +30,9 @@ tools/scripts/layers.sh
 skipped='pipeline/cpu/avx'
 [[ $3 == *HAVE_FAKE_CUDA* ]] || skipped+='|tests/gpu/fake/libcuda'
 find "${folders[@]}" -name '*.c' | grep -Ev "$skipped" |
-	xargs -P "$(nproc)" -I {} clang-tidy --quiet {} -- "${flags[@]}" -fno-caret-diagnostics
+	xargs -P "$(nproc)" -I {} clang-tidy --quiet {} -- "${flags[@]}"
 if [ "$(uname -m)" = x86_64 ]; then
-	clang-tidy --quiet pipeline/cpu/avx2.c -- "${flags[@]}" "${avx2[@]}" -fno-caret-diagnostics
-	clang-tidy --quiet pipeline/cpu/avx512.c -- "${flags[@]}" "${avx512[@]}" -fno-caret-diagnostics
+	clang-tidy --quiet pipeline/cpu/avx2.c -- "${flags[@]}" "${avx2[@]}"
+	clang-tidy --quiet pipeline/cpu/avx512.c -- "${flags[@]}" "${avx512[@]}"
 fi
 echo "lint passed"
