@@ -23,7 +23,7 @@ enum {
 };
 /* A pot then takes 84 ms to turn, far less than on any real table. */
 #define FRAME_HZ 4000
-#define FRUIT_PER_S 120
+#define FRUIT_PER_S 110
 
 static float *make_pots(struct plant *p)
 {

@@ -44,11 +44,13 @@ study_counting() {
 }
 
 study_sorting() {
-	scans fruit --count 16 --seed 1 --slices
+	local method fine='size: 256, pixel_mm: 0.4, bin: ~'
+
+	scans fruit --set "reconstruct={$fine}" --count 16 --seed 1 --slices
 	tomogate train -c s/line.yaml --out model.json s/slices/*.tif 2>/dev/null
 	scans fruit --count 1000 --seed 1000
-	for method in sart 'nn-hfbp, model: model.json' 'sirt, iterations: 200'; do
-		echo "${method%,*}: $(judge "method: $method" --truth s/truth.csv 2>&1 >/dev/null | tail -n 2 | xargs)"
+	for method in sart "nn-hfbp, model: model.json, $fine" "sirt, iterations: 200, $fine"; do
+		echo "${method%%,*}: $(judge "method: $method" --truth s/truth.csv 2>&1 >/dev/null | tail -n 2 | xargs)"
 	done
 }
 
@@ -92,7 +94,7 @@ study_views() {
 
 	for views in 8 16 32 64 128 256 512; do
 		motion=(--set "motion={views: $views, step_mm: $(jq -n "384 / $views"), start_mm: $(jq -n "192 / $views - 192")}"
-			--set 'belt.carrier_mm=0' --set 'classify.kind=none' --set 'reconstruct={size: 256, pixel_mm: 0.4}')
+			--set 'belt.carrier_mm=0' --set 'classify.kind=none' --set 'reconstruct={size: 256, pixel_mm: 0.4, bin: ~, relaxation: ~}')
 		scans fruit "${motion[@]}" --count 16 --seed 1 --slices
 		tomogate train -c s/line.yaml --epochs 40 --out model.json s/slices/*.tif 2>/dev/null
 		scans fruit "${motion[@]}" --count 8 --seed 1000 --slices

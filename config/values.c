@@ -5,6 +5,7 @@
 #include "config/keys.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/io/table.h"
+#include "pipeline/io/text.h"
 
 static bool is_one_of(const char *word, const char *a, const char *b, const char *c)
 {
@@ -131,7 +132,7 @@ static bool means_unset(const struct key *key, const char *word)
 {
 	bool is_text = key->type == KEY_TEXT || key->type == KEY_PATH;
 
-	if (is_one_of(word, "", "~", "null"))
+	if (!strcmp(word, "~") || !strcasecmp(word, "null"))
 		return true;
 	return !key->fallback &&
 	       (is_one_of(word, "none", "off", "false") || (!is_text && !strcmp(word, "auto")));
@@ -143,6 +144,13 @@ int key_assign(const struct key *key, struct config *c, const struct value *valu
 	void *field = (char *)c + key->offset;
 	const char *word = value->is_list ? NULL : value->words.at[0];
 
+	/* A value lost in editing must not quietly turn a classifier off. */
+	if (word && !*word)
+		return fail(err, EINVAL, "it has no value; write ~ for the default");
+	for (int i = 0; i < value->words.count; i++)
+		if (strstr(value->words.at[i], TEXT_UNREADABLE))
+			return fail(err, EINVAL,
+				    "its value is in an unknown encoding; save the file as UTF-8");
 	if (word && means_unset(key, word))
 		key_reset(key, c);
 	else if (key->type == KEY_NUMBERS)

@@ -26,11 +26,13 @@ belt:
 reconstruct:
   method: sart         # needs no training, and does not mind an unsteady belt
   iterations: 3
+  min_iterations: 3
   subset: 2
   relaxation: 1
   roi: none
-  size: 144
-  pixel_mm: 0.72
+  size: 128
+  pixel_mm: 0.8
+  bin: 2
 
 classify:
   kind: fruit

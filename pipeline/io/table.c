@@ -28,6 +28,14 @@ static char *next_cell(char **cursor, const char *separators)
 	return text_trim(cell);
 }
 
+/* A spreadsheet's errors start with '#' too, and must not vanish. */
+static bool is_comment(const char *text)
+{
+	size_t word = strcspn(text, " \t,;");
+
+	return *text == '#' && strncmp(text, "#N/A", 4) != 0 && !strchr("!?", text[word - 1]);
+}
+
 int table_split(struct table *t, char *text, const char *separators, struct arena *arena,
 		struct error *err)
 {
@@ -42,12 +50,12 @@ int table_split(struct table *t, char *text, const char *separators, struct aren
 	for (int number = 1; (line = text_next_line(&text)); number++) {
 		struct table_row *row = &t->row[t->rows];
 
-		if (*line == '#' || !strncmp(line, "sep=", 4))
+		if (is_comment(line) || !strncmp(line, "sep=", 4))
 			continue;
 		*row = (struct table_row){ .line = number };
 		for (int i = 0; line && i < MAX_COLUMNS; i++) {
 			row->cell[i] = next_cell(&line, separators);
-			if (*row->cell[i] == '#')
+			if (is_comment(row->cell[i]))
 				break;
 			if (*row->cell[i])
 				row->columns = i + 1;

@@ -21,7 +21,7 @@ static const char *encoding_of(const unsigned char *b, size_t size)
 	return "UTF-8";
 }
 
-/* `out` holds 3 * size + 1 bytes. False also if the text has a zero in it. */
+/* `out` holds 3 * size + 1 bytes. False if the text has a zero in it. */
 static bool convert(char *out, const char *encoding, const void *bytes, size_t size)
 {
 	iconv_t cd = iconv_open("UTF-8", encoding);
@@ -30,10 +30,14 @@ static bool convert(char *out, const char *encoding, const void *bytes, size_t s
 
 	if ((long)cd == -1)
 		return false;
-	bool whole = iconv(cd, &in, &size, &end, &room) != (size_t)-1;
+	while (iconv(cd, &in, &size, &end, &room) == (size_t)-1 && size && room >= 3) {
+		end = stpcpy(end, TEXT_UNREADABLE);
+		room -= 3;
+		in++, size--;
+	}
 	iconv_close(cd);
 	*end = 0;
-	return whole && strlen(out) == (size_t)(end - out);
+	return !size && strlen(out) == (size_t)(end - out);
 }
 
 static void tidy(char *text)
@@ -59,8 +63,7 @@ int text_decode(char **text, const void *bytes, size_t size, struct error *err)
 
 	if (!out)
 		return fail(err, ENOMEM, "out of memory");
-	if (!convert(out, encoding_of(bytes, size), bytes, size) &&
-	    !convert(out, "WINDOWS-1252", bytes, size)) {
+	if (!convert(out, encoding_of(bytes, size), bytes, size)) {
 		free(out);
 		return fail(err, EINVAL, "it is not text; save it as plain UTF-8");
 	}

@@ -8,8 +8,12 @@
 
 enum { MAX_TEXT_BYTES = 16 << 20 };
 
-/* From UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark and with any line ending,
- * to plain UTF-8 with newlines. The caller frees `text`. */
+/* Stands for a byte of some other code page. That does no harm in a comment or a heading, and
+ * guessing the page would. */
+#define TEXT_UNREADABLE "\xef\xbf\xbd"
+
+/* From UTF-8 or UTF-16, with or without a byte-order mark and with any line ending, to plain UTF-8
+ * with newlines. The caller frees `text`. */
 int text_decode(char **text, const void *bytes, size_t size, struct error *err);
 int text_load(char **text, const char *path, struct error *err);
 /* Replaces the file whole, or not at all. */

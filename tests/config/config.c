@@ -53,6 +53,10 @@ static const char *const refusals[][3] = {
 	  "c.yaml:1: detecter is not a key; did you mean detector?" },
 	{ RIG "reconstruct:\n  budget_ms: 5\n", NULL, "did you mean verdict.budget_ms?" },
 	{ "detector:\n  cells: many\n", NULL, "c.yaml:2: detector.cells: 'many' is not a number" },
+	{ RIG "classify:\n  kind:\n", NULL, "c.yaml:11: classify.kind: it has no value" },
+	{ "# 90\xb0\nline: S\xfc"
+	  "d\n",
+	  NULL, "c.yaml:2: line: its value is in an unknown encoding" },
 	{ "detector:\n  cells: 7.5\n", NULL, "not a whole number" },
 	{ "detector:\n  pitch_mm: 0,5\n", NULL, "decimal point" },
 	{ "detector:\n\tcells: 100\n", NULL,

@@ -58,6 +58,7 @@ static const char *const bad_angles[][2] = {
 	{ "1,5\n2,5\n", "decimal commas" },
 	{ "0\n1\nx\n", "line 3: 'x' is not a number" },
 	{ "0 1\n2\n", "line 2 has 1 values" },
+	{ "0\n#DIV/0!\n2\n", "line 2" },
 	{ "\n\n", "no angles" },
 	{ "position;angle\n0;1\n", "must be the angle" },
 	{ "0\nnan\n", "not a number" },

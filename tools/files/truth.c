@@ -63,7 +63,8 @@ int truth_load(struct truth *t, const char *path, struct error *err)
 	*t = (struct truth){ 0 };
 	if (text_load(&t->text, path, err))
 		return -EINVAL;
-	const char *separator = strchr(t->text, ';') ? ";" : strchr(t->text, ',') ? "," : "\t";
+	/* Whichever comes first parts the columns; the others may be text. */
+	const char separator[] = { t->text[strcspn(t->text, ",;\t")], 0 };
 
 	if (!table_split(&t->table, t->text, separator, &t->arena, err) && !check_rows(t, err))
 		return 0;

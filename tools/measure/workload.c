@@ -31,7 +31,8 @@ static const struct workload workloads[] = {
 	{ "apple, sart", &profile_fruit, { NULL }, "apple" },
 	{ "apple, sirt",
 	  &profile_fruit,
-	  { "reconstruct={method: sirt, iterations: 50, tolerance: 0, size: 256, pixel_mm: 0.4}" },
+	  { "reconstruct={method: sirt, iterations: 50, tolerance: 0, bin: ~, size: 256, pixel_mm: "
+	    "0.4}" },
 	  "apple" },
 	{ "apple, nn-hfbp",
 	  &profile_fruit,
