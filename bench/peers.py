@@ -1,5 +1,6 @@
 """Tomogate beside ASTRA and RTK in one run, against its goals: peers.py BUILD [--kernels]"""
 
+import statistics
 import sys
 import tempfile
 from collections.abc import Callable
@@ -10,6 +11,7 @@ import theirs
 from ours import Array, Case, Work, apple_ms, line_figures
 
 ROUNDS = 5
+PAIRS = 21
 SIRT_ITERATIONS = 20
 W1 = Work("part", "method: fbp", 336, 0.85, 768, 0.4, 1206.35, 1520, 768, 0.31746)
 W2 = Work(
@@ -43,11 +45,12 @@ def race_w1(case: Case) -> float:
         "W1 ASTRA, backprojection alone": partial(theirs.astra_backprojection, case)
     }
     runners |= {f"W1 {name}, complete": partial(case.time, name, 1) for name in backends}
-    runners["W1 two threads"] = partial(case.time, backends[0], 2)
-    astra_ms, *ours, two_ms = race(case, runners).values()
+    astra_ms, *ours = race(case, runners).values()
     for name, ms in zip(backends, ours, strict=True):
         goal(f"{name}, times ASTRA", astra_ms / ms, goals.get(name, 1))
-    goal("two threads, times one", ours[0] / two_ms, 1.8)
+    # A host's load changes from second to second, so each ratio is of two runs side by side.
+    ratios = [case.time(backends[0], 1)[0] / case.time(backends[0], 2)[0] for _ in range(PAIRS)]
+    goal(f"two threads, times one; median of {PAIRS} pairs", statistics.median(ratios), 1.8)
     return astra_ms
 
 

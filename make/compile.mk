@@ -21,7 +21,7 @@ AVX512_FLAGS := -ffp-contract=fast -mavx512f -mavx512dq -mfma
 
 X86_SOURCES := pipeline/cpu/avx2.c pipeline/cpu/avx512.c
 SOURCES := $(sort $(shell find pipeline gpu config daemon tools -name '*.c' ! -name main.c))
-ifeq ($(findstring x86_64,$(shell $(CC) -dumpmachine)),)
+ifeq ($(findstring x86_64,$(shell $(CC) -dumpmachine 2>/dev/null || uname -m)),)
 SOURCES := $(filter-out $(X86_SOURCES),$(SOURCES))
 endif
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$1)
@@ -69,7 +69,7 @@ $(FATBIN): gpu/kernels.cl gpu/launch.h | packages
 	@$(SAY) "  NVCC $< ($(CUDA_ARCHS))"
 	@$(NVCC) -x cu -fatbin -include gpu/launch.h -Xptxas -v -gencode arch=compute_75,code=compute_75 \
 		$(foreach a,$(CUDA_ARCHS),-gencode arch=$(subst sm,compute,$a),code=$a) -o $@ $< \
-		2>$@.log || { cat $@.log; exit 1; }
+		2>$@.log || { cat $@.log; echo "To build without CUDA: make NVCC="; exit 1; }
 $(call objects,gpu/cuda.c): $(FATBIN)
 $(call objects,gpu/cuda.c): FILE_FLAGS := -DCUDA_FATBIN='"$(FATBIN)"'
 endif

@@ -68,7 +68,7 @@ static int write_batch(struct journal *j, const struct entry *first, int count, 
 	if (status == -EBADMSG)
 		open_store(j, true, moved, err);
 	else
-		store_checkpoint(j->path);
+		store_checkpoint(j->path, false);
 	return status;
 }
 
@@ -134,8 +134,8 @@ static void run_checkpointer(void *arg)
 
 		j->dirty = false;
 		thread_unlock(&j->writer);
-		if (dirty)
-			store_checkpoint(j->path);
+		if (dirty || (!go_on && j->store))
+			store_checkpoint(j->path, !go_on);
 	}
 }
 
@@ -143,7 +143,7 @@ static int recover(struct journal *j, struct error *err)
 {
 	bool is_new = access(j->path, F_OK) != 0;
 	struct error *trouble = &j->report.trouble;
-	int status = open_store(j, false, &j->report.set_aside, trouble);
+	int status = open_store(j, store_is_garbled(j->path), &j->report.set_aside, trouble);
 	struct store *readable = j->store;
 
 	if (status == -EPROTO) {

@@ -159,6 +159,18 @@ void store_close(struct store *s)
 	free(s);
 }
 
+bool store_is_garbled(const char *path)
+{
+	static const char magic[] = "SQLite format 3";
+	char start[sizeof(magic)] = "";
+	FILE *file = fopen(path, "rbe");
+	bool garbled = file && fread(start, 1, sizeof(start), file) && memcmp(start, magic, sizeof(magic)) != 0;
+
+	if (file)
+		fclose(file);
+	return garbled;
+}
+
 int store_set_aside(const char *path, struct error *moved)
 {
 	static const char *const suffixes[] = { "-shm", "-wal", "" };
@@ -275,13 +287,13 @@ int store_write(struct store *s, const struct entry *e, int count, int64_t keep,
 	return status;
 }
 
-void store_checkpoint(const char *path)
+void store_checkpoint(const char *path, bool last)
 {
 	sqlite3 *db;
 
 	if (!sqlite3_open_v2(path, &db, SQLITE_OPEN_READWRITE, NULL)) {
 		sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
-		sqlite3_exec(db, "PRAGMA wal_checkpoint(PASSIVE)", NULL, NULL, NULL);
+		sqlite3_exec(db, last ? "PRAGMA wal_checkpoint(TRUNCATE)" : "PRAGMA wal_checkpoint(PASSIVE)", NULL, NULL, NULL);
 	}
 	sqlite3_close(db);
 }

@@ -54,6 +54,9 @@ struct store;
 /* Only a `writer` makes the file. */
 int store_open(struct store **out, const char *path, bool writer, struct error *err);
 void store_close(struct store *s);
+/* True if it has bytes, and they are not SQLite's. Its log could hide that, and then be written over
+ * it. Call before any connection is open, since closing a file drops the process's locks on it. */
+bool store_is_garbled(const char *path);
 /* Rename a damaged file, and its log, to a name of their own, which goes into `moved`. */
 int store_set_aside(const char *path, struct error *moved);
 
@@ -61,8 +64,9 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 /* All or none of the `count` entries from `first`. Verdicts before the last `keep` are deleted. */
 int store_write(struct store *s, const struct entry *first, int count, int64_t keep,
 		struct error *err);
-/* Make what has been written survive a power cut. Never blocks the writer. */
-void store_checkpoint(const char *path);
+/* Make what has been written survive a power cut. Unless it is the `last`, which also
+ * empties the log, it never blocks the writer. */
+void store_checkpoint(const char *path, bool last);
 
 struct store_query {
 	int64_t from_seq, to_seq, from_ms, to_ms; /* all inclusive */

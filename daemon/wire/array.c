@@ -23,18 +23,6 @@ static void *create(const struct stream_settings *settings, struct arena *arena)
 	return d;
 }
 
-/* The value at a dotted path; NULL if it is absent or null. */
-static const json_t *find(const json_t *at, const char *path)
-{
-	while (at && *path) {
-		size_t length = strcspn(path, ".");
-
-		at = json_object_getn(at, path, length);
-		path += length + (path[length] == '.');
-	}
-	return json_is_null(at) ? NULL : at;
-}
-
 static bool is_count(const json_t *value, double max)
 {
 	double x = json_number_value(value);
@@ -55,13 +43,13 @@ static bool as_text(char *out, size_t size, const json_t *value)
 
 static int read_layout(struct frame *f, const json_t *header, struct error *err)
 {
-	const json_t *htype = find(header, "htype"), *shape = find(header, "shape");
+	const json_t *htype = request_find(header, "htype"), *shape = request_find(header, "shape");
 	const char *name =
 		json_string_value(json_is_array(htype) ? json_array_get(htype, 0) : htype);
-	const char *type = json_string_value(find(header, "type")),
-		   *encoding = json_string_value(find(header, "encoding"));
+	const char *type = json_string_value(request_find(header, "type")),
+		   *encoding = json_string_value(request_find(header, "encoding"));
 	const char *order = json_string_value(
-		find(header, find(header, "endianness") ? "endianness" : "endianess"));
+		request_find(header, request_find(header, "endianness") ? "endianness" : "endianess"));
 	bool reversed = name && !strcmp(name, "chunk-1.0");
 
 	if (htype && !reversed && (!name || strcmp(name, "array-1.0") != 0))
@@ -92,12 +80,12 @@ static int read_layout(struct frame *f, const json_t *header, struct error *err)
 
 static int read_kind(const struct stream_settings *s, const json_t *header, struct error *err)
 {
-	const json_t *kind = find(header, s->kind);
+	const json_t *kind = request_find(header, s->kind);
 	char word[64] = "";
 
 	/* GigaFRoST's numbers for dark, flat and projection are those of enum frame_kind. */
 	if (!kind)
-		kind = find(header, GIGAFROST_KIND);
+		kind = request_find(header, GIGAFROST_KIND);
 	if (!kind)
 		return FRAME_PROJECTION;
 	as_text(word, sizeof(word), kind);
@@ -107,7 +95,7 @@ static int read_kind(const struct stream_settings *s, const json_t *header, stru
 	for (int i = 0; i < FRAME_KINDS; i++)
 		if (!strcmp(word, frame_kind_names[i]))
 			return i;
-	if (!s->kinds.count && kind == find(header, GIGAFROST_KIND) &&
+	if (!s->kinds.count && kind == request_find(header, GIGAFROST_KIND) &&
 	    is_count(kind, FRAME_PROJECTION))
 		return (int)json_number_value(kind);
 	return fail(err, EINVAL,
@@ -118,7 +106,7 @@ static int read_kind(const struct stream_settings *s, const json_t *header, stru
 /* How many, or -EINVAL. */
 static int read_readings(double *out, const json_t *header, const char *path, struct error *err)
 {
-	const json_t *value = find(header, path);
+	const json_t *value = request_find(header, path);
 	size_t count = json_is_array(value) ? json_array_size(value) : value != NULL;
 
 	for (size_t i = 0; i < count; i++) {
@@ -137,12 +125,12 @@ static int read_readings(double *out, const json_t *header, const char *path, st
 static int read_header(struct decoder *d, struct frame *f, const json_t *header, struct error *err)
 {
 	const struct stream_settings *s = d->settings;
-	const json_t *object = find(header, s->object), *view = find(header, s->view),
-		     *counter = find(header, "frame");
+	const json_t *object = request_find(header, s->object), *view = request_find(header, s->view),
+		     *counter = request_find(header, "frame");
 
 	*f = (struct frame){ .angle_deg = d->angle_deg,
 			     .position_mm = d->position_mm,
-			     .counts_from_zero = find(header, GIGAFROST_KIND),
+			     .counts_from_zero = request_find(header, GIGAFROST_KIND),
 			     .counter = is_count(counter, 1e18)
 						? (int64_t)json_number_value(counter)
 						: -1 };

@@ -1,5 +1,6 @@
 #include "daemon/wire/request.h"
 
+#include <ctype.h>
 #include <string.h>
 
 static bool too_deep(const char *text, size_t size)
@@ -39,6 +40,22 @@ json_t *request_parse_object(struct part text, size_t max_bytes, struct error *e
 		error_format(err, "it is not a JSON object");
 	json_decref(root);
 	return NULL;
+}
+
+const json_t *request_find(const json_t *at, const char *path)
+{
+	char key[128];
+
+	while (at && *path) {
+		size_t length = strcspn(path, ".");
+
+		if (length >= sizeof(key))
+			return NULL;
+		*(char *)mempcpy(key, path, length) = 0;
+		at = json_is_array(at) && isdigit((unsigned char)*key) ? json_array_get(at, strtoul(key, NULL, 10)) : json_object_get(at, key);
+		path += length + (path[length] == '.');
+	}
+	return json_is_null(at) ? NULL : at;
 }
 
 static int read_request(struct request *out, const json_t *root, struct error *err)

@@ -17,7 +17,11 @@
 /* Marks a plain loop that the compiler builds once per instruction set, to be chosen at load time.
  * The sanitizers' run-times are not ready that early. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(TOMOGATE_SANITIZED)
+#if __GNUC__ >= 12
 #define VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#endif
 #else
 #define VECTORISED
 #endif

@@ -9,7 +9,7 @@
 #include "pipeline/scan/scan.h"
 
 #define MIN_ATTENUATION 0.3
-#define MAX_MISFIT_PERCENT 1.2
+#define MAX_MISFIT_PERCENT 2.0
 /* Rays that only graze the object say more about its edge than about its material. */
 #define MIN_SHARE 0.1
 /* Pixels within this share of the contrast from the threshold are partly material. */

@@ -1,6 +1,7 @@
 #include "pipeline/io/tiff.h"
 
 #include <limits.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,32 +17,31 @@ struct layout {
 	int type; /* or -1 for packed unsigned bits */
 };
 
-__attribute__((format(printf, 4, 0))) static int
-keep_message(TIFF *tif, void *err, const char *module, const char *format, va_list args)
-{
-	char text[200];
+/* libtiff's handler is global before release 4.5. */
+static _Thread_local struct error *complaint;
 
-	(void)tif, (void)module;
-	vsnprintf(text, sizeof(text), format, args);
-	if (err && !*((struct error *)err)->text)
-		error_format(err, "%s", text);
-	return 1;
+__attribute__((format(printf, 2, 0))) static void keep_message(const char *module, const char *format, va_list args)
+{
+	(void)module;
+	if (complaint && !*complaint->text)
+		vsnprintf(complaint->text, sizeof(complaint->text) / 2, format, args);
 }
 
-/* The library's first complaint goes to `err`. */
+static void set_handlers(void)
+{
+	TIFFSetErrorHandler(keep_message);
+	TIFFSetWarningHandler(NULL);
+}
+
+/* Until the file is closed, the library's first complaint goes to `err`. */
 static TIFF *open_quietly(const char *path, const char *mode, struct error *err)
 {
-	TIFFOpenOptions *options = TIFFOpenOptionsAlloc();
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
 
+	pthread_once(&once, set_handlers);
 	*err->text = 0;
-	if (!options)
-		return NULL;
-	TIFFOpenOptionsSetMaxSingleMemAlloc(options, MAX_STACK_SAMPLES * sizeof(float));
-	TIFFOpenOptionsSetErrorHandlerExtR(options, keep_message, err);
-	TIFFOpenOptionsSetWarningHandlerExtR(options, keep_message, NULL);
-	TIFF *tif = TIFFOpenExt(path, mode, options);
-	TIFFOpenOptionsFree(options);
-	return tif;
+	complaint = err;
+	return TIFFOpen(path, mode);
 }
 
 static int read_layout(TIFF *tif, struct layout *l, struct error *err)

@@ -5,6 +5,7 @@
  * momentum and a gentle pull towards the levels. */
 #include <string.h>
 
+#include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/base/rng.h"
 #include "pipeline/recon/levels.h"
@@ -38,6 +39,7 @@ struct dart {
 	float *before; /* x after the last soft step; in DART, which voxels are free */
 	struct levels levels;
 	struct rng rng;
+	int64_t refine_ns; /* what the last move to the final grid took */
 };
 
 static void *create(const struct recipe *recipe, struct backend *be, struct arena *arena)
@@ -84,6 +86,7 @@ static void change_grid(struct dart *d, const struct task *task, const struct ph
 {
 	struct system *s = d->system;
 	struct grid old = s->grid;
+	int64_t start_ns = clock_now_ns();
 
 	fetch(d);
 	memcpy(d->segmented, d->x, s->voxels * sizeof(float));
@@ -112,6 +115,7 @@ static void change_grid(struct dart *d, const struct task *task, const struct ph
 	}
 	memcpy(d->before, d->x, s->voxels * sizeof(float));
 	put_back(d);
+	d->refine_ns = phase->side ? d->refine_ns : clock_now_ns() - start_ns;
 }
 
 static struct descent bounded(const struct dart *d, float gain, float headroom)
@@ -197,12 +201,15 @@ static const struct buffer *run(void *self, const struct task *task)
 	struct dart *d = self;
 	struct system *s = d->system;
 	const struct phase *phase = phases;
+	struct task early = *task;
 
 	d->rng = (struct rng){ 1 };
 	d->levels = levels_given(s->recipe->levels);
 	load(d, task, phase);
 	memset(d->before, 0, s->voxels * sizeof(float));
-	struct pace pace = pace_start(s, task);
+	/* That move must be paid for, however few iterations there are, and a step there costs as much. */
+	early.stop_ns -= 2 * d->refine_ns;
+	struct pace pace = pace_start(s, &early);
 
 	for (bool settled = false; pace_next(&pace, s);) {
 		int side = phase->side;

@@ -9,6 +9,10 @@
 #define MAX_MISFIT_CELLS 0.8
 /* On a narrower arc the tangents leave the ends of the object open. */
 #define NARROW_ARC_DEG 150
+/* An oval must fit this much better than a circle. Its unseen ends are less sure, so it is given
+ * this share of its radius to spare. */
+#define OVAL_SHARE 0.85
+#define OVAL_SLACK 0.03
 enum { SHAPE_SIDES = 180 };
 
 struct support {
@@ -91,15 +95,13 @@ static void estimate_outline(struct support *sp, const struct scan *s)
 
 	traces_find(sp->traces, s, EDGE_SHARE);
 	traces_hull(sp->traces, s, cell_mm, &sp->outline);
-	for (int terms = 3; terms <= (narrow ? 5 : 3); terms += 2) {
-		struct fit fit = { .terms = terms };
-		double misfit_mm = fit_shape(sp, s, &fit);
+	struct fit circle = { .terms = 3 }, oval = { .terms = 5 };
+	double circle_mm = fit_shape(sp, s, &circle), oval_mm = narrow ? fit_shape(sp, s, &oval) : INFINITY;
+	bool is_oval = oval_mm < OVAL_SHARE * circle_mm;
+	double misfit_mm = is_oval ? oval_mm : circle_mm;
 
-		if (misfit_mm < MAX_MISFIT_CELLS * cell_mm) {
-			clip_to_shape(&sp->outline, &fit, misfit_mm);
-			return;
-		}
-	}
+	if (misfit_mm < MAX_MISFIT_CELLS * cell_mm)
+		clip_to_shape(&sp->outline, is_oval ? &oval : &circle, is_oval ? misfit_mm + OVAL_SLACK * oval.x[2] : misfit_mm);
 }
 
 static void resample(uint8_t *mask, const struct grid *g, const uint8_t *source,

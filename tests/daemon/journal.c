@@ -144,8 +144,8 @@ START_TEST(a_damaged_journal_is_set_aside)
 	struct plant *p = plant_open("");
 
 	pass_one(p);
-	plant_stop(p, SIGTERM);
-	sqlite3_close(with_sql("PRAGMA wal_checkpoint(TRUNCATE)"));
+	clock_sleep_ms(100);
+	plant_stop(p, _i ? SIGTERM : SIGKILL);
 	ck_assert(!shell("yes | dd of=journal.db bs=4096 seek=%d count=1 conv=notrunc "
 			 "iflag=fullblock && cp journal.db before",
 			 _i)

@@ -1,5 +1,4 @@
 /* Life under systemd: notifications, reloads and the stop. */
-#include <poll.h>
 #include <sched.h>
 #include <signal.h>
 #include <sys/socket.h>
@@ -9,39 +8,25 @@
 #include "tests/suites.h"
 #include "tests/support/plant.h"
 
-static const char *await_notice(int fd, const char *prefix)
-{
-	static char text[512];
-
-	do {
-		ck_assert_msg(poll(&(struct pollfd){ fd, POLLIN, 0 }, 1, PATIENCE_MS) == 1, "no %s",
-			      prefix);
-		text[recv(fd, text, sizeof(text) - 1, 0)] = 0;
-	} while (strncmp(text, prefix, strlen(prefix)) != 0);
-	return text;
-}
-
 START_TEST(it_speaks_the_notify_protocol)
 {
 	struct plant *p = plant_create(small_rig, "");
-	struct sockaddr_un address = { AF_UNIX, "notify" };
-	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	int fd = notify_listen();
 
-	ck_assert(!bind(fd, (struct sockaddr *)&address, sizeof(address)));
 	p->launcher = ": >log; NOTIFY_SOCKET=$PWD/notify WATCHDOG_USEC=400000 "
 		      "JOURNAL_STREAM=$(stat -c %d:%i log) exec";
 	plant_start(p);
-	ck_assert_str_eq(await_notice(fd, ""), "READY=1");
-	await_notice(fd, "WATCHDOG=1");
-	await_notice(fd, "WATCHDOG=1");
+	ck_assert_str_eq(notify_await(fd, ""), "READY=1");
+	notify_await(fd, "WATCHDOG=1");
+	notify_await(fd, "WATCHDOG=1");
 	plant_send(p, "a", p->good);
-	while (!strstr(await_notice(fd, "STATUS=running"), "1 pass"))
+	while (!strstr(notify_await(fd, "STATUS=running"), "1 pass"))
 		continue;
 	kill(p->pid, SIGHUP);
-	await_notice(fd, "RELOADING=1");
-	await_notice(fd, "READY=1");
+	notify_await(fd, "RELOADING=1");
+	notify_await(fd, "READY=1");
 	kill(p->pid, SIGTERM);
-	await_notice(fd, "STOPPING=1");
+	notify_await(fd, "STOPPING=1");
 	assert_has(file_get("log"), "\n<5>lane is ready");
 	close(fd);
 	plant_close(p);
@@ -53,9 +38,8 @@ START_TEST(a_stalled_service_manager_holds_nothing_up)
 {
 	struct plant *p = plant_create(small_rig, "");
 	struct sockaddr_un address = { AF_UNIX, "notify" };
-	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	int fd = notify_listen();
 
-	ck_assert(!bind(fd, (struct sockaddr *)&address, sizeof(address)));
 	p->launcher = "NOTIFY_SOCKET=$PWD/notify exec";
 	plant_start(p);
 	for (int filler = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);

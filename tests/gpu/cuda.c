@@ -158,7 +158,9 @@ START_TEST(a_driver_that_never_returns_still_gives_verdicts)
 						"sockets: {http: '127.0.0.1:%d'}",
 						port));
 
-	p->launcher = with_fake();
+	int notices = notify_listen();
+
+	p->launcher = text_of("NOTIFY_SOCKET=$PWD/notify WATCHDOG_USEC=100000 %s", with_fake());
 	plant_start(p);
 	file_put("gpu-fault", "block");
 	for (int i = 0; i < 3; i++)
@@ -167,7 +169,12 @@ START_TEST(a_driver_that_never_returns_still_gives_verdicts)
 		plant_expect(p, text_of("%d", i), i < 2 ? "deadline" : "overload");
 	plant_await(p, "\"name\":\"stuck\"", true);
 	assert_has(http_ask(port, "GET", "/healthz"), " 503 ");
+	while (!strstr(notify_await(notices, "STATUS="), "stuck"))
+		continue;
+	assert_has(notify_await(notices, ""), "STATUS=");
 	unlink("gpu-fault");
+	notify_await(notices, "WATCHDOG=1");
+	close(notices);
 	plant_await(p, "\"name\":\"stuck\"", false);
 	ck_assert_ptr_null(plant_verdict(p, 100));
 	plant_close(p);

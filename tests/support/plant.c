@@ -1,11 +1,15 @@
 #include "tests/support/plant.h"
 
+#include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "daemon/wire/request.h"
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/clock.h"
 
@@ -232,22 +236,34 @@ void plant_await(struct plant *p, const char *text, bool present)
 	}
 }
 
-static const json_t *at_path(const json_t *json, const char *path)
+int notify_listen(void)
 {
-	for (size_t length; *path; path += length + (path[length] == '.')) {
-		length = strcspn(path, ".");
-		json = json_is_array(json) ? json_array_get(json, strtoul(path, NULL, 10))
-					   : json_object_getn(json, path, length);
-	}
-	return json;
+	struct sockaddr_un address = { AF_UNIX, "notify" };
+	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+	require(!bind(fd, (struct sockaddr *)&address, sizeof(address)), "cannot bind the notify socket");
+	return fd;
+}
+
+const char *notify_await(int fd, const char *prefix)
+{
+	static char text[512];
+
+	do {
+		ssize_t size = poll(&(struct pollfd){ fd, POLLIN, 0 }, 1, PATIENCE_MS) == 1 ? recv(fd, text, sizeof(text) - 1, 0) : -1;
+
+		require(size >= 0, "no notice of %s", prefix);
+		text[size] = 0;
+	} while (strncmp(text, prefix, strlen(prefix)) != 0);
+	return text;
 }
 
 const char *json_text(const json_t *json, const char *path)
 {
-	return json_is_string(at_path(json, path)) ? json_string_value(at_path(json, path)) : "";
+	return json_is_string(request_find(json, path)) ? json_string_value(request_find(json, path)) : "";
 }
 
 double json_number(const json_t *json, const char *path)
 {
-	return json_number_value(at_path(json, path));
+	return json_number_value(request_find(json, path));
 }

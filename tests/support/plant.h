@@ -52,6 +52,10 @@ json_t *plant_expect(struct plant *p, const char *id, const char *reason);
 /* Wait until the status, as compact JSON, holds the text; or no longer does. */
 void plant_await(struct plant *p, const char *text, bool present);
 
+/* A socket named "notify", as systemd would have; and the next notice on it that starts so. */
+int notify_listen(void);
+const char *notify_await(int fd, const char *prefix);
+
 /* By a dotted path; "" or 0 if there is none. */
 const char *json_text(const json_t *json, const char *path);
 double json_number(const json_t *json, const char *path);
