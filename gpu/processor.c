@@ -9,8 +9,8 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/cpu/cpu.h"
 
-/* Iterative methods warm up for about this long. A GPU is never cut short, or a kernel might be left
- * to compile during the first real object. */
+/* Iterative methods warm up for about this long. A GPU is never cut short, or a kernel might be
+ * left to compile during the first real object. */
 #define WARM_UP_MS 300
 
 static const char *const gpu_names[] = { "cuda", "opencl" };
@@ -88,12 +88,14 @@ double processor_warm_up(struct processor *p, const struct recipe *recipe)
 	struct result result;
 
 	make_up_scan(p->scan, recipe);
-	inspector_run(
-		p->inspector,
-		&(struct inspection){ .scan = p->scan,
-				      .stop_ns = p->be->remote ? NEVER_NS : clock_now_ns() + clock_from_ms(10 * WARM_UP_MS),
-				      .hurry_ns = clock_now_ns() + clock_from_ms(WARM_UP_MS) },
-		&result);
+	inspector_run(p->inspector,
+		      &(struct inspection){
+			      .scan = p->scan,
+			      .stop_ns = p->be->remote
+						 ? NEVER_NS
+						 : clock_now_ns() + clock_from_ms(10 * WARM_UP_MS),
+			      .hurry_ns = clock_now_ns() + clock_from_ms(WARM_UP_MS) },
+		      &result);
 	return result.stage_ms[STAGE_RECONSTRUCT] / MAX(result.iterations, 1);
 }
 

@@ -164,7 +164,8 @@ bool store_is_garbled(const char *path)
 	static const char magic[] = "SQLite format 3";
 	char start[sizeof(magic)] = "";
 	FILE *file = fopen(path, "rbe");
-	bool garbled = file && fread(start, 1, sizeof(start), file) && memcmp(start, magic, sizeof(magic)) != 0;
+	bool garbled = file && fread(start, 1, sizeof(start), file) &&
+		       memcmp(start, magic, sizeof(magic)) != 0;
 
 	if (file)
 		fclose(file);
@@ -293,7 +294,10 @@ void store_checkpoint(const char *path, bool last)
 
 	if (!sqlite3_open_v2(path, &db, SQLITE_OPEN_READWRITE, NULL)) {
 		sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
-		sqlite3_exec(db, last ? "PRAGMA wal_checkpoint(TRUNCATE)" : "PRAGMA wal_checkpoint(PASSIVE)", NULL, NULL, NULL);
+		sqlite3_exec(db,
+			     last ? "PRAGMA wal_checkpoint(TRUNCATE)"
+				  : "PRAGMA wal_checkpoint(PASSIVE)",
+			     NULL, NULL, NULL);
 	}
 	sqlite3_close(db);
 }

@@ -54,8 +54,9 @@ struct store;
 /* Only a `writer` makes the file. */
 int store_open(struct store **out, const char *path, bool writer, struct error *err);
 void store_close(struct store *s);
-/* True if it has bytes, and they are not SQLite's. Its log could hide that, and then be written over
- * it. Call before any connection is open, since closing a file drops the process's locks on it. */
+/* True if it has bytes, and they are not SQLite's. Its log could hide that, and then be written
+ * over it. Call before any connection is open, since closing a file drops the process's locks on
+ * it. */
 bool store_is_garbled(const char *path);
 /* Rename a damaged file, and its log, to a name of their own, which goes into `moved`. */
 int store_set_aside(const char *path, struct error *moved);

@@ -48,8 +48,8 @@ static int read_layout(struct frame *f, const json_t *header, struct error *err)
 		json_string_value(json_is_array(htype) ? json_array_get(htype, 0) : htype);
 	const char *type = json_string_value(request_find(header, "type")),
 		   *encoding = json_string_value(request_find(header, "encoding"));
-	const char *order = json_string_value(
-		request_find(header, request_find(header, "endianness") ? "endianness" : "endianess"));
+	const char *order = json_string_value(request_find(
+		header, request_find(header, "endianness") ? "endianness" : "endianess"));
 	bool reversed = name && !strcmp(name, "chunk-1.0");
 
 	if (htype && !reversed && (!name || strcmp(name, "array-1.0") != 0))
@@ -125,7 +125,8 @@ static int read_readings(double *out, const json_t *header, const char *path, st
 static int read_header(struct decoder *d, struct frame *f, const json_t *header, struct error *err)
 {
 	const struct stream_settings *s = d->settings;
-	const json_t *object = request_find(header, s->object), *view = request_find(header, s->view),
+	const json_t *object = request_find(header, s->object),
+		     *view = request_find(header, s->view),
 		     *counter = request_find(header, "frame");
 
 	*f = (struct frame){ .angle_deg = d->angle_deg,

@@ -52,7 +52,9 @@ const json_t *request_find(const json_t *at, const char *path)
 		if (length >= sizeof(key))
 			return NULL;
 		*(char *)mempcpy(key, path, length) = 0;
-		at = json_is_array(at) && isdigit((unsigned char)*key) ? json_array_get(at, strtoul(key, NULL, 10)) : json_object_get(at, key);
+		at = json_is_array(at) && isdigit((unsigned char)*key)
+			     ? json_array_get(at, strtoul(key, NULL, 10))
+			     : json_object_get(at, key);
 		path += length + (path[length] == '.');
 	}
 	return json_is_null(at) ? NULL : at;

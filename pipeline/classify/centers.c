@@ -6,7 +6,7 @@
 
 enum { MAX_CENTERS = 16384, RUN = 32 };
 #define MIN_OWN_SCORE 0.2f
-#define MIN_SCORE 4.5f
+#define MIN_SCORE 5.2f
 
 /* Sums over votes: their weight, that times the cosine and sine of twice their direction, and that
  * times their radius. Votes from all round cancel in the middle two; those of a leaf do not. */

@@ -11,6 +11,8 @@ enum { MAX_STEPS = 64, TERMS = 5, CLUTTER_RINGS = 2 };
 #define WALL_SHARE 0.5f
 #define EDGE_SHARE 0.3f
 #define CLEAR_SHARE 0.35f
+/* An edge falls from its wall to nothing over about this many pixels. */
+#define EDGE_BLUR_PIXELS 3.2f
 
 /* From the sine of the first ray on, which puts its cosine a quarter further. */
 static const float sines[STEM_RAYS + STEM_RAYS / 4] = {
@@ -201,10 +203,33 @@ bool stem_measure(struct stem *s, const float *slice, struct extent size, struct
 	*s = (struct stem){ .x = guess.x + c[1],
 			    .y = guess.y + c[2],
 			    .radius = c[0],
+			    .cos2 = c[3],
+			    .sin2 = c[4],
 			    .oval = hypotf(c[3], c[4]) / c[0] };
 	s->lumen = image_at(slice, size, s->x, s->y);
 	judge(s, &p, &o, c, min_drop, tolerance);
 	return true;
+}
+
+VECTORISED void stem_erase(const struct stem *s, float *restrict slice, struct extent size)
+{
+	const struct stem m = *s;
+	const float reach = m.radius * (1 + m.oval) + EDGE_BLUR_PIXELS / 2, blur = EDGE_BLUR_PIXELS;
+	const int left = (int)MAX(m.x - reach, 0),
+		  right = (int)MIN(m.x + reach + 1, (float)size.nx);
+
+	for (int j = (int)MAX(m.y - reach, 0); j < (int)MIN(m.y + reach + 1, (float)size.ny); j++) {
+		for (int i = left; i < right; i++) {
+			float x = (float)i - m.x, y = (float)j - m.y,
+			      squared = x * x + y * y + 1e-3f;
+			float beyond = sqrtf(squared) - m.radius -
+				       (m.cos2 * (x * x - y * y) + m.sin2 * 2 * x * y) / squared;
+			float rest =
+				slice[j * size.nx + i] - m.wall * smoothstep(0.5f - beyond / blur);
+
+			slice[j * size.nx + i] = MAX(rest, 0) * smoothstep(beyond + 0.2f);
+		}
+	}
 }
 
 unsigned stem_rays_into(const struct stem *s, const struct stem *other)

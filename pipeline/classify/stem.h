@@ -9,10 +9,11 @@ enum { STEM_RAYS = 16 };
 /* Lengths are in pixels, and levels in 1/mm. */
 struct stem {
 	float x, y, radius;
-	float oval;	/* the radius varies by this share */
-	float wall;	/* the usual level just inside its edge */
-	float contrast; /* the usual drop from there to outside */
-	float lumen;	/* the level at its centre */
+	float oval;	  /* the radius varies by this share */
+	float cos2, sin2; /* by these, times the cosine and sine of twice the angle */
+	float wall;	  /* the usual level just inside its edge */
+	float contrast;	  /* the usual drop from there to outside */
+	float lumen;	  /* the level at its centre */
 	/* A bit for each ray that: */
 	unsigned closed; /* meets a wall, */
 	unsigned edged;	 /* ends in an edge, on the outline, */
@@ -21,6 +22,9 @@ struct stem {
 
 /* False if no outline can be fitted there. */
 bool stem_measure(struct stem *out, const float *slice, struct extent size, struct center guess);
+
+/* Take it out of a slice, with the blur of its edge. */
+void stem_erase(const struct stem *s, float *slice, struct extent size);
 
 /* A bit for each ray that runs into the other stem. */
 unsigned stem_rays_into(const struct stem *s, const struct stem *other);

@@ -16,14 +16,17 @@
 #define LEAST_BLUR 0.4f
 #define SLOPE_SIGMAS 1.6f
 #define CONTRAST_SIGMAS 4
-#define MAX_OVAL 0.25f
+#define MAX_OVAL 0.26f
 /* Two stems are at least this share of their radii apart. */
-#define MIN_APART 0.75f
+#define MIN_APART 0.88f
 /* A stem is hollow if its centre is under this share of its wall. */
 #define HOLLOW_SHARE 0.7f
+/* The second look is for stems up to this many least radii, this near to one that was found. */
+#define FAINT_RADII 3
+#define LEANING_PIXELS 3
 /* A solid one with no greater radius is a spot, which the blur makes round whatever it is. */
 #define SPOT_PIXELS 3.2f
-enum { MIN_OWN_EDGES = 7, MAX_STEMS = 1024, MAX_TRIED = 4096, CLUTTER_PLACES = 24 };
+enum { MIN_OWN_EDGES = 11, MAX_STEMS = 1024, MAX_TRIED = 4096, CLUTTER_PLACES = 24 };
 
 /* How many rays must show each trait, and how far it must stand out from the clutter at a radius of
  * one pixel; a longer wall needs less. */
@@ -33,14 +36,15 @@ struct proof {
 };
 
 /* Nothing else makes a closed ring or a wide disc, but crossed leaves and streaks make spots. */
-static const struct proof ring_proof = { 15, 11, 0, 10 }, spot_proof = { 16, 13, 12, 12 };
+static const struct proof ring_proof = { 15, 11, 0, 10 }, spot_proof = { 16, 12, 10, 12 };
 
 struct tillers {
 	const struct recipe *recipe;
 	struct centers *centers;
 	float *smooth, *scratch;
 	int factor, found, doubts, tries;
-	float min_radius, max_radius, min_contrast, clutter;
+	float min_radius, max_radius, min_slope, min_contrast, clutter;
+	bool second; /* look */
 	struct stem stem[MAX_STEMS], doubtful[MAX_STEMS];
 	struct center tried[MAX_TRIED];
 };
@@ -122,6 +126,9 @@ static bool admit(struct tillers *t, const struct stem *s)
 	const struct proof *proof = proof_for(s);
 	unsigned touching = 0;
 
+	if (t->second && !overlaps(t, s->x, s->y, s->radius + LEANING_PIXELS, 1))
+		return false;
+
 	if (t->found == MAX_STEMS || overlaps(t, s->x, s->y, s->radius, MIN_APART))
 		return false;
 	for (int i = 0; i < t->found; i++)
@@ -136,7 +143,7 @@ static bool admit(struct tillers *t, const struct stem *s)
 static void try_centers(struct tillers *t, const struct center *centers, int count,
 			const float *slice, struct extent size)
 {
-	t->found = t->doubts = t->tries = 0;
+	t->doubts = t->tries = 0;
 	for (int i = 0; i < count && t->doubts < MAX_STEMS; i++) {
 		struct stem *s = &t->doubtful[t->doubts];
 
@@ -148,6 +155,28 @@ static void try_centers(struct tillers *t, const struct center *centers, int cou
 		for (int i = 0; i < t->doubts; i++)
 			admit(t, &t->doubtful[i]);
 	}
+}
+
+static void look(struct tillers *t, const float *slice, struct extent size, float max_radius)
+{
+	const struct center *centers;
+	int count = centers_find(t->centers, &centers, slice, size, t->min_slope,
+				 t->min_radius - 0.25f, max_radius);
+
+	if (!t->found)
+		t->clutter = stem_clutter(centers, MIN(count, CLUTTER_PLACES), slice, size);
+	try_centers(t, centers, count, slice, size);
+}
+
+/* A faint stem that leans on a bright one has no edge of its own there, until that one is gone. */
+static void look_again(struct tillers *t, const float *slice, struct extent size)
+{
+	if (slice != t->smooth)
+		memcpy(t->smooth, slice, extent_count(size) * sizeof(float));
+	for (int i = 0; i < t->found; i++)
+		stem_erase(&t->stem[i], t->smooth, size);
+	t->second = true;
+	look(t, t->smooth, size, fminf(t->max_radius, FAINT_RADII * t->min_radius));
 }
 
 static void report(const struct tillers *t, const struct stem *s, const struct grid *grid,
@@ -170,8 +199,6 @@ static bool run(void *self, const struct image *image, struct result *result)
 	float noise = imageops_noise(slice, extent_count(size)),
 	      per_mm = (float)(0.5 / image->grid.pixel_mm / t->factor);
 	float least = (float)limits->min_contrast_per_mm;
-	const struct center *centers;
-
 	if (size.nx < 5 || size.ny < 5)
 		return true;
 	if (noise > NOISY_SHARE * least) {
@@ -183,12 +210,12 @@ static bool run(void *self, const struct image *image, struct result *result)
 	t->min_radius = per_mm * (float)limits->min_diameter_mm;
 	t->max_radius = per_mm * (float)limits->max_diameter_mm;
 	t->min_contrast = fmaxf(least, CONTRAST_SIGMAS * noise);
-	int count = centers_find(t->centers, &centers, slice, size,
-				 fmaxf(SLOPE_SIGMAS * noise, least / 3), t->min_radius - 0.25f,
-				 t->max_radius);
-
-	t->clutter = stem_clutter(centers, MIN(count, CLUTTER_PLACES), slice, size);
-	try_centers(t, centers, count, slice, size);
+	t->min_slope = fmaxf(SLOPE_SIGMAS * noise, least / 3);
+	t->found = 0;
+	t->second = false;
+	look(t, slice, size, t->max_radius);
+	if (t->found)
+		look_again(t, slice, size);
 	for (int i = 0; i < t->found; i++)
 		report(t, &t->stem[i], &image->grid, result);
 	return true;

@@ -20,7 +20,8 @@ struct layout {
 /* libtiff's handler is global before release 4.5. */
 static _Thread_local struct error *complaint;
 
-__attribute__((format(printf, 2, 0))) static void keep_message(const char *module, const char *format, va_list args)
+__attribute__((format(printf, 2, 0))) static void keep_message(const char *module,
+							       const char *format, va_list args)
 {
 	(void)module;
 	if (complaint && !*complaint->text)

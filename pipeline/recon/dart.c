@@ -207,7 +207,8 @@ static const struct buffer *run(void *self, const struct task *task)
 	d->levels = levels_given(s->recipe->levels);
 	load(d, task, phase);
 	memset(d->before, 0, s->voxels * sizeof(float));
-	/* That move must be paid for, however few iterations there are, and a step there costs as much. */
+	/* That move must be paid for, however few iterations there are, and a step there costs as
+	 * much. */
 	early.stop_ns -= 2 * d->refine_ns;
 	struct pace pace = pace_start(s, &early);
 

@@ -96,12 +96,14 @@ static void estimate_outline(struct support *sp, const struct scan *s)
 	traces_find(sp->traces, s, EDGE_SHARE);
 	traces_hull(sp->traces, s, cell_mm, &sp->outline);
 	struct fit circle = { .terms = 3 }, oval = { .terms = 5 };
-	double circle_mm = fit_shape(sp, s, &circle), oval_mm = narrow ? fit_shape(sp, s, &oval) : INFINITY;
+	double circle_mm = fit_shape(sp, s, &circle),
+	       oval_mm = narrow ? fit_shape(sp, s, &oval) : INFINITY;
 	bool is_oval = oval_mm < OVAL_SHARE * circle_mm;
 	double misfit_mm = is_oval ? oval_mm : circle_mm;
 
 	if (misfit_mm < MAX_MISFIT_CELLS * cell_mm)
-		clip_to_shape(&sp->outline, is_oval ? &oval : &circle, is_oval ? misfit_mm + OVAL_SLACK * oval.x[2] : misfit_mm);
+		clip_to_shape(&sp->outline, is_oval ? &oval : &circle,
+			      is_oval ? misfit_mm + OVAL_SLACK * oval.x[2] : misfit_mm);
 }
 
 static void resample(uint8_t *mask, const struct grid *g, const uint8_t *source,

@@ -241,7 +241,8 @@ int notify_listen(void)
 	struct sockaddr_un address = { AF_UNIX, "notify" };
 	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
 
-	require(!bind(fd, (struct sockaddr *)&address, sizeof(address)), "cannot bind the notify socket");
+	require(!bind(fd, (struct sockaddr *)&address, sizeof(address)),
+		"cannot bind the notify socket");
 	return fd;
 }
 
@@ -250,7 +251,9 @@ const char *notify_await(int fd, const char *prefix)
 	static char text[512];
 
 	do {
-		ssize_t size = poll(&(struct pollfd){ fd, POLLIN, 0 }, 1, PATIENCE_MS) == 1 ? recv(fd, text, sizeof(text) - 1, 0) : -1;
+		ssize_t size = poll(&(struct pollfd){ fd, POLLIN, 0 }, 1, PATIENCE_MS) == 1
+				       ? recv(fd, text, sizeof(text) - 1, 0)
+				       : -1;
 
 		require(size >= 0, "no notice of %s", prefix);
 		text[size] = 0;
@@ -260,7 +263,9 @@ const char *notify_await(int fd, const char *prefix)
 
 const char *json_text(const json_t *json, const char *path)
 {
-	return json_is_string(request_find(json, path)) ? json_string_value(request_find(json, path)) : "";
+	return json_is_string(request_find(json, path))
+		       ? json_string_value(request_find(json, path))
+		       : "";
 }
 
 double json_number(const json_t *json, const char *path)
