@@ -128,8 +128,12 @@ static void run(struct lane *l, int signals)
 		}
 		/* ZeroMQ's descriptor fires only after the socket has been read until it is empty.
 		 */
-		bool more = reading && read_frames(l, clock_now_ns() + STRETCH_NS);
-		int64_t next_ns = lane_tick(l, clock_now_ns()),
+		int64_t start_ns = clock_now_ns();
+		bool more = reading && read_frames(l, start_ns + STRETCH_NS);
+		/* If this thread was held up just now, frames may be waiting: that is no silence.
+		 */
+		int64_t now_ns = clock_now_ns();
+		int64_t next_ns = lane_tick(l, MIN(now_ns, start_ns + 4 * STRETCH_NS)),
 			wait_ns = MIN(next_ns, tend_ns) - clock_now_ns();
 		struct timespec wait = clock_timespec(more ? 0 : MAX(wait_ns, 0));
 

@@ -16,7 +16,7 @@
 #define fminf fmin
 #define fmaxf fmax
 #elif defined(__CUDACC__)
-#define ENTRY extern "C" __global__ __launch_bounds__(GROUP_THREADS)
+#define ENTRY extern "C" __global__ __launch_bounds__(GROUP_THREADS, 2)
 #define HELPER static __device__ __forceinline__
 #define GLOBAL
 #define SHARED __shared__

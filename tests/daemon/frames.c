@@ -189,7 +189,7 @@ START_TEST(an_unfinished_object_is_unknown)
 	plant_expect(p, "b", "ok");
 	plant_send(p, "b", p->good);
 	plant_expect(p, "b", "ok");
-	ck_assert_ptr_null(plant_verdict(p, 600));
+	ck_assert_ptr_null(plant_verdict(p, 1300));
 	plant_close(p);
 }
 END_TEST

@@ -61,8 +61,9 @@ START_TEST(a_reload_comes_between_objects)
 
 	plant_send_views(p, "old", p->holed, 0, 30);
 	plant_await(p, "\"open_objects\":1", true);
-	file_put("lane.yaml", "line: renamed\nclassify: {rules: {void: {max_count: "
-			      "99}}}\nreconstruct: {method: sart}");
+	file_put("lane.yaml",
+		 "verdict: {idle_ms: 15000}\nline: renamed\nclassify: {rules: {void: {max_count: "
+		 "99}}}\nreconstruct: {method: sart}");
 	kill(p->pid, SIGHUP);
 	plant_await(p, "\"reloads\":1", true);
 	plant_send_views(p, "old", p->holed, 30, 60);

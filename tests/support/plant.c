@@ -18,7 +18,7 @@ const char small_rig[] = "detector: {cells: 64, pitch_mm: 1}\n"
 			 "motion: {views: 60, step_deg: 6}\n"
 			 "reconstruct: {threads: 1, filter: hann}\n"
 			 "classify: {kind: voids}\n"
-			 "verdict: {budget_ms: 20000, idle_ms: 400}\n";
+			 "verdict: {budget_ms: 20000, idle_ms: 1000}\n";
 
 static float *scan_with(struct plant *p, bool findings)
 {
