@@ -51,8 +51,10 @@ $(BUILD)/tomogate: $(call objects,tools/main.c) $(ARCHIVE)
 $(BUILD)/controller: $(call objects,examples/controller.c)
 	$(link)
 
-$(call objects,pipeline/cpu/avx2.c): FILE_FLAGS := $(AVX2_FLAGS)
-$(call objects,pipeline/cpu/avx512.c): FILE_FLAGS := $(AVX512_FLAGS)
+# gcc will not unroll a loop whose condition has one of these checks in it.
+UNROLLABLE := $(if $(SANITIZE),-fno-sanitize=signed-integer-overflow$(COMMA)integer-divide-by-zero)
+$(call objects,pipeline/cpu/avx2.c): FILE_FLAGS := $(AVX2_FLAGS) $(UNROLLABLE)
+$(call objects,pipeline/cpu/avx512.c): FILE_FLAGS := $(AVX512_FLAGS) $(UNROLLABLE)
 
 # Files that are embedded.
 $(call objects,gpu/opencl.c): gpu/kernels.cl gpu/launch.h

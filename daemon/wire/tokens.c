@@ -60,7 +60,7 @@ static bool parse_item(struct parser *p, int depth)
 
 	if (t == p->end || depth > MAX_NESTING || !p->rest.size || claims_too_much(p->rest))
 		return false;
-	*p->next++ = (struct token){ TOKEN_OTHER };
+	*p->next++ = (struct token){ .type = TOKEN_OTHER };
 	struct cbor_decoder_result step =
 		cbor_stream_decode(p->rest.data, p->rest.size, &p->callbacks, t);
 

@@ -201,10 +201,8 @@ static void smooth_flesh(struct fruit *f)
 
 		for (int i = 0; i < nx; i++) {
 			weight[i] =
-				(weight[i] > edge) & (((float)i - x0) * ((float)i - x0) + y * y >
-						      core * core)
-					? 1
-					: 0;
+				(float)((weight[i] > edge) &
+					(((float)i - x0) * ((float)i - x0) + y * y > core * core));
 			change[i] *= weight[i];
 		}
 	}

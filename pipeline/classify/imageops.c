@@ -149,7 +149,7 @@ VECTORISED void imageops_depth(float *depth, const uint8_t *mask, int *scratch, 
 
 		for (int i = 0; i < nx; i++)
 			scratch[j * nx + i] =
-				mask[j * nx + i] * ((i < 2) | (i >= nx - 2) ? SIDE : inner);
+				mask[j * nx + i] * (((i < 2) | (i >= nx - 2)) ? SIDE : inner);
 	}
 	sweep(scratch, nx, ny, 1);
 	sweep(scratch, nx, ny, -1);

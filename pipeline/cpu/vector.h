@@ -8,12 +8,7 @@
 #include "pipeline/cpu/kernels.h"
 
 #define INLINED static inline __attribute__((always_inline))
-/* The sanitizers' checks in a loop's condition make the compiler refuse the hint. */
-#ifdef TOMOGATE_SANITIZED
-#define UNROLLED
-#else
 #define UNROLLED _Pragma("GCC unroll 16")
-#endif
 
 typedef float vec __attribute__((vector_size(4 * LANES)));
 typedef int ivec __attribute__((vector_size(4 * LANES)));

@@ -51,11 +51,12 @@ VECTORISED static void counts_to_attenuation(float *restrict cells, const float 
 	for (int i = 0; i < n; i++) {
 		float x = cells[i], t = (x - dark[i]) * gain[i];
 		float p = -fast_log(fabsf(t)),
-		      empty = (x <= 0) & (dark[i] > 0) ? CELL_DROPPED : CELL_STARVED;
+		      empty = ((x <= 0) & (dark[i] > 0)) ? CELL_DROPPED : CELL_STARVED;
 
 		p = t <= MIN_TRANSMISSION ? empty : p;
-		cells[i] =
-			(gain[i] > 0) & (fabsf(t) <= FLT_MAX) & (x < saturation) ? p : CELL_UNKNOWN;
+		cells[i] = ((gain[i] > 0) & (fabsf(t) <= FLT_MAX) & (x < saturation))
+				   ? p
+				   : CELL_UNKNOWN;
 	}
 }
 
@@ -79,7 +80,7 @@ VECTORISED static struct census check_attenuation(float *restrict cells, const f
 
 		not_finite += !finite;
 		large += finite & !sane;
-		cells[i] = sane & (gain[i] > 0) ? cells[i] : CELL_UNKNOWN;
+		cells[i] = (sane & (gain[i] > 0)) ? cells[i] : CELL_UNKNOWN;
 	}
 	return (struct census){ .not_finite = not_finite, .saturated = large, .lit = n };
 }
