@@ -12,7 +12,7 @@ if (study eq "regions") {
 	set logscale xy
 	set title "Speed-up over plain C on the whole field"
 	set xlabel "AMER's rectangle, % of the field"
-	set key bottom left
+	set key top right
 	set yrange [0.3:2000]
 	plot "regions.txt" using 1:(1) title "plain", "" using 1:($3/$4) title "AMER", \
 		"" using 1:($3/$5) title "vectorised", "" using 1:($3/$6) title "both"
