@@ -24,7 +24,7 @@ $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(ARCHIVE)
 $(BUILD)/fake-cuda/libcuda.so.1: $(wildcard tests/gpu/fake/*) gpu/kernels.cl gpu/launch.h gpu/cuda_api.h | packages
 	@mkdir -p $(@D)
 	@$(SAY) "  LINK $@"
-	@$(COMPILE) -isystem $(CUDA_INCLUDE) -shared -fPIC -Wl,-soname,$(@F) -o $@ $(filter %.c,$^) -lm
+	@$(COMPILE) -isystem $(CUDA_INCLUDE) -shared -fPIC -ftls-model=initial-exec -Wl,-soname,$(@F) -o $@ $(filter %.c,$^) -lm
 $(call objects,tests/gpu/cuda.c): FILE_FLAGS := $(if $(NVCC),-DHAVE_FAKE_CUDA)
 
 test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA)

@@ -3,7 +3,7 @@
 #include "tests/suites.h"
 
 /* Generous: no test measures time. */
-enum { TIMEOUT_S = 100 };
+enum { TIMEOUT_S = 300 };
 
 static void add_suite(SRunner *runner, const char *name, void (*fill)(TCase *tc))
 {

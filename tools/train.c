@@ -11,13 +11,13 @@
 #include "tools/commands.h"
 #include "tools/files/scans.h"
 
-enum { EXAMPLES = 200000, MIN_PER_SLICE = 1024 };
+enum { MIN_PER_SLICE = 1024 };
 /* A slice whose usual value would make the grid this opaque is in some other unit. */
 #define MAX_ATTENUATION 60
 
 struct course {
 	const char *out, *dense;
-	int nodes, epochs, seed;
+	int nodes, epochs, examples, seed;
 	double noise, validation_percent;
 	struct config *config;
 	struct arena arena;
@@ -85,7 +85,7 @@ static void show_progress(int epoch, double training_error, double validation_er
 static int teach(struct course *c, const struct command_line *line, struct error *err)
 {
 	const struct recipe *r = &c->config->recipe;
-	int slices = line->operands, each = MAX(EXAMPLES / slices, MIN_PER_SLICE);
+	int slices = line->operands, each = MAX(c->examples / slices, MIN_PER_SLICE);
 	int held = (int)CLAMP(lround(slices * c->validation_percent / 100), 1, slices - 1);
 	struct examples *maker = examples_create(r, c->noise, c->be, &c->arena);
 	struct example *all = arena_new(&c->arena, struct example, (size_t)each * slices);
@@ -141,9 +141,12 @@ static int set_up(struct course *c, struct command_line *line)
 
 int command_train(int argc, char **argv)
 {
-	struct course c = {
-		.nodes = 4, .epochs = 100, .seed = 1, .noise = 0.005, .validation_percent = 20
-	};
+	struct course c = { .nodes = 4,
+			    .epochs = 100,
+			    .examples = 200000,
+			    .seed = 1,
+			    .noise = 0.005,
+			    .validation_percent = 20 };
 	const struct option_row options[] = {
 		{ "out", "MODEL", "the file to write", OPTION_TEXT, &c.out, 0, 0 },
 		{ "dense", "FILE",
@@ -152,6 +155,8 @@ int command_train(int argc, char **argv)
 		{ "nodes", "N", "hidden nodes, 4 or 8 (4)", OPTION_INT, &c.nodes, 4,
 		  MAX_HIDDEN_NODES },
 		{ "epochs", "N", "at most this many (100)", OPTION_INT, &c.epochs, 1, 1e5 },
+		{ "examples", "N", "pixels to learn from, over all slices (200000)", OPTION_INT,
+		  &c.examples, 1000, 1e7 },
 		{ "noise", "X", "the detector's relative noise in air (0.005)", OPTION_REAL,
 		  &c.noise, 0, 1 },
 		{ "validation", "PERCENT", "of the slices to hold out (20)", OPTION_REAL,

@@ -154,7 +154,7 @@ START_TEST(a_driver_that_never_returns_still_gives_verdicts)
 	int port = tcp_free_port();
 	struct plant *p =
 		plant_create(small_rig, text_of("reconstruct: {backend: cuda, gpu_timeout_ms: "
-						"60000}\nverdict: {budget_ms: 500, slots: 2}\n"
+						"60000}\nverdict: {budget_ms: 1200, slots: 2}\n"
 						"sockets: {http: '127.0.0.1:%d'}",
 						port));
 

@@ -35,7 +35,7 @@ START_TEST(a_trained_network_beats_fbp_on_an_unseen_apple)
 			 "'motion={views: 200, step_deg: 1.8}' --out d")
 			   .status);
 	struct outcome o =
-		shell("tomogate train -c rig.yaml --epochs 25 --out model.json %s",
+		shell("tomogate train -c rig.yaml --examples 15000 --epochs 25 --out model.json %s",
 		      _i ? "--dense d/line.yaml d/apple-*.tif" : "s/slices/apple-00[0-4].tif");
 
 	ck_assert_msg(!o.status, "%s", o.err);
@@ -58,7 +58,8 @@ static const char *const refusals[][2] = {
 START_TEST(a_model_is_seeded_and_tied_to_its_rig)
 {
 	make_apples();
-	ck_assert(!shell("for m in model again; do tomogate train -c rig.yaml --epochs 1 --out "
+	ck_assert(!shell("for m in model again; do tomogate train -c rig.yaml --examples 2000 "
+			 "--epochs 1 --out "
 			 "$m.json s/slices/apple-00[01].tif; done; cmp model.json again.json")
 			   .status);
 	for (int i = 0; i < COUNT_OF(refusals); i++) {
