@@ -148,7 +148,7 @@ int key_assign(const struct key *key, struct config *c, const struct value *valu
 	if (word && !*word)
 		return fail(err, EINVAL, "it has no value; write ~ for the default");
 	for (int i = 0; i < value->words.count; i++)
-		if (strstr(value->words.at[i], TEXT_UNREADABLE))
+		if (value->words.at[i] && strstr(value->words.at[i], TEXT_UNREADABLE))
 			return fail(err, EINVAL,
 				    "its value is in an unknown encoding; save the file as UTF-8");
 	if (word && means_unset(key, word))

@@ -261,8 +261,3 @@ const struct image *inspector_image(const struct inspector *in)
 {
 	return &in->image;
 }
-
-const struct backend *inspector_backend(const struct inspector *in)
-{
-	return in->engine.be;
-}

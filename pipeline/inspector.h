@@ -36,7 +36,5 @@ void inspector_run(struct inspector *in, const struct inspection *job, struct re
 
 /* What the last run reconstructed; its grid is empty if that was nothing. */
 const struct image *inspector_image(const struct inspector *in);
-/* The back end in use. */
-const struct backend *inspector_backend(const struct inspector *in);
 
 #endif

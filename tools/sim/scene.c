@@ -7,11 +7,6 @@
 static const struct scene *const scenes[] = { &scene_pot,  &scene_stressed, &scene_apple,
 					      &scene_part, &scene_solder,   &scene_disc };
 
-const struct scene *scene_at(int index)
-{
-	return index < COUNT_OF(scenes) ? scenes[index] : NULL;
-}
-
 const struct scene *scene_named(const char *name)
 {
 	for (int i = 0; i < COUNT_OF(scenes); i++)

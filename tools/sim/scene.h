@@ -19,8 +19,7 @@ struct scene {
 extern const struct scene scene_pot, scene_stressed, scene_apple, scene_part, scene_solder,
 	scene_disc;
 
-/* Both give NULL if there is none. */
-const struct scene *scene_at(int index);
+/* NULL if there is none. */
 const struct scene *scene_named(const char *name);
 
 /* The same seed and index give the same specimen. */

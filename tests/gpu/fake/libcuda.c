@@ -129,7 +129,7 @@ static CUresult release(void *at, bool pinned)
 
 static void run_until(CUstream s, long until)
 {
-	while (s && s->done < until) {
+	while (s && s->first && s->done < until) {
 		struct work *w = s->first;
 
 		if (w->kind == COPY)
