@@ -54,8 +54,8 @@ INLINED void vec_transpose(vec *block)
 
 #define TILE_WINDOW 8
 #define LARGE_TILE ((struct tile_shape){ .width = 4, .vectors = 8, .group = 2, .channels = 1 })
-#define SMALL_TILE ((struct tile_shape){ 4, 4, 1, 1 })
-#define SHARED_TILE ((struct tile_shape){ 4, 2, 1, BACKPROJECT_CHANNELS })
+#define SMALL_TILE ((struct tile_shape){ 4, 4, 1, 1, false })
+#define SHARED_TILE ((struct tile_shape){ 4, 2, 1, BACKPROJECT_CHANNELS, false })
 
 struct tile_window {
 	vec cells;

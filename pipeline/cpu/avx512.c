@@ -32,8 +32,8 @@ INLINED void vec_transpose(vec *block)
 
 #define TILE_WINDOW 32
 #define LARGE_TILE ((struct tile_shape){ .width = 16, .vectors = 16, .group = 16, .channels = 1 })
-#define SMALL_TILE ((struct tile_shape){ 8, 4, 2, 1 })
-#define SHARED_TILE ((struct tile_shape){ 8, 2, 2, BACKPROJECT_CHANNELS })
+#define SMALL_TILE ((struct tile_shape){ 8, 4, 2, 1, false })
+#define SHARED_TILE ((struct tile_shape){ 8, 2, 2, BACKPROJECT_CHANNELS, false })
 
 struct tile_window {
 	vec lo, hi;

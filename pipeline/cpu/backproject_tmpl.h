@@ -10,20 +10,26 @@
 
 #include "pipeline/cpu/rays.h"
 
-/* Views whose windows stay in the first-level cache from one tile to the next. */
-enum { VIEW_CHUNK = 112, MAX_VECTORS = 16, MAX_GROUPS = 8 };
+/* Views whose windows stay in the second-level cache from one tile to the next. */
+enum { VIEW_CHUNK = 384, MAX_VECTORS = 16, MAX_GROUPS = 4 };
+
+/* Each view is a stream of its own, too many for the processor to foresee. */
+enum { FETCH_AHEAD = 3, LINE_FLOATS = 16 };
 
 /* Rows over which a pixel's cell is taken to move at a constant rate. */
 enum { SEGMENT_ROWS = 4 };
 
 /* A shape is used only while its series is right to this share of a cell. */
 #define MAX_SERIES_ERROR 0.01f
+/* A segment's rows share one weight while that is right to this share. */
+#define MAX_WEIGHT_ERROR 1e-3f
 
 struct tile_shape {
 	int width;   /* pixels; a vector covers LANES / width rows */
 	int vectors; /* stacked downwards */
 	int group;   /* vectors that share a window */
 	int channels;
+	bool stepped; /* the weight changes only from segment to segment */
 };
 
 /* The maps of a chunk, one array to a coefficient. */
@@ -59,6 +65,7 @@ INLINED void aim_tile(struct aim *aim, const struct chunk *c, struct tile_shape 
 	const float group_rows = (float)shape_rows(s, s.group),
 		    cells = (float)job->geometry.sino.cells;
 	const int power = job->weight_power;
+	const float step_rows = s.stepped ? SEGMENT_ROWS : rows;
 
 	for (int v = 0; v < c->views; v += LANES) {
 		vec ux = vec_load(c->ux + v), uy = vec_load(c->uy + v);
@@ -67,6 +74,7 @@ INLINED void aim_tile(struct aim *aim, const struct chunk *c, struct tile_shape 
 		vec u = (vec_load(c->u0 + v) + ux * x + uy * y) * r, b = (uy - u * wy) * r,
 		    q = wy * r;
 		vec weight = power == 2 ? r * r : power == 1 ? r : vec_set(1), first = { 0 };
+		vec per_row = weight * q * (float)-power;
 
 		UNROLLED
 		for (int g = 0; g < s.vectors / s.group; g++) {
@@ -85,9 +93,10 @@ INLINED void aim_tile(struct aim *aim, const struct chunk *c, struct tile_shape 
 		vec_store(aim->b + v, b);
 		vec_store(aim->p + v, wx * r);
 		vec_store(aim->q + v, q);
-		vec_store(aim->g0 + v, weight * (float)(1 - power));
+		vec_store(aim->g0 + v,
+			  weight * (float)(1 - power) + per_row * ((step_rows - rows) / 2));
 		vec_store(aim->g1 + v, weight * (float)power);
-		vec_store(aim->dweight + v, weight * q * ((float)-power * rows));
+		vec_store(aim->dweight + v, per_row * step_rows);
 		vec_store(aim->bend + v, b * q * (-2 * SEGMENT_ROWS * rows));
 	}
 }
@@ -95,7 +104,7 @@ INLINED void aim_tile(struct aim *aim, const struct chunk *c, struct tile_shape 
 INLINED void sum_tile(float *tile, const struct chunk *c, const struct aim *aim,
 		      struct tile_shape s, const struct backprojection *job)
 {
-	const int rows = shape_rows(s, 1);
+	const int rows = shape_rows(s, 1), segment = SEGMENT_ROWS / rows;
 	const vec lane = vec_iota(), lane_row = vec_floor(lane / (float)s.width);
 	const vec x = lane - lane_row * (float)s.width - 0.5f * (float)(s.width - 1);
 	const vec y = lane_row - 0.5f * (float)(shape_rows(s, s.vectors) - 1);
@@ -113,6 +122,11 @@ INLINED void sum_tile(float *tile, const struct chunk *c, const struct aim *aim,
 			 vec_set(aim->bend[v]) * 0.5f;
 		struct tile_window slope[BACKPROJECT_CHANNELS], intercept[BACKPROJECT_CHANNELS];
 
+		int soon = MIN(v + FETCH_AHEAD, c->views - 1);
+
+		for (int at = 0; at <= TILE_WINDOW; at += LINE_FLOATS)
+			__builtin_prefetch(c->rows + soon * view_stride + aim->window[0][soon] +
+					   at);
 		UNROLLED
 		for (int k = 0; k < s.vectors; k++) {
 			int g = k / s.group;
@@ -130,9 +144,10 @@ INLINED void sum_tile(float *tile, const struct chunk *c, const struct aim *aim,
 						  tile_window_at(&intercept[ch], index));
 			}
 			u += du;
-			weight += aim->dweight[v];
-			if ((k + 1) * rows % SEGMENT_ROWS == 0)
+			if ((k + 1) % segment == 0)
 				du += aim->bend[v];
+			if ((k + 1) % segment == 0 || !s.stepped)
+				weight += aim->dweight[v];
 		}
 	}
 	UNROLLED
@@ -234,7 +249,14 @@ static void backproject(float *image, const float *sino, const struct backprojec
 			sum_band(image + ch * extent_count(p->size),
 				 sino + ch * job->channel_stride, job, band, SHARED_TILE);
 	} else if (!job->channels && shape_fits(LARGE_TILE, p)) {
-		sum_band(image, sino, job, band, LARGE_TILE);
+		struct tile_shape stepped = LARGE_TILE;
+
+		stepped.stepped = true;
+		if ((float)job->weight_power * p->max_depth_slope * (SEGMENT_ROWS - 1) / 2 <
+		    MAX_WEIGHT_ERROR)
+			sum_band(image, sino, job, band, stepped);
+		else
+			sum_band(image, sino, job, band, LARGE_TILE);
 	} else if (!job->channels && shape_fits(SMALL_TILE, p)) {
 		sum_band(image, sino, job, band, SMALL_TILE);
 	} else {
