@@ -154,7 +154,9 @@ struct backend {
 	const struct backend_ops *ops;
 	const char *name; /* static: the word in `reconstruct.backend` */
 	char device[128];
-	bool remote; /* has memory of its own, so staging ahead pays */
+	/* It has memory of its own, so staging ahead pays. Otherwise a handle points to the floats.
+	 */
+	bool remote;
 	int error;
 	struct error why;
 };

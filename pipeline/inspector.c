@@ -10,6 +10,7 @@
 #include "pipeline/recon/method.h"
 #include "pipeline/roi/roi.h"
 #include "pipeline/roi/support.h"
+#include "pipeline/scan/head.h"
 #include "pipeline/scan/stripes.h"
 
 /* Iterations leave this many times the slowest recent classification, and a little more. */
@@ -20,6 +21,12 @@
 struct engine {
 	struct backend *be;
 	void *state;
+};
+
+/* Which scan some work was for. */
+struct claim {
+	const struct scan *scan;
+	uint64_t serial;
 };
 
 struct inspector {
@@ -33,15 +40,24 @@ struct inspector {
 	void *classifier;
 	struct pose *poses;
 	struct image image;
-	float *columns; /* a volume as the back end holds it */
+	float *downloaded; /* the volume, if the back end is remote */
+	float *slices;	   /* a panel's volume, in the image's order */
 	int64_t finish_ns;
 
 	int bay;
-	const struct scan *prefetched; /* into the other bay */
-	uint64_t prefetched_serial;
-	const struct scan *advanced;
-	double advance_ms;
+	struct claim prefetched; /* into the other bay */
+	struct claim located;	 /* by `roi` */
 };
+
+static struct claim claim_on(const struct scan *s)
+{
+	return (struct claim){ s, s->serial };
+}
+
+static bool claims(struct claim c, const struct scan *s)
+{
+	return c.scan == s && c.serial == s->serial;
+}
 
 static bool engine_init(struct engine *e, struct inspector *in, struct backend *be)
 {
@@ -66,8 +82,8 @@ int inspector_create(struct inspector **out, const struct recipe *recipe, struct
 	in->support = support_create(recipe, &in->arena);
 	in->classifier = classifier_create(recipe, &in->arena);
 	in->poses = arena_new(&in->arena, struct pose, recipe->views);
-	in->image.pixels = arena_new(&in->arena, float, voxels);
-	in->columns = recipe->rig.rows > 1 ? arena_new(&in->arena, float, voxels) : NULL;
+	in->downloaded = be->remote ? arena_new(&in->arena, float, voxels) : NULL;
+	in->slices = recipe->rig.rows > 1 ? arena_new(&in->arena, float, voxels) : NULL;
 	if (!engine_init(&in->engine, in, be) || (be != cpu && !engine_init(&in->spare, in, cpu)) ||
 	    in->arena.failed || !in->roi) {
 		inspector_destroy(in);
@@ -85,36 +101,81 @@ void inspector_destroy(struct inspector *in)
 	free(in);
 }
 
-bool inspector_works_ahead(const struct inspector *in)
+static int64_t lap(struct scan *s, int stage, int64_t since_ns)
 {
-	return in->method->advance && roi_is_fixed(in->recipe) && !in->engine.be->remote;
+	int64_t now_ns = clock_now_ns();
+
+	s->stage_ms[stage] += (double)(now_ns - since_ns) / 1e6;
+	return now_ns;
 }
 
-void inspector_advance(struct inspector *in, struct scan *scan, int views)
-{
-	struct backend *be = in->engine.be;
-	int64_t start_ns = clock_now_ns();
-
-	be->ops->stage(be, in->bay, scan->data, recipe_scan_count(in->recipe));
-	in->method->advance(in->engine.state, scan, be->ops->staged(be, in->bay), views);
-	in->advance_ms = (in->advanced == scan ? in->advance_ms : 0) + clock_ms_since(start_ns);
-	in->advanced = scan;
-}
-
-/* The corrections that need every view. */
-static void finish_scan(struct inspector *in, struct scan *s)
+/* Bring the first `views` views, which include the head, to their final values. */
+static void correct_views(struct inspector *in, struct scan *s, int views)
 {
 	int64_t start_ns = clock_now_ns();
 
-	if (s->finished)
-		return;
-	for (int view = 0; view < s->views; view++)
+	for (int view = s->corrected; view < views; view++)
 		if (s->state[view] != VIEW_GOOD)
 			memset(scan_view(s, view), 0,
 			       recipe_view_count(in->recipe) * sizeof(float));
-	s->rewritten = stripes_remove(in->stripes, s) > 0;
-	s->finished = true;
-	s->normalize_ms += clock_ms_since(start_ns);
+	if (!s->corrected) {
+		struct scan head = head_of(s, head_length(s->poses, in->recipe));
+
+		s->stripes = stripes_remove(in->stripes, &head);
+		s->serial += s->stripes > 0;
+		s->corrected = head.views;
+	}
+	for (; s->corrected < views; s->corrected++)
+		if (s->stripes && s->state[s->corrected] == VIEW_GOOD)
+			stripes_carry(s, s->corrected);
+	lap(s, STAGE_NORMALIZE, start_ns);
+}
+
+static void locate(struct inspector *in, const struct scan *s)
+{
+	if (claims(in->located, s))
+		return;
+	struct scan head = head_of(s, head_length(s->poses, in->recipe));
+
+	roi_find(in->roi, &head);
+	in->located = claim_on(s);
+}
+
+static bool method_works_ahead(const struct inspector *in)
+{
+	return in->method->advance && !in->engine.be->remote;
+}
+
+int inspector_first_advance(const struct inspector *in)
+{
+	return roi_is_fixed(in->recipe) && method_works_ahead(in) ? 1 : head_views(in->recipe);
+}
+
+void inspector_advance(struct inspector *in, struct scan *s, int views)
+{
+	const struct recipe *r = in->recipe;
+	struct backend *be = in->engine.be;
+	bool has_head =
+		s->corrected || (views >= head_views(r) && views >= head_length(s->poses, r));
+
+	if (has_head)
+		correct_views(in, s, views);
+	else if (!roi_is_fixed(r))
+		return;
+	int64_t at_ns = clock_now_ns();
+
+	if (has_head)
+		locate(in, s);
+	at_ns = lap(s, STAGE_ROI, at_ns);
+	if (!method_works_ahead(in) || !poses_equal(s->poses, r->poses, views))
+		return;
+	be->ops->stage(be, in->bay, s->data, recipe_scan_count(r));
+	in->method->advance(in->engine.state,
+			    &(struct task){ .scan = s,
+					    .views = be->ops->staged(be, in->bay),
+					    .region = roi_region(in->roi, r->poses) },
+			    views);
+	lap(s, STAGE_RECONSTRUCT, at_ns);
 }
 
 static const struct buffer *stage_views(struct inspector *in, struct scan *s)
@@ -124,9 +185,9 @@ static const struct buffer *stage_views(struct inspector *in, struct scan *s)
 	if (!in->method->filters)
 		return NULL;
 	in->bay ^= 1;
-	if (in->prefetched != s || in->prefetched_serial != s->serial)
+	if (!claims(in->prefetched, s))
 		be->ops->stage(be, in->bay, s->data, recipe_scan_count(in->recipe));
-	in->prefetched = NULL;
+	in->prefetched.scan = NULL;
 	return be->ops->staged(be, in->bay);
 }
 
@@ -138,10 +199,9 @@ static void prefetch(struct inspector *in, const struct inspection *job)
 
 	if (!next)
 		return;
-	finish_scan(in, next);
+	correct_views(in, next, next->views);
 	be->ops->stage(be, in->bay ^ 1, next->data, recipe_scan_count(in->recipe));
-	in->prefetched = next;
-	in->prefetched_serial = next->serial;
+	in->prefetched = claim_on(next);
 }
 
 static void columns_to_slices(float *slices, const float *columns, struct extent size)
@@ -179,11 +239,13 @@ static bool reconstruct(struct inspector *in, const struct inspection *job, stru
 	else
 		be->ops->settle(be);
 	if (be->error || !volume ||
-	    be->ops->download(be, size.nz > 1 ? in->columns : in->image.pixels, volume,
-			      extent_count(size)))
+	    (be->remote && be->ops->download(be, in->downloaded, volume, extent_count(size))))
 		return false;
+	float *columns = be->remote ? in->downloaded : volume->handle;
+
+	in->image.pixels = size.nz > 1 ? in->slices : columns;
 	if (size.nz > 1)
-		columns_to_slices(in->image.pixels, in->columns, size);
+		columns_to_slices(in->slices, columns, size);
 	for (int k = 0; task->support && k < size.nz; k++)
 		for (size_t i = 0; i < pixels; i++)
 			in->image.pixels[k * pixels + i] *= (float)task->support[i];
@@ -201,7 +263,7 @@ static bool reconstruct_somewhere(struct inspector *in, const struct inspection 
 	if (!done && in->engine.be->error && in->spare.be) {
 		in->engine = in->spare;
 		in->spare.be = NULL;
-		in->prefetched = NULL;
+		in->prefetched.scan = NULL;
 		done = reconstruct(in, job, task);
 	}
 	if (in->engine.be->error)
@@ -210,15 +272,7 @@ static bool reconstruct_somewhere(struct inspector *in, const struct inspection 
 	return done;
 }
 
-static int64_t lap(struct result *result, int stage, int64_t since_ns)
-{
-	int64_t now_ns = clock_now_ns();
-
-	result->stage_ms[stage] += (double)(now_ns - since_ns) / 1e6;
-	return now_ns;
-}
-
-void inspector_run(struct inspector *in, const struct inspection *job, struct result *result)
+static void judge(struct inspector *in, const struct inspection *job, struct result *result)
 {
 	struct scan *s = job->scan;
 	struct task task = { .scan = s,
@@ -228,13 +282,7 @@ void inspector_run(struct inspector *in, const struct inspection *job, struct re
 			     .stop_ns =
 				     job->stop_ns - RESERVE_FACTOR * in->finish_ns - RESERVE_NS };
 
-	result_reset(result);
-	result->backend = in->engine.be->name;
-	result->stage_ms[STAGE_RECONSTRUCT] = in->advanced == s ? in->advance_ms : 0;
-	in->advanced = NULL;
-	in->image.grid = result->region;
-	finish_scan(in, s);
-	result->stage_ms[STAGE_NORMALIZE] = s->normalize_ms;
+	correct_views(in, s, s->views);
 	if (!scan_sufficient(s, in->recipe, in->poses, result)) {
 		/* It may have been prefetched, and its slot is about to be used again. */
 		in->engine.be->ops->settle(in->engine.be);
@@ -242,19 +290,30 @@ void inspector_run(struct inspector *in, const struct inspection *job, struct re
 	}
 	int64_t at_ns = clock_now_ns();
 
-	task.region = roi_find(in->roi, s);
+	locate(in, s);
+	task.region = roi_region(in->roi, s->poses);
 	task.support = support_find(in->support, s, &task.region.grid);
-	at_ns = lap(result, STAGE_ROI, at_ns);
+	at_ns = lap(s, STAGE_ROI, at_ns);
 	bool done = reconstruct_somewhere(in, job, &task);
 
-	at_ns = lap(result, STAGE_RECONSTRUCT, at_ns);
+	at_ns = lap(s, STAGE_RECONSTRUCT, at_ns);
 	if (!done)
 		return;
 	result->region = in->image.grid = task.region.grid;
 	classifier_judge(in->classifier, in->recipe, &in->image, result);
-	int64_t took_ns = lap(result, STAGE_CLASSIFY, at_ns) - at_ns;
+	int64_t took_ns = lap(s, STAGE_CLASSIFY, at_ns) - at_ns;
 
 	in->finish_ns = MAX(took_ns, (7 * in->finish_ns + took_ns) / 8);
+}
+
+void inspector_run(struct inspector *in, const struct inspection *job, struct result *result)
+{
+	result_reset(result);
+	result->backend = in->engine.be->name;
+	in->image.grid = result->region;
+	judge(in, job, result);
+	memcpy(result->stage_ms, job->scan->stage_ms, sizeof(result->stage_ms));
+	result->stage_ms[STAGE_NORMALIZE] += job->scan->normalize_ms;
 }
 
 const struct image *inspector_image(const struct inspector *in)

@@ -26,15 +26,17 @@ int inspector_create(struct inspector **out, const struct recipe *recipe, struct
 		     struct backend *cpu, struct backend *scout, struct error *err);
 void inspector_destroy(struct inspector *in);
 
-/* True if inspector_advance() saves anything under this recipe. */
-bool inspector_works_ahead(const struct inspector *in);
-/* Work on the first `views` views, all good and at their nominal poses, while the rest arrive. */
+/* From this many views on, inspector_advance() has something to do; all of them if never. */
+int inspector_first_advance(const struct inspector *in);
+/* Work on the first `views` views, which are good and final, while the rest arrive. It changes no
+ * result. */
 void inspector_advance(struct inspector *in, struct scan *scan, int views);
 
 /* Never allocates. Any fault gives `unknown`. */
 void inspector_run(struct inspector *in, const struct inspection *job, struct result *result);
 
-/* What the last run reconstructed; its grid is empty if that was nothing. */
+/* What the last run reconstructed, until the next run or advance; its grid is empty if that was
+ * nothing. */
 const struct image *inspector_image(const struct inspector *in);
 
 #endif

@@ -129,7 +129,7 @@ static void store_view(struct intake *in, struct object *o, int view, struct pos
 		       recipe_view_count(&c->recipe) * sizeof(float));
 	normalize_view(s, view, c->flatfield, slot->full_scale);
 	/* Only views that cannot be replaced may be worked on early. */
-	slot->irregular |= !as_planned || o->shadow || o->on_belt;
+	slot->irregular |= o->shadow || o->on_belt;
 	if (o->held < s->views)
 		worker_offer(in->worker, slot);
 }

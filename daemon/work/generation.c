@@ -4,6 +4,7 @@
 
 #include "daemon/log.h"
 #include "gpu/gpu.h"
+#include "pipeline/scan/head.h"
 
 static int make_slots(struct generation *g, struct error *err)
 {
@@ -49,7 +50,8 @@ int generation_create(struct generation **out, struct config *config, struct err
 	}
 	if (p->be->remote)
 		gpu_set_timeout(p->be, config->gpu_timeout_ms);
-	g->works_ahead = inspector_works_ahead(p->inspector);
+	g->first_advance = inspector_first_advance(p->inspector);
+	g->head_views = head_views(&config->recipe);
 	log_line(LOG_INFO, "back end %s (%s): %s", p->be->name, p->be->device, p->why.text);
 	if (*config->warning.text)
 		log_line(LOG_WARNING, "%s", config->warning.text);

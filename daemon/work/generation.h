@@ -30,7 +30,7 @@ struct generation {
 	struct config *config;
 	struct processor processor;
 	struct slot *slots;
-	bool works_ahead;
+	int first_advance, head_views;
 };
 
 /* Takes the configuration, on failure too. Returns warmed up. */

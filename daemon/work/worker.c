@@ -8,7 +8,7 @@
 #include "pipeline/base/numeric.h"
 
 /* Views that are worked on together while an object turns. */
-enum { BATCH_VIEWS = 32 };
+enum { BATCH_VIEWS = 32, LEAST_VIEWS = 4 };
 /* What is not for the verdict waits until that has had the processors to itself. */
 #define AFTERWORK_DELAY_NS NS_PER_MS
 #define SURVEY_EVERY_NS (50 * NS_PER_MS)
@@ -180,7 +180,7 @@ struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t t
 		slot++;
 	if (slot < end) {
 		slot->owned = true;
-		slot->irregular = !g->works_ahead;
+		slot->irregular = false;
 		slot->regular_views = slot->offered_views = slot->ready_views =
 			slot->advanced_views = 0;
 		slot->ticket = ticket;
@@ -221,6 +221,7 @@ bool worker_is_done_with(struct worker *w, const struct generation *g)
 /* The batches end so that the last, which the verdict waits for, is the shortest. */
 void worker_offer(struct worker *w, struct slot *slot)
 {
+	const struct generation *g = slot->generation;
 	const struct scan *s = slot->scan;
 
 	if (slot->irregular)
@@ -230,7 +231,11 @@ void worker_offer(struct worker *w, struct slot *slot)
 	int left = s->views - slot->regular_views,
 	    fresh = slot->regular_views - slot->offered_views;
 
-	if (fresh < CLAMP(left, BATCH_VIEWS / 4, BATCH_VIEWS))
+	bool head_came =
+		slot->offered_views < g->head_views && slot->regular_views >= g->head_views;
+
+	if (slot->regular_views < g->first_advance ||
+	    (fresh < CLAMP(left, LEAST_VIEWS, BATCH_VIEWS) && !head_came))
 		return;
 	slot->offered_views = slot->regular_views;
 	thread_lock(&w->thread);

@@ -1,10 +1,12 @@
 #include "pipeline/classify/centers.h"
 
+#include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "pipeline/base/numeric.h"
 
-enum { MAX_CENTERS = 16384, RUN = 32 };
+enum { MAX_CENTERS = 16384, RUN = 1024 };
 #define MIN_OWN_SCORE 0.2f
 #define MIN_SCORE 5.2f
 
@@ -90,26 +92,28 @@ static void consider(struct centers *c, const float *p, int i, int j)
 	     gx * scale, gy * scale);
 }
 
-/* An edge that steep has at least this value on it, so dark runs need no gradients. */
-VECTORISED static void find_edges(struct centers *c, const float *slice, float min_slope)
+/* An edge that steep also has at least that value on it. */
+VECTORISED static void mark_steep(uint8_t *restrict steep, const float *restrict p, int count,
+				  int nx, float min_slope)
+{
+	for (int i = 0; i < count; i++)
+		steep[i] = (p[i] > min_slope) & (steepness(p + i, nx) > min_slope * min_slope);
+}
+
+static void find_edges(struct centers *c, const float *slice, float min_slope)
 {
 	const int nx = c->size.nx;
+	uint8_t steep[RUN];
 
 	for (int j = 2; j < c->size.ny - 2; j++) {
 		for (int first = 2; first < nx - 2; first += RUN) {
 			const float *p = slice + j * nx + first;
-			int count = MIN(RUN, nx - 2 - first), bright = 0, steep[RUN];
+			int count = MIN(RUN, nx - 2 - first);
 
-			for (int i = 0; i < count; i++)
-				bright |= p[i] > min_slope;
-			if (!bright)
-				continue;
-			for (int i = 0; i < count; i++)
-				steep[i] = (p[i] > min_slope) &
-					   (steepness(p + i, nx) > min_slope * min_slope);
-			for (int i = 0; i < count; i++)
-				if (steep[i])
-					consider(c, p + i, first + i, j);
+			mark_steep(steep, p, count, nx, min_slope);
+			for (const uint8_t *at = steep; (at = memchr(at, 1, steep + count - at));
+			     at++)
+				consider(c, p + (at - steep), first + (int)(at - steep), j);
 		}
 	}
 }

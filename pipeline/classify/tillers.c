@@ -168,15 +168,39 @@ static void look(struct tillers *t, const float *slice, struct extent size, floa
 	try_centers(t, centers, count, slice, size);
 }
 
+static void shift_stems(struct tillers *t, int dx, int dy)
+{
+	for (struct stem *s = t->stem; s < t->stem + t->found; s++) {
+		s->x += (float)dx;
+		s->y += (float)dy;
+	}
+}
+
 /* A faint stem that leans on a bright one has no edge of its own there, until that one is gone. */
 static void look_again(struct tillers *t, const float *slice, struct extent size)
 {
-	if (slice != t->smooth)
-		memcpy(t->smooth, slice, extent_count(size) * sizeof(float));
+	float max_radius = fminf(t->max_radius, FAINT_RADII * t->min_radius);
+	int left = size.nx, right = 0, top = size.ny, bottom = 0;
+
+	for (const struct stem *s = t->stem; s < t->stem + t->found; s++) {
+		int reach = (int)(s->radius + 3 * max_radius) + 2 * LEANING_PIXELS;
+
+		left = CLAMP((int)s->x - reach, 0, left);
+		top = CLAMP((int)s->y - reach, 0, top);
+		right = CLAMP((int)s->x + reach, right, size.nx);
+		bottom = CLAMP((int)s->y + reach, bottom, size.ny);
+	}
+	struct extent near = { right - left, bottom - top, 1 };
+
+	for (int j = 0; j < near.ny; j++)
+		memcpy(t->scratch + (size_t)j * near.nx, slice + (size_t)(top + j) * size.nx + left,
+		       near.nx * sizeof(float));
+	shift_stems(t, -left, -top);
 	for (int i = 0; i < t->found; i++)
-		stem_erase(&t->stem[i], t->smooth, size);
+		stem_erase(&t->stem[i], t->scratch, near);
 	t->second = true;
-	look(t, t->smooth, size, fminf(t->max_radius, FAINT_RADII * t->min_radius));
+	look(t, t->scratch, near, max_radius);
+	shift_stems(t, left, top);
 }
 
 static void report(const struct tillers *t, const struct stem *s, const struct grid *grid,

@@ -104,11 +104,8 @@ struct fbp *fbp_create(const struct fbp_setup *setup, struct backend *be, struct
 
 bool fbp_planned_for(const struct fbp *f, const struct pose *poses, const uint8_t *state)
 {
-	for (int k = 0; k < f->setup.views; k++)
-		if (poses[k].angle_deg != f->poses[k].angle_deg ||
-		    poses[k].position_mm != f->poses[k].position_mm || state[k] != f->state[k])
-			return false;
-	return f->arc_deg >= 0;
+	return f->arc_deg >= 0 && poses_equal(poses, f->poses, f->setup.views) &&
+	       !memcmp(state, f->state, f->setup.views);
 }
 
 static void update_weights(struct fbp *f, const struct pose *poses, const uint8_t *state)

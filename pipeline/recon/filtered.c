@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "pipeline/recon/taps.h"
-#include "pipeline/roi/roi.h"
 
 bool filtered_init(struct filtered *f, struct fbp_setup setup, const struct recipe *recipe,
 		   struct backend *be, struct arena *arena)
@@ -22,21 +21,20 @@ bool filtered_init(struct filtered *f, struct fbp_setup setup, const struct reci
 }
 
 /* Weights depend on the whole scan, so this bets that it will be complete and nominal. */
-void filtered_advance(void *self, const struct scan *scan, const struct buffer *staged, int views)
+void filtered_advance(void *self, const struct task *task, int views)
 {
 	struct filtered *f = self;
+	const struct scan *scan = task->scan;
 
 	if (f->scan != scan || f->serial != scan->serial) {
-		struct region whole = roi_whole(f->recipe);
-
-		fbp_plan(f->fbp, f->recipe->poses, f->all_good, &whole);
+		fbp_plan(f->fbp, f->recipe->poses, f->all_good, &task->region);
 		f->scan = scan;
 		f->serial = scan->serial;
 		f->done = 0;
 	}
 	views -= views % 2;
 	if (views > f->done) {
-		fbp_add(f->fbp, staged, f->done, views - f->done);
+		fbp_add(f->fbp, task->views, f->done, views - f->done);
 		f->done = views;
 	}
 }
@@ -58,7 +56,7 @@ const struct buffer *filtered_run(void *self, const struct task *task)
 {
 	struct filtered *f = self;
 	const struct scan *s = task->scan;
-	bool ahead = f->scan == s && f->serial == s->serial && !s->rewritten &&
+	bool ahead = f->scan == s && f->serial == s->serial &&
 		     fbp_planned_for(f->fbp, s->poses, s->state);
 	int done = ahead ? f->done : 0;
 

@@ -19,7 +19,7 @@ bool filtered_init(struct filtered *f, struct fbp_setup setup, const struct reci
 		   struct backend *be, struct arena *arena);
 
 /* As in struct method; `self` starts with a struct filtered. */
-void filtered_advance(void *self, const struct scan *scan, const struct buffer *staged, int views);
+void filtered_advance(void *self, const struct task *task, int views);
 const struct buffer *filtered_run(void *self, const struct task *task);
 
 #endif

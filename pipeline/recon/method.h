@@ -25,10 +25,9 @@ struct method {
 	int default_iterations, min_iterations;
 	/* The state lives in the arena and the back end. NULL on failure. */
 	void *(*create)(const struct recipe *recipe, struct backend *be, struct arena *arena);
-	/* Optional: work ahead on the first `views` views of a scan that is still arriving, on the
-	 * whole grid. `run` gives the same bits with or without it. */
-	void (*advance)(void *self, const struct scan *scan, const struct buffer *staged,
-			int views);
+	/* Optional: work ahead on the first `views` views of a scan that is still arriving, which
+	 * are good and at their nominal poses. `run` gives the same bits with or without it. */
+	void (*advance)(void *self, const struct task *task, int views);
 	/* The volume, perhaps still being computed; or NULL, with the result made `unknown`. */
 	const struct buffer *(*run)(void *self, const struct task *task);
 };

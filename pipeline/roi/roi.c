@@ -11,7 +11,10 @@ enum { BINNED_CELLS = 96 };
 #define MARGIN_PIXELS 4
 #define MARGIN_BINS 1.25
 
-/* A turned rectangle this large saves nothing over the upright grid. */
+/* An upright rectangle has the very pixels of the full grid, so a doubtful finding falls the same
+ * way in both. That is given up only for a turned one of less than this share of its area. */
+#define TURNED_SHARE 0.85
+/* A rectangle this large saves nothing over the full grid. */
 #define MAX_AREA_SHARE 0.75
 
 #define CURVE_SIGMAS 6
@@ -22,18 +25,51 @@ struct roi {
 	struct scout *scout;
 	struct polygon hull;
 	double margin_mm;
+	struct region found; /* with the cells that the traces cover */
 };
+
+static double area_of(struct grid g)
+{
+	return (double)g.size.nx * g.size.ny;
+}
+
+/* The least rectangle that is a part of the full grid. */
+static struct grid upright_rectangle(const struct roi *r)
+{
+	struct grid g = r->recipe->grid;
+	struct point lo = { INFINITY, INFINITY }, hi = { -INFINITY, -INFINITY };
+	double margin = r->margin_mm / g.pixel_mm - 0.5, last = g.size.nx - 1;
+
+	for (int i = 0; i < r->hull.count; i++) {
+		struct point at = grid_from_mm(&g, r->hull.at[i]);
+
+		lo = (struct point){ fmin(lo.x, at.x), fmin(lo.y, at.y) };
+		hi = (struct point){ fmax(hi.x, at.x), fmax(hi.y, at.y) };
+	}
+	lo = (struct point){ fmax(floor(lo.x - margin), 0), fmax(floor(lo.y - margin), 0) };
+	hi = (struct point){ CLAMP(ceil(hi.x + margin), lo.x, last),
+			     CLAMP(ceil(hi.y + margin), lo.y, last) };
+	struct point middle = grid_to_mm(&g, (lo.x + hi.x) / 2, (lo.y + hi.y) / 2);
+
+	g.size.nx = (int)(hi.x - lo.x) + 1;
+	g.size.ny = (int)(hi.y - lo.y) + 1;
+	g.x_mm = middle.x;
+	g.y_mm = middle.y;
+	return g;
+}
 
 static struct grid find_amer(struct roi *r, const struct scan *s)
 {
 	const struct grid *full = &r->recipe->grid;
-	struct grid g = polygon_rectangle(&r->hull, r->margin_mm, full->pixel_mm);
+	struct grid turned = polygon_rectangle(&r->hull, r->margin_mm, full->pixel_mm),
+		    g = upright_rectangle(r);
 
 	(void)s;
-	return (double)g.size.nx * g.size.ny > MAX_AREA_SHARE * full->size.nx * full->size.ny ||
-			       MAX(g.size.nx, g.size.ny) > 1.45 * full->size.nx
-		       ? *full
-		       : g;
+	if (area_of(turned) < TURNED_SHARE * area_of(g) &&
+	    MAX(turned.size.nx, turned.size.ny) < 1.45 * full->size.nx)
+		g = turned;
+	g.size.nz = full->size.nz;
+	return area_of(g) > MAX_AREA_SHARE * area_of(*full) ? *full : g;
 }
 
 /* Yang's curve: the sum over all views rises out of the noise where the object's reach begins. */
@@ -88,11 +124,6 @@ bool roi_is_fixed(const struct recipe *recipe)
 	return !methods[recipe->roi].find;
 }
 
-struct region roi_whole(const struct recipe *recipe)
-{
-	return (struct region){ recipe->grid, 0, recipe->rig.cells };
-}
-
 struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct arena *arena)
 {
 	struct roi *r = arena_new(arena, struct roi, 1);
@@ -101,6 +132,7 @@ struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct a
 	if (!r)
 		return NULL;
 	r->recipe = recipe;
+	r->found = (struct region){ recipe->grid, 0, recipe->rig.cells };
 	if (roi_is_fixed(recipe))
 		return r;
 	while (recipe->rig.cells / (2 * factor) >= BINNED_CELLS)
@@ -132,45 +164,46 @@ static void trim_slices(const struct roi *r, struct grid *g)
 	g->z_mm = grid_z_mm(full, 0.5 * (first + last));
 }
 
-/* The cells that the grid or the traces cover in any view. */
-static void find_active_cells(const struct roi *r, const struct scan *s, struct region *out)
+void roi_find(struct roi *r, const struct scan *s)
 {
 	const struct traces *t = r->traces;
-	double lo = s->cells, hi = 0;
 
+	if (roi_is_fixed(r->recipe))
+		return;
+	traces_find(r->traces, s, 0);
+	traces_hull(t, s, rig_cell_mm(&t->rig) / 2, &r->hull);
+	scout_widen(r->scout, t, s, &r->hull);
+	if (r->hull.count < 3)
+		polygon_include(&r->hull, (struct point){ 0, 0 });
+	r->found = (struct region){ methods[r->recipe->roi].find(r, s), s->cells, 0 };
+	if (s->rows > 1)
+		trim_slices(r, &r->found.grid);
 	for (int view = 0; view < s->views; view++) {
 		if (t->first[view] <= t->last[view]) {
-			lo = MIN(lo, t->first[view] * t->factor);
-			hi = MAX(hi, (t->last[view] + 1) * t->factor);
+			r->found.cell_lo = MIN(r->found.cell_lo, t->first[view] * t->factor);
+			r->found.cell_hi = MAX(r->found.cell_hi, (t->last[view] + 1) * t->factor);
 		}
-		for (int i = 0; i < r->hull.count && view % div_up(s->views, 32) == 0; i++) {
-			double cell = rig_cell_of(&r->recipe->rig, s->poses[view], r->hull.at[i]);
+	}
+}
+
+struct region roi_region(const struct roi *r, const struct pose *poses)
+{
+	const struct rig *rig = &r->recipe->rig;
+	struct region out = r->found;
+	double lo = out.cell_lo, hi = out.cell_hi;
+
+	for (int view = 0; view < r->recipe->views; view += div_up(r->recipe->views, 32)) {
+		for (int i = 0; i < r->hull.count; i++) {
+			double cell = rig_cell_of(rig, poses[view], r->hull.at[i]);
 
 			lo = MIN(lo, cell);
 			hi = MAX(hi, cell);
 		}
 	}
 
-	double margin = 2 * r->margin_mm / rig_cell_mm(&r->recipe->rig) + (hi - lo) / 100;
+	double margin = 2 * r->margin_mm / rig_cell_mm(rig) + (hi - lo) / 100;
 
-	out->cell_lo = (int)CLAMP(lo - margin, 0, s->cells - 1);
-	out->cell_hi = (int)CLAMP(hi + margin + 1, out->cell_lo + 1, s->cells);
-}
-
-struct region roi_find(struct roi *r, const struct scan *s)
-{
-	struct region out = roi_whole(r->recipe);
-
-	if (roi_is_fixed(r->recipe))
-		return out;
-	traces_find(r->traces, s, 0);
-	traces_hull(r->traces, s, rig_cell_mm(&r->traces->rig) / 2, &r->hull);
-	scout_widen(r->scout, r->traces, s, &r->hull);
-	if (r->hull.count < 3)
-		polygon_include(&r->hull, (struct point){ 0, 0 });
-	out.grid = methods[r->recipe->roi].find(r, s);
-	if (s->rows > 1)
-		trim_slices(r, &out.grid);
-	find_active_cells(r, s, &out);
+	out.cell_lo = (int)CLAMP(lo - margin, 0, rig->cells - 1);
+	out.cell_hi = (int)CLAMP(hi + margin + 1, out.cell_lo + 1, rig->cells);
 	return out;
 }

@@ -12,12 +12,14 @@ const char *roi_name(int index);
 
 /* True if the recipe's region is the same for every object. */
 bool roi_is_fixed(const struct recipe *recipe);
-struct region roi_whole(const struct recipe *recipe);
 
 /* `be` runs the scout and should be a CPU. NULL on failure. */
 struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct arena *arena);
 
-/* An empty scan gets a small region at the axis. */
-struct region roi_find(struct roi *r, const struct scan *s);
+/* Find the object in a scan, or in its head. An empty one gets a small region at the axis. */
+void roi_find(struct roi *r, const struct scan *s);
+
+/* The region that was found, with the cells that it covers at the recipe's number of poses. */
+struct region roi_region(const struct roi *r, const struct pose *poses);
 
 #endif

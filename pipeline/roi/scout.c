@@ -15,6 +15,8 @@ struct scout {
 	struct fbp *fbp;
 	struct region whole;
 	struct buffer *views;
+	struct pose *poses; /* of all the recipe's views; those past the scan's count as missing */
+	uint8_t *state;
 	float *image, samples[NOISE_SAMPLES];
 };
 
@@ -38,6 +40,8 @@ struct scout *scout_create(const struct traces *t, struct backend *be, struct ar
 	sc->whole = (struct region){ setup.grid, 0, t->rig.cells };
 	sc->fbp = fbp_create(&setup, be, arena);
 	sc->views = be->ops->alloc(be, (size_t)t->rig.cells * recipe->views);
+	sc->poses = arena_new(arena, struct pose, recipe->views);
+	sc->state = arena_new(arena, uint8_t, recipe->views);
 	sc->image = arena_new(arena, float, extent_count(setup.grid.size));
 	return arena->failed || be->error ? NULL : sc;
 }
@@ -61,7 +65,13 @@ void scout_widen(struct scout *sc, const struct traces *t, const struct scan *s,
 	const struct grid *g = &sc->whole.grid;
 	int pixels = g->size.nx * g->size.ny;
 
-	if (!sc->fbp || fbp_plan(sc->fbp, s->poses, s->state, &sc->whole) < FBP_MIN_ARC_DEG)
+	if (!sc->fbp)
+		return;
+	for (int view = 0; view < t->recipe->views; view++) {
+		sc->poses[view] = s->poses[MIN(view, s->views - 1)];
+		sc->state[view] = view < s->views ? s->state[view] : VIEW_MISSING;
+	}
+	if (fbp_plan(sc->fbp, sc->poses, sc->state, &sc->whole) < FBP_MIN_ARC_DEG)
 		return;
 	sc->be->ops->upload(sc->be, sc->views, t->binned, sc->views->count);
 	fbp_add(sc->fbp, sc->views, 0, s->views);

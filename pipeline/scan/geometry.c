@@ -5,9 +5,6 @@
 /* Kernels work in whole tiles, which may hang over the grid by this many pixels. */
 enum { TILE_OVERHANG = 16 };
 
-/* From this arc on, an offset detector's long side counts towards the field. */
-#define FULL_TURN_DEG 330
-
 static double inverse_distance(const struct rig *rig)
 {
 	return rig->beam == BEAM_PARALLEL ? 0 : 1 / rig->source_to_axis_mm;
@@ -61,6 +58,14 @@ struct rig rig_binned(const struct rig *rig, int factor)
 		out.center_row = (rig->center_row + 0.5) / factor - 0.5;
 	}
 	return out;
+}
+
+bool poses_equal(const struct pose *a, const struct pose *b, int views)
+{
+	for (int k = 0; k < views; k++)
+		if (a[k].angle_deg != b[k].angle_deg || a[k].position_mm != b[k].position_mm)
+			return false;
+	return true;
 }
 
 bool poses_on_belt(const struct pose *poses, int views)

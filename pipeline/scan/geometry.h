@@ -6,6 +6,9 @@
 
 #include "pipeline/backend.h"
 
+/* From this arc on, an offset detector's long side counts towards the field. */
+#define FULL_TURN_DEG 330
+
 enum beam { BEAM_PARALLEL, BEAM_FAN, BEAM_CONE };
 
 struct rig {
@@ -54,6 +57,7 @@ double rig_bearing_rad(const struct rig *rig, struct pose at);
 /* The same rig with cells, and a panel's rows, merged `factor` at a time; leftovers are dropped. */
 struct rig rig_binned(const struct rig *rig, int factor);
 
+bool poses_equal(const struct pose *a, const struct pose *b, int views);
 bool poses_on_belt(const struct pose *poses, int views);
 
 /* The angle between the extreme bearings, and one mean step more. */

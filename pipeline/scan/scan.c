@@ -33,6 +33,8 @@ struct scan *scan_create(const struct recipe *recipe, struct backend *be, struct
 		.state = arena_new(arena, uint8_t, recipe->views),
 		.air = arena_new(arena, float, recipe->views),
 		.mended = arena_new(arena, uint16_t, recipe_view_count(recipe)),
+		.erratic = arena_new(arena, uint8_t, recipe_view_count(recipe)),
+		.offset = arena_new(arena, float, recipe_view_count(recipe)),
 		.outline = arena_new(arena, uint8_t, recipe_slice_count(recipe)),
 	};
 	if (arena->failed || !s->data)
@@ -46,9 +48,11 @@ void scan_reset(struct scan *s, const struct recipe *recipe)
 	memcpy(s->poses, recipe->poses, s->views * sizeof(*s->poses));
 	memset(s->state, VIEW_MISSING, s->views);
 	memset(s->mended, 0, recipe_view_count(recipe) * sizeof(*s->mended));
-	s->has_outline = s->finished = s->rewritten = false;
+	s->has_outline = false;
+	s->stripes = s->corrected = 0;
 	s->serial++;
 	s->normalize_ms = 0;
+	memset(s->stage_ms, 0, sizeof(s->stage_ms));
 }
 
 int scan_count_views(const struct scan *s, int state)

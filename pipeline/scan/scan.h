@@ -27,9 +27,15 @@ struct scan {
 	uint16_t *mended; /* per cell of a view: in how many views it was replaced */
 	uint8_t *outline; /* on the grid; valid if `has_outline` */
 	bool has_outline;
-	bool finished, rewritten; /* by the inspector, and whether that changed good views */
-	uint64_t serial;	  /* differs for each object that the scan has held */
+	uint64_t serial; /* changes with each object, and whenever good views are rewritten */
 	double normalize_ms;
+
+	/* The inspector's: */
+	uint8_t *erratic; /* per cell of a view: it is replaced in every view */
+	float *offset;	  /* per cell of a view: what is taken off in every view */
+	int stripes;	  /* how many cells have either */
+	int corrected;	  /* the views that are free of them */
+	double stage_ms[STAGES];
 };
 
 /* NULL if the arena or the back end fails. */

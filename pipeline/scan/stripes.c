@@ -22,6 +22,7 @@ struct stripes {
 	uint8_t *flagged;
 	float *samples; /* per view */
 	struct scan *scan;
+	double arc_rad;
 	int row;
 };
 
@@ -90,8 +91,23 @@ static bool mirrored(const struct stripes *st, const float *values, int cell)
 	return false;
 }
 
+/* Zero the run of samples with the greatest sum; it may wrap round. */
+static void drop_worst_run(float *samples, int count, int length)
+{
+	float sum = 0, most = 0;
+	int start = 0;
+
+	for (int k = 1; k < count; k++) {
+		sum += samples[(k + length - 1) % count] - samples[k - 1];
+		if (sum > most)
+			most = sum, start = k;
+	}
+	for (int k = start; k < start + length; k++)
+		samples[k % count] = 0;
+}
+
 /* How far a cell strays from the median of its neighbours, leaving out the worst views: an edge or
- * a speck that passes by is there in only a few. */
+ * a speck that passes by is there in only a few, and a wire's trace turns round in one run. */
 static float strays(struct stripes *st, int cell)
 {
 	/* A window that is not centred would take any slope for a fault. */
@@ -108,11 +124,15 @@ static float strays(struct stripes *st, int cell)
 				row[cell] - median_around(row, st->scan->cells, cell, reach, 0));
 	}
 
+	double radius = fabs(cell - st->recipe->rig.center_cell);
+	int dwell = (int)(count * fmin(2 * sqrt(2 * REACH / radius) / st->arc_rad, 0.5));
+
+	drop_worst_run(st->samples, count, dwell);
 	float cap = quantile(st->samples, count, 1 - (3.0 + 0.02 * count) / count);
 
 	for (int k = 0; k < count; k++)
 		sum += MIN(st->samples[k], cap);
-	return st->score[cell] = sum / (float)count;
+	return st->score[cell] = sum / (float)(count - dwell);
 }
 
 static bool is_erratic(struct stripes *st, int cell)
@@ -139,30 +159,35 @@ static bool is_erratic(struct stripes *st, int cell)
 }
 
 /* The end of the run of flagged cells that starts at `lo`. */
-static int run_end(const struct stripes *st, int lo)
+static int run_end(const uint8_t *flagged, int cells, int lo)
 {
-	while (lo < st->scan->cells && st->flagged[lo])
+	while (lo < cells && flagged[lo])
 		lo++;
 	return lo;
+}
+
+static void bridge(float *row, const uint8_t *erratic, int cells)
+{
+	for (const uint8_t *at = erratic; (at = memchr(at, 1, erratic + cells - at));) {
+		int lo = (int)(at - erratic), hi = run_end(erratic, cells, lo);
+
+		mend_run(row, cells, lo, hi);
+		at = erratic + hi;
+	}
 }
 
 static int replace_erratic(struct stripes *st)
 {
 	struct scan *s = st->scan;
+	uint8_t *erratic = s->erratic + (size_t)st->row * s->cells;
 	int count = 0;
 
 	for (int i = 0; i < s->cells; i++)
 		st->score[i] = NAN;
 	for (int i = 0; i < s->cells; i++)
-		st->flagged[i] = is_erratic(st, i);
-	for (int lo = 0; lo < s->cells; lo++) {
-		int hi = run_end(st, lo);
-
-		for (int view = 0; hi > lo && view < s->views; view++)
-			mend_run(row_of(st, view), s->cells, lo, hi);
-		for (; lo < hi; lo++, count++)
-			s->mended[(size_t)st->row * s->cells + lo] = (uint16_t)s->views;
-	}
+		count += erratic[i] = is_erratic(st, i);
+	for (int view = 0; count && view < s->views; view++)
+		bridge(row_of(st, view), erratic, s->cells);
 	return count;
 }
 
@@ -189,6 +214,7 @@ static int subtract_offset(struct stripes *st, int cell, int left, int right)
 	for (int view = 0; view < st->scan->views; view++)
 		if (st->scan->state[view] == VIEW_GOOD)
 			row_of(st, view)[cell] -= offset;
+	st->scan->offset[(size_t)st->row * st->scan->cells + cell] = offset;
 	return 1;
 }
 
@@ -216,7 +242,7 @@ static int subtract_offsets(struct stripes *st)
 	for (int i = 0; i < n; i++)
 		st->flagged[i] = fabsf(st->score[i]) > limit && !mirrored(st, st->score, i);
 	for (int lo = 1; lo < n; lo++) {
-		int hi = run_end(st, lo);
+		int hi = run_end(st->flagged, n, lo);
 
 		for (int i = lo; i < hi && hi - lo <= REACH; i++)
 			count += subtract_offset(st, i, lo - 1, hi);
@@ -230,9 +256,12 @@ int stripes_remove(struct stripes *st, struct scan *s)
 	struct corrections wanted = st->recipe->correct;
 	int good = scan_count_views(s, VIEW_GOOD), count = 0;
 
+	memset(s->erratic, 0, recipe_view_count(st->recipe));
+	memset(s->offset, 0, recipe_view_count(st->recipe) * sizeof(float));
 	if (good < MIN_VIEWS || s->cells < 4 * CONTEXT || !(wanted.cells || wanted.rings))
 		return 0;
 	st->scan = s;
+	st->arc_rad = radians(poses_arc_deg(&st->recipe->rig, s->poses, s->views));
 	for (st->row = 0; st->row < s->rows; st->row++) {
 		measure_columns(st, good);
 
@@ -243,4 +272,14 @@ int stripes_remove(struct stripes *st, struct scan *s)
 		count += replaced + (wanted.rings ? subtract_offsets(st) : 0);
 	}
 	return count;
+}
+
+void stripes_carry(struct scan *s, int view)
+{
+	float *cells = scan_view(s, view);
+
+	for (int at = 0; at < s->rows * s->cells; at += s->cells)
+		bridge(cells + at, s->erratic + at, s->cells);
+	for (int i = 0; i < s->rows * s->cells; i++)
+		cells[i] -= s->offset[i];
 }

@@ -9,8 +9,11 @@ struct stripes;
 
 struct stripes *stripes_create(const struct recipe *recipe, struct arena *arena);
 
-/* Views that are not good must be zero. Returns the number of cells corrected; an erratic one is
- * marked in `mended` as replaced in every view. */
+/* Views that are not good must be zero. Returns the number of cells corrected, and leaves the
+ * corrections in `erratic` and `offset`. */
 int stripes_remove(struct stripes *st, struct scan *s);
+
+/* Make the same corrections to a good view that was not among those. */
+void stripes_carry(struct scan *s, int view);
 
 #endif

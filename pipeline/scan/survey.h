@@ -17,7 +17,7 @@ void survey_scan(struct survey *out, const struct scan *s, const struct recipe *
 
 static inline bool survey_cell_is_bad(const struct scan *s, size_t cell)
 {
-	return s->mended[cell] >= 3 + s->views / 20;
+	return s->erratic[cell] || s->mended[cell] >= 3 + s->views / 20;
 }
 
 #endif

@@ -118,19 +118,47 @@ START_TEST(a_reversed_fan_is_no_mere_mirror)
 }
 END_TEST
 
+enum twist { PLAIN, STRIPED, JITTERED, LATE_JOLT, LATE_LOSS, INTERRUPTED, TWISTS };
+
+static struct lab *twisted_lab(const char *roi, enum twist twist)
+{
+	struct lab *l = lab_open(plain_rig, text_of("reconstruct.roi=%s", roi), NULL, 1);
+
+	for (int view = 0; view < 180; view++)
+		if (twist == JITTERED || (twist == LATE_JOLT && view == 177))
+			l->poses[view].angle_deg += 0.3 * sin(view);
+	lab_scan_disc(l, 12, -7, 9, 0.03);
+	for (int view = 0; twist == STRIPED && view < 180; view++) {
+		lab_view(l, view)[70] += 0.05f;
+		lab_view(l, view)[50] += view * 7 % 5 < 2 ? 0.7f : 0;
+	}
+	lab_normalize(l, l->processor.scan);
+	if (twist == LATE_LOSS)
+		l->processor.scan->state[177] = VIEW_MISSING;
+	return l;
+}
+
 START_TEST(working_ahead_gives_the_same_bits)
 {
-	struct lab *batch = lab_open(plain_rig, "", "part", 1),
-		   *streamed = lab_open(plain_rig, "", "part", 1);
+	const char *roi = _i < TWISTS ? "none" : "amer";
+	enum twist twist = _i % TWISTS;
+	struct lab *batch = twisted_lab(roi, twist), *streamed = twisted_lab(roi, twist);
+	struct processor *p = &streamed->processor;
+	struct scan *other = scan_create(&streamed->config->recipe, p->be, &p->arena);
 
-	lab_scan_specimen(batch, 1);
-	lab_inspect(batch);
-	lab_scan_specimen(streamed, 1);
-	lab_normalize(streamed, streamed->processor.scan);
-	ck_assert(inspector_works_ahead(streamed->processor.inspector));
-	for (int views = 1; views < 180; views += 37)
-		inspector_advance(streamed->processor.inspector, streamed->processor.scan, views);
+	lab_judge(batch, (struct inspection){ 0 });
+	for (int views = inspector_first_advance(p->inspector); views < 177; views += 5) {
+		inspector_advance(p->inspector, p->scan, views);
+		if (twist == INTERRUPTED && views / 5 == 33) {
+			lab_scan_disc(streamed, -20, 20, 5, 0.01);
+			lab_normalize(streamed, other);
+			lab_judge(streamed, (struct inspection){ .scan = other });
+		}
+	}
+	ck_assert_int_gt(p->scan->corrected, 170);
+	ck_assert_int_eq(p->scan->stripes, twist == STRIPED ? 2 : 0);
 	lab_judge(streamed, (struct inspection){ 0 });
+	ck_assert_double_eq_tol(lab_measure(streamed, 12, -7, 6).mean, 0.03, 0.0003);
 	ck_assert_double_eq(lab_difference(batch, streamed), 0);
 	lab_close(batch);
 	lab_close(streamed);
@@ -165,6 +193,6 @@ void suite_fbp(TCase *tc)
 	tcase_add_loop_test(tc, uneven_and_missing_views_are_weighted_around, 0, 2);
 	tcase_add_test(tc, the_centre_is_not_half_a_cell_off);
 	tcase_add_test(tc, a_reversed_fan_is_no_mere_mirror);
-	tcase_add_test(tc, working_ahead_gives_the_same_bits);
+	tcase_add_loop_test(tc, working_ahead_gives_the_same_bits, 0, 2 * TWISTS);
 	add_table_test(tc, memory_does_not_grow_with_each_call, methods);
 }
