@@ -6,7 +6,7 @@
 
 #include "pipeline/base/numeric.h"
 
-enum { MAX_CENTERS = 16384, RUN = 1024 };
+enum { MAX_CENTERS = 16384, RUN = 1024, STEPS = 16, WORD = 64 };
 #define MIN_OWN_SCORE 0.2f
 #define MIN_SCORE 5.2f
 
@@ -16,46 +16,71 @@ struct ballot {
 	float weight, cos2, sin2, radius;
 };
 
+/* Only the rows that votes can still reach are kept, in a ring that stays in the cache. All of it
+ * is zero between calls. */
 struct centers {
-	struct ballot *ballots; /* all zero between calls */
-	int *touched, touches;
+	struct ballot *ballots;
+	uint64_t *touched; /* a bit for each */
+	int ring_rows, stride;
+	int count;
 	struct center list[MAX_CENTERS];
 	struct extent size;
 	float min_radius, max_radius;
 };
 
-struct centers *centers_create(size_t pixels, struct arena *arena)
+/* How many rows from its edge a vote may land. */
+static int reach_of(float max_radius)
+{
+	return (int)max_radius + 2;
+}
+
+struct centers *centers_create(int width, float max_radius, struct arena *arena)
 {
 	struct centers *c = arena_new(arena, struct centers, 1);
+	size_t words = div_up(width, WORD);
 
-	if (c) {
-		c->ballots = arena_new(arena, struct ballot, pixels);
-		c->touched = arena_new(arena, int, pixels + 1);
-	}
+	if (!c)
+		return NULL;
+	for (c->ring_rows = 1; c->ring_rows < 2 * reach_of(max_radius) + 4;)
+		c->ring_rows *= 2;
+	c->ballots = arena_new(arena, struct ballot, c->ring_rows * words * WORD);
+	c->touched = arena_new(arena, uint64_t, c->ring_rows * words);
 	return c;
 }
 
-static void vote(struct centers *c, float x, float y, float dx, float dy)
+static inline int place_of(const struct centers *c, int i, int j)
+{
+	return (j & (c->ring_rows - 1)) * c->stride + i;
+}
+
+static inline void vote(struct centers *c, float x, float y, float dx, float dy)
 {
 	const float cos2 = dx * dx - dy * dy, sin2 = 2 * dx * dy, right = (float)c->size.nx - 2,
 		    bottom = (float)c->size.ny - 2;
-	int touches = c->touches;
+	const int steps = (int)(c->max_radius - c->min_radius) + 1;
 
-	for (int step = 0; step <= (int)(c->max_radius - c->min_radius); step++) {
-		float r = c->min_radius + (float)step, px = x + r * dx, py = y + r * dy,
-		      w = 1 / MAX(r, 2);
+	for (int first = 0; first < steps; first += STEPS) {
+		float radius[STEPS], weight[STEPS];
+		int at[STEPS];
 
-		if (px < 1 || py < 1 || px > right || py > bottom)
-			break;
-		int at = (int)(py + 0.5f) * c->size.nx + (int)(px + 0.5f);
-		struct ballot *b = &c->ballots[at];
+		for (int k = 0; k < STEPS; k++) {
+			float r = c->min_radius + (float)(first + k), px = x + r * dx,
+			      py = y + r * dy;
+			int inside = (px >= 1) & (py >= 1) & (px <= right) & (py <= bottom);
 
-		c->touched[touches] = at;
-		touches += b->weight == 0;
-		*b = (struct ballot){ b->weight + w, b->cos2 + w * cos2, b->sin2 + w * sin2,
-				      b->radius + w * r };
+			at[k] = place_of(c, (int)(px + 0.5f), (int)(py + 0.5f)) * inside;
+			weight[k] = (float)inside / MAX(r, 2);
+			radius[k] = r;
+		}
+		for (int k = 0; k < MIN(STEPS, steps - first); k++) {
+			struct ballot *b = &c->ballots[at[k]];
+			float w = weight[k];
+
+			*b = (struct ballot){ b->weight + w, b->cos2 + w * cos2, b->sin2 + w * sin2,
+					      b->radius + w * radius[k] };
+			c->touched[(unsigned)at[k] / WORD] |= 1ull << (unsigned)at[k] % WORD;
+		}
 	}
-	c->touches = touches;
 }
 
 static inline float slope_x(const float *p, int nx)
@@ -76,7 +101,7 @@ static inline float steepness(const float *p, int nx)
 }
 
 /* A pixel votes if it is the steepest across its edge. */
-static void consider(struct centers *c, const float *p, int i, int j)
+VECTORISED static void consider(struct centers *c, const float *p, int i, int j)
 {
 	int nx = c->size.nx;
 	float gx = slope_x(p, nx), gy = slope_y(p, nx), here = gx * gx + gy * gy;
@@ -100,21 +125,19 @@ VECTORISED static void mark_steep(uint8_t *restrict steep, const float *restrict
 		steep[i] = (p[i] > min_slope) & (steepness(p + i, nx) > min_slope * min_slope);
 }
 
-static void find_edges(struct centers *c, const float *slice, float min_slope)
+static void vote_row(struct centers *c, const float *slice, int j, float min_slope)
 {
 	const int nx = c->size.nx;
 	uint8_t steep[RUN];
 
-	for (int j = 2; j < c->size.ny - 2; j++) {
-		for (int first = 2; first < nx - 2; first += RUN) {
-			const float *p = slice + j * nx + first;
-			int count = MIN(RUN, nx - 2 - first);
+	for (int first = 2; first < nx - 2; first += RUN) {
+		const float *p = slice + j * nx + first;
+		int count = MIN(RUN, nx - 2 - first);
 
-			mark_steep(steep, p, count, nx, min_slope);
-			for (const uint8_t *at = steep; (at = memchr(at, 1, steep + count - at));
-			     at++)
-				consider(c, p + (at - steep), first + (int)(at - steep), j);
-		}
+		/* Running on into the next row spares a remainder that would not be vectorised. */
+		mark_steep(steep, p, nx > WORD ? div_up(count, WORD) * WORD : count, nx, min_slope);
+		for (const uint8_t *at = steep; (at = memchr(at, 1, steep + count - at)); at++)
+			consider(c, p + (at - steep), first + (int)(at - steep), j);
 	}
 }
 
@@ -123,15 +146,14 @@ static float roundness(struct ballot b)
 	return b.weight - sqrtf(b.cos2 * b.cos2 + b.sin2 * b.sin2);
 }
 
-static struct center gather(const struct centers *c, int at)
+static struct center gather(const struct centers *c, int i, int j)
 {
 	struct ballot sum = { 0 };
-	int nx = c->size.nx, row = at / nx;
 	float x = 0, y = 0;
 
 	for (int dj = -1; dj <= 1; dj++) {
 		for (int di = -1; di <= 1; di++) {
-			struct ballot b = c->ballots[at + dj * nx + di];
+			struct ballot b = c->ballots[place_of(c, i + di, j + dj)];
 
 			sum = (struct ballot){ sum.weight + b.weight, sum.cos2 + b.cos2,
 					       sum.sin2 + b.sin2, sum.radius + b.radius };
@@ -139,9 +161,33 @@ static struct center gather(const struct centers *c, int at)
 			y += (float)dj * b.weight;
 		}
 	}
-	return (struct center){ (float)(at - row * nx) + x / sum.weight,
-				(float)row + y / sum.weight, sum.radius / sum.weight,
-				roundness(sum) };
+	return (struct center){ (float)i + x / sum.weight, (float)j + y / sum.weight,
+				sum.radius / sum.weight, roundness(sum) };
+}
+
+static void count_row(struct centers *c, int j)
+{
+	const int start = place_of(c, 0, j);
+
+	for (int first = 0; first < c->stride; first += WORD) {
+		for (uint64_t bits = c->touched[(start + first) / WORD]; bits; bits &= bits - 1) {
+			int i = first + __builtin_ctzll(bits);
+			struct ballot own = c->ballots[start + i];
+
+			if (own.weight < MIN_OWN_SCORE || roundness(own) < MIN_OWN_SCORE ||
+			    c->count == MAX_CENTERS)
+				continue;
+			c->list[c->count] = gather(c, i, j);
+			c->count += c->list[c->count].score > MIN_SCORE;
+		}
+	}
+}
+
+static void clear_row(struct centers *c, int j)
+{
+	for (int first = place_of(c, 0, j); first < place_of(c, c->stride, j); first += WORD)
+		for (uint64_t *bits = &c->touched[first / WORD]; *bits; *bits &= *bits - 1)
+			c->ballots[first + __builtin_ctzll(*bits)] = (struct ballot){ 0 };
 }
 
 static int best_first(const void *a, const void *b)
@@ -155,24 +201,22 @@ static int best_first(const void *a, const void *b)
 int centers_find(struct centers *c, const struct center **out, const float *slice,
 		 struct extent size, float min_slope, float min_radius, float max_radius)
 {
-	int count = 0;
+	const int lag = reach_of(max_radius) + 1;
 
 	c->size = size;
+	c->stride = div_up(size.nx, WORD) * WORD;
 	c->min_radius = min_radius;
 	c->max_radius = max_radius;
-	c->touches = 0;
-	find_edges(c, slice, min_slope);
-	for (int k = 0; k < c->touches && count < MAX_CENTERS; k++) {
-		struct ballot own = c->ballots[c->touched[k]];
-
-		if (own.weight < MIN_OWN_SCORE || roundness(own) < MIN_OWN_SCORE)
-			continue;
-		c->list[count] = gather(c, c->touched[k]);
-		count += c->list[count].score > MIN_SCORE;
+	c->count = 0;
+	for (int j = 2; j < size.ny + lag + 1; j++) {
+		if (j < size.ny - 2)
+			vote_row(c, slice, j, min_slope);
+		if (j > lag) {
+			count_row(c, j - lag);
+			clear_row(c, j - lag - 1);
+		}
 	}
-	for (int k = 0; k < c->touches; k++)
-		c->ballots[c->touched[k]] = (struct ballot){ 0 };
-	qsort(c->list, count, sizeof(c->list[0]), best_first);
+	qsort(c->list, c->count, sizeof(c->list[0]), best_first);
 	*out = c->list;
-	return count;
+	return c->count;
 }

@@ -11,7 +11,8 @@ struct center {
 
 struct centers;
 
-struct centers *centers_create(size_t pixels, struct arena *arena);
+/* For slices up to this wide, and radii up to this. */
+struct centers *centers_create(int width, float max_radius, struct arena *arena);
 
 /* Best first; the list lives until the next call. Returns its length. */
 int centers_find(struct centers *c, const struct center **out, const float *slice,

@@ -59,7 +59,13 @@ static void *create(const struct recipe *recipe, struct arena *arena)
 	t->recipe = recipe;
 	t->factor =
 		(int)ceil(recipe->tillers.min_diameter_mm / recipe->grid.pixel_mm / FINEST_PIXELS);
-	t->centers = centers_create(pixels, arena);
+	double per_mm = 0.5 / recipe->grid.pixel_mm / t->factor;
+	/* A turned rectangle may be half as wide again as the grid. */
+	int width = 3 * recipe->grid.size.nx / 2 / t->factor + 1;
+
+	t->min_radius = (float)(per_mm * recipe->tillers.min_diameter_mm);
+	t->max_radius = (float)fmin(per_mm * recipe->tillers.max_diameter_mm, width / 2.0);
+	t->centers = centers_create(width, t->max_radius, arena);
 	t->smooth = arena_new(arena, float, pixels);
 	t->scratch = arena_new(arena, float, pixels);
 	return t;
@@ -216,13 +222,12 @@ static void report(const struct tillers *t, const struct stem *s, const struct g
 static bool run(void *self, const struct image *image, struct result *result)
 {
 	struct tillers *t = self;
-	const struct tiller_limits *limits = &t->recipe->tillers;
 	struct extent size = { image->grid.size.nx, image->grid.size.ny, 1 };
 	const float *slice = merge_pixels(
 		t, image->pixels + image->grid.size.nz / 2 * extent_count(size), &size);
-	float noise = imageops_noise(slice, extent_count(size)),
-	      per_mm = (float)(0.5 / image->grid.pixel_mm / t->factor);
-	float least = (float)limits->min_contrast_per_mm;
+	float noise = imageops_noise(slice, extent_count(size));
+	float least = (float)t->recipe->tillers.min_contrast_per_mm;
+
 	if (size.nx < 5 || size.ny < 5)
 		return true;
 	if (noise > NOISY_SHARE * least) {
@@ -231,8 +236,7 @@ static bool run(void *self, const struct image *image, struct result *result)
 		slice = t->smooth;
 		noise = imageops_noise(slice, extent_count(size));
 	}
-	t->min_radius = per_mm * (float)limits->min_diameter_mm;
-	t->max_radius = per_mm * (float)limits->max_diameter_mm;
+
 	t->min_contrast = fmaxf(least, CONTRAST_SIGMAS * noise);
 	t->min_slope = fmaxf(SLOPE_SIGMAS * noise, least / 3);
 	t->found = 0;

@@ -13,7 +13,7 @@ enum { BINNED_CELLS = 96 };
 
 /* An upright rectangle has the very pixels of the full grid, so a doubtful finding falls the same
  * way in both. That is given up only for a turned one of less than this share of its area. */
-#define TURNED_SHARE 0.85
+#define TURNED_SHARE 0.8
 /* A rectangle this large saves nothing over the full grid. */
 #define MAX_AREA_SHARE 0.75
 
