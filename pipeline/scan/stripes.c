@@ -176,18 +176,36 @@ static void bridge(float *row, const uint8_t *erratic, int cells)
 	}
 }
 
-static int replace_erratic(struct stripes *st)
+/* A fault upsets the medians of its neighbours, which are judged once it has been bridged. */
+static bool overshadowed(const struct stripes *st, int cell)
+{
+	for (int i = MAX(cell - REACH, 0); i <= MIN(cell + REACH, st->scan->cells - 1); i++)
+		if (st->flagged[i] && st->score[i] > ERRATIC_RATIO * st->score[cell])
+			return true;
+	return false;
+}
+
+static int replace_erratic(struct stripes *st, int good)
 {
 	struct scan *s = st->scan;
 	uint8_t *erratic = s->erratic + (size_t)st->row * s->cells;
-	int count = 0;
+	int count = 0, suspects;
 
-	for (int i = 0; i < s->cells; i++)
-		st->score[i] = NAN;
-	for (int i = 0; i < s->cells; i++)
-		count += erratic[i] = is_erratic(st, i);
-	for (int view = 0; count && view < s->views; view++)
-		bridge(row_of(st, view), erratic, s->cells);
+	do {
+		suspects = count;
+		for (int i = 0; i < s->cells; i++)
+			st->score[i] = NAN;
+		for (int i = 0; i < s->cells; i++)
+			suspects += st->flagged[i] = !erratic[i] && is_erratic(st, i);
+		if (suspects == count)
+			break;
+		for (int i = 0; i < s->cells; i++)
+			if (st->flagged[i] && !overshadowed(st, i))
+				erratic[i] = 1, count++;
+		for (int view = 0; view < s->views; view++)
+			bridge(row_of(st, view), erratic, s->cells);
+		measure_columns(st, good);
+	} while (count < suspects);
 	return count;
 }
 
@@ -264,12 +282,8 @@ int stripes_remove(struct stripes *st, struct scan *s)
 	st->arc_rad = radians(poses_arc_deg(&st->recipe->rig, s->poses, s->views));
 	for (st->row = 0; st->row < s->rows; st->row++) {
 		measure_columns(st, good);
-
-		int replaced = wanted.cells ? replace_erratic(st) : 0;
-
-		if (replaced)
-			measure_columns(st, good);
-		count += replaced + (wanted.rings ? subtract_offsets(st) : 0);
+		count += wanted.cells ? replace_erratic(st, good) : 0;
+		count += wanted.rings ? subtract_offsets(st) : 0;
 	}
 	return count;
 }
