@@ -128,8 +128,12 @@ int64_t lane_tick(struct lane *l, int64_t now_ns)
 {
 	collect(l, l->previous);
 	collect(l, l->current);
-	int64_t tracker_ns = tracker_tick(l->tracker, now_ns),
-		publisher_ns = publisher_tick(&l->publisher, now_ns);
+	int64_t tracker_ns = tracker_tick(l->tracker, now_ns);
+
+	/* A status that shows a verdict must not show its object as open. */
+	l->stats.open_objects = tracker_owed(l->tracker);
+	l->stats.journal_backlog = journal_report(l->journal).backlog;
+	int64_t publisher_ns = publisher_tick(&l->publisher, now_ns);
 
 	return MIN(tracker_ns, publisher_ns);
 }
@@ -180,6 +184,5 @@ void lane_tend(struct lane *l, int64_t now_ns)
 	struct worker_report worker = worker_report(l->worker);
 	struct journal_report journal = journal_report(l->journal);
 
-	l->stats.open_objects = tracker_owed(l->tracker);
 	health_check(&l->stats, l->current, &worker, &journal, l->publisher.journal_slow, now_ns);
 }

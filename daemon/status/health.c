@@ -98,7 +98,6 @@ void health_check(struct stats *s, const struct generation *g, const struct work
 	s->backend = be->name;
 	memcpy(s->device, be->device, sizeof(s->device));
 	s->queue_depth = worker->queued + (worker->busy_since_ns != 0);
-	s->journal_backlog = journal->backlog;
 	ALARM_IF(busy_ms > fmax(3 * c->budget_ms, 1000), s, ALARM_STUCK,
 		 "The inspection has been stuck for %.0f s. Every object is unknown.",
 		 busy_ms / 1000);

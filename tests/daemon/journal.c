@@ -25,6 +25,14 @@ static int pass_one(struct plant *p)
 	return (int)json_number(plant_expect(p, id, "ok"), "seq");
 }
 
+/* On a slow disk verdicts go ahead of the journal, and a kill would then skip numbers. */
+static int stop_at_rest(struct plant *p, int signal)
+{
+	plant_await(p, "\"journal_backlog\":0", true);
+	clock_sleep_ms(100);
+	return plant_stop(p, signal);
+}
+
 static sqlite3 *with_sql(const char *sql)
 {
 	sqlite3 *db;
@@ -42,8 +50,8 @@ START_TEST(a_kill_loses_nothing_and_repeats_nothing)
 	json_t *first = json_incref(p->heard);
 
 	plant_send_views(p, "cut", p->good, 0, 20);
-	plant_await(p, "\"open_objects\":1,\"journal_backlog\":0", true);
-	ck_assert_int_eq(plant_stop(p, _i ? SIGTERM : SIGKILL), _i ? 0 : 128 + SIGKILL);
+	plant_await(p, "\"open_objects\":1", true);
+	ck_assert_int_eq(stop_at_rest(p, _i ? SIGTERM : SIGKILL), _i ? 0 : 128 + SIGKILL);
 	plant_start(p);
 	plant_await(p, "\"seq\":2", true);
 	json_t *all = replay(p, 0);
@@ -99,8 +107,7 @@ START_TEST(a_bad_disk_degrades_and_is_caught_up)
 	sqlite3_close(lock);
 	ck_assert(!prlimit(p->pid, RLIMIT_FSIZE, &usual, NULL));
 	plant_await(p, "\"state\":\"running\"", true);
-	clock_sleep_ms(100);
-	plant_stop(p, SIGKILL);
+	stop_at_rest(p, SIGKILL);
 	plant_start(p);
 	ck_assert_int_eq(json_array_size(replay(p, 1)), 4);
 	ck_assert_int_eq(pass_one(p), 5);
@@ -144,8 +151,7 @@ START_TEST(a_damaged_journal_is_set_aside)
 	struct plant *p = plant_open("");
 
 	pass_one(p);
-	clock_sleep_ms(100);
-	plant_stop(p, _i ? SIGTERM : SIGKILL);
+	stop_at_rest(p, _i ? SIGTERM : SIGKILL);
 	ck_assert(!shell("yes | dd of=journal.db bs=4096 seek=%d count=1 conv=notrunc "
 			 "iflag=fullblock && cp journal.db before",
 			 _i)
@@ -183,7 +189,7 @@ START_TEST(calibration_from_the_stream_survives)
 	kill(p->pid, SIGHUP);
 	plant_await(p, "\"reloads\":1", true);
 	pass_one(p);
-	plant_stop(p, SIGKILL);
+	stop_at_rest(p, SIGKILL);
 	plant_start(p);
 	pass_one(p);
 	/* New files count for more than the old stream. */
