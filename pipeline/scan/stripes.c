@@ -103,7 +103,7 @@ static void drop_worst_run(float *samples, int count, int length)
 			most = sum, start = k;
 	}
 	for (int k = start; k < start + length; k++)
-		samples[k % count] = 0;
+		samples[k < count ? k : k - count] = 0;
 }
 
 /* How far a cell strays from the median of its neighbours, leaving out the worst views: an edge or
