@@ -2,29 +2,42 @@
 #ifndef TOMOGATE_PIPELINE_CPU_BLEND_H
 #define TOMOGATE_PIPELINE_CPU_BLEND_H
 
-#include <stdbool.h>
 #include <stddef.h>
+
+#include "pipeline/base/numeric.h"
+
+enum { BLEND_RUN = 64 };
 
 struct blend {
 	const float *a, *b;
 	float weight_a, weight_b;
 };
 
-/* Column `at` of `count`, with zeros beyond both ends. False if that is all zeros. */
-static inline bool blend_at(struct blend *out, const float *columns, size_t stride, int count,
-			    float at, float weight)
+/* Blends are worked out a run at a time, in loops that the compiler vectorises. Each is then
+ * resampled along its length, from `start` by `step`. */
+struct blends {
+	int a[BLEND_RUN], b[BLEND_RUN];
+	float weight_a[BLEND_RUN], weight_b[BLEND_RUN], start[BLEND_RUN], step[BLEND_RUN];
+};
+
+/* Blend `k` is column `at` of `count`, with zeros beyond both ends. */
+static inline void blends_aim(struct blends *run, int k, int count, float at, float weight)
 {
-	if (!(at > -1 && at < (float)count))
-		return false;
+	float from_before = MIN(at > -1 ? at + 1 : 0, (float)count + 1);
+	int next = (int)from_before;
+	float share = from_before - (float)next;
 
-	int next = (int)(at + 1);
-	float share = at + 1 - (float)next;
-	bool has_a = next > 0 && next <= count, has_b = next < count;
+	run->a[k] = CLAMP(next - 1, 0, count - 1);
+	run->b[k] = MIN(next, count - 1);
+	run->weight_a[k] = (next > 0) & (next <= count) ? weight * (1 - share) : 0;
+	run->weight_b[k] = next < count ? weight * share : 0;
+}
 
-	*out = (struct blend){ columns + (has_a ? next - 1 : 0) * stride,
-			       columns + (has_b ? next : 0) * stride,
-			       has_a ? weight * (1 - share) : 0, has_b ? weight * share : 0 };
-	return true;
+static inline struct blend blends_at(const struct blends *run, int k, const float *columns,
+				     size_t stride)
+{
+	return (struct blend){ columns + run->a[k] * stride, columns + run->b[k] * stride,
+			       run->weight_a[k], run->weight_b[k] };
 }
 
 #endif

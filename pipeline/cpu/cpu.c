@@ -190,7 +190,7 @@ static void cpu_backproject(struct backend *be, struct buffer *volume, const str
 
 	share(cpu_of(be), backproject_task,
 	      &(struct call){ .dst = volume->handle, .src = sino->handle, .job = job },
-	      p->sino.rows > 1 ? p->size.ny : div_up(p->size.ny, BAND_ROWS),
+	      div_up(p->size.ny, p->sino.rows > 1 ? CONE_BAND_ROWS : BAND_ROWS),
 	      (double)extent_count(p->size) * (p->views + 2));
 }
 

@@ -5,7 +5,7 @@
 #include "pipeline/backend.h"
 
 /* Rows of pixels in one share of a backprojection. */
-enum { BAND_ROWS = 16 };
+enum { BAND_ROWS = 16, CONE_BAND_ROWS = 8 };
 
 /* Neighbouring rays step along the same axis in blocks of this many, on every back end. */
 enum { RAY_BLOCK = 16 };
@@ -47,7 +47,7 @@ struct kernels {
 	void (*project)(float *sino, const struct padded_image *image, const struct projection *job,
 			int view);
 	void (*backproject_cone)(float *volume, const float *sino, const struct backprojection *job,
-				 int j);
+				 int band);
 	void (*project_cone)(float *sino, const float *volume, const struct projection *job,
 			     int view, int block);
 	/* dst[i * dst_stride + j] = src[j * nx + i] */
