@@ -210,6 +210,16 @@ static int replace_erratic(struct stripes *st, int good)
 }
 
 /* Take off a cell's offset from the line between cells `left` and `right`, if most views agree. */
+/* How far the profile may leave the straight line between two cells by its own bend. An object's
+ * rim can stand still over a narrow arc, and would otherwise pass for an offset. */
+static float bend_between(const struct stripes *st, int left, int right)
+{
+	float before = st->mean[left] - st->mean[MAX(left - 2, 0)],
+	      after = st->mean[MIN(right + 2, st->scan->cells - 1)] - st->mean[right];
+
+	return fabsf(after - before) / 2 * (float)(right - left) / 2;
+}
+
 static int subtract_offset(struct stripes *st, int cell, int left, int right)
 {
 	float share = (float)(cell - left) / (float)(right - left);
@@ -225,7 +235,7 @@ static int subtract_offset(struct stripes *st, int cell, int left, int right)
 
 	float offset = quantile(st->samples, count, 0.5);
 
-	if (fabsf(offset) < MIN_OFFSET ||
+	if (fabsf(offset) < MAX(MIN_OFFSET, bend_between(st, left, right)) ||
 	    quantile(st->samples, count, offset > 0 ? 0.2 : 0.8) * offset <= 0 ||
 	    offset / st->score[cell] < 0.5f)
 		return 0;

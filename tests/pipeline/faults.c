@@ -167,6 +167,21 @@ START_TEST(a_wire_is_no_bad_cell)
 }
 END_TEST
 
+START_TEST(a_rim_that_stands_still_is_no_ring)
+{
+	struct lab *l = lab_open(plain_rig, "motion.step_deg=0.4", NULL, 1);
+
+	for (int k = 0; k < 24; k++) {
+		struct point at = scene_polar((struct point){ 0 }, 1.5 + 0.1 * k, 2.4 * k);
+
+		lab_scan_disc(l, at.x, at.y, 35, 2 * MU);
+		lab_inspect(l);
+		ck_assert_msg(!l->processor.scan->stripes, "disc %d", k);
+	}
+	lab_close(l);
+}
+END_TEST
+
 START_TEST(air_above_zero_makes_no_ring)
 {
 	struct lab *l = lab_open(plain_rig, "", NULL, 0);
@@ -238,6 +253,7 @@ void suite_faults(TCase *tc)
 	tcase_add_test(tc, counts_given_as_attenuation_are_named);
 	tcase_add_loop_test(tc, a_still_turntable_is_unknown, 0, 2);
 	tcase_add_test(tc, a_wire_is_no_bad_cell);
+	tcase_add_test(tc, a_rim_that_stands_still_is_no_ring);
 	tcase_add_test(tc, air_above_zero_makes_no_ring);
 	tcase_add_loop_test(tc, a_wide_object_has_no_bright_rim, 0, 2);
 	tcase_add_test(tc, metal_is_not_smoothed_away);
