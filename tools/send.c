@@ -101,8 +101,7 @@ int command_send(int argc, char **argv)
 		if (loaded)
 			break;
 	}
-	sender_close(&p.sender);
-	client_close(&p.client);
+	sender_finish(&p.sender, &p.client);
 	scans_end(&p.scans);
 	return status;
 }

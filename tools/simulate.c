@@ -257,8 +257,7 @@ int command_simulate(int argc, char **argv)
 		status = out ? line_write_folder(&s.line, out, count, slices, &err)
 			     : run_live(&s, rate_hz, follow, &err);
 	socket_close(s.results);
-	sender_close(&s.sender);
-	client_close(&s.client);
+	sender_finish(&s.sender, &s.client);
 	line_free(&s.line);
 	config_destroy(config);
 	return status ? options_complain(&line, EXIT_FAILED, "%s", err.text) : EXIT_DONE;

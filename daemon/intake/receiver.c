@@ -21,7 +21,8 @@ int receiver_open(struct receiver *r, void *context, const struct config *c,
 		.curve = curve,
 		.max_bytes = c->stream.frame_bytes,
 		.queue = CLAMP(MAX_QUEUE_BYTES / c->stream.frame_bytes, 4, 1024),
-		.monitor = c->sockets.frames_bind ? NULL : MONITOR
+		.monitor = c->sockets.frames_bind ? NULL : MONITOR,
+		.events = ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED
 	};
 
 	*r = (struct receiver){ .endpoint = plan.endpoint };
@@ -36,10 +37,7 @@ int receiver_open(struct receiver *r, void *context, const struct config *c,
 
 void receiver_close(struct receiver *r)
 {
-	if (r->socket && r->monitor)
-		zmq_socket_monitor(r->socket, NULL, 0);
-	socket_close(r->socket);
-	socket_close(r->monitor);
+	socket_close_monitored(r->socket, r->monitor);
 }
 
 /* After a protocol error libzmq 4.3 never connects again. After any other end it says that it will.

@@ -26,9 +26,7 @@ static bool configure(void *s, const struct socket_plan *plan)
 		!zmq_setsockopt(s, ZMQ_MAXMSGSIZE, &plan->max_bytes, sizeof(plan->max_bytes))) &&
 	       (plan->type != ZMQ_SUB || !zmq_setsockopt(s, ZMQ_SUBSCRIBE, "", 0)) &&
 	       (!plan->curve || !curve_apply(plan->curve, s, plan->server)) &&
-	       (!plan->monitor ||
-		!zmq_socket_monitor(s, plan->monitor,
-				    ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED));
+	       (!plan->monitor || !zmq_socket_monitor(s, plan->monitor, plan->events));
 }
 
 void *socket_open(void *context, const struct socket_plan *plan, struct error *err)
@@ -47,6 +45,14 @@ void socket_close(void *socket)
 {
 	if (socket)
 		zmq_close(socket);
+}
+
+void socket_close_monitored(void *socket, void *monitor)
+{
+	if (socket && monitor)
+		zmq_socket_monitor(socket, NULL, 0);
+	socket_close(socket);
+	socket_close(monitor);
 }
 
 bool socket_wait(void *socket, double timeout_ms)

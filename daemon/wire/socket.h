@@ -17,12 +17,14 @@ struct socket_plan {
 	int64_t max_bytes; /* in one part that arrives; 0 is no limit */
 	int linger_ms;
 	bool only_when_connected; /* does it take messages to send */
-	const char *monitor;	  /* an inproc endpoint for its events, or NULL */
+	const char *monitor;	  /* an inproc endpoint for its `events`, or NULL */
+	int events;
 };
 
 /* NULL on failure. A SUB is subscribed to everything. */
 void *socket_open(void *context, const struct socket_plan *plan, struct error *err);
 void socket_close(void *socket);
+void socket_close_monitored(void *socket, void *monitor);
 int socket_set(void *socket, int option, int value);
 /* True if a message is there within the time. */
 bool socket_wait(void *socket, double timeout_ms);

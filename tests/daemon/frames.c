@@ -233,6 +233,25 @@ START_TEST(an_optical_outline_bounds_the_slice)
 }
 END_TEST
 
+/* So large a limit leaves the daemon a short queue, which is full when the sender ends. */
+START_TEST(a_sender_that_exits_loses_no_frame)
+{
+	struct plant *p = plant_open("limits: {frame_bytes: 268435456}");
+	char frames[32];
+
+	ck_assert_int_eq(shell("tomogate simulate -c rig.yaml --count 4 --out scans").status, 0);
+	sender_close(&p->sender);
+	clock_sleep_ms(50);
+	for (int run = 1; run <= 4; run++) {
+		ck_assert(!shell("tomogate send -c rig.yaml -c base.yaml --rate 0 scans/part-*")
+				   .status);
+		snprintf(frames, sizeof(frames), "\"frames\":%d,", run * 4 * VIEWS);
+		plant_await(p, frames, true);
+	}
+	plant_close(p);
+}
+END_TEST
+
 START_TEST(drift_and_new_bad_cells_raise_alarms)
 {
 	struct plant *p = plant_open("");
@@ -258,6 +277,7 @@ void suite_frames(TCase *tc)
 {
 	add_table_test(tc, each_wiring_gives_verdicts, wirings);
 	tcase_add_loop_test(tc, streamed_shuffled_and_batch_agree, 0, 2);
+	tcase_add_test(tc, a_sender_that_exits_loses_no_frame);
 	tcase_add_test(tc, encoder_angles_replace_the_nominal_ones);
 	tcase_add_test(tc, junk_is_counted_logged_sparingly_and_dropped);
 	tcase_add_loop_test(tc, an_oversize_frame_does_not_end_the_stream, 0, 2);

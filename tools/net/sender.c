@@ -6,6 +6,7 @@
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
+#include "tools/net/handover.h"
 
 enum { STALL_MS = 10000, QUEUE_BYTES = 16 << 20 };
 /* A sender that has fallen further behind than this does not try to catch up. */
@@ -16,13 +17,17 @@ int sender_open(struct sender *s, const struct client *client, double rate_hz, d
 {
 	const struct config *c = client->config;
 	bool publishes = c->sockets.frames_type == FRAMES_SUB;
+	static int opened;
+	char monitor[32];
 	struct socket_plan plan = {
 		.type = publishes ? ZMQ_XPUB : ZMQ_PUSH,
 		.endpoint = c->sockets.frames,
 		.bind = !c->sockets.frames_bind,
 		.queue = (int)CLAMP(QUEUE_BYTES / 4 / recipe_view_count(&c->recipe), 4, 4096),
 		.linger_ms = STALL_MS,
-		.only_when_connected = !publishes
+		.only_when_connected = !publishes,
+		.monitor = strncmp(c->sockets.frames, "ipc:", 4) ? NULL : monitor,
+		.events = HANDOVER_EVENTS
 	};
 	zmq_pollitem_t ready = { .events = publishes ? ZMQ_POLLIN : ZMQ_POLLOUT };
 
@@ -31,6 +36,12 @@ int sender_open(struct sender *s, const struct client *client, double rate_hz, d
 			      .packed = malloc(recipe_view_count(&c->recipe) * sizeof(uint16_t)) };
 	if (!s->packed)
 		return fail(err, ENOMEM, "out of memory");
+	snprintf(monitor, sizeof(monitor), "inproc://sender-%d", opened++);
+	if (plan.monitor &&
+	    !(s->monitor = socket_open(
+		      client->context,
+		      &(struct socket_plan){ .type = ZMQ_PAIR, .endpoint = monitor }, err)))
+		return -EIO;
 	if (!(ready.socket = s->socket = client_socket(client, plan, err)))
 		return -EIO;
 	/* Unlike a detector, this one can wait, and so loses nothing. */
@@ -47,9 +58,18 @@ int sender_open(struct sender *s, const struct client *client, double rate_hz, d
 
 void sender_close(struct sender *s)
 {
-	socket_close(s->socket);
+	socket_close_monitored(s->socket, s->monitor);
 	free(s->packed);
 	*s = (struct sender){ 0 };
+}
+
+void sender_finish(struct sender *s, struct client *client)
+{
+	int held = s->monitor ? handover_hold(s->monitor) : -1;
+
+	sender_close(s);
+	client_close(client);
+	handover_release(held, STALL_MS);
 }
 
 static void keep_pace(struct sender *s)

@@ -5,7 +5,7 @@
 #include "tools/net/client.h"
 
 struct sender {
-	void *socket;
+	void *socket, *monitor;
 	const struct config *config;
 	double rate_hz; /* messages a second; 0 is as fast as they are taken */
 	int64_t frame, due_ns;
@@ -25,6 +25,8 @@ struct outgoing {
 int sender_open(struct sender *s, const struct client *client, double rate_hz, double timeout_ms,
 		struct error *err);
 void sender_close(struct sender *s);
+/* Close the sender and its client, once the daemon has taken every frame. */
+void sender_finish(struct sender *s, struct client *client);
 
 int sender_send(struct sender *s, const struct outgoing *frame, struct error *err);
 /* All views of a scan, in order; `poses` may be NULL. */
