@@ -166,6 +166,9 @@ INLINED void move_tile(float *tile, float *image, struct extent size, const stru
 				image + (hi > lo ? ((size_t)ch * size.ny + y) * size.nx + i : 0);
 
 			if (hi - lo == s.width) {
+				/* With few views, a tile mostly waits for its pixels. */
+				if (!store)
+					__builtin_prefetch(pixels + 2 * LINE_FLOATS, 1);
 				memcpy(store ? pixels : tile, store ? tile : pixels,
 				       s.width * sizeof(float));
 				continue;
