@@ -29,7 +29,7 @@ static inline void blends_aim(struct blends *run, int k, int count, float at, fl
 
 	run->a[k] = CLAMP(next - 1, 0, count - 1);
 	run->b[k] = MIN(next, count - 1);
-	run->weight_a[k] = (next > 0) & (next <= count) ? weight * (1 - share) : 0;
+	run->weight_a[k] = ((next > 0) & (next <= count)) ? weight * (1 - share) : 0;
 	run->weight_b[k] = next < count ? weight * share : 0;
 }
 
