@@ -5,7 +5,6 @@
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 
-#define MONITOR "inproc://frames-monitor"
 /* The queue counts messages, so its length follows from the largest that is allowed. */
 #define MAX_QUEUE_BYTES (1 << 30)
 #define RETRY_NS (20 * NS_PER_MS)
@@ -21,16 +20,11 @@ int receiver_open(struct receiver *r, void *context, const struct config *c,
 		.curve = curve,
 		.max_bytes = c->stream.frame_bytes,
 		.queue = CLAMP(MAX_QUEUE_BYTES / c->stream.frame_bytes, 4, 1024),
-		.monitor = c->sockets.frames_bind ? NULL : MONITOR,
+		.monitor = c->sockets.frames_bind ? NULL : &r->monitor,
 		.events = ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED
 	};
 
 	*r = (struct receiver){ .endpoint = plan.endpoint };
-	if (plan.monitor &&
-	    !(r->monitor = socket_open(
-		      context, &(struct socket_plan){ .type = ZMQ_PAIR, .endpoint = MONITOR },
-		      err)))
-		return -EIO;
 	r->socket = socket_open(context, &plan, err);
 	return r->socket ? 0 : -EIO;
 }

@@ -1,5 +1,7 @@
 #include "daemon/wire/socket.h"
 
+#include <stdatomic.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
@@ -25,15 +27,28 @@ static bool configure(void *s, const struct socket_plan *plan)
 	       (!plan->max_bytes ||
 		!zmq_setsockopt(s, ZMQ_MAXMSGSIZE, &plan->max_bytes, sizeof(plan->max_bytes))) &&
 	       (plan->type != ZMQ_SUB || !zmq_setsockopt(s, ZMQ_SUBSCRIBE, "", 0)) &&
-	       (!plan->curve || !curve_apply(plan->curve, s, plan->server)) &&
-	       (!plan->monitor || !zmq_socket_monitor(s, plan->monitor, plan->events));
+	       (!plan->curve || !curve_apply(plan->curve, s, plan->server));
+}
+
+/* An endpoint stays bound for a moment after its socket has closed, so none is used twice. */
+static bool attach_monitor(void *context, void *s, const struct socket_plan *plan)
+{
+	static atomic_uint attached;
+	char endpoint[32];
+
+	snprintf(endpoint, sizeof(endpoint), "inproc://monitor-%u", attached++);
+	*plan->monitor = zmq_socket(context, ZMQ_PAIR);
+	return *plan->monitor && !socket_set(*plan->monitor, ZMQ_LINGER, 0) &&
+	       !zmq_connect(*plan->monitor, endpoint) &&
+	       !zmq_socket_monitor(s, endpoint, plan->events);
 }
 
 void *socket_open(void *context, const struct socket_plan *plan, struct error *err)
 {
 	void *s = zmq_socket(context, plan->type);
 
-	if (s && configure(s, plan) && !(plan->bind ? zmq_bind : zmq_connect)(s, plan->endpoint))
+	if (s && configure(s, plan) && (!plan->monitor || attach_monitor(context, s, plan)) &&
+	    !(plan->bind ? zmq_bind : zmq_connect)(s, plan->endpoint))
 		return s;
 	error_format(err, "cannot %s %s: %s", plan->bind ? "bind" : "connect to", plan->endpoint,
 		     zmq_strerror(errno));

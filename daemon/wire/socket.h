@@ -17,7 +17,8 @@ struct socket_plan {
 	int64_t max_bytes; /* in one part that arrives; 0 is no limit */
 	int linger_ms;
 	bool only_when_connected; /* does it take messages to send */
-	const char *monitor;	  /* an inproc endpoint for its `events`, or NULL */
+	/* If not NULL, it gets a socket that reports `events`. Close that on failure too. */
+	void **monitor;
 	int events;
 };
 

@@ -17,8 +17,6 @@ int sender_open(struct sender *s, const struct client *client, double rate_hz, d
 {
 	const struct config *c = client->config;
 	bool publishes = c->sockets.frames_type == FRAMES_SUB;
-	static int opened;
-	char monitor[32];
 	struct socket_plan plan = {
 		.type = publishes ? ZMQ_XPUB : ZMQ_PUSH,
 		.endpoint = c->sockets.frames,
@@ -26,7 +24,7 @@ int sender_open(struct sender *s, const struct client *client, double rate_hz, d
 		.queue = (int)CLAMP(QUEUE_BYTES / 4 / recipe_view_count(&c->recipe), 4, 4096),
 		.linger_ms = STALL_MS,
 		.only_when_connected = !publishes,
-		.monitor = strncmp(c->sockets.frames, "ipc:", 4) ? NULL : monitor,
+		.monitor = strncmp(c->sockets.frames, "ipc:", 4) ? NULL : &s->monitor,
 		.events = HANDOVER_EVENTS
 	};
 	zmq_pollitem_t ready = { .events = publishes ? ZMQ_POLLIN : ZMQ_POLLOUT };
@@ -36,12 +34,6 @@ int sender_open(struct sender *s, const struct client *client, double rate_hz, d
 			      .packed = malloc(recipe_view_count(&c->recipe) * sizeof(uint16_t)) };
 	if (!s->packed)
 		return fail(err, ENOMEM, "out of memory");
-	snprintf(monitor, sizeof(monitor), "inproc://sender-%d", opened++);
-	if (plan.monitor &&
-	    !(s->monitor = socket_open(
-		      client->context,
-		      &(struct socket_plan){ .type = ZMQ_PAIR, .endpoint = monitor }, err)))
-		return -EIO;
 	if (!(ready.socket = s->socket = client_socket(client, plan, err)))
 		return -EIO;
 	/* Unlike a detector, this one can wait, and so loses nothing. */
