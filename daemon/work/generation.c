@@ -4,7 +4,6 @@
 
 #include "daemon/log.h"
 #include "gpu/gpu.h"
-#include "pipeline/scan/head.h"
 
 static int make_slots(struct generation *g, struct error *err)
 {
@@ -51,7 +50,6 @@ int generation_create(struct generation **out, struct config *config, struct err
 	if (p->be->remote)
 		gpu_set_timeout(p->be, config->gpu_timeout_ms);
 	g->first_advance = inspector_first_advance(p->inspector);
-	g->head_views = head_views(&config->recipe);
 	log_line(LOG_INFO, "back end %s (%s): %s", p->be->name, p->be->device, p->why.text);
 	if (*config->warning.text)
 		log_line(LOG_WARNING, "%s", config->warning.text);

@@ -30,7 +30,7 @@ struct generation {
 	struct config *config;
 	struct processor processor;
 	struct slot *slots;
-	int first_advance, head_views;
+	int first_advance;
 };
 
 /* Takes the configuration, on failure too. Returns warmed up. */

@@ -6,6 +6,7 @@
 #include "daemon/thread.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/scan/head.h"
 
 /* Views that are worked on together while an object turns. */
 enum { BATCH_VIEWS = 32, LEAST_VIEWS = 4 };
@@ -229,10 +230,9 @@ void worker_offer(struct worker *w, struct slot *slot)
 	while (slot->regular_views < s->views && s->state[slot->regular_views] == VIEW_GOOD)
 		slot->regular_views++;
 	int left = s->views - slot->regular_views,
-	    fresh = slot->regular_views - slot->offered_views;
-
-	bool head_came =
-		slot->offered_views < g->head_views && slot->regular_views >= g->head_views;
+	    fresh = slot->regular_views - slot->offered_views,
+	    head = head_views(&g->config->recipe);
+	bool head_came = slot->offered_views < head && slot->regular_views >= head;
 
 	if (slot->regular_views < g->first_advance ||
 	    (fresh < CLAMP(left, LEAST_VIEWS, BATCH_VIEWS) && !head_came))
