@@ -209,7 +209,6 @@ static int replace_erratic(struct stripes *st, int good)
 	return count;
 }
 
-/* Take off a cell's offset from the line between cells `left` and `right`, if most views agree. */
 /* How far the profile may leave the straight line between two cells by its own bend. An object's
  * rim can stand still over a narrow arc, and would otherwise pass for an offset. */
 static float bend_between(const struct stripes *st, int left, int right)
@@ -220,6 +219,7 @@ static float bend_between(const struct stripes *st, int left, int right)
 	return fabsf(after - before) / 2 * (float)(right - left) / 2;
 }
 
+/* Take off a cell's offset from the line between cells `left` and `right`, if most views agree. */
 static int subtract_offset(struct stripes *st, int cell, int left, int right)
 {
 	float share = (float)(cell - left) / (float)(right - left);

@@ -151,30 +151,26 @@ START_TEST(a_still_turntable_is_unknown)
 }
 END_TEST
 
-/* Its trace lingers where it turns round, and a short scan may hold only one such place. */
-START_TEST(a_wire_is_no_bad_cell)
+/* Discs whose traces linger in the same cells, at ever greater distances from the axis. */
+static const struct {
+	const char *motion;
+	double nearest_mm, further_mm, radius_mm, mu;
+} lingering[] = {
+	/* A wire's turns round, and a short scan may hold only one such place. */
+	{ "motion.step_deg=1.5", 10, 1.4, 0.6, 0.5 },
+	/* A nearly centred rim stands still over a narrow arc. */
+	{ "motion.step_deg=0.4", 1.5, 0.1, 35, 2 * MU },
+};
+
+START_TEST(a_lingering_trace_is_no_stripe)
 {
-	struct lab *l = lab_open(plain_rig, "motion.step_deg=1.5", NULL, 1);
+	struct lab *l = lab_open(plain_rig, lingering[_i].motion, NULL, 1);
 
 	for (int k = 0; k < 24; k++) {
-		struct point at = scene_polar((struct point){ 0 }, 10 + 1.4 * k, 2.4 * k);
+		double off_axis_mm = lingering[_i].nearest_mm + lingering[_i].further_mm * k;
+		struct point at = scene_polar((struct point){ 0 }, off_axis_mm, 2.4 * k);
 
-		lab_scan_disc(l, at.x, at.y, 0.6, 0.5);
-		lab_inspect(l);
-		ck_assert_msg(!l->processor.scan->stripes, "wire %d", k);
-	}
-	lab_close(l);
-}
-END_TEST
-
-START_TEST(a_rim_that_stands_still_is_no_ring)
-{
-	struct lab *l = lab_open(plain_rig, "motion.step_deg=0.4", NULL, 1);
-
-	for (int k = 0; k < 24; k++) {
-		struct point at = scene_polar((struct point){ 0 }, 1.5 + 0.1 * k, 2.4 * k);
-
-		lab_scan_disc(l, at.x, at.y, 35, 2 * MU);
+		lab_scan_disc(l, at.x, at.y, lingering[_i].radius_mm, lingering[_i].mu);
 		lab_inspect(l);
 		ck_assert_msg(!l->processor.scan->stripes, "disc %d", k);
 	}
@@ -252,8 +248,7 @@ void suite_faults(TCase *tc)
 	tcase_add_test(tc, counts_need_a_flat_with_the_source_on);
 	tcase_add_test(tc, counts_given_as_attenuation_are_named);
 	tcase_add_loop_test(tc, a_still_turntable_is_unknown, 0, 2);
-	tcase_add_test(tc, a_wire_is_no_bad_cell);
-	tcase_add_test(tc, a_rim_that_stands_still_is_no_ring);
+	add_table_test(tc, a_lingering_trace_is_no_stripe, lingering);
 	tcase_add_test(tc, air_above_zero_makes_no_ring);
 	tcase_add_loop_test(tc, a_wide_object_has_no_bright_rim, 0, 2);
 	tcase_add_test(tc, metal_is_not_smoothed_away);
