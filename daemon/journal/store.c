@@ -95,17 +95,31 @@ static int identify(sqlite3 *db, struct error *err)
 	return 1;
 }
 
+/* The pragma's own form: SQLite 3.46 takes the argument of pragma_quick_check(1) for a table. */
+static int check_integrity(sqlite3 *db, struct error *err)
+{
+	sqlite3_stmt *q = NULL;
+	int status = 0;
+
+	if (sqlite3_prepare_v2(db, "PRAGMA quick_check(1)", -1, &q, NULL) ||
+	    sqlite3_step(q) != SQLITE_ROW)
+		status = failure(db, err);
+	else if (sqlite3_stricmp((const char *)sqlite3_column_text(q, 0), "ok"))
+		status = fail(err, EBADMSG, "it fails SQLite's integrity check");
+	sqlite3_finalize(q);
+	return status;
+}
+
 static int prepare_writer(struct store *s, const char *path, bool empty, struct error *err)
 {
 	struct stat about;
-	int64_t sound =
-		empty || stat(path, &about) || about.st_size > MAX_CHECKED_BYTES
-			? 1
-			: ask(s->db, "SELECT quick_check = 'ok' FROM pragma_quick_check(1)", err);
+	int status = empty || stat(path, &about) || about.st_size > MAX_CHECKED_BYTES
+			     ? 0
+			     : check_integrity(s->db, err);
 
-	if (sound <= 0)
-		return sound ? (int)sound : fail(err, EBADMSG, "it fails SQLite's integrity check");
-	int status = execute(
+	if (status)
+		return status;
+	status = execute(
 		s->db,
 		"PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -512;"
 		"PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 40000000",
