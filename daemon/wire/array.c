@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "daemon/wire/loose_json.h"
 #include "daemon/wire/request.h"
 
 #define MAX_READING 1e12
@@ -11,6 +12,7 @@
 
 struct decoder {
 	const struct stream_settings *settings;
+	char *rewritten; /* a header that was not JSON */
 	double angle_deg[MAX_BLOCK_VIEWS], position_mm[MAX_BLOCK_VIEWS];
 };
 
@@ -18,8 +20,13 @@ static void *create(const struct stream_settings *settings, struct arena *arena)
 {
 	struct decoder *d = arena_new(arena, struct decoder, 1);
 
-	if (d)
-		d->settings = settings;
+	char *rewritten =
+		arena_new(arena, char, LOOSE_JSON_GROWTH *((size_t)settings->header_bytes + 1));
+
+	if (arena->failed)
+		return NULL;
+	d->settings = settings;
+	d->rewritten = rewritten;
 	return d;
 }
 
@@ -148,6 +155,23 @@ static int read_header(struct decoder *d, struct frame *f, const json_t *header,
 	return 0;
 }
 
+/* The error is that of the header as it came. */
+static json_t *parse_header(struct decoder *d, struct part text, struct error *err)
+{
+	json_t *header = request_parse_object(text, d->settings->header_bytes, err);
+	struct error unused;
+
+	if (text.size > (size_t)d->settings->header_bytes)
+		return header;
+	text.size -= text.size && !((const char *)text.data)[text.size - 1];
+	for (int verbatim = 0; !header && verbatim < 2; verbatim++)
+		header = request_parse_object(
+			(struct part){ d->rewritten,
+				       loose_json_rewrite(d->rewritten, text, verbatim) },
+			SIZE_MAX, &unused);
+	return header;
+}
+
 static int decode(void *self, const struct part *parts, int count, struct frame *out,
 		  struct error *err)
 {
@@ -156,7 +180,7 @@ static int decode(void *self, const struct part *parts, int count, struct frame 
 	if (count != 2)
 		return fail(err, EINVAL, "it has %d part%s, and needs a header and the pixels",
 			    count, count == 1 ? "" : "s");
-	json_t *header = request_parse_object(parts[0], d->settings->header_bytes, err);
+	json_t *header = parse_header(d, parts[0], err);
 
 	if (!header) {
 		error_prefix(err, "its header");

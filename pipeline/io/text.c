@@ -121,9 +121,9 @@ char *text_next_line(char **cursor)
 	return *cursor && **cursor ? text_trim(strsep(cursor, "\n")) : NULL;
 }
 
-/* The length of the character at `c`, or 0 if it is not valid UTF-8. */
-static int character_bytes(const unsigned char *c)
+int text_character_bytes(const char *text)
 {
+	const unsigned char *c = (const unsigned char *)text;
 	int length = *c < 0x80	 ? 1
 		     : *c < 0xc2 ? 0
 		     : *c < 0xe0 ? 2
@@ -141,7 +141,7 @@ static int character_bytes(const unsigned char *c)
 void text_repair(char *text)
 {
 	while (*text) {
-		int length = character_bytes((unsigned char *)text);
+		int length = text_character_bytes(text);
 
 		if (length)
 			text += length;

@@ -22,6 +22,9 @@ int text_save(const char *path, const char *text, struct error *err);
 /* The next line without its surrounding blanks, cut out in place; NULL after the last. */
 char *text_next_line(char **cursor);
 char *text_trim(char *text);
+/* The length of the first character, or 0 if it is not valid UTF-8. */
+int text_character_bytes(const char *text);
+
 /* Replace what could forge a log line or steer a terminal by '?'. */
 void text_defuse(char *text);
 /* Replace bytes that are not UTF-8, such as a character cut in half, by '?'. */

@@ -93,6 +93,40 @@ START_TEST(other_senders_are_understood)
 }
 END_TEST
 
+/* As a sender prints them that does not encode its attributes. */
+static const char *const loose_attributes[] = { "nan",
+						"-nan",
+						"inf",
+						"-Infinity",
+						"1e999",
+						"18446744073709551615",
+						"007",
+						"\x01",
+						"",
+						"'C:\\data\\run 7\\users'",
+						"'C:\\data\\'",
+						"'5 \xb5m'",
+						"'a\tb\nc'",
+						"'a 3' lens'",
+						"'\\u0000'",
+						"[1, NaN]" };
+
+START_TEST(an_unrelated_attribute_drops_no_frame)
+{
+	static const char mapped[] = "stream: {angle: ndattr.Theta, object: ndattr.Id}";
+
+	ck_assert_msg(
+		decode_header(mapped,
+			      text_of(PLAIN ",'ndattr':{'Odd':%s,'Theta':-2.5e1,'Id':'\xe9'}}",
+				      loose_attributes[_i])) == 1,
+		"%s", err.text);
+	ck_assert(frame.angles == 1 && frame.angle_deg[0] == -25);
+	ck_assert_str_eq(frame.object, "\xc3\xa9");
+	ck_assert_int_lt(decode_header(mapped, PLAIN ",'ndattr':{'Theta':nan}}"), 0);
+	assert_has(err.text, "ndattr.Theta is not a number");
+}
+END_TEST
+
 /* Frame numbers, where p is a pause; and the object and view that each gets, with objects of three.
  */
 static const char *const cuts[][3] = {
@@ -201,6 +235,7 @@ void suite_wire(TCase *tc)
 	add_table_test(tc, a_bad_header_names_its_cause, bad_headers);
 	tcase_add_test(tc, sizes_have_limits);
 	tcase_add_test(tc, other_senders_are_understood);
+	add_table_test(tc, an_unrelated_attribute_drops_no_frame, loose_attributes);
 	add_table_test(tc, a_plain_stream_is_cut, cuts);
 	add_table_test(tc, a_dectris_image_is_unpacked, compressions);
 }
