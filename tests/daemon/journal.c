@@ -63,6 +63,9 @@ START_TEST(a_kill_loses_nothing_and_repeats_nothing)
 		continue;
 	plant_send_views(p, "cut", p->good, 20, 60);
 	ck_assert_int_eq(pass_one(p), 3);
+	/* A journal that has been opened again must still take verdicts. */
+	plant_await(p, "\"journal_backlog\":0", true);
+	assert_has(shell("tomogate export -c base.yaml").out, "\n3,");
 	json_decref(first);
 	plant_close(p);
 }
@@ -238,6 +241,33 @@ START_TEST(kept_scans_reproduce_their_verdicts_within_a_cap)
 }
 END_TEST
 
+/* After a power cut the old connection is silent and never closed, as that of a stopped process is,
+ * and the last numbers may be used again. */
+START_TEST(the_example_controller_outlives_a_power_cut)
+{
+	struct plant *p = plant_open("");
+	pid_t controller =
+		      process_start("exec controller ipc://results ipc://status 1 >gate 2>noise"),
+	      dead = p->pid;
+
+	plant_send(p, "a", p->good);
+	plant_send(p, "b", p->good);
+	file_await("gate", "2 pass");
+	kill(dead, SIGSTOP);
+	socket_close(p->results);
+	file_put("lane.yaml", "journal: {path: older.db}");
+	plant_start(p);
+	plant_send(p, "c", p->holed);
+	file_await("gate", "1 reject \"c\"");
+	assert_has(file_get("noise"), "numbers went back");
+	for (int i = 0; i < 2; i++) {
+		kill(i ? dead : controller, SIGKILL);
+		process_wait(i ? dead : controller);
+	}
+	plant_close(p);
+}
+END_TEST
+
 START_TEST(the_example_controller_replays_a_gap)
 {
 	struct plant *p = plant_open("");
@@ -270,4 +300,5 @@ void suite_journal(TCase *tc)
 	tcase_add_test(tc, calibration_from_the_stream_survives);
 	tcase_add_test(tc, kept_scans_reproduce_their_verdicts_within_a_cap);
 	tcase_add_test(tc, the_example_controller_replays_a_gap);
+	tcase_add_test(tc, the_example_controller_outlives_a_power_cut);
 }

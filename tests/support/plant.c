@@ -216,12 +216,28 @@ static const char *dump(const json_t *json)
 	return kept;
 }
 
+/* The manual's table of reasons. */
+static const char *verdict_for(const char *reason)
+{
+	static const char unknown[] =
+		" incomplete no-calibration bad-signal deadline overload shutdown error ";
+
+	return !strcmp(reason, "ok")			  ? "pass"
+	       : strstr(unknown, text_of(" %s ", reason)) ? "unknown"
+							  : "reject";
+}
+
 json_t *plant_expect(struct plant *p, const char *id, const char *reason)
 {
 	json_t *v = plant_verdict(p, PATIENCE_MS);
+	const char *verdict = verdict_for(reason);
+	bool passes = *verdict == 'p' || (*verdict == 'u' && p->config->pass_unknown);
 
-	require(!strcmp(json_text(v, "object"), id) && !strcmp(json_text(v, "reason"), reason),
-		"expected %s for %s, and got %s\n%s", reason, id, dump(v), file_get("log"));
+	require(!strcmp(json_text(v, "object"), id) && !strcmp(json_text(v, "reason"), reason) &&
+			!strcmp(json_text(v, "verdict"), verdict) &&
+			!strcmp(json_text(v, "action"), passes ? "pass" : "reject"),
+		"expected %s (%s) for %s, and got %s\n%s", verdict, reason, id, dump(v),
+		file_get("log"));
 	return v;
 }
 
@@ -232,6 +248,17 @@ void plant_await(struct plant *p, const char *text, bool present)
 	while ((strstr(dump(plant_status(p)), text) != NULL) != present) {
 		require(clock_ms_since(start_ns) < PATIENCE_MS, "waited for %s%s in %s",
 			present ? "" : "the end of ", text, dump(p->said));
+		clock_sleep_ms(5);
+	}
+}
+
+void file_await(const char *path, const char *text)
+{
+	int64_t start_ns = clock_now_ns();
+
+	while (access(path, F_OK) || !strstr(file_get(path), text)) {
+		require(clock_ms_since(start_ns) < PATIENCE_MS, "waited for '%s' in %s: %s", text,
+			path, file_get(path));
 		clock_sleep_ms(5);
 	}
 }

@@ -47,10 +47,14 @@ json_t *plant_verdict(struct plant *p, double timeout_ms);
 json_t *plant_ask(struct plant *p, const char *request);
 json_t *plant_status(struct plant *p);
 
-/* The next verdict must be for this object, for this reason. */
+/* The next verdict must be for this object, for this reason, with the verdict and the action that
+ * the manual gives that reason. */
 json_t *plant_expect(struct plant *p, const char *id, const char *reason);
 /* Wait until the status, as compact JSON, holds the text; or no longer does. */
 void plant_await(struct plant *p, const char *text, bool present);
+
+/* Wait until the file exists and holds the text. */
+void file_await(const char *path, const char *text);
 
 /* A socket named "notify", as systemd would have; and the next notice on it that starts so. */
 int notify_listen(void);
