@@ -60,7 +60,7 @@ static int start_sockets(struct lane *l, struct error *err)
 	const struct config *c = l->config;
 	const struct curve *curve = &l->doorman.curve;
 
-	l->context = zmq_ctx_new();
+	l->context = socket_context();
 	if (service_start(&l->notifier, err) || doorman_start(&l->doorman, l->context, err) ||
 	    publisher_open(&l->publisher, l->context, curve, err) ||
 	    (c->sockets.modbus && gate_start(&l->gate, c, &l->board, err)) ||

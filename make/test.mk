@@ -5,7 +5,7 @@ SUITE_SOURCES := tests/main.c $(wildcard $(patsubst %,tests/%/*.c,pipeline confi
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
 FAKE_CUDA := $(if $(NVCC),$(BUILD)/fake-cuda/libcuda.so.1)
 
-.PHONY: test-packages test-programs fuzzers
+.PHONY: test-packages test-programs fuzzers check-distros
 test-packages: packages
 	@$(if $(NO_PACKAGES),:,tools/scripts/packages.sh test)
 $(call objects,$(SUITE_SOURCES)): | test-packages
@@ -27,7 +27,12 @@ $(BUILD)/fake-cuda/libcuda.so.1: $(wildcard tests/gpu/fake/*) gpu/kernels.cl gpu
 	@$(COMPILE) -isystem $(CUDA_INCLUDE) -shared -fPIC -ftls-model=initial-exec -Wl,-soname,$(@F) -o $@ $(filter %.c,$^) -lm
 $(call objects,tests/gpu/cuda.c): FILE_FLAGS := $(if $(NVCC),-DHAVE_FAKE_CUDA)
 
-test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA)
+$(BUILD)/slow-resolver.so: tests/preload/slow_resolver.c | packages
+	@mkdir -p $(@D)
+	@$(SAY) "  LINK $@"
+	@$(CC) $(LANGUAGE) $(WARNINGS) -O1 -shared -fPIC -o $@ $< -ldl
+
+test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA) $(BUILD)/slow-resolver.so
 fuzzers: $(FUZZERS)
 
 test: test-programs
@@ -37,6 +42,11 @@ OBJECTS ?= 100000
 KILLS ?= 20
 soak: $(PROGRAMS) $(BUILD)/soak
 	$(BUILD)/soak $(OBJECTS) $(KILLS)
+
+RELEASES ?= bookworm trixie
+check-distros:
+	@tools/scripts/packages.sh distros
+	tests/distros/check.sh $(BUILD) $(RELEASES)
 
 bench-line: $(PROGRAMS) $(BUILD)/bench-line
 	$(BUILD)/bench-line

@@ -77,3 +77,22 @@ int cutter_place(struct cutter *c, struct frame *f, int views, const struct stre
 	c->last_ns = now_ns;
 	return 0;
 }
+
+int cutter_split_series(struct frame *f, int views, const struct stream_settings *s,
+			struct error *err)
+{
+	int period = s->cut_every ? s->cut_every : views;
+	size_t length = strlen(f->object);
+
+	if (f->view < period)
+		return 0;
+	if (!s->cut_every && f->series_views % period)
+		return fail(err, EINVAL,
+			    "series %.30s has %" PRId64
+			    " images, which is no multiple of motion.views; set stream.cut_every "
+			    "to the images of one trigger",
+			    f->object, f->series_views);
+	snprintf(f->object + length, sizeof(f->object) - length, "-%" PRId64, f->view / period + 1);
+	f->view %= period;
+	return 0;
+}

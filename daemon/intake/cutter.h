@@ -21,6 +21,11 @@ struct cutter {
 int cutter_place(struct cutter *c, struct frame *f, int views, const struct stream_settings *s,
 		 int64_t now_ns, int64_t idle_ns, struct error *err);
 
+/* Split a series into objects of `views` views, or of stream.cut_every. The first keeps the
+ * series' id, and the later ones add "-2", "-3" and so on. */
+int cutter_split_series(struct frame *f, int views, const struct stream_settings *s,
+			struct error *err);
+
 /* Dark and flat frames come between objects. */
 void cutter_interrupt(struct cutter *c);
 

@@ -138,7 +138,10 @@ static int take_views(struct intake *in, const struct config *current, struct fr
 		      const struct block *b, struct error *err)
 {
 	int views = in->config->recipe.views;
-	bool numbered = f->view >= 0;
+	bool numbered = f->view >= 0 && !f->in_series;
+
+	if (f->in_series && cutter_split_series(f, views, &in->config->stream, err))
+		return -EINVAL;
 
 	if (cutter_place(&in->cutter, f, b->views, &in->config->stream, in->now_ns,
 			 clock_from_ms(current->idle_ms), err))

@@ -1,4 +1,5 @@
-/* DECTRIS Stream V2: one CBOR map a message. A series is an object, and an image a view. */
+/* DECTRIS Stream V2: one CBOR map a message. An image is a view, and a series holds one object for
+ * each trigger. */
 #include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
@@ -16,6 +17,7 @@ enum {
 
 struct decoder {
 	const struct stream_settings *settings;
+	uint64_t series, series_images; /* from the last start message */
 	uint8_t *pixels, scratch[MAX_SHUFFLE_BLOCK];
 	struct token tokens[MAX_TOKENS];
 };
@@ -95,6 +97,9 @@ static int read_image(struct decoder *d, struct frame *f, const struct token *me
 			     .view = (int64_t)image->number,
 			     .counter = (int64_t)image->number,
 			     .dimensions = 2,
+			     .in_series = true,
+			     .series_views =
+				     series->number == d->series ? (int64_t)d->series_images : 0,
 			     .masks = true };
 	snprintf(f->object, sizeof(f->object), "%" PRIu64, series->number);
 	for (int i = 0; i < 2; i++) {
@@ -113,6 +118,16 @@ static int read_image(struct decoder *d, struct frame *f, const struct token *me
 	return frame_check_size(f, typed[1].data.size, err);
 }
 
+static void read_start(struct decoder *d, const struct token *message)
+{
+	const struct token *series = token_lookup(message, "series_id"),
+			   *images = token_lookup(message, "number_of_images");
+	bool known = is_number(series, UINT64_MAX) && is_number(images, INT64_MAX);
+
+	d->series = known ? series->number : 0;
+	d->series_images = known ? images->number : 0;
+}
+
 static int decode(void *self, const struct part *parts, int count, struct frame *out,
 		  struct error *err)
 {
@@ -129,6 +144,8 @@ static int decode(void *self, const struct part *parts, int count, struct frame 
 				   untag(d->tokens, TAG_SELF_DESCRIBED) ? d->tokens + 1 : d->tokens,
 			   *type = token_lookup(message, "type");
 
+	if (token_is_text(type, "start"))
+		read_start(d, message);
 	if (token_is_text(type, "start") || token_is_text(type, "end"))
 		return 0;
 	if (!token_is_text(type, "image"))

@@ -22,7 +22,11 @@ struct frame {
 	int type;
 	bool swap;
 	bool counts_from_zero; /* an object starts where `counter` is 0 */
-	bool masks;	       /* the type's largest value marks a pixel to ignore */
+	/* The object is a series, which may hold several; of this many views in all, if that is
+	 * known. */
+	bool in_series;
+	int64_t series_views;
+	bool masks; /* the type's largest value marks a pixel to ignore */
 	const void *pixels;
 	int angles, positions; /* how many encoder readings there are */
 	double *angle_deg, *position_mm;

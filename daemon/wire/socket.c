@@ -11,11 +11,23 @@ int socket_set(void *socket, int option, int value)
 	return zmq_setsockopt(socket, option, &value, sizeof(value));
 }
 
+void *socket_context(void)
+{
+	void *context = zmq_ctx_new();
+
+	if (context)
+		zmq_ctx_set(context, ZMQ_IO_THREADS, 2);
+	return context;
+}
+
 /* TCP keepalive finds a dead peer. ZMQ_HEARTBEAT_IVL would too, but aborts on a full queue
  * in 4.3.4. */
 static bool configure(void *s, const struct socket_plan *plan)
 {
+	uint64_t threads = plan->own_thread ? 1 : 2; /* a bit for each */
+
 	return !socket_set(s, ZMQ_LINGER, plan->linger_ms) &&
+	       !zmq_setsockopt(s, ZMQ_AFFINITY, &threads, sizeof(threads)) &&
 	       !socket_set(s, ZMQ_RECONNECT_IVL, 20) && !socket_set(s, ZMQ_TCP_KEEPALIVE, 1) &&
 	       !socket_set(s, ZMQ_TCP_KEEPALIVE_IDLE, 5) &&
 	       !socket_set(s, ZMQ_TCP_KEEPALIVE_INTVL, 2) &&

@@ -16,11 +16,16 @@ struct socket_plan {
 	int queue;	   /* messages; 0 keeps the library's limit */
 	int64_t max_bytes; /* in one part that arrives; 0 is no limit */
 	int linger_ms;
+	bool own_thread; /* it takes the first I/O thread of a context from socket_context() */
 	bool only_when_connected; /* does it take messages to send */
 	/* If not NULL, it gets a socket that reports `events`. Close that on failure too. */
 	void **monitor;
 	int events;
 };
+
+/* A context with two I/O threads. libzmq looks names up, and decrypts, on a socket's I/O thread,
+ * and every other socket of that thread waits meanwhile. */
+void *socket_context(void);
 
 /* NULL on failure. A SUB is subscribed to everything. */
 void *socket_open(void *context, const struct socket_plan *plan, struct error *err);

@@ -98,6 +98,44 @@ START_TEST(streamed_shuffled_and_batch_agree)
 }
 END_TEST
 
+static void send_dectris_series(struct plant *p, int series, int images)
+{
+	char message[512];
+	int size = sprintf(message,
+			   "\xa3\x64type\x65start\x69series_id\x18%c\x70number_of_images\x18%c",
+			   series, images);
+
+	plant_send_raw(p, NULL, message, size);
+	for (int image = 0; image < images; image++) {
+		const float *view =
+			(image / VIEWS == 1 ? p->holed : p->good) + image % VIEWS * CELLS;
+
+		size = sprintf(message,
+			       "\xa4\x64type\x65image\x69series_id\x18%c\x68image_id\x18%c\x64"
+			       "data\xa1\x61t\xd8\x28\x82\x82\x01\x18\x40\xd8\x41\x58\x80",
+			       series, image);
+		for (int i = 0; i < CELLS; i++)
+			size += sprintf(message + size, "%c%c", (int)view[i] >> 8,
+					(int)view[i] & 255);
+		plant_send_raw(p, NULL, message, size);
+	}
+}
+
+START_TEST(each_trigger_of_a_dectris_series_is_an_object)
+{
+	struct plant *p = plant_open("stream: {format: dectris}");
+
+	send_dectris_series(p, 42, 3 * VIEWS);
+	plant_expect(p, "42", "ok");
+	plant_expect(p, "42-2", "void");
+	plant_expect(p, "42-3", "ok");
+	send_dectris_series(p, 43, 2 * VIEWS + 2);
+	plant_expect(p, "43", "ok");
+	plant_await(p, "set stream.cut_every to the images of one trigger", true);
+	plant_close(p);
+}
+END_TEST
+
 START_TEST(encoder_angles_replace_the_nominal_ones)
 {
 	struct plant *p = plant_open("motion: {step_deg: -3.5}");
@@ -170,6 +208,30 @@ START_TEST(an_oversize_frame_does_not_end_the_stream)
 		ck_assert_int_lt(tries, 200);
 		plant_send(p, text_of("%d", tries), p->good);
 	}
+	plant_close(p);
+}
+END_TEST
+
+/* The sender goes away, so the daemon looks its name up again, and that never returns. */
+START_TEST(a_slow_resolver_holds_no_verdict_back)
+{
+	int port = tcp_free_port();
+	struct plant *p =
+		plant_create(small_rig, text_of("sockets: {frames: 'tcp://127.0.0.1:%d'}", port));
+
+	file_put("lane.yaml",
+		 text_of("sockets: {frames: 'tcp://slow.invalid:%d'}\nverdict: {idle_ms: 2000}",
+			 port));
+	p->launcher = text_of("ASAN_OPTIONS=verify_asan_link_order=0 LD_PRELOAD=%s exec",
+			      built("slow-resolver.so"));
+	plant_start(p);
+	file_put("resolver-down", "");
+	plant_send_views(p, "a", p->good, 0, 30);
+	sender_close(&p->sender);
+	file_await("resolver-asked", "");
+	plant_expect(p, "a", "incomplete");
+	ck_assert_str_eq(json_text(plant_status(p), "state"), "running");
+	ck_assert(!remove("resolver-down"));
 	plant_close(p);
 }
 END_TEST
@@ -277,11 +339,13 @@ void suite_frames(TCase *tc)
 {
 	add_table_test(tc, each_wiring_gives_verdicts, wirings);
 	tcase_add_loop_test(tc, streamed_shuffled_and_batch_agree, 0, 2);
+	tcase_add_test(tc, each_trigger_of_a_dectris_series_is_an_object);
 	tcase_add_test(tc, a_sender_that_exits_loses_no_frame);
 	tcase_add_test(tc, encoder_angles_replace_the_nominal_ones);
 	tcase_add_test(tc, junk_is_counted_logged_sparingly_and_dropped);
 	tcase_add_loop_test(tc, an_oversize_frame_does_not_end_the_stream, 0, 2);
 	tcase_add_loop_test(tc, an_unfinished_object_is_unknown, 0, 2);
+	tcase_add_test(tc, a_slow_resolver_holds_no_verdict_back);
 	tcase_add_test(tc, a_flood_of_open_objects_is_answered_in_order);
 	tcase_add_test(tc, an_optical_outline_bounds_the_slice);
 	tcase_add_test(tc, drift_and_new_bad_cells_raise_alarms);

@@ -7,7 +7,7 @@
 
 int client_open(struct client *c, const struct config *config, struct error *err)
 {
-	*c = (struct client){ .config = config, .context = zmq_ctx_new() };
+	*c = (struct client){ .config = config, .context = socket_context() };
 	return curve_init(&c->curve, config->security.secret_key, config->security.daemon_key, err);
 }
 
