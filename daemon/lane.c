@@ -141,12 +141,13 @@ int64_t lane_tick(struct lane *l, int64_t now_ns)
 static void follow_reload(struct lane *l)
 {
 	struct generation *built;
+	pid_t asker;
 	struct error err;
 
 	if (l->previous && worker_is_done_with(l->worker, l->previous) &&
 	    reloader_retire(&l->reloader, l->previous))
 		l->previous = NULL;
-	if (l->previous || !reloader_collect(&l->reloader, &built, &err))
+	if (l->previous || !reloader_collect(&l->reloader, &built, &asker, &err))
 		return;
 	health_alarm(&l->stats, ALARM_RELOAD, "%s", "");
 	if (built) {
@@ -160,6 +161,8 @@ static void follow_reload(struct lane *l)
 			     "The reload failed, and the old configuration is still running: %s",
 			     err.text);
 	}
+	board_post(&l->board, &l->stats);
+	service_answer_reload(asker, built);
 	if (l->stats.state != STATE_STOPPING)
 		service_notify(&l->notifier, "READY=1");
 }
@@ -184,5 +187,7 @@ void lane_tend(struct lane *l, int64_t now_ns)
 	struct worker_report worker = worker_report(l->worker);
 	struct journal_report journal = journal_report(l->journal);
 
+	if (l->gate)
+		health_gate(&l->stats, gate_report(l->gate), now_ns);
 	health_check(&l->stats, l->current, &worker, &journal, l->publisher.journal_slow, now_ns);
 }

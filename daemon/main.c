@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "config/options.h"
+#include "daemon/check.h"
 #include "daemon/lane.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
@@ -93,11 +94,13 @@ static bool read_frames(struct lane *l, int64_t until_ns)
 
 static void heed_signals(struct lane *l, int signals)
 {
+	pid_t asker;
+
 	for (int signal;
-	     (signal = service_next_signal(signals)) && l->stats.state != STATE_STOPPING;) {
+	     (signal = service_next_signal(signals, &asker)) && l->stats.state != STATE_STOPPING;) {
 		if (signal == SIGHUP) {
 			service_notify(&l->notifier, "RELOADING=1");
-			reloader_request(&l->reloader);
+			reloader_request(&l->reloader, asker);
 			continue;
 		}
 		log_line(LOG_NOTICE, "stopping");
@@ -198,9 +201,12 @@ int main(int argc, char **argv)
 {
 	static struct lane lane;
 	bool check = false;
+	int reload = 0;
 	struct error err;
 	const struct option_row options[] = {
 		{ "check", NULL, "validate the configuration and exit", OPTION_FLAG, &check, 0, 0 },
+		{ "reload", "PID", "make that daemon reload, and fail if it refuses", OPTION_INT,
+		  &reload, 1, INT32_MAX },
 		{ 0 }
 	};
 	struct command_line line = { .program = "tomogated",
@@ -213,12 +219,17 @@ int main(int argc, char **argv)
 
 	if (status >= 0)
 		return status;
+	if (reload)
+		return service_ask_reload(reload, &err)
+			       ? options_complain(&line, EXIT_FAILED, "%s", err.text)
+			       : EXIT_DONE;
 	/* A fixed threshold sends large blocks back to the system, which keeps memory flat over
 	 * reloads. */
 	mallopt(M_MMAP_THRESHOLD, 128 << 10);
 	if (!(lane.config = options_load(&line)))
 		return EXIT_USAGE;
-	status = doorman_init(&lane.doorman, lane.config, &err)
+	status = doorman_init(&lane.doorman, lane.config, &err) ||
+				 (check && check_writable(lane.config, &line.source, &err))
 			 ? options_complain(&line, EXIT_USAGE, "%s", err.text)
 			 : EXIT_DONE;
 	if (!status && !check)

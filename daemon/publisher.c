@@ -54,7 +54,8 @@ static void send_next(struct publisher *p, bool committed)
 		journal_note_published(p->journal, s->seq);
 	s->ticket[s->seq % RECENT_TICKETS] = l->ticket;
 	s->counter[COUNTER_LATE] += latency_ns > l->budget_ns;
-	stats_add_verdict(s, l->verdict, (double)latency_ns / NS_PER_MS, l->stage_ms);
+	stats_add_verdict(s, l->verdict, l->for_gate.action, (double)latency_ns / NS_PER_MS,
+			  l->stage_ms);
 	/* Whoever hears of it and asks must find it there. */
 	board_post(p->board, s);
 	if (p->gate)

@@ -11,6 +11,12 @@
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 
+/* A reload is asked for by SIGHUP with this value, which any release takes for a plain SIGHUP, and
+ * answered by SIGUSR1 with 1 or 0. */
+enum { RELOAD_ASKED = 0x746f6d6f };
+/* As long as the unit allows for a start. */
+enum { RELOAD_PATIENCE_S = 300 };
+
 int service_catch_signals(struct error *err)
 {
 	sigset_t set;
@@ -28,11 +34,42 @@ int service_catch_signals(struct error *err)
 	return fd < 0 ? fail(err, EIO, "cannot catch signals: %s", strerror(errno)) : fd;
 }
 
-int service_next_signal(int fd)
+int service_next_signal(int fd, pid_t *asker)
 {
 	struct signalfd_siginfo info;
 
-	return read(fd, &info, sizeof(info)) == sizeof(info) ? (int)info.ssi_signo : 0;
+	if (read(fd, &info, sizeof(info)) != sizeof(info))
+		return 0;
+	*asker =
+		info.ssi_code == SI_QUEUE && info.ssi_int == RELOAD_ASKED ? (pid_t)info.ssi_pid : 0;
+	return (int)info.ssi_signo;
+}
+
+int service_ask_reload(pid_t daemon, struct error *err)
+{
+	siginfo_t answer;
+	sigset_t set;
+
+	sigemptyset(&set);
+	sigaddset(&set, SIGUSR1);
+	sigprocmask(SIG_BLOCK, &set, NULL);
+	if (sigqueue(daemon, SIGHUP, (union sigval){ .sival_int = RELOAD_ASKED }))
+		return fail(err, ESRCH, "cannot signal process %d: %s", daemon, strerror(errno));
+	for (int waited_s = 0; waited_s < RELOAD_PATIENCE_S && !kill(daemon, 0); waited_s++)
+		if (sigtimedwait(&set, &answer, &(struct timespec){ 1, 0 }) == SIGUSR1 &&
+		    answer.si_pid == daemon)
+			return answer.si_int ? 0
+					     : fail(err, EINVAL,
+						    "the reload was refused, and the old "
+						    "configuration is still running; the daemon's "
+						    "log and its alarm say why");
+	return fail(err, ETIMEDOUT, "process %d gave no answer", daemon);
+}
+
+void service_answer_reload(pid_t asker, bool done)
+{
+	if (asker)
+		sigqueue(asker, SIGUSR1, (union sigval){ .sival_int = done });
 }
 
 void service_schedule(const struct config *c, int above)

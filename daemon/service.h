@@ -2,14 +2,20 @@
 #ifndef TOMOGATE_DAEMON_SERVICE_H
 #define TOMOGATE_DAEMON_SERVICE_H
 
+#include <sys/types.h>
+
 #include "config/config.h"
 #include "daemon/status/stats.h"
 #include "daemon/thread.h"
 
 /* Before any thread starts. Returns a descriptor for service_next_signal(), or a negative errno. */
 int service_catch_signals(struct error *err);
-/* 0 if there is none. */
-int service_next_signal(int fd);
+/* 0 if there is none. `asker` becomes the process that awaits service_answer_reload(), or 0. */
+int service_next_signal(int fd, pid_t *asker);
+
+/* Tell a daemon to reload, and wait until it has. Fails if it refuses, ends or never answers. */
+int service_ask_reload(pid_t daemon, struct error *err);
+void service_answer_reload(pid_t asker, bool done);
 
 /* Pin the process, and give this thread, and those it starts from now on, the configured real-time
  * priority plus `above`. A refusal is logged. */

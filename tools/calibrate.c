@@ -47,7 +47,7 @@ static void take_middle_rows(struct survey_of_rig *s)
 
 static int prepare(struct survey_of_rig *s, const char *path, struct error *err)
 {
-	if (scans_load(&s->scans, path, err) ||
+	if (scans_next(&s->scans, err) ||
 	    cpu_backend_create(&s->be, cpu_best_flavour(), s->scans.config->threads, err))
 		return -EINVAL;
 	struct recipe *r = &s->scans.config->recipe;
@@ -76,10 +76,15 @@ static void print_bad_cells(const struct survey_of_rig *s)
 	int count = 0;
 
 	fputs("  bad_cells: [", stdout);
-	for (int i = 0; i < s->scan->rows * s->scan->cells && count < MAX_LISTED; i++)
-		if (survey_cell_is_bad(s->scan, i))
-			printf("%s%d", count++ ? ", " : "", i);
-	puts("]");
+	for (int i = 0; i < s->scan->rows * s->scan->cells; i++)
+		if (survey_cell_is_bad(s->scan, i) && count++ < MAX_LISTED)
+			printf("%s%d", count > 1 ? ", " : "", i);
+	if (count > MAX_LISTED)
+		printf("]  # and %d more, for which a list has no room; they are bridged all the "
+		       "same\n",
+		       count - MAX_LISTED);
+	else
+		puts("]");
 }
 
 static void print_hardening(struct survey_of_rig *s)
@@ -156,6 +161,8 @@ int command_calibrate(int argc, char **argv)
 	status = scans_begin(&s.scans, &line);
 	if (!status && measure(&s, line.operand[0], &err))
 		status = options_complain(&line, EXIT_FAILED, "%s", err.text);
+	if (s.scans.cursor)
+		options_complain(&line, 0, "only the first scan in %s was used", line.operand[0]);
 	backend_destroy(s.be);
 	arena_free(&s.arena);
 	scans_end(&s.scans);

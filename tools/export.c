@@ -3,10 +3,10 @@
 #include <string.h>
 #include <time.h>
 
-#include "daemon/journal/store.h"
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/numeric.h"
 #include "tools/commands.h"
+#include "tools/files/journal.h"
 
 static const char *const object_columns[] = { "seq",	 "time",   "line",  "object",
 					      "verdict", "action", "reason" };
@@ -61,7 +61,11 @@ static void write_row(const struct exporter *e, const json_t *verdict, const jso
 	if (e->findings) {
 		write_cells(finding, finding_columns, COUNT_OF(finding_columns), "");
 	} else {
-		write_cells(json_object_get(verdict, "counts"), finding_names, FINDING_KINDS, "0");
+		/* Nothing was counted in an unknown object, which is not a count of 0. */
+		const char *word = json_string_value(json_object_get(verdict, "verdict"));
+
+		write_cells(json_object_get(verdict, "counts"), finding_names, FINDING_KINDS,
+			    word && !strcmp(word, "unknown") ? "" : "0");
 		write_cells(verdict, more_columns, COUNT_OF(more_columns), "");
 	}
 	putchar('\n');
@@ -110,7 +114,8 @@ static bool write_verdict(void *context, int64_t seq, const char *text)
 	return !ferror(stdout);
 }
 
-/* "8h" ago, or an ISO date and time: UTC, unless it has an offset. A date alone starts at midnight.
+/* "8h" or "8h ago", or an ISO date and time: UTC, unless it has an offset. A date alone starts at
+ * midnight.
  */
 static bool parse_time(const char *text, int64_t *unix_ms)
 {
@@ -120,7 +125,9 @@ static bool parse_time(const char *text, int64_t *unix_ms)
 	char *at;
 	double amount = strtod(text, &at), seconds = 0;
 
-	if (at > text && *at && strchr(units, *at) && !at[1] && amount >= 0 && amount < 1e9) {
+	at += at > text && *at == ' ';
+	if (at > text && *at && strchr(units, *at) && (!at[1] || !strcmp(at + 1, " ago")) &&
+	    amount >= 0 && amount < 1e9) {
 		*unix_ms =
 			verdict_now_ms() - (int64_t)(amount * unit_ms[strchr(units, *at) - units]);
 		return true;
@@ -143,10 +150,10 @@ static int build_query(struct store_query *q, const struct command_line *line, c
 {
 	for (int i = 0; i < 2; i++)
 		if ((i ? to : from) && !parse_time(i ? to : from, i ? &q->to_ms : &q->from_ms))
-			return options_complain(
-				line, EXIT_USAGE,
-				"'%s' is not a time like 2026-01-31, 2026-01-31T09:15:00Z or 8h",
-				i ? to : from);
+			return options_complain(line, EXIT_USAGE,
+						"'%s' is not a time like 2026-01-31, "
+						"2026-01-31T09:15:00Z or 8h ago",
+						i ? to : from);
 	q->to_ms -= to != NULL;
 	for (int i = 0; verdict && i < VERDICTS; i++)
 		q->verdict = strcmp(verdict, verdict_names[i]) != 0 ? q->verdict : i;
@@ -181,7 +188,6 @@ int command_export(int argc, char **argv)
 		.source.keys_only = true
 	};
 	struct store_query query = { 0, INT64_MAX, INT64_MIN, INT64_MAX, -1, write_verdict, &e };
-	struct error err;
 	int status = options_parse(&line, argc, argv);
 
 	if (status >= 0 || (status = build_query(&query, &line, from, to, verdict)))
@@ -194,10 +200,8 @@ int command_export(int argc, char **argv)
 
 	if (!config)
 		return EXIT_USAGE;
-	if (store_read(config->journal.path, &query, &err))
-		status = options_complain(&line, EXIT_FAILED, "cannot read the journal %s: %s",
-					  config->journal.path, err.text);
-	else
+	status = journal_query(&line, config, &query);
+	if (!status)
 		start(&e);
 	if (e.unreadable)
 		status = options_complain(&line, EXIT_FAILED, "%d damaged rows were left out",

@@ -159,13 +159,13 @@ static int prepare(struct batch *b, struct error *err)
 	return status;
 }
 
-static int inspect_file(struct batch *b, const char *path)
+static int inspect_next(struct batch *b)
 {
 	const struct command_line *line = b->scans.line;
 	struct processor *p = &b->processor;
 	struct error err;
 
-	if (scans_load(&b->scans, path, &err))
+	if (scans_next(&b->scans, &err))
 		return options_complain(line, EXIT_FAILED, "%s", err.text);
 	if (prepare(b, &err))
 		return options_complain(line, EXIT_USAGE, "%s", err.text);
@@ -212,10 +212,8 @@ int command_inspect(int argc, char **argv)
 	status = scans_begin(&b.scans, &line);
 	if (!status && b.truth_path && truth_load(&b.truth, b.truth_path, &err))
 		status = options_complain(&line, EXIT_USAGE, "%s", err.text);
-	for (int i = 0; status != EXIT_USAGE && i < line.operands; i++) {
-		int one = scans_skips(&b.scans, line.operand[i])
-				  ? EXIT_DONE
-				  : inspect_file(&b, line.operand[i]);
+	while (status != EXIT_USAGE && scans_remain(&b.scans)) {
+		int one = inspect_next(&b);
 
 		status = MAX(status, one);
 	}

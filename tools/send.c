@@ -90,10 +90,8 @@ int command_send(int argc, char **argv)
 	if (status >= 0)
 		return status;
 	status = scans_begin(&p.scans, &line);
-	for (int i = 0; status != EXIT_USAGE && i < line.operands; i++) {
-		if (scans_skips(&p.scans, line.operand[i]))
-			continue;
-		bool loaded = !scans_load(&p.scans, line.operand[i], &err);
+	while (status != EXIT_USAGE && scans_remain(&p.scans)) {
+		bool loaded = !scans_next(&p.scans, &err);
 
 		if (loaded && !play(&p, &err))
 			continue;

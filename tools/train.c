@@ -59,8 +59,11 @@ static int reconstruct_dense_scan(struct course *c, const char *path, struct err
 	struct processor p;
 	struct result result;
 
-	if (scans_load(&c->scans, path, err))
+	if (scans_next(&c->scans, err))
 		return -EINVAL;
+	if (c->scans.cursor)
+		return fail(err, EINVAL, "%s holds several scans; give each a file of its own",
+			    path);
 	const struct config *dense = c->scans.config;
 
 	if (processor_open(&p, &dense->recipe, dense->backend, dense->threads, err))

@@ -106,7 +106,7 @@ static void draw(struct watcher *w)
 		show(w, "0", "%.0f pass, %.0f reject, %.0f unknown; lately %.1f%% rejected",
 		     number_at(s, "counters", "pass"), number_at(s, "counters", "reject"),
 		     number_at(s, "counters", "unknown"),
-		     100 * number_at(s, "recent", "reject") / fmax(judged, 1));
+		     100 * number_at(s, NULL, "recent_rejected") / fmax(judged, 1));
 		show(w, "0", "latency %.1f ms, p99 %.1f, of a budget of %.0f; %s on %s",
 		     number_at(s, "latency_ms", "p50"), number_at(s, "latency_ms", "p99"),
 		     number_at(s, NULL, "budget_ms"), text_at(s, "method"), text_at(s, "backend"));

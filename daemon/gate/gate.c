@@ -38,6 +38,7 @@ struct gate {
 	const struct config *config;
 	struct board *board;
 	struct registers registers; /* guarded by the thread's lock */
+	int64_t unheard_since_ns;   /* likewise */
 	modbus_t *modbus;
 	struct pollfd fds[MAX_CLIENTS + 1]; /* the last listens */
 	struct client clients[MAX_CLIENTS];
@@ -135,6 +136,7 @@ static bool reply(struct gate *g, int fd, const uint8_t *request, int size)
 	thread_lock(&g->thread);
 	if (ack >= 0)
 		registers_acknowledge(&g->registers, (uint16_t)ack);
+	g->unheard_since_ns = g->registers.queued ? clock_now_ns() : 0;
 	/* The heartbeat is the main loop's, so it stops if that does. */
 	registers_fill(&g->registers, block, g->stats.state,
 		       (uint16_t)((g->stats.posted_ns - g->stats.started_ns) / (100 * NS_PER_MS)));
@@ -220,5 +222,17 @@ void gate_push(struct gate *g, struct gate_result result)
 {
 	thread_lock(&g->thread);
 	registers_push(&g->registers, result);
+	if (!g->unheard_since_ns)
+		g->unheard_since_ns = clock_now_ns();
 	thread_unlock(&g->thread);
+}
+
+struct gate_report gate_report(struct gate *g)
+{
+	thread_lock(&g->thread);
+	struct gate_report report = { g->registers.queued, g->registers.overrun,
+				      g->registers.dropped, g->unheard_since_ns };
+
+	thread_unlock(&g->thread);
+	return report;
 }

@@ -15,4 +15,14 @@ bool gate_stop(struct gate *g);
 
 void gate_push(struct gate *g, struct gate_result result);
 
+struct gate_report {
+	int queued;
+	bool overrun;
+	int64_t dropped;	  /* results that found the queue full */
+	int64_t unheard_since_ns; /* since when results have waited with no request from a PLC; or 0
+				   */
+};
+
+struct gate_report gate_report(struct gate *g);
+
 #endif

@@ -47,7 +47,7 @@ struct gate_result registers_result(int64_t seq, const char *id, const struct re
 void registers_push(struct registers *r, struct gate_result result)
 {
 	if (r->queued == r->capacity)
-		r->overrun = true;
+		r->overrun = true, r->dropped++;
 	else
 		r->queue[(r->head + r->queued++) % r->capacity] = result;
 }

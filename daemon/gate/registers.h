@@ -44,6 +44,7 @@ struct registers {
 	struct gate_result *queue;
 	int capacity, head, queued;
 	bool overrun;
+	int64_t dropped;
 	uint16_t ack;
 };
 

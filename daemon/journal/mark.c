@@ -42,20 +42,55 @@ static void run(void *arg)
 	thread_unlock(&m->thread);
 }
 
-int mark_open(struct mark *m, const char *journal_path, struct error *err)
+static int open_mark(const char *journal_path, int flags)
 {
-	char path[PATH_MAX + 8], text[64] = "";
+	char path[PATH_MAX + 8];
 
 	snprintf(path, sizeof(path), "%s.seq", journal_path);
-	*m = (struct mark){ .fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0644) };
+	return open(path, flags | O_CLOEXEC, 0644);
+}
+
+static int64_t read_mark(int fd)
+{
+	char text[64] = "";
+
+	return fd >= 0 && pread(fd, text, sizeof(text) - 1, 0) > 0 &&
+			       !strncmp(text, HEADER, strlen(HEADER))
+		       ? strtoll(text + strlen(HEADER), NULL, 10)
+		       : 0;
+}
+
+/* A reader holds the lock for some microseconds. */
+static bool take_lock(int fd)
+{
+	for (int tries = 0; tries < 5; tries++) {
+		if (!flock(fd, LOCK_EX | LOCK_NB) || errno != EWOULDBLOCK)
+			return true;
+		clock_sleep_ms(10);
+	}
+	return false;
+}
+
+int64_t mark_peek(const char *journal_path, bool *in_use)
+{
+	int fd = open_mark(journal_path, O_RDONLY);
+	int64_t seq = read_mark(fd);
+
+	*in_use = fd >= 0 && flock(fd, LOCK_SH | LOCK_NB) && errno == EWOULDBLOCK;
+	if (fd >= 0)
+		close(fd);
+	return seq;
+}
+
+int mark_open(struct mark *m, const char *journal_path, struct error *err)
+{
+	*m = (struct mark){ .fd = open_mark(journal_path, O_RDWR | O_CREAT) };
 	if (m->fd < 0)
-		m->fd = open(path, O_RDONLY | O_CLOEXEC);
-	if (m->fd >= 0 && flock(m->fd, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK)
+		m->fd = open_mark(journal_path, O_RDONLY);
+	if (m->fd >= 0 && !take_lock(m->fd))
 		return fail(err, EBUSY,
 			    "another daemon is using it; give each lane its own journal.path");
-	if (m->fd >= 0 && pread(m->fd, text, sizeof(text) - 1, 0) > 0 &&
-	    !strncmp(text, HEADER, strlen(HEADER)))
-		m->written = m->wanted = strtoll(text + strlen(HEADER), NULL, 10);
+	m->written = m->wanted = read_mark(m->fd);
 	m->writable = m->fd >= 0 && write_mark(m->fd, m->written);
 	return thread_start(&m->thread, "seq-mark", false, run, m, err);
 }

@@ -14,6 +14,9 @@ struct mark {
 
 /* `written` is then what the file held. Only -EBUSY, for another daemon, is a failure. */
 int mark_open(struct mark *m, const char *journal_path, struct error *err);
+/* For a reader of the journal: what the file holds, or 0. `in_use` is set if a daemon has it. */
+int64_t mark_peek(const char *journal_path, bool *in_use);
+
 /* False if it is stuck. */
 bool mark_close(struct mark *m);
 

@@ -374,3 +374,17 @@ int store_read(const char *path, const struct store_query *query, struct error *
 	store_close(s);
 	return *err->text ? -EIO : 0;
 }
+
+int store_last(const char *path, int64_t *seq, int64_t *unix_ms, struct error *err)
+{
+	struct store *s;
+	int status = store_open(&s, path, false, err);
+
+	if (status)
+		return status;
+	*unix_ms =
+		ask(s->db, "SELECT (SELECT time_ms FROM verdicts ORDER BY seq DESC LIMIT 1)", err);
+	*seq = ask(s->db, "SELECT max(seq) FROM verdicts", err);
+	store_close(s);
+	return *seq < 0 || *unix_ms < 0 ? -EIO : 0;
+}

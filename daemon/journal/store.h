@@ -79,4 +79,7 @@ struct store_query {
 
 int store_read(const char *path, const struct store_query *query, struct error *err);
 
+/* The last verdict's number and time; zeros if there is none. */
+int store_last(const char *path, int64_t *seq, int64_t *unix_ms, struct error *err);
+
 #endif

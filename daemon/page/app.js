@@ -52,8 +52,9 @@ function showStatus(s, well) {
   else showBanner("well", "✓", "Running", []);
 
   $("objects").textContent = whole(s.counters.pass + s.counters.reject + s.counters.unknown);
-  $("reject-rate").textContent = lately ? `${(100 * s.recent.reject / lately).toFixed(1)}%` : "–";
-  $("reject-note").textContent = `rejected, of the last ${lately}`;
+  $("reject-rate").textContent = lately ? `${(100 * s.recent_rejected / lately).toFixed(1)}%` : "–";
+  $("reject-note").textContent = `rejected, of the last ${lately}`
+    + (s.recent_rejected > s.recent.reject ? `; ${s.recent_rejected - s.recent.reject} as unknown` : "");
   $("unknown").textContent = whole(s.counters.unknown);
   $("median").textContent = lately ? ms(s.latency_ms.p50) : "–";
   $("median-note").textContent = `median; p99 ${ms(s.latency_ms.p99)}`;

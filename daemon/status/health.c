@@ -10,6 +10,8 @@
 
 enum { MIN_SURVEYS = 3, UNKNOWN_RUN = 3 };
 #define BAD_FRAME_ALARM_NS (30 * NS_PER_S)
+/* A PLC polls many times a second. */
+#define GATE_SILENCE_NS (5 * NS_PER_S)
 
 void health_alarm(struct stats *s, int alarm, const char *format, ...)
 {
@@ -42,25 +44,19 @@ static double running_median(float *ring, int *count, double value)
 	return *count >= MIN_SURVEYS ? quantile(copy, *count, 0.5) : NAN;
 }
 
-static bool is_listed(const struct numbers *cells, int cell)
-{
-	for (int i = 0; i < cells->count; i++)
-		if (cells->at[i] == cell)
-			return true;
-	return false;
-}
-
 void health_survey(struct health *h, struct stats *s, const struct survey *survey,
 		   const struct config *c)
 {
-	char cells[120] = "";
+	char cells[ALARM_BYTES / 2] = "";
 
 	s->drift_percent = 100 * expm1(-running_median(h->air, &h->airs, survey->air));
 	s->center_error_cells = running_median(h->center, &h->centers, survey->center_error);
-	for (int i = 0; i < survey->bad_count; i++)
-		if (!is_listed(&c->recipe.bad_cells, survey->bad[i]))
-			snprintf(cells + strlen(cells), sizeof(cells) - strlen(cells), "%s%d",
-				 *cells ? ", " : "", survey->bad[i]);
+	for (int i = 0; i < MIN(survey->bad_total, MAX_SURVEY_CELLS); i++)
+		snprintf(cells + strlen(cells), sizeof(cells) - strlen(cells), "%s%d",
+			 *cells ? ", " : "", survey->bad[i]);
+	if (survey->bad_total > MAX_SURVEY_CELLS)
+		snprintf(cells + strlen(cells), sizeof(cells) - strlen(cells), " and %d more",
+			 survey->bad_total - MAX_SURVEY_CELLS);
 	ALARM_IF(fabs(s->drift_percent) > c->alarms.drift_percent, s, ALARM_FLAT_DRIFT,
 		 "The detector has drifted: air reads %+.1f%% against the flat field. Take a new "
 		 "flat.",
@@ -71,8 +67,24 @@ void health_survey(struct health *h, struct stats *s, const struct survey *surve
 		 c->recipe.rig.center_cell + s->center_error_cells, c->recipe.rig.center_cell);
 	ALARM_IF(*cells, s, ALARM_BAD_CELLS,
 		 "New bad detector cells are being bridged: %s. List them in detector.bad_cells to "
-		 "accept them.",
+		 "accept them; tomogate calibrate prints them all.",
 		 cells);
+}
+
+void health_gate(struct stats *s, struct gate_report gate, int64_t now_ns)
+{
+	s->counter[COUNTER_GATE_DROPPED] = gate.dropped;
+	if (gate.overrun)
+		health_alarm(s, ALARM_GATE,
+			     "The PLC is not taking results: its queue has overrun, and %lld in "
+			     "all never reached it. Check the PLC, and have it empty the queue.",
+			     (long long)gate.dropped);
+	else
+		ALARM_IF(gate.unheard_since_ns && now_ns - gate.unheard_since_ns > GATE_SILENCE_NS,
+			 s, ALARM_GATE,
+			 "No PLC has read the gate's registers for %.0f s, and %d results wait. "
+			 "Check the PLC and its connection.",
+			 (double)(now_ns - gate.unheard_since_ns) / NS_PER_S, gate.queued);
 }
 
 static bool lately_all_unknown(const struct stats *s)
@@ -120,9 +132,9 @@ void health_check(struct stats *s, const struct generation *g, const struct work
 	ALARM_IF(*journal->set_aside.text, s, ALARM_SET_ASIDE,
 		 "The journal was damaged, and a new one has been started. The old one is %.200s",
 		 journal->set_aside.text);
-	if (s->state != STATE_STOPPING)
-		s->state =
-			*s->alarm[ALARM_STUCK] || *s->alarm[ALARM_JOURNAL] || *s->alarm[ALARM_GPU]
-				? STATE_DEGRADED
-				: STATE_RUNNING;
+	if (s->state == STATE_STOPPING)
+		return;
+	s->state = STATE_RUNNING;
+	for (int alarm = 0; alarm < FIRST_WARNING; alarm++)
+		s->state = *s->alarm[alarm] ? STATE_DEGRADED : s->state;
 }

@@ -2,6 +2,7 @@
 #ifndef TOMOGATE_DAEMON_STATUS_HEALTH_H
 #define TOMOGATE_DAEMON_STATUS_HEALTH_H
 
+#include "daemon/gate/gate.h"
 #include "daemon/journal/journal.h"
 #include "daemon/status/stats.h"
 #include "daemon/work/worker.h"
@@ -20,6 +21,8 @@ void health_alarm(struct stats *s, int alarm, const char *format, ...)
 
 void health_survey(struct health *h, struct stats *s, const struct survey *survey,
 		   const struct config *c);
+
+void health_gate(struct stats *s, struct gate_report gate, int64_t now_ns);
 
 /* All that depends on time, and the state that follows. `journal_slow`: verdicts no longer wait for
  * it. */

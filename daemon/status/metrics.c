@@ -70,6 +70,12 @@ static void write_numbers(struct writer *w, const struct stats *s)
 	       (double)s->counter[COUNTER_DUPLICATES]);
 	single(w, "verdicts_late_total", "Verdicts published after their budget.",
 	       (double)s->counter[COUNTER_LATE]);
+	single(w, "rejected_total", "Objects whose action was reject, unknown ones included.",
+	       (double)s->rejected);
+	single(w, "gate_dropped_total", "Results that found the PLC's queue full.",
+	       (double)s->counter[COUNTER_GATE_DROPPED]);
+	single(w, "wild_readings_total", "Encoder readings that were ignored.",
+	       (double)s->counter[COUNTER_WILD_READINGS]);
 	single(w, "reloads_total", "Configurations taken over.",
 	       (double)s->counter[COUNTER_RELOADS]);
 	single(w, "seq", "The number of the last verdict.", (double)s->seq);

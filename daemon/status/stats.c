@@ -7,14 +7,16 @@
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 
-const char *const counter_names[COUNTERS] = { "frames", "bad",	   "lost",	    "duplicates",
-					      "late",	"reloads", "scans_not_kept" };
+const char *const counter_names[COUNTERS] = { "frames",		"bad",		"lost",
+					      "duplicates",	"late",		"reloads",
+					      "scans_not_kept", "gate_dropped", "wild_readings" };
 const char *const state_names[STATES] = { "starting", "running", "degraded", "stopping" };
-const char *const alarm_names[ALARMS] = { "stuck",	   "journal",	     "gpu-lost",
-					  "no-frames",	   "no-calibration", "unknown-verdicts",
-					  "bad-frames",	   "flat-drift",     "center-drift",
-					  "bad-cells",	   "reload-failed",  "journal-set-aside",
-					  "scans-not-kept" };
+const char *const alarm_names[ALARMS] = {
+	"stuck",	 "journal",	      "gpu-lost",	"encoder",
+	"no-verdicts",	 "no-frames",	      "no-calibration", "unknown-verdicts",
+	"bad-frames",	 "flat-drift",	      "center-drift",	"bad-cells",
+	"reload-failed", "journal-set-aside", "scans-not-kept", "gate"
+};
 const double bucket_ms[BUCKETS] = {
 	0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000
 };
@@ -35,10 +37,13 @@ static int64_t total_of(const struct stats *s)
 	       s->verdicts[VERDICT_REJECT];
 }
 
-void stats_add_verdict(struct stats *s, int verdict, double latency_ms, const double *stage_ms)
+void stats_add_verdict(struct stats *s, int verdict, bool passes, double latency_ms,
+		       const double *stage_ms)
 {
 	s->recent_ms[total_of(s) % RECENT] = (float)latency_ms;
 	s->recent_verdict[total_of(s) % RECENT] = (uint8_t)verdict;
+	s->recent_rejected[total_of(s) % RECENT] = !passes;
+	s->rejected += !passes;
 	s->verdicts[verdict]++;
 	histogram_add(&s->latency, latency_ms);
 	for (int stage = 0; stage < STAGES; stage++)
@@ -65,10 +70,12 @@ static json_t *latency_to_json(const struct stats *s, int count)
 json_t *stats_to_json(const struct stats *s)
 {
 	json_t *counters = json_object(), *recent = json_object(), *alarms = json_array();
-	int count = (int)MIN(total_of(s), RECENT), seen[VERDICTS] = { 0 };
+	int count = (int)MIN(total_of(s), RECENT), seen[VERDICTS] = { 0 }, rejected = 0;
 
-	for (int i = 0; i < count; i++)
+	for (int i = 0; i < count; i++) {
 		seen[s->recent_verdict[i]]++;
+		rejected += s->recent_rejected[i];
+	}
 	for (int i = 0; i < COUNTERS; i++)
 		json_object_set_new(counters, counter_names[i], json_integer(s->counter[i]));
 	for (int i = 0; i < VERDICTS; i++) {
@@ -79,11 +86,12 @@ json_t *stats_to_json(const struct stats *s)
 		if (*s->alarm[i])
 			json_array_append_new(alarms, json_pack("{ss so}", "name", alarm_names[i],
 								"text", verdict_text(s->alarm[i])));
-	return json_pack("{si ss so ss sI ss so ss ss so so si si si so so so so so so}", "schema",
-			 VERDICT_SCHEMA, "version", tomogate_version, "line", verdict_text(s->line),
-			 "state", state_names[s->state], "seq", (json_int_t)s->seq, "backend",
-			 s->backend, "device", verdict_text(s->device), "method", s->method,
-			 "classifier", s->classifier, "counters", counters, "recent", recent,
+	return json_pack("{si ss so ss sI ss so ss ss so so si si si si so so so so so so}",
+			 "schema", VERDICT_SCHEMA, "version", tomogate_version, "line",
+			 verdict_text(s->line), "state", state_names[s->state], "seq",
+			 (json_int_t)s->seq, "backend", s->backend, "device",
+			 verdict_text(s->device), "method", s->method, "classifier", s->classifier,
+			 "counters", counters, "recent", recent, "recent_rejected", rejected,
 			 "queue_depth", s->queue_depth, "open_objects", s->open_objects,
 			 "journal_backlog", s->journal_backlog, "budget_ms",
 			 verdict_number(s->budget_ms), "latency_ms", latency_to_json(s, count),

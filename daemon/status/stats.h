@@ -17,6 +17,8 @@ enum counter {
 	COUNTER_LATE,
 	COUNTER_RELOADS,
 	COUNTER_UNKEPT,
+	COUNTER_GATE_DROPPED,
+	COUNTER_WILD_READINGS,
 	COUNTERS
 };
 enum lane_state { STATE_STARTING, STATE_RUNNING, STATE_DEGRADED, STATE_STOPPING, STATES };
@@ -25,6 +27,8 @@ enum alarm {
 	ALARM_STUCK,
 	ALARM_JOURNAL,
 	ALARM_GPU,
+	ALARM_ENCODER,
+	ALARM_NO_VERDICTS,
 	ALARM_NO_FRAMES,
 	ALARM_CALIBRATION,
 	ALARM_UNKNOWN,
@@ -35,6 +39,7 @@ enum alarm {
 	ALARM_RELOAD,
 	ALARM_SET_ASIDE,
 	ALARM_SCANS,
+	ALARM_GATE,
 	ALARMS,
 	FIRST_WARNING = ALARM_NO_FRAMES
 };
@@ -55,7 +60,7 @@ struct stats {
 	char line[68], device[128];
 	const char *backend, *method, *classifier;
 	double budget_ms;
-	int64_t seq, counter[COUNTERS], verdicts[VERDICTS];
+	int64_t seq, counter[COUNTERS], verdicts[VERDICTS], rejected; /* the last by action */
 	int queue_depth, open_objects, journal_backlog;
 	int64_t started_ns, posted_ns, last_frame_ns, last_bad_ns;
 	char last_bad[200];
@@ -65,10 +70,12 @@ struct stats {
 	struct histogram latency, stage[STAGES];
 	float recent_ms[RECENT];
 	uint8_t recent_verdict[RECENT];
+	bool recent_rejected[RECENT];
 	uint64_t ticket[RECENT_TICKETS]; /* of seq, modulo their number */
 };
 
-void stats_add_verdict(struct stats *s, int verdict, double latency_ms, const double *stage_ms);
+void stats_add_verdict(struct stats *s, int verdict, bool passes, double latency_ms,
+		       const double *stage_ms);
 /* The reply to `status`. */
 json_t *stats_to_json(const struct stats *s);
 

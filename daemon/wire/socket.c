@@ -3,6 +3,7 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "pipeline/base/numeric.h"
 
@@ -55,12 +56,29 @@ static bool attach_monitor(void *context, void *s, const struct socket_plan *pla
 	       !zmq_socket_monitor(s, endpoint, plan->events);
 }
 
+const char *socket_file(const char *endpoint)
+{
+	return strncmp(endpoint, "ipc://", 6) != 0 || endpoint[6] == '@' ? NULL : endpoint + 6;
+}
+
+static bool attach(void *s, const struct socket_plan *plan)
+{
+	const char *file = plan->bind && plan->for_group ? socket_file(plan->endpoint) : NULL;
+	struct stat about;
+
+	if ((plan->bind ? zmq_bind : zmq_connect)(s, plan->endpoint))
+		return false;
+	if (file && !stat(file, &about))
+		chmod(file, about.st_mode | S_IRGRP | S_IWGRP);
+	return true;
+}
+
 void *socket_open(void *context, const struct socket_plan *plan, struct error *err)
 {
 	void *s = zmq_socket(context, plan->type);
 
 	if (s && configure(s, plan) && (!plan->monitor || attach_monitor(context, s, plan)) &&
-	    !(plan->bind ? zmq_bind : zmq_connect)(s, plan->endpoint))
+	    attach(s, plan))
 		return s;
 	error_format(err, "cannot %s %s: %s", plan->bind ? "bind" : "connect to", plan->endpoint,
 		     zmq_strerror(errno));

@@ -16,6 +16,8 @@ struct socket_plan {
 	int queue;	   /* messages; 0 keeps the library's limit */
 	int64_t max_bytes; /* in one part that arrives; 0 is no limit */
 	int linger_ms;
+	bool for_group;	 /* if it binds an ipc path, the folder's group may connect, whatever the
+			    umask */
 	bool own_thread; /* it takes the first I/O thread of a context from socket_context() */
 	bool only_when_connected; /* does it take messages to send */
 	/* If not NULL, it gets a socket that reports `events`. Close that on failure too. */
@@ -30,6 +32,9 @@ void *socket_context(void);
 /* NULL on failure. A SUB is subscribed to everything. */
 void *socket_open(void *context, const struct socket_plan *plan, struct error *err);
 void socket_close(void *socket);
+
+/* The file of an ipc endpoint, or NULL. */
+const char *socket_file(const char *endpoint);
 void socket_close_monitored(void *socket, void *monitor);
 int socket_set(void *socket, int option, int value);
 /* True if a message is there within the time. */

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "config/keys.h"
+#include "daemon/service.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 
@@ -78,6 +79,8 @@ static void run(void *arg)
 			r->retired = NULL;
 		} else if (r->wanted && !r->finished) {
 			r->wanted = false;
+			r->asker = r->next_asker;
+			r->next_asker = 0;
 			thread_unlock(&r->thread);
 			g = build(r, &err);
 			thread_lock(&r->thread);
@@ -108,14 +111,19 @@ bool reloader_stop(struct reloader *r)
 	return true;
 }
 
-void reloader_request(struct reloader *r)
+void reloader_request(struct reloader *r, pid_t asker)
 {
 	thread_lock(&r->thread);
+	if (asker) {
+		service_answer_reload(r->next_asker, false);
+		r->next_asker = asker;
+	}
 	r->wanted = true;
 	thread_wake(&r->thread);
 }
 
-bool reloader_collect(struct reloader *r, struct generation **built, struct error *err)
+bool reloader_collect(struct reloader *r, struct generation **built, pid_t *asker,
+		      struct error *err)
 {
 	thread_lock(&r->thread);
 	if (!r->finished) {
@@ -123,6 +131,7 @@ bool reloader_collect(struct reloader *r, struct generation **built, struct erro
 		return false;
 	}
 	*built = r->built;
+	*asker = r->asker;
 	*err = r->err;
 	r->built = NULL;
 	r->finished = false;

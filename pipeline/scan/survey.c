@@ -62,6 +62,14 @@ static double center_error(const struct scan *s, const struct recipe *recipe)
 	return squares / used < MAX_SCATTER_CELLS * MAX_SCATTER_CELLS ? fit.x[0] : NAN;
 }
 
+static bool is_listed(const struct numbers *cells, size_t cell)
+{
+	for (int i = 0; i < cells->count; i++)
+		if (cells->at[i] == (double)cell)
+			return true;
+	return false;
+}
+
 void survey_scan(struct survey *out, const struct scan *s, const struct recipe *recipe)
 {
 	double sum = 0;
@@ -72,7 +80,8 @@ void survey_scan(struct survey *out, const struct scan *s, const struct recipe *
 			sum += s->air[k], count++;
 	*out = (struct survey){ .air = count ? sum / count : NAN,
 				.center_error = center_error(s, recipe) };
-	for (size_t i = 0; i < recipe_view_count(recipe) && out->bad_count < MAX_SURVEY_CELLS; i++)
-		if (survey_cell_is_bad(s, i))
-			out->bad[out->bad_count++] = (int)i;
+	for (size_t i = 0; i < recipe_view_count(recipe); i++)
+		if (survey_cell_is_bad(s, i) && !is_listed(&recipe->bad_cells, i) &&
+		    out->bad_total++ < MAX_SURVEY_CELLS)
+			out->bad[out->bad_total - 1] = (int)i;
 }

@@ -4,13 +4,14 @@
 
 #include "pipeline/scan/scan.h"
 
-enum { MAX_SURVEY_CELLS = 32 };
+enum { MAX_SURVEY_CELLS = 12 };
 
 struct survey {
 	double air;	     /* how far the source is from the flat field, in attenuation; or NAN */
 	double center_error; /* the axis's cell less the configured one; or NAN */
-	int bad_count;
-	int bad[MAX_SURVEY_CELLS]; /* cells that had to be replaced in many views */
+	/* Cells that had to be replaced in many views and are not in detector.bad_cells: how many,
+	 * and the first. */
+	int bad_total, bad[MAX_SURVEY_CELLS];
 };
 
 void survey_scan(struct survey *out, const struct scan *s, const struct recipe *recipe);

@@ -97,6 +97,7 @@ START_TEST(a_bad_disk_degrades_and_is_caught_up)
 	sqlite3 *lock = NULL;
 
 	pass_one(p);
+	plant_await(p, "\"journal_backlog\":0", true);
 	ck_assert(!prlimit(p->pid, RLIMIT_FSIZE, NULL, &usual));
 	none = (struct rlimit){ 2000, usual.rlim_max };
 	if (_i)
@@ -107,10 +108,14 @@ START_TEST(a_bad_disk_degrades_and_is_caught_up)
 		ck_assert_int_eq(pass_one(p), seq);
 	plant_await(p, "\"state\":\"degraded\"", true);
 	ck_assert_int_eq(json_array_size(replay(p, 2)), 3);
+	ck_assert_int_eq(shell("tomogate export -c base.yaml").status, 1);
+	assert_has(file_get(".err"), "incomplete: the journal ends at seq 1");
+	ck_assert_int_eq(shell("tomogate export -c base.yaml --to 2020-01-01").status, 0);
 	sqlite3_close(lock);
 	ck_assert(!prlimit(p->pid, RLIMIT_FSIZE, &usual, NULL));
 	plant_await(p, "\"state\":\"running\"", true);
 	stop_at_rest(p, SIGKILL);
+	ck_assert_int_eq(shell("tomogate export -c base.yaml").status, 0);
 	plant_start(p);
 	ck_assert_int_eq(json_array_size(replay(p, 1)), 4);
 	ck_assert_int_eq(pass_one(p), 5);
@@ -127,6 +132,7 @@ START_TEST(seq_does_not_repeat_after_a_kill_on_a_bad_disk)
 	plant_await(p, "degraded", true);
 	plant_stop(p, SIGKILL);
 	sqlite3_close(lock);
+	assert_has(shell("tomogate export -c base.yaml").err, "ended before it could store them");
 	plant_start(p);
 	ck_assert_int_gt(pass_one(p), 1);
 	plant_close(p);

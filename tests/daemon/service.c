@@ -84,14 +84,58 @@ START_TEST(a_bad_file_leaves_the_old_configuration)
 	struct plant *p = plant_open("");
 
 	file_put("lane.yaml", bad_reloads[_i][0]);
-	kill(p->pid, SIGHUP);
+	ck_assert_int_eq(shell("tomogated --reload %d", p->pid).status, 1);
+	assert_has(file_get(".err"), "refused");
 	plant_await(p, bad_reloads[_i][1], true);
 	assert_has(file_get("log"), "old configuration is still running");
 	plant_send(p, "a", p->good);
 	plant_expect(p, "a", "ok");
 	file_put("lane.yaml", "");
-	kill(p->pid, SIGHUP);
+	ck_assert_int_eq(shell("tomogated --reload %d", p->pid).status, 0);
 	plant_await(p, "reload-failed", false);
+	plant_close(p);
+}
+END_TEST
+
+static const char *const places[][3] = {
+	{ "rig.yaml", "journal.scans=new/deep", NULL },
+	{ "rig.yaml", "journal.scans=rig.yaml/scans", "journal.scans: cannot write in" },
+	{ "rig.yaml", "journal.scans=/proc/scans", "journal.scans: cannot write in /proc" },
+	{ "rig.yaml", "journal.path=rig.yaml/a.db", "journal.path: cannot write in" },
+	{ "etc/tomogate/one.yaml", "journal.scans=/var/lib/tomogate/one/scans", NULL },
+	{ "etc/tomogate/one.yaml", "journal.scans=/srv/big/scans", NULL },
+	{ "etc/tomogate/one.yaml", "journal.scans=/var/lib/tomogate/one2", "sandbox cannot write" },
+	{ "etc/tomogate/one.yaml", "journal.scans=etc/tomogate/scans", "sandbox cannot write" },
+};
+
+START_TEST(the_check_finds_a_place_that_cannot_be_written)
+{
+	file_put("rig.yaml", small_rig);
+	ck_assert(!shell("d=etc/systemd/system/tomogated@one.service.d; mkdir -p etc/tomogate $d; "
+			 "cp rig.yaml etc/tomogate/one.yaml; echo 'ReadWritePaths=/mnt -/srv/big/' "
+			 ">$d/a.conf")
+			   .status);
+	struct outcome o = shell("tomogated --check -c %s --set %s", places[_i][0], places[_i][1]);
+
+	assert_has(o.err, places[_i][2] ? places[_i][2] : "is valid");
+	ck_assert_int_eq(o.status, places[_i][2] ? 2 : 0);
+	ck_assert(access("new", F_OK));
+}
+END_TEST
+
+START_TEST(export_finds_the_journal_of_a_unit)
+{
+	struct plant *p = plant_create(small_rig, "journal: {path: ~}");
+
+	p->launcher = "STATE_DIRECTORY=$PWD/var/lib/tomogate/one exec";
+	plant_start(p);
+	plant_send(p, "a", p->good);
+	plant_expect(p, "a", "ok");
+	plant_stop(p, SIGTERM);
+	assert_has(shell("mkdir -p etc/tomogate; echo 'line: lane' >etc/tomogate/one.yaml; "
+			 "tomogate export -c etc/tomogate/one.yaml --from '8h ago'")
+			   .out,
+		   ",a,pass,");
 	plant_close(p);
 }
 END_TEST
@@ -134,6 +178,8 @@ void suite_service(TCase *tc)
 	tcase_add_test(tc, a_stalled_service_manager_holds_nothing_up);
 	tcase_add_test(tc, a_reload_comes_between_objects);
 	add_table_test(tc, a_bad_file_leaves_the_old_configuration, bad_reloads);
+	add_table_test(tc, the_check_finds_a_place_that_cannot_be_written, places);
+	tcase_add_test(tc, export_finds_the_journal_of_a_unit);
 	tcase_add_test(tc, a_stop_drains);
 	tcase_add_test(tc, pinning_and_silence_show);
 }

@@ -80,15 +80,72 @@ def test_data_exchange():
     assert findings("dx.h5", without_motion()) == findings("s/part-001.tif")
 
 
+def add_entry(file, name, scan):
+    parts = [frames(name) for name in ("dark", "flat", scan)]
+    entry = file.create_group(name)
+    entry["instrument/detector/data"] = np.concatenate(parts)
+    entry["instrument/detector/image_key"] = np.repeat([2, 1, 0], [len(p) for p in parts])
+    entry["sample/rotation_angle"] = np.radians(np.r_[np.zeros(64), np.arange(60) * 6.0])
+    entry["sample/rotation_angle"].attrs["units"] = "rad"
+
+
 def test_nxtomo_in_radians():
-    parts = [frames(name) for name in ("dark", "flat", "part-001")]
     with h5py.File("tomo.nx", "w") as file:
-        entry = file.create_group("entry0000")
-        entry["instrument/detector/data"] = np.concatenate(parts)
-        entry["instrument/detector/image_key"] = np.repeat([2, 1, 0], [len(p) for p in parts])
-        entry["sample/rotation_angle"] = np.radians(np.r_[np.zeros(64), np.arange(60) * 6.0])
-        entry["sample/rotation_angle"].attrs["units"] = "rad"
+        add_entry(file, "entry0000", "part-001")
     assert findings("tomo.nx", without_motion()) == findings("s/part-001.tif")
+
+
+def test_every_entry_is_an_object():
+    with h5py.File("tomo.nx", "w") as file:
+        add_entry(file, "entry0000", "part-000")
+        file["entry0001"] = h5py.ExternalLink("gone.nx", "/entry")
+        add_entry(file, "entry0002", "part-001")
+        file["latest"] = h5py.SoftLink("/entry0002")
+        file["notes/text"] = "no scan"
+    done = tomogate("inspect", "-c", without_motion(), "tomo.nx", check=False)
+    verdicts = [(v["object"], v["verdict"]) for v in map(json.loads, done.stdout.splitlines())]
+    assert verdicts == [("tomo", "pass"), ("tomo-entry0002", "reject")]
+    assert done.returncode == 1
+    assert "entry0001 is a broken link to gone.nx:/entry" in done.stderr
+
+
+def complaint(path):
+    done = tomogate("inspect", "-c", "s/line.yaml", path, check=False)
+    assert (done.returncode, done.stdout) == (1, "")
+    return done.stderr
+
+
+def test_a_locked_hdf5_is_named():
+    with h5py.File("busy.h5", "w") as file:
+        file["exchange/data"] = frames("part-001")
+        file.flush()
+        assert "it is locked" in complaint("busy.h5")
+
+
+def test_a_missing_filter_is_named():
+    with h5py.File("lzf.h5", "w") as file:
+        file.create_dataset("exchange/data", data=frames("part-001") * 0, compression="lzf")
+    assert "filter 32000 (lzf), which is not installed" in complaint("lzf.h5")
+
+
+@pytest.mark.parametrize("name", ["data", "data_white", "theta"])
+def test_a_broken_link_is_named(name):
+    with h5py.File("links.h5", "w") as file:
+        if name != "data":
+            file["exchange/data"] = frames("part-001")
+        file[f"exchange/{name}"] = h5py.ExternalLink("gone.h5", "/frames")
+    assert f"{name} is a broken link to gone.h5:/frames" in complaint("links.h5")
+
+
+def test_a_virtual_set_needs_its_sources():
+    layout = h5py.VirtualLayout((60, 1, 64), "uint16")
+    layout[:] = h5py.VirtualSource("frames.h5", "frames", (60, 1, 64))
+    with h5py.File("s/virtual.h5", "w") as file:
+        file.create_group("exchange").create_virtual_dataset("data", layout)
+    assert "broken link to frames.h5" in complaint("s/virtual.h5")
+    with h5py.File("s/frames.h5", "w") as file:
+        file["frames"] = frames("part-001")
+    assert findings("s/virtual.h5") == findings("s/part-001.tif")
 
 
 def test_a_huge_or_foreign_hdf5_is_refused():

@@ -6,7 +6,9 @@ import subprocess
 import urllib.request
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 import websocket
 from conftest import ROOT, eventually, free_port
 from pymodbus.client import ModbusTcpClient
@@ -123,6 +125,11 @@ def test_the_page(lane, browser):
     assert (
         eventually(lambda: browser.value("document.getElementById('sinogram').naturalWidth")) == 64
     )
+
+    tifffile.imwrite("dark-scan.tif", np.zeros((60, 64), "uint16"))
+    lane.send("dark-scan.tif")
+    browser.shows("reject-rate", "66.7%")
+    browser.shows("reject-note", "1 as unknown")
 
     Path("more.yaml").write_text("nonsense: 1")
     lane.process.send_signal(1)

@@ -236,7 +236,7 @@ START_TEST(the_survey_sees_drift)
 	survey_scan(&survey, l->processor.scan, &l->config->recipe);
 	ck_assert_double_eq_tol(survey.air, 0.105, 0.005);
 	ck_assert_double_eq_tol(survey.center_error, 0, 0.05);
-	ck_assert_int_eq(survey.bad_count, 0);
+	ck_assert_int_eq(survey.bad_total, 0);
 	lab_close(l);
 }
 END_TEST

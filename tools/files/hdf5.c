@@ -6,15 +6,25 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
+#include "tools/files/hdf5_trouble.h"
 
 /* NXtomo's image_key. */
 enum { KEY_PROJECTION, KEY_FLAT, KEY_DARK };
 enum { MAX_NAME = 256 };
 
+/* HDF5's own test opens the file, and fails while that is locked. */
 bool hdf5_recognises(const char *path)
 {
+	static const char signature[] = "\211HDF\r\n\032\n";
+	char start[sizeof(signature)] = "";
+	FILE *file = fopen(path, "rbe");
+
+	if (file) {
+		start[fread(start, 1, sizeof(start) - 1, file)] = 0;
+		fclose(file);
+	}
 	H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
-	return H5Fis_hdf5(path) > 0;
+	return !strcmp(start, signature) || H5Fis_hdf5(path) > 0;
 }
 
 void recording_free(struct recording *r)
@@ -65,10 +75,7 @@ static int read_rows(hid_t set, hid_t space, struct stack *s, int first_row, int
 		     H5Dread(set, H5T_NATIVE_FLOAT, memory, space, H5P_DEFAULT, s->data) >= 0;
 
 	H5Sclose(memory);
-	return whole ? 0
-		     : fail(err, EIO,
-			    "it is damaged, is not numbers, or needs a compression filter that is "
-			    "not installed");
+	return whole ? hdf5_check_sources(set, err) : hdf5_explain_read(set, err);
 }
 
 /* A set that is absent leaves the stack empty. */
@@ -78,7 +85,7 @@ static int read_frames(hid_t group, const char *name, struct stack *s, int first
 	hid_t set = H5Dopen2(group, name, H5P_DEFAULT);
 
 	if (set < 0)
-		return 0;
+		return hdf5_check_links(group, name, err);
 	hid_t space = H5Dget_space(set);
 	int status = read_rows(set, space, s, first_row, rows, rows_in_file, err);
 
@@ -114,7 +121,7 @@ static int read_numbers(hid_t group, const char *name, double *values, int frame
 	hid_t set = H5Dopen2(group, name, H5P_DEFAULT);
 
 	if (set < 0)
-		return 0;
+		return hdf5_check_links(group, name, err);
 	hid_t space = H5Dget_space(set);
 	hssize_t count = H5Sget_simple_extent_npoints(space);
 	bool whole = count == frames &&
@@ -206,26 +213,87 @@ static int read_group(struct recording *r, hid_t group, int first_row, int rows,
 	return status;
 }
 
-int hdf5_read(struct recording *r, const char *path, int first_row, int rows, struct error *err)
+/* Groups count from 1, in the order of their names; 0 is Data Exchange's own, which goes first. */
+static bool name_group(hid_t file, int index, char *name)
+{
+	if (!index)
+		return snprintf(name, MAX_NAME, "exchange");
+	if (H5Lget_name_by_idx(file, ".", H5_INDEX_NAME, H5_ITER_INC, index - 1, name, MAX_NAME,
+			       H5P_DEFAULT) < 0)
+		return false;
+	if (!strcmp(name, "exchange"))
+		*name = 0;
+	return true;
+}
+
+/* A soft link at the top is another name for a group of this file. A broken link may hide a scan.
+ */
+static bool may_hold_scan(hid_t file, const char *name)
+{
+	struct error unused;
+	H5L_info_t link;
+	bool holds = false;
+
+	if (!*name || H5Lget_info(file, name, &link, H5P_DEFAULT) < 0)
+		return false;
+	hid_t group = H5Gopen2(file, name, H5P_DEFAULT);
+
+	if (group < 0)
+		return hdf5_check_links(file, name, &unused);
+	for (const struct layout *l = layouts; l < layouts + COUNT_OF(layouts); l++) {
+		hid_t set = H5Dopen2(group, l->data, H5P_DEFAULT);
+
+		holds |= set >= 0 || hdf5_check_links(group, l->data, &unused);
+		H5Dclose(set);
+	}
+	H5Gclose(group);
+	return holds && (link.type != H5L_TYPE_SOFT || !strcmp(name, "exchange"));
+}
+
+/* The first such group from `index` on; -1 if there is none. */
+static int find_scan(hid_t file, int index, char *name)
+{
+	for (; name_group(file, index, name); index++)
+		if (may_hold_scan(file, name))
+			return index;
+	return -1;
+}
+
+static int read_scan(struct recording *r, hid_t file, int *cursor, int first_row, int rows,
+		     struct error *err)
+{
+	char name[MAX_NAME], next[MAX_NAME];
+	int status = 0, index = find_scan(file, *cursor, name);
+
+	*cursor = index < 0 ? 0 : MAX(find_scan(file, index + 1, next), 0);
+	if (index < 0)
+		return fail(err, EINVAL,
+			    "it has no projections as Data Exchange (/exchange/data) or NXtomo lay "
+			    "them out");
+	hid_t group = H5Gopen2(file, name, H5P_DEFAULT);
+
+	snprintf(r->entry, sizeof(r->entry), "%.63s", name);
+	status = group < 0 ? hdf5_check_links(file, name, err)
+			   : read_group(r, group, first_row, rows, err);
+	H5Gclose(group);
+	if (!status && !r->views.data)
+		status = fail(err, EINVAL, "it has no projections");
+	if (status)
+		error_prefix(err, "%s", name);
+	return status;
+}
+
+int hdf5_read(struct recording *r, const char *path, int *cursor, int first_row, int rows,
+	      struct error *err)
 {
 	hid_t file = H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT);
-	int status =
-		file < 0 ? fail(err, EIO, "it is damaged or cut short: HDF5 cannot open it") : 0;
-	char name[MAX_NAME] = "exchange";
+	int status = file < 0 ? hdf5_explain_open(err) : 0;
 
 	*r = (struct recording){ 0 };
-	for (hsize_t next = 0; !status && !r->views.data; next++) {
-		hid_t group = H5Gopen2(file, name, H5P_DEFAULT);
-
-		status = group < 0 ? 0 : read_group(r, group, first_row, rows, err);
-		H5Gclose(group);
-		if (!status && !r->views.data &&
-		    H5Lget_name_by_idx(file, ".", H5_INDEX_NAME, H5_ITER_INC, next, name,
-				       sizeof(name), H5P_DEFAULT) < 0)
-			status = fail(err, EINVAL,
-				      "it has no projections as Data Exchange (/exchange/data) or "
-				      "NXtomo lay them out");
-	}
+	if (status)
+		*cursor = 0;
+	else
+		status = read_scan(r, file, cursor, first_row, rows, err);
 	H5Fclose(file);
 	if (status)
 		error_prefix(err, "%s", path);

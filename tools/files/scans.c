@@ -93,13 +93,20 @@ static int load_hdf5(struct scans *s, const char *path, struct error *err)
 	struct config *c;
 
 	keys.keys_only = true;
-	if (config_load(&c, &keys, err))
+	if (config_load(&c, &keys, err)) {
+		s->cursor = 0;
 		return -EINVAL;
+	}
 	int rows = c->recipe.rig.rows, row = c->stream.row;
 
 	config_destroy(c);
-	if (hdf5_read(r, path, MAX(row, 0), rows, err))
+	bool later = s->cursor;
+	size_t length = strlen(s->object);
+
+	if (hdf5_read(r, path, &s->cursor, MAX(row, 0), rows, err))
 		return -EINVAL;
+	if (later)
+		snprintf(s->object + length, sizeof(s->object) - length, "-%s", r->entry);
 	if (row < 0 && r->rows_in_file > rows)
 		options_complain(
 			s->line, 0,
@@ -111,22 +118,30 @@ static int load_hdf5(struct scans *s, const char *path, struct error *err)
 	return -EINVAL;
 }
 
-bool scans_skips(const struct scans *s, const char *path)
+bool scans_remain(struct scans *s)
 {
-	bool skip = s->base && s->line->operands > 1 &&
-		    (path_same_file(s->base->dark, path) || path_same_file(s->base->flat, path));
+	for (; s->operand < s->line->operands; s->operand++) {
+		const char *path = s->line->operand[s->operand];
 
-	if (skip)
+		if (!s->base || s->line->operands == 1 ||
+		    !(path_same_file(s->base->dark, path) || path_same_file(s->base->flat, path)))
+			return true;
 		options_complain(s->line, 0, "passing over %s, which is calibration", path);
-	return skip;
+	}
+	return false;
 }
 
-int scans_load(struct scans *s, const char *path, struct error *err)
+int scans_next(struct scans *s, struct error *err)
 {
+	const char *path = s->path = s->line->operand[s->operand];
 	forget_file(s);
 	name_after(s, path);
-	if (hdf5_recognises(path) ? load_hdf5(s, path, err)
-				  : stack_read(&s->recording.views, path, err))
+	int status = s->cursor || hdf5_recognises(path)
+			     ? load_hdf5(s, path, err)
+			     : stack_read(&s->recording.views, path, err);
+
+	s->operand += !s->cursor;
+	if (status)
 		return -EINVAL;
 	if (!s->config && !(s->config = s->base))
 		return fail(err, EINVAL,

@@ -10,7 +10,9 @@ struct scans {
 	const struct command_line *line;
 	struct config *base; /* NULL if it needs a file's own angles */
 
-	/* Of the file last loaded: */
+	int operand, cursor; /* of the next scan: its file, and its place in that */
+	/* Of the scan last loaded: */
+	const char *path;
 	struct config *config; /* `base`, unless the file brings its own calibration and angles */
 	struct recording recording;
 	char object[MAX_ID_BYTES + 1];
@@ -20,11 +22,13 @@ struct scans {
 int scans_begin(struct scans *s, const struct command_line *line);
 void scans_end(struct scans *s);
 
-/* True, after a note, for the configured dark or flat file among several: `*.tif` names those too.
- */
-bool scans_skips(const struct scans *s, const char *path);
-/* The error names the path. */
-int scans_load(struct scans *s, const char *path, struct error *err);
+/* True while the command line has scans left. The configured dark and flat files are passed over
+ * with a note, since `*.tif` names those too. */
+bool scans_remain(struct scans *s);
+
+/* Load the next scan. A file may hold several, of which the later ones add their entry's name to
+ * the object's. The error names the path. */
+int scans_next(struct scans *s, struct error *err);
 
 void scans_normalize(const struct scans *s, struct scan *scan);
 

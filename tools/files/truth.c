@@ -96,10 +96,14 @@ const char *truth_score(struct truth *t, const char *object, const struct result
 		t->confusion[condition_named(row->cell[1])][said < 0 ? CONDITION_UNKNOWN : said]++;
 		return row->cell[1];
 	}
+	/* It has no count, and so no error: it is reported apart. */
+	t->uncounted += result->verdict == VERDICT_UNKNOWN;
+	if (result->verdict == VERDICT_UNKNOWN)
+		return row->cell[1];
 	table_number(row->cell[1], &wanted);
 	for (int kind = 0; kind < FINDING_KINDS; kind++)
 		found += result->tally[kind].count;
-	t->exact += found == wanted && result->verdict != VERDICT_UNKNOWN;
+	t->exact += found == wanted;
 	t->error_sum += fabs(found - wanted);
 	t->bias_sum += found - wanted;
 	return row->cell[1];
@@ -145,9 +149,13 @@ void truth_report(const struct truth *t, FILE *out)
 {
 	if (t->unlisted)
 		fprintf(out, "%d objects are not in the truth file\n", t->unlisted);
-	if (t->scored && t->counts)
+	int counted = t->scored - t->uncounted;
+
+	if (t->uncounted)
+		fprintf(out, "%d objects are unknown, and have no count\n", t->uncounted);
+	if (counted && t->counts)
 		fprintf(out, "mean absolute error: %.3f over %d objects; %d exact; bias %+.3f\n",
-			t->error_sum / t->scored, t->scored, t->exact, t->bias_sum / t->scored);
-	else if (t->scored)
+			t->error_sum / counted, counted, t->exact, t->bias_sum / counted);
+	else if (counted)
 		report_confusion(t, out);
 }

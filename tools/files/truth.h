@@ -15,7 +15,7 @@ struct truth {
 	char *text;
 	struct table table;
 	bool counts; /* else conditions */
-	int scored, unlisted, exact;
+	int scored, unlisted, uncounted, exact;
 	double error_sum, bias_sum;
 	int confusion[CONDITIONS][CONDITIONS]; /* [true][found] */
 };

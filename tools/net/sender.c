@@ -23,6 +23,7 @@ int sender_open(struct sender *s, const struct client *client, double rate_hz, d
 		.bind = !c->sockets.frames_bind,
 		.queue = (int)CLAMP(QUEUE_BYTES / 4 / recipe_view_count(&c->recipe), 4, 4096),
 		.linger_ms = STALL_MS,
+		.for_group = true,
 		.only_when_connected = !publishes,
 		.monitor = strncmp(c->sockets.frames, "ipc:", 4) ? NULL : &s->monitor,
 		.events = HANDOVER_EVENTS

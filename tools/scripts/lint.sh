@@ -20,7 +20,7 @@ if [ "$mode" = format ]; then
 fi
 
 clang-format --dry-run -Werror "${sources[@]}"
-find .ci bench packaging tests tools -type f \( -name '*.sh' -o -name '*.bash' -o -name run \) -exec shellcheck {} +
+find .ci bench debian packaging tests tools -type f \( -name '*.sh' -o -name '*.bash' -o -name run -o -name 'p*rm' \) -exec shellcheck {} +
 "$python/ruff" check --quiet bench tests
 "$python/ruff" format --quiet --check bench tests
 "$python/mypy" bench

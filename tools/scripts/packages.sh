@@ -15,7 +15,8 @@ group() {
 	studies) echo jq gnuplot-nox fonts-dejavu-core time ;;
 	lint) echo clang-format clang-tidy shellcheck python3-venv ;;
 	fuzz) echo clang libclang-rt-dev ;;
-	deb) echo dpkg-dev debhelper ;;
+	deb) echo build-essential dpkg-dev debhelper ;;
+	distros) echo debootstrap systemd-container git ;;
 	ci)
 		echo git systemd oclgrind chromium fonts-dejavu-core prometheus python3-venv \
 			gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user lintian

@@ -1,0 +1,76 @@
+#include "tools/files/journal.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#include "config/unit.h"
+#include "daemon/journal/mark.h"
+#include "tools/net/client.h"
+
+enum { ASK_MS = 500 };
+
+/* A daemon that was started by hand on a unit's file keeps its journal in the user's own folder. */
+static const char *locate(const struct command_line *line, const struct config *c, char *path,
+			  size_t size)
+{
+	struct unit unit;
+
+	if (!c->journal.by_default || !unit_find(&unit, &line->source))
+		return c->journal.path;
+	unit_journal(&unit, c, path, size);
+	return access(path, F_OK) && errno == ENOENT && !access(c->journal.path, F_OK)
+		       ? c->journal.path
+		       : path;
+}
+
+/* On a read-only disk the daemon cannot move its mark either, so it is asked. */
+static bool daemon_is_ahead(const struct config *c, int64_t stored_seq)
+{
+	struct client client;
+	struct error unused;
+	json_t *status = client_open(&client, c, &unused)
+				 ? NULL
+				 : client_ask(&client, "{\"cmd\":\"status\"}", ASK_MS, &unused);
+	const char *name = "";
+	json_int_t seq = 0, backlog = 0;
+
+	json_unpack(status, "{ss sI sI}", "line", &name, "seq", &seq, "journal_backlog", &backlog);
+	bool ahead = !strcmp(name, c->line) && seq > stored_seq && backlog > 0;
+
+	json_decref(status);
+	client_close(&client);
+	return ahead;
+}
+
+int journal_query(const struct command_line *line, const struct config *c,
+		  const struct store_query *query)
+{
+	char buffer[2 * PATH_MAX];
+	const char *path = locate(line, c, buffer, sizeof(buffer));
+	int64_t last_seq, last_ms, later_seq;
+	struct error err;
+	bool running;
+	/* The mark follows each commit, so it is read first. */
+	int64_t published_seq = mark_peek(path, &running);
+
+	if (store_last(path, &last_seq, &last_ms, &err) || store_read(path, query, &err))
+		return options_complain(line, EXIT_FAILED, "cannot read the journal %s: %s%s", path,
+					err.text,
+					path == buffer && access(path, R_OK) && errno == EACCES
+						? "; it takes root, or the group tomogate"
+						: "");
+	/* A journal that has grown meanwhile is only busy. */
+	bool behind = published_seq > last_seq ||
+		      (running && daemon_is_ahead(c, last_seq) &&
+		       !store_last(path, &later_seq, &last_ms, &err) && later_seq == last_seq);
+
+	if (!behind || query->to_ms < last_ms)
+		return EXIT_DONE;
+	return options_complain(line, EXIT_FAILED,
+				"the output is incomplete: the journal ends at seq %lld, and later "
+				"verdicts were published. %s",
+				(long long)last_seq,
+				running ? "The journal is degraded, and the daemon holds them; try "
+					  "again when its alarm is over"
+					: "The daemon ended before it could store them");
+}

@@ -1,0 +1,13 @@
+/* A lane's journal, as the tool reads it. */
+#ifndef TOMOGATE_TOOLS_FILES_JOURNAL_H
+#define TOMOGATE_TOOLS_FILES_JOURNAL_H
+
+#include "config/options.h"
+#include "daemon/journal/store.h"
+
+/* Run the query on the configured journal, or on the unit's if that is where the lane runs. Returns
+ * the exit status, after a message if the journal cannot be read or lacks published verdicts. */
+int journal_query(const struct command_line *line, const struct config *c,
+		  const struct store_query *query);
+
+#endif
