@@ -37,6 +37,15 @@ static struct margin margin_at(const float *outer, const float *inner, int width
 				fabsf(level - mean_of(inner, width)) < tolerance };
 }
 
+static float lowest_window(const float *row, int cells, int width)
+{
+	float lowest = INFINITY;
+
+	for (int at = width; at + width <= cells; at += width)
+		lowest = fminf(lowest, mean_of(row + at, width));
+	return lowest;
+}
+
 static float row_air(const float *row, int cells)
 {
 	int width = CLAMP(cells / 32, 3, 24);
@@ -49,16 +58,18 @@ static float row_air(const float *row, int cells)
 	struct margin lower = left.level < right.level ? left : right;
 	bool agree = fabsf(left.level - right.level) < lower.tolerance;
 
-	if (agree && (lower.level < SURE_AIR || (left.even && right.even)))
-		return (left.level + right.level) / 2;
-	if (lower.level < (lower.even ? LIKELY_AIR : SURE_AIR))
-		return lower.level;
+	if (lower.level < SURE_AIR)
+		return agree ? (left.level + right.level) / 2 : lower.level;
+	/* Nothing attenuates less than air. On a full belt the tops of two fruit can lie on both
+	 * margins, level and alike, and the air is between them. */
+	float lowest = lowest_window(row, cells, width);
 
-	/* On a full belt, the air is between the objects. */
-	float lowest = INFINITY;
-
-	for (int at = width; at + width <= cells; at += width)
-		lowest = fminf(lowest, mean_of(row + at, width));
+	if (lowest > lower.level - SURE_AIR - lower.tolerance) {
+		if (agree && left.even && right.even)
+			return (left.level + right.level) / 2;
+		if (lower.even && lower.level < LIKELY_AIR)
+			return lower.level;
+	}
 	return fabsf(lowest) < SURE_AIR ? lowest : NAN;
 }
 
