@@ -22,6 +22,7 @@ struct config {
 	bool reverse;
 	struct {
 		double turn_deg_per_mm, offset_mm, wrap_mm, stall_ms;
+		bool counts_down;
 	} belt;
 
 	const char *backend;

@@ -77,6 +77,7 @@ static const struct key keys[] = {
 	REAL("belt.turn_deg_per_mm", belt.turn_deg_per_mm, NULL, -360, 360),
 	REAL("belt.offset_mm", belt.offset_mm, "0", -1e12, 1e12),
 	REAL("belt.wrap_mm", belt.wrap_mm, "0", 0, 1e12),
+	BOOL("belt.counts_down", belt.counts_down, "false"),
 	REAL("belt.stall_ms", belt.stall_ms, "600000", 1, 1e9),
 
 	CHOICE("reconstruct.method", recipe.method, "fbp", method_name),

@@ -1,6 +1,7 @@
 #include "daemon/lane.h"
 
 #include <string.h>
+#include <sys/eventfd.h>
 
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
@@ -11,17 +12,28 @@ static void *take_slot(void *context, struct object *o)
 {
 	struct lane *l = context;
 
-	return worker_take_slot(l->worker, l->current, o->ticket);
+	struct slot *slot = worker_take_slot(l->worker, l->current, o->ticket);
+
+	if (slot)
+		slot->record = l->archive ? archive_take(l->archive) : NULL;
+	return slot;
 }
 
 static void drop_slot(void *context, struct object *o)
 {
 	struct lane *l = context;
 
-	if (l->keeper && o->state == OBJECT_DECIDED && o->result.verdict != VERDICT_PASS)
-		l->stats.counter[COUNTER_UNKEPT] +=
-			!keeper_offer(l->keeper, o->slot, o->id, &o->result);
-	worker_drop_slot(l->worker, o->slot);
+	struct slot *slot = o->slot;
+	bool wanted = l->archive && o->state == OBJECT_DECIDED && o->result.verdict != VERDICT_PASS;
+	bool kept = wanted && slot->record && !slot->filling;
+
+	if (kept)
+		archive_keep(l->archive, slot->record, slot->generation->config, slot->scan, o->id,
+			     &o->result);
+	else if (slot->record)
+		archive_discard(l->archive, slot->record);
+	l->stats.counter[COUNTER_UNKEPT] += wanted && !kept;
+	worker_drop_slot(l->worker, slot);
 }
 
 static void owe(void *context, const struct object *o)
@@ -29,6 +41,22 @@ static void owe(void *context, const struct object *o)
 	struct lane *l = context;
 
 	journal_add_open(l->journal, o->ticket, o->id, o->first_view, o->hash[o->first_view]);
+}
+
+static void blame_silence(const struct config *c, const struct object *o, struct result *why)
+{
+	size_t length = strlen(why->detail);
+
+	if (!o->timed_out || strcmp(why->reason, "incomplete") != 0)
+		return;
+	if (o->on_belt)
+		snprintf(why->detail + length, sizeof(why->detail) - length,
+			 "; no frame came for belt.stall_ms");
+	else
+		snprintf(why->detail + length, sizeof(why->detail) - length,
+			 "; no frame came for %g ms. If the detector is slower than that, raise "
+			 "verdict.idle_ms, and verdict.budget_ms above it",
+			 c->idle_ms);
 }
 
 /* A scan that cannot be judged says so at once, even behind a back end that is stuck. */
@@ -41,10 +69,12 @@ static void inspect(void *context, struct object *o)
 	result_reset(&why);
 	why.backend = l->stats.backend;
 	why.stage_ms[STAGE_NORMALIZE] = slot->scan->normalize_ms;
-	if (scan_sufficient(slot->scan, &slot->generation->config->recipe, l->poses, &why))
+	if (scan_sufficient(slot->scan, &slot->generation->config->recipe, l->poses, &why)) {
 		worker_submit(l->worker, slot, o->deadline_ns);
-	else
-		tracker_decide(l->tracker, o->ticket, &why);
+		return;
+	}
+	blame_silence(l->current->config, o, &why);
+	tracker_decide(l->tracker, o->ticket, &why);
 }
 
 static void publish(void *context, const struct object *o, int64_t now_ns)
@@ -65,16 +95,6 @@ static struct tracker_limits limits_of(const struct config *c)
 		c->open_objects,	   clock_from_ms(c->budget_ms),
 		clock_from_ms(c->idle_ms), clock_from_ms(c->belt.stall_ms)
 	};
-}
-
-struct tracker *lane_make_tracker(struct lane *l)
-{
-	struct tracker_limits limits = limits_of(l->config);
-
-	l->poses = arena_new(&l->arena, struct pose, limits.views);
-	return tracker_create(
-		&limits, &(struct tracker_hooks){ l, take_slot, drop_slot, owe, inspect, publish },
-		&l->arena);
 }
 
 void lane_account_for_last_run(struct lane *l)
@@ -101,7 +121,8 @@ void lane_account_for_last_run(struct lane *l)
 	}
 }
 
-void lane_adopt(struct lane *l, struct generation *g)
+/* New objects go to this generation. */
+static void adopt(struct lane *l, struct generation *g)
 {
 	const struct config *c = g->config;
 	struct tracker_limits limits = limits_of(c);
@@ -128,18 +149,21 @@ int64_t lane_tick(struct lane *l, int64_t now_ns)
 {
 	collect(l, l->previous);
 	collect(l, l->current);
-	int64_t tracker_ns = tracker_tick(l->tracker, now_ns);
+	tracker_tick(l->tracker, now_ns);
 
 	/* A status that shows a verdict must not show its object as open. */
 	l->stats.open_objects = tracker_owed(l->tracker);
 	l->stats.journal_backlog = journal_report(l->journal).backlog;
-	int64_t publisher_ns = publisher_tick(&l->publisher, now_ns);
+	int64_t publisher_ns = publisher_tick(&l->publisher, now_ns),
+		tracker_ns = tracker_due_ns(l->tracker);
 
 	return MIN(tracker_ns, publisher_ns);
 }
 
-static void follow_reload(struct lane *l)
+/* On the intake's thread, since the flat fields are its own. */
+static const struct config *follow_reload(void *context)
 {
+	struct lane *l = context;
 	struct generation *built;
 	pid_t asker;
 	struct error err;
@@ -148,12 +172,14 @@ static void follow_reload(struct lane *l)
 	    reloader_retire(&l->reloader, l->previous))
 		l->previous = NULL;
 	if (l->previous || !reloader_collect(&l->reloader, &built, &asker, &err))
-		return;
+		return l->current->config;
 	health_alarm(&l->stats, ALARM_RELOAD, "%s", "");
 	if (built) {
-		l->previous = l->current;
+		pthread_mutex_unlock(&l->lock);
 		calibration_switch(&l->calibration, built->config->flatfield);
-		lane_adopt(l, built);
+		pthread_mutex_lock(&l->lock);
+		l->previous = l->current;
+		adopt(l, built);
 		l->stats.counter[COUNTER_RELOADS]++;
 		log_line(LOG_NOTICE, "reloaded the configuration");
 	} else {
@@ -165,29 +191,59 @@ static void follow_reload(struct lane *l)
 	service_answer_reload(asker, built);
 	if (l->stats.state != STATE_STOPPING)
 		service_notify(&l->notifier, "READY=1");
+	return l->current->config;
+}
+
+static void wake_if_due(void *context)
+{
+	struct lane *l = context;
+
+	if (tracker_due_ns(l->tracker) >= l->asleep_until_ns)
+		return;
+	l->asleep_until_ns = 0;
+	eventfd_write(l->wake_fd, 1);
+}
+
+bool lane_wire(struct lane *l)
+{
+	struct tracker_limits limits = limits_of(l->config);
+
+	l->poses = arena_new(&l->arena, struct pose, limits.views);
+	l->tracker = tracker_create(
+		&limits, &(struct tracker_hooks){ l, take_slot, drop_slot, owe, inspect, publish },
+		&l->arena);
+	l->intake =
+		intake_create(&(struct assembly){ .lock = &l->lock,
+						  .config = l->config,
+						  .tracker = l->tracker,
+						  .worker = l->worker,
+						  .stats = &l->stats },
+			      &l->calibration,
+			      &(struct intake_hooks){ l, wake_if_due, follow_reload }, &l->arena);
+	if (!l->arena.failed)
+		adopt(l, l->current);
+	return !l->arena.failed;
 }
 
 void lane_tend(struct lane *l, int64_t now_ns)
 {
 	struct survey survey;
 
-	follow_reload(l);
-	calibration_tick(&l->calibration, now_ns);
-	if (receiver_tend(&l->receiver, now_ns))
-		intake_refuse(l->intake, "it was larger than limits.frame_bytes, or its sender "
-					 "failed the handshake");
 	if (worker_collect_survey(l->worker, &survey))
 		health_survey(&l->health, &l->stats, &survey, l->current->config);
-	if (l->keeper) {
-		struct error trouble = keeper_trouble(l->keeper);
+	if (l->archive) {
+		struct error trouble = archive_trouble(l->archive);
 
 		health_alarm(&l->stats, ALARM_SCANS, "%s%s",
 			     *trouble.text ? "Scans are not being kept: " : "", trouble.text);
 	}
 	struct worker_report worker = worker_report(l->worker);
+	int64_t reading_since_ns = intake_report(l->intake).busy_since_ns;
 	struct journal_report journal = journal_report(l->journal);
 
+	health_intake(&l->stats, l->current->config, intake_report(l->intake), now_ns);
 	if (l->gate)
 		health_gate(&l->stats, gate_report(l->gate), now_ns);
-	health_check(&l->stats, l->current, &worker, &journal, l->publisher.journal_slow, now_ns);
+	health_check(&l->stats, l->current, &worker, reading_since_ns, &journal,
+		     l->publisher.journal_slow, now_ns);
 }

@@ -1,11 +1,13 @@
-/* One lane's parts, and how an object passes between them. All of it belongs to the main thread. */
+/* One lane's parts, and how an object passes between them.
+ *
+ * Two threads share them, under `lock`: the intake's, and the main one, which keeps the deadlines.
+ * Neither holds the lock for anything that grows with the frame. */
 #ifndef TOMOGATE_DAEMON_LANE_H
 #define TOMOGATE_DAEMON_LANE_H
 
 #include "daemon/doorman.h"
 #include "daemon/intake/intake.h"
-#include "daemon/intake/receiver.h"
-#include "daemon/journal/keeper.h"
+#include "daemon/journal/archive.h"
 #include "daemon/publisher.h"
 #include "daemon/service.h"
 #include "daemon/status/health.h"
@@ -14,13 +16,14 @@
 #include "daemon/work/reloader.h"
 
 struct lane {
+	pthread_mutex_t lock;
 	struct config *config; /* as at the start */
 	struct generation *current, *previous;
 	struct arena arena;
 	int wake_fd;
+	int64_t asleep_until_ns; /* the main thread; 0 once it has been woken */
 	void *context;
 
-	struct receiver receiver;
 	struct intake *intake;
 	struct calibration calibration;
 	struct tracker *tracker;
@@ -35,23 +38,24 @@ struct lane {
 	struct doorman doorman;
 	struct reloader reloader;
 	struct server server;
-	struct keeper *keeper;
+	struct archive *archive;
 	struct gallery *gallery;
 	struct http *http;
 	struct gate *gate;
 	struct pose *poses;
 };
 
-/* The tracker, with hooks into the rest. */
-struct tracker *lane_make_tracker(struct lane *l);
+/* Make the tracker and the intake, with hooks into the rest, and take up the current generation.
+ * False if there is no memory. */
+bool lane_wire(struct lane *l);
+
 /* Give a verdict to each object that the last run left unfinished. */
 void lane_account_for_last_run(struct lane *l);
-/* New objects go to this generation. */
-void lane_adopt(struct lane *l, struct generation *g);
 
 /* Move finished inspections on, and keep the deadlines. Returns when to call again. */
 int64_t lane_tick(struct lane *l, int64_t now_ns);
-/* What can wait some milliseconds: reloads, alarms, reconnection. */
+
+/* Bring the alarms up to date. */
 void lane_tend(struct lane *l, int64_t now_ns);
 
 #endif

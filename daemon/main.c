@@ -13,16 +13,16 @@
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 
-/* Frames are read for this long at a stretch, before the deadlines get their turn. */
-#define STRETCH_NS (NS_PER_MS / 4)
 #define TEND_NS (20 * NS_PER_MS)
-/* At a stop, frames that have already come are read for at most this long. */
-#define DRAIN_NS (100 * NS_PER_MS)
+/* At a stop, the intake is waited for this long. */
+#define STOP_NS (2 * NS_PER_S)
 
-/* These run one step below the rest, so that deadlines are kept even on one core. */
+/* Above service.priority, so that frames are read and deadlines kept even on one core. */
+enum { INSPECTION_LEVEL, INTAKE_LEVEL, DEADLINE_LEVEL };
+
 static int start_inspection(struct lane *l, const struct config_source *source, struct error *err)
 {
-	service_schedule(l->config, 0);
+	service_schedule(l->config, INSPECTION_LEVEL);
 	if (generation_create(&l->current, l->config, err)) {
 		l->config = NULL;
 		return -ENODEV;
@@ -31,7 +31,7 @@ static int start_inspection(struct lane *l, const struct config_source *source, 
 	if (worker_create(&l->worker, l->wake_fd, l->gallery, err) ||
 	    reloader_start(&l->reloader, source, l->config, err))
 		return -EIO;
-	service_schedule(l->config, 1);
+	service_schedule(l->config, DEADLINE_LEVEL);
 	return 0;
 }
 
@@ -40,18 +40,15 @@ static int start_bookkeeping(struct lane *l, struct error *err)
 	struct config *c = l->config;
 
 	if (journal_open(&l->journal, c->journal.path, c->journal.keep, l->wake_fd, err) ||
-	    (c->journal.scans && keeper_create(&l->keeper, c, err)))
+	    (c->journal.scans && archive_create(&l->archive, c, err)))
 		return -EIO;
 	calibration_init(&l->calibration, c->flatfield, l->journal);
-	l->tracker = lane_make_tracker(l);
-	l->intake = intake_create(c, l->tracker, l->worker, &l->calibration, &l->stats, &l->arena);
-	if (l->arena.failed)
-		return fail(err, ENOMEM, "out of memory");
 	l->publisher =
 		(struct publisher){ .journal = l->journal, .stats = &l->stats, .board = &l->board };
 	l->stats.started_ns = clock_now_ns();
 	l->stats.seq = journal_recovered(l->journal)->last_seq;
-	lane_adopt(l, l->current);
+	if (!lane_wire(l))
+		return fail(err, ENOMEM, "out of memory");
 	board_post(&l->board, &l->stats);
 	return 0;
 }
@@ -65,7 +62,7 @@ static int start_sockets(struct lane *l, struct error *err)
 	if (service_start(&l->notifier, err) || doorman_start(&l->doorman, l->context, err) ||
 	    publisher_open(&l->publisher, l->context, curve, err) ||
 	    (c->sockets.modbus && gate_start(&l->gate, c, &l->board, err)) ||
-	    receiver_open(&l->receiver, l->context, c, curve, err))
+	    intake_open(l->intake, l->context, curve, err))
 		return -EIO;
 	l->publisher.gate = l->gate;
 	lane_tend(l, clock_now_ns());
@@ -78,18 +75,14 @@ static int start_sockets(struct lane *l, struct error *err)
 	return 0;
 }
 
-/* False once there are no more. */
-static bool read_frames(struct lane *l, int64_t until_ns)
+static int start_intake(struct lane *l, struct error *err)
 {
-	struct message m;
+	lane_account_for_last_run(l);
+	service_schedule(l->config, INTAKE_LEVEL);
+	int status = intake_start(l->intake, err);
 
-	for (int64_t now_ns; (now_ns = clock_now_ns()) < until_ns;) {
-		if (!message_receive(&m, l->receiver.socket))
-			return false;
-		intake_message(l->intake, l->current->config, m.part, m.count, now_ns);
-		message_release(&m);
-	}
-	return true;
+	service_schedule(l->config, DEADLINE_LEVEL);
+	return status;
 }
 
 static void heed_signals(struct lane *l, int signals)
@@ -106,53 +99,55 @@ static void heed_signals(struct lane *l, int signals)
 		log_line(LOG_NOTICE, "stopping");
 		service_notify(&l->notifier, "STOPPING=1");
 		l->stats.state = STATE_STOPPING;
-		read_frames(l, clock_now_ns() + DRAIN_NS);
-		tracker_stop(l->tracker);
+		intake_drain(l->intake);
 	}
 }
 
 static void run(struct lane *l, int signals)
 {
-	struct pollfd fds[] = { { signals, POLLIN, 0 },
-				{ l->wake_fd, POLLIN, 0 },
-				{ -1, POLLIN, 0 } };
-	int64_t tend_ns = 0;
+	struct pollfd fds[] = { { signals, POLLIN, 0 }, { l->wake_fd, POLLIN, 0 } };
+	int64_t tend_ns = 0, leave_ns = NEVER_NS;
 	eventfd_t wakes;
 
-	zmq_getsockopt(l->receiver.socket, ZMQ_FD, &fds[2].fd, &(size_t){ sizeof(int) });
-	while (l->stats.state != STATE_STOPPING || tracker_owed(l->tracker) ||
-	       !publisher_is_idle(&l->publisher)) {
-		bool reading = l->stats.state != STATE_STOPPING;
-
-		if (clock_now_ns() >= tend_ns) {
-			lane_tend(l, clock_now_ns());
-			service_tick(&l->notifier, &l->stats, clock_now_ns());
-			tend_ns = clock_now_ns() + TEND_NS;
-		}
-		/* ZeroMQ's descriptor fires only after the socket has been read until it is empty.
-		 */
-		int64_t start_ns = clock_now_ns();
-		bool more = reading && read_frames(l, start_ns + STRETCH_NS);
-		/* If this thread was held up just now, frames may be waiting: that is no silence.
-		 */
+	pthread_mutex_lock(&l->lock);
+	for (;;) {
 		int64_t now_ns = clock_now_ns();
-		int64_t next_ns = lane_tick(l, MIN(now_ns, start_ns + 4 * STRETCH_NS)),
-			wait_ns = MIN(next_ns, tend_ns) - clock_now_ns();
-		struct timespec wait = clock_timespec(more ? 0 : MAX(wait_ns, 0));
+
+		if (now_ns >= tend_ns) {
+			lane_tend(l, now_ns);
+			service_tick(&l->notifier, &l->stats, now_ns);
+			tend_ns = now_ns + TEND_NS;
+		}
+		if (now_ns >= leave_ns)
+			tracker_stop(l->tracker);
+		int64_t next_ns = lane_tick(l, now_ns);
 
 		board_post(&l->board, &l->stats);
-		ppoll(fds, reading ? 3 : 2, &wait, NULL);
+		if ((intake_report(l->intake).ended || now_ns >= leave_ns) &&
+		    !tracker_owed(l->tracker) && publisher_is_idle(&l->publisher))
+			break;
+		l->asleep_until_ns = MIN(next_ns, tend_ns);
+		int64_t wait_ns = l->asleep_until_ns - clock_now_ns();
+		struct timespec wait = clock_timespec(MAX(wait_ns, 0));
+
+		pthread_mutex_unlock(&l->lock);
+		ppoll(fds, COUNT_OF(fds), &wait, NULL);
 		if (fds[1].revents)
 			eventfd_read(l->wake_fd, &wakes);
+		pthread_mutex_lock(&l->lock);
 		if (fds[0].revents)
 			heed_signals(l, signals);
+		if (l->stats.state == STATE_STOPPING)
+			leave_ns = MIN(leave_ns, now_ns + STOP_NS);
 	}
+	pthread_mutex_unlock(&l->lock);
 }
 
 /* False if a thread is stuck, and still uses what would be freed. */
 static bool stop(struct lane *l)
 {
-	receiver_close(&l->receiver);
+	if (!intake_stop(l->intake))
+		return false;
 	publisher_close(&l->publisher);
 	bool readers = http_stop(l->http) && server_stop(&l->server) && gate_stop(l->gate) &&
 		       doorman_stop(&l->doorman);
@@ -161,7 +156,7 @@ static bool stop(struct lane *l)
 		return false;
 	if (l->context)
 		zmq_ctx_term(l->context);
-	if (!journal_close(l->journal) || !keeper_destroy(l->keeper) ||
+	if (!journal_close(l->journal) || !archive_destroy(l->archive) ||
 	    !worker_destroy(l->worker) || !reloader_stop(&l->reloader) ||
 	    !service_stop(&l->notifier))
 		return false;
@@ -178,12 +173,13 @@ static int serve(struct lane *l, const struct config_source *source)
 	int signals = service_catch_signals(&err), status = signals < 0 ? signals : 0;
 
 	l->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+	thread_init_lock(&l->lock);
 	pthread_mutex_init(&l->board.lock, NULL);
 	if (status || (status = start_inspection(l, source, &err)) ||
-	    (status = start_bookkeeping(l, &err)) || (status = start_sockets(l, &err))) {
+	    (status = start_bookkeeping(l, &err)) || (status = start_sockets(l, &err)) ||
+	    (status = start_intake(l, &err))) {
 		log_line(LOG_ERR, "%s", err.text);
 	} else {
-		lane_account_for_last_run(l);
 		log_line(LOG_NOTICE, "%s is ready: frames at %s, verdicts at %s, journal %s",
 			 l->config->line, l->config->sockets.frames, l->config->sockets.results,
 			 l->config->journal.path);

@@ -83,7 +83,8 @@ void service_schedule(const struct config *c, int above)
 		log_line(LOG_WARNING, "service.cpus has no effect: %s", strerror(errno));
 	if (c->service.priority &&
 	    sched_setscheduler(0, SCHED_FIFO,
-			       &(struct sched_param){ c->service.priority + above }) &&
+			       &(struct sched_param){ MIN(c->service.priority + above,
+							  sched_get_priority_max(SCHED_FIFO)) }) &&
 	    !above)
 		log_line(LOG_WARNING, "service.priority has no effect: %s; raise LimitRTPRIO",
 			 strerror(errno));
@@ -132,6 +133,7 @@ void service_notify(struct notifier *n, const char *state)
 	thread_lock(&n->thread);
 	n->sent += n->posted - n->sent == COUNT_OF(n->event);
 	n->event[n->posted++ % COUNT_OF(n->event)] = state;
+	thread_unlock(&n->thread);
 	thread_wake(&n->thread);
 }
 
@@ -159,5 +161,6 @@ void service_tick(struct notifier *n, const struct stats *s, int64_t now_ns)
 			 (long long)s->verdicts[VERDICT_UNKNOWN], alarm < ALARMS ? "; alarm " : "",
 			 alarm < ALARMS ? alarm_names[alarm] : "");
 	}
+	thread_unlock(&n->thread);
 	thread_wake(&n->thread);
 }

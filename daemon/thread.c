@@ -48,9 +48,19 @@ bool thread_stop(struct thread *t, double timeout_ms)
 		return true;
 	thread_lock(t);
 	t->stopping = true;
+	thread_unlock(t);
 	thread_wake(t);
 	t->started = pthread_timedjoin_np(t->id, NULL, &until) != 0;
 	return !t->started;
+}
+
+void thread_init_lock(pthread_mutex_t *lock)
+{
+	pthread_mutexattr_t inherits;
+
+	pthread_mutexattr_init(&inherits);
+	pthread_mutexattr_setprotocol(&inherits, PTHREAD_PRIO_INHERIT);
+	pthread_mutex_init(lock, &inherits);
 }
 
 void thread_lock(struct thread *t)
@@ -65,7 +75,6 @@ void thread_unlock(struct thread *t)
 
 void thread_wake(struct thread *t)
 {
-	pthread_mutex_unlock(&t->lock);
 	pthread_cond_broadcast(&t->changed);
 }
 

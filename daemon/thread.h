@@ -25,9 +25,12 @@ int thread_start(struct thread *t, const char *name, bool background, void (*run
 /* Set `stopping` and wait. False if it is stuck: then nothing that it uses may be freed. */
 bool thread_stop(struct thread *t, double timeout_ms);
 
+/* A lock whose holder takes on the priority of whoever waits for it. */
+void thread_init_lock(pthread_mutex_t *lock);
+
 void thread_lock(struct thread *t);
 void thread_unlock(struct thread *t);
-/* Unlock, and wake it. */
+/* Best after unlocking, so that it does not wake only to wait for the lock. */
 void thread_wake(struct thread *t);
 /* With the lock held. Returns when woken, or at the time. */
 void thread_wait(struct thread *t, int64_t until_ns);

@@ -1,56 +1,224 @@
 #include "daemon/intake/belt.h"
 
+#include <inttypes.h>
+#include <stdio.h>
+
 #include "pipeline/base/numeric.h"
 
-/* Travel from one carrier to the next, with the sign of the belt's direction. */
-static double spacing_mm(const struct config *c)
+/* In views: an advance that is more than an encoder's jitter, and more than a belt rolls back. */
+#define PROGRESS_STEPS 0.25
+#define BACKWARDS_STEPS 3
+/* A frame replaces a view's only if it is this much nearer, in views. */
+#define NEARER_STEPS 0.01
+/* The shadows have then moved by half a fruit, which is more than fruit rock when the belt stops.
+ */
+enum { MOVING_CHANGES = 8 };
+#define MAX_WILD_RATE 0.1
+
+void belt_init(struct belt *b, const struct config *c, struct arena *arena)
 {
-	return copysign(c->recipe.carrier_mm, c->step.position_mm);
+	*b = (struct belt){ .suspect_view = arena_new(arena, float, recipe_view_count(&c->recipe)),
+			    .open = { 1, 0 },
+			    .before_jump = { 1, 0 } };
 }
 
-bool belt_move(struct belt *b, const struct config *c, double reading_mm)
+/* From one carrier to the next, in views. */
+static double spacing_of(const struct config *c)
 {
-	double step_mm = reading_mm - b->reading_mm;
-
-	if (c->belt.wrap_mm > 0)
-		step_mm = remainder(step_mm, c->belt.wrap_mm);
-	bool jumped = b->started && fabs(step_mm) > fabs(c->step.position_mm) * c->recipe.views;
-
-	b->travel_mm = b->started ? b->travel_mm + step_mm : reading_mm;
-	b->reading_mm = reading_mm;
-	b->started = true;
-	return jumped;
+	return c->recipe.carrier_mm / fabs(c->step.position_mm);
 }
 
-/* The carrier's progress through its views. */
-static double steps_of(const struct belt *b, const struct config *c, double carrier)
+/* A carrier's progress through its views. */
+static double steps_of(const struct belt *b, const struct config *c, int64_t carrier)
 {
-	return (b->travel_mm - c->belt.offset_mm - carrier * spacing_mm(c) - c->start.position_mm) /
-	       c->step.position_mm;
+	return (b->encoder.travel_mm - c->belt.offset_mm - c->start.position_mm) /
+		       c->step.position_mm -
+	       (double)carrier * spacing_of(c);
 }
 
-void belt_in_beam(const struct belt *b, const struct config *c, int64_t *first, int64_t *last)
+static struct carriers in_beam(const struct belt *b, const struct config *c)
 {
-	double steps = steps_of(b, c, 0), per_carrier = spacing_mm(c) / c->step.position_mm;
+	double steps = steps_of(b, c, 0);
 
-	*first = (int64_t)floor((steps - (c->recipe.views - 0.5)) / per_carrier) + 1;
-	*last = (int64_t)floor((steps + 0.5) / per_carrier);
+	return (struct carriers){
+		(int64_t)floor((steps - (c->recipe.views - 0.5)) / spacing_of(c)) + 1,
+		(int64_t)floor((steps + 0.5) / spacing_of(c))
+	};
 }
 
-struct sighting belt_sighting(const struct belt *b, const struct config *c, int64_t carrier)
+static struct object *open_object(const struct belt *b, const struct assembly *a, int64_t carrier)
 {
-	double steps = steps_of(b, c, (double)carrier), view = floor(steps + 0.5);
+	struct object *o = tracker_find(a->tracker, b->tickets[(uint64_t)carrier % MAX_CARRIERS]);
 
-	return (struct sighting){ (int)CLAMP(view, -1, c->recipe.views),
-				  fabs(steps - view),
-				  { c->start.angle_deg + steps * c->step.angle_deg,
-				    c->start.position_mm + steps * c->step.position_mm } };
+	return o && o->state == OBJECT_OPEN ? o : NULL;
 }
 
-double belt_reading_of(const struct config *c, int64_t carrier)
+static void close_before(struct belt *b, struct assembly *a, int64_t end)
 {
-	double travel_mm = c->belt.offset_mm + (double)carrier * spacing_mm(c),
-	       wrap_mm = c->belt.wrap_mm;
+	for (; b->open.first < end && b->open.first <= b->open.last; b->open.first++) {
+		struct object *o = open_object(b, a, b->open.first);
 
-	return wrap_mm > 0 ? travel_mm - wrap_mm * floor(travel_mm / wrap_mm) : travel_mm;
+		/* It is only now known that its last frame has come. */
+		if (o) {
+			tracker_touch(a->tracker, o, o->first_view, a->now_ns);
+			tracker_close(a->tracker, o);
+		}
+	}
+}
+
+static void open_up_to(struct belt *b, struct assembly *a, int64_t last)
+{
+	const struct config *c = a->config;
+	char id[24];
+
+	while (b->open.last < last) {
+		snprintf(id, sizeof(id), "%" PRId64, ++b->open.last);
+		struct object *o = tracker_begin(a->tracker, id, a->now_ns);
+
+		o->position_mm = encoder_reading_at(
+			c, c->belt.offset_mm +
+				   (double)b->open.last * spacing_of(c) * c->step.position_mm);
+		b->tickets[(uint64_t)b->open.last % MAX_CARRIERS] = o->ticket;
+	}
+}
+
+/* A slow belt gives several frames for one view: the nearest serves. */
+static bool is_nearest(const struct config *c, const struct object *o, int view, double steps)
+{
+	const struct scan *s = o->slot ? ((struct slot *)o->slot)->scan : NULL;
+
+	return s && (s->state[view] != VIEW_GOOD ||
+		     fabs(steps - view) <
+			     fabs((s->poses[view].position_mm - c->recipe.poses[view].position_mm) /
+				  c->step.position_mm) -
+				     NEARER_STEPS);
+}
+
+static void show_carrier(struct belt *b, struct assembly *a, int64_t carrier)
+{
+	const struct config *c = a->config;
+	double steps = steps_of(b, c, carrier);
+	int view = (int)CLAMP(floor(steps + 0.5), -1, c->recipe.views);
+	struct object *o = open_object(b, a, carrier);
+
+	if (!o || view < 0 || view >= c->recipe.views)
+		return;
+	if (is_nearest(c, o, view, steps) &&
+	    !assembly_store(a, o, view,
+			    (struct pose){ c->start.angle_deg + steps * c->step.angle_deg,
+					   c->start.position_mm + steps * c->step.position_mm }))
+		return;
+	tracker_touch(a->tracker, o, view, a->now_ns);
+	if (view == c->recipe.views - 1)
+		tracker_close(a->tracker, o);
+}
+
+/* An encoder that comes back from a jump finds carriers in the beam that have had their verdicts.
+ */
+static void start_afresh(struct belt *b, struct assembly *a)
+{
+	struct carriers now = in_beam(b, a->config), answered = b->before_jump;
+	bool is_back = answered.first <= now.first && now.first <= answered.last;
+
+	b->before_jump = b->open;
+	close_before(b, a, INT64_MAX);
+	b->open.first = is_back ? answered.last + 1 : now.first;
+	b->open.last = b->open.first - 1;
+	b->progress_steps = b->least_steps = steps_of(b, a->config, 0);
+}
+
+static void follow_progress(struct belt *b, struct assembly *a)
+{
+	double steps = steps_of(b, a->config, 0);
+
+	b->least_steps = fmin(b->least_steps, steps);
+	if (steps - b->least_steps < PROGRESS_STEPS) {
+		assembly_observe(a);
+		return;
+	}
+	/* After more than a passage backwards, the carriers that come are not those that were open.
+	 */
+	if (b->progress_steps - b->least_steps > a->config->recipe.views)
+		start_afresh(b, a);
+	b->progress_steps = b->least_steps = steps;
+	activity_progress(&a->activity);
+}
+
+/* The view in hand was taken at the encoder's travel. */
+static void place_view(struct belt *b, struct assembly *a)
+{
+	follow_progress(b, a);
+	struct carriers now = in_beam(b, a->config);
+
+	close_before(b, a, now.first);
+	if (b->open.last < now.first - 1)
+		b->open = (struct carriers){ now.first, now.first - 1 };
+	open_up_to(b, a, now.last);
+	for (int64_t carrier = b->open.first; carrier <= b->open.last; carrier++)
+		show_carrier(b, a, carrier);
+}
+
+static void swap_views(struct belt *b, struct assembly *a)
+{
+	float *in_hand = a->raw;
+
+	a->raw = b->suspect_view;
+	b->suspect_view = in_hand;
+}
+
+static void settle_suspect(struct belt *b, struct assembly *a, double reading_mm)
+{
+	enum suspect verdict = encoder_settle(&b->encoder, a->config, reading_mm);
+
+	if (verdict == SUSPECT_NONE)
+		return;
+	a->stats->counter[COUNTER_WILD_READINGS] +=
+		verdict == SUSPECT_INTERPOLATED || verdict == SUSPECT_DROPPED;
+	swap_views(b, a);
+	if (verdict == SUSPECT_JUMPED)
+		start_afresh(b, a);
+	if (verdict == SUSPECT_DROPPED)
+		assembly_observe(a);
+	else
+		place_view(b, a);
+}
+
+int belt_take(struct belt *b, struct assembly *a, const struct block *block, struct error *err)
+{
+	const struct frame *f = block->frame;
+
+	if (!f->positions)
+		return fail(err, EINVAL, "it has no %s, which a continuous belt needs",
+			    a->config->stream.position);
+	for (int k = 0; k < block->views; k++) {
+		settle_suspect(b, a, f->position_mm[k]);
+		assembly_unpack(a, block, k);
+		if (encoder_move(&b->encoder, a->config, f->position_mm[k]))
+			place_view(b, a);
+		else
+			swap_views(b, a);
+	}
+	return 0;
+}
+
+bool belt_is_fruitless(const struct assembly *a)
+{
+	return a->activity.changes >= MOVING_CHANGES;
+}
+
+const char *belt_trouble(const struct belt *b, const struct assembly *a)
+{
+	if (b->encoder.wild_rate > MAX_WILD_RATE)
+		return "Many of the encoder's readings are wild. Check its cable, and "
+		       "belt.wrap_mm.";
+	if (b->progress_steps - b->least_steps > BACKWARDS_STEPS)
+		return a->config->belt.counts_down
+			       ? "The encoder counts the wrong way, or the belt runs backwards. If "
+				 "it does not, clear belt.counts_down."
+			       : "The encoder counts the wrong way, or the belt runs backwards. If "
+				 "it does not, set belt.counts_down.";
+	if (belt_is_fruitless(a))
+		return "Objects move through the beam, and the encoder stands still. Check the "
+		       "encoder, and that its readings reach the frames in mm.";
+	return NULL;
 }

@@ -1,29 +1,34 @@
-/* A continuous belt: from an encoder reading to the carriers in the beam, and the view of each. */
+/* A continuous belt: each frame is a view of every carrier that is in the beam. */
 #ifndef TOMOGATE_DAEMON_INTAKE_BELT_H
 #define TOMOGATE_DAEMON_INTAKE_BELT_H
 
-#include "config/config.h"
+#include "daemon/intake/assembly.h"
+#include "daemon/intake/encoder.h"
 
-/* Start it zeroed. */
+enum { MAX_CARRIERS = 256 };
+
+/* Carriers by number, which rises as they come; none if first > last. */
+struct carriers {
+	int64_t first, last;
+};
+
 struct belt {
-	bool started;
-	double reading_mm, travel_mm; /* the last reading, and the same without its wraps */
+	struct encoder encoder;
+	float *suspect_view; /* waits for the next reading */
+	struct carriers open, before_jump;
+	uint64_t tickets[MAX_CARRIERS];
+	/* In views: where the belt last made progress, and the least since. */
+	double progress_steps, least_steps;
 };
 
-struct sighting {
-	int view;    /* negative before the first, and `views` or more after the last */
-	double miss; /* from that view's nominal position, in steps */
-	struct pose pose;
-};
+void belt_init(struct belt *b, const struct config *c, struct arena *arena);
 
-/* Take a reading. True if it jumped so far that the carriers in the beam have been lost. */
-bool belt_move(struct belt *b, const struct config *c, double reading_mm);
+int belt_take(struct belt *b, struct assembly *a, const struct block *block, struct error *err);
 
-/* The carriers that are in the beam now; none if first > last. Numbers rise as they come. */
-void belt_in_beam(const struct belt *b, const struct config *c, int64_t *first, int64_t *last);
-struct sighting belt_sighting(const struct belt *b, const struct config *c, int64_t carrier);
+/* True if shadows have moved through the frames, and the belt has not by its encoder. */
+bool belt_is_fruitless(const struct assembly *a);
 
-/* What the encoder reads when the carrier is on the central ray. */
-double belt_reading_of(const struct config *c, int64_t carrier);
+/* What is wrong with the encoder, or NULL. */
+const char *belt_trouble(const struct belt *b, const struct assembly *a);
 
 #endif

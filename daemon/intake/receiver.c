@@ -1,6 +1,8 @@
 #include "daemon/intake/receiver.h"
 
+#include <poll.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
@@ -27,12 +29,36 @@ int receiver_open(struct receiver *r, void *context, const struct config *c,
 
 	*r = (struct receiver){ .endpoint = plan.endpoint };
 	r->socket = socket_open(context, &plan, err);
-	return r->socket ? 0 : -EIO;
+	return r->socket && !zmq_getsockopt(r->socket, ZMQ_FD, &r->fd, &(size_t){ sizeof(int) })
+		       ? 0
+		       : -EIO;
 }
 
 void receiver_close(struct receiver *r)
 {
 	socket_close_monitored(r->socket, r->monitor);
+}
+
+/* Any call on the socket may use up its descriptor's signal, so it is asked once more. */
+void receiver_wait(struct receiver *r, int64_t until_ns)
+{
+	int64_t wait_ns = until_ns - clock_now_ns();
+	struct timespec wait = clock_timespec(MAX(wait_ns, 0));
+	int events = 0;
+
+	zmq_getsockopt(r->socket, ZMQ_EVENTS, &events, &(size_t){ sizeof(events) });
+	if (!(events & ZMQ_POLLIN))
+		ppoll(&(struct pollfd){ r->fd, POLLIN, 0 }, 1, &wait, NULL);
+}
+
+static const char *connection_trouble(const struct receiver *r)
+{
+	const char *file = r->monitor ? socket_file(r->endpoint) : NULL;
+
+	return file && access(file, W_OK) && errno == EACCES
+		       ? "The daemon may not open the sender's socket. Run the sender with umask "
+			 "007, or set sockets.frames_bind."
+		       : NULL;
 }
 
 /* After a protocol error libzmq 4.3 never connects again. After any other end it says that it will.
@@ -47,6 +73,7 @@ bool receiver_tend(struct receiver *r, int64_t now_ns)
 		r->dropped_ns = event == ZMQ_EVENT_DISCONNECTED ? now_ns : 0;
 		message_release(&m);
 	}
+	r->trouble = connection_trouble(r);
 	if (!r->dropped_ns || now_ns - r->dropped_ns < RETRY_NS || socket_wait(r->socket, 0))
 		return false;
 	r->dropped_ns = 0;

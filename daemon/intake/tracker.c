@@ -10,6 +10,8 @@
 /* A verdict is given up this share of the budget early, to leave time for sending it. */
 #define MARGIN_SHARE 0.1
 #define MAX_MARGIN_NS (100 * NS_PER_MS)
+/* Of the time to the deadline. */
+#define MAX_IDLE_SHARE 0.95
 
 struct tracker {
 	struct tracker_limits limits;
@@ -52,13 +54,16 @@ static void unlink_object(struct tracker *t, struct object *o)
 	*(o->after ? &o->after->before : &t->last) = o->before;
 }
 
+static int64_t margin_ns(const struct tracker *t)
+{
+	return MIN((int64_t)(MARGIN_SHARE * (double)t->limits.budget_ns), MAX_MARGIN_NS);
+}
+
 static void append(struct tracker *t, struct object *o, int64_t now_ns)
 {
-	int64_t budget_ns = t->limits.budget_ns;
-
 	o->last_ns = now_ns;
-	o->deadline_ns = now_ns + budget_ns -
-			 MIN((int64_t)(MARGIN_SHARE * (double)budget_ns), MAX_MARGIN_NS);
+	o->reprieved = false;
+	o->deadline_ns = now_ns + t->limits.budget_ns - margin_ns(t);
 	o->before = t->last;
 	o->after = NULL;
 	*(t->last ? &t->last->after : &t->first) = o;
@@ -95,6 +100,8 @@ static void seal(struct tracker *t, struct object *o)
 
 static void give_up(struct tracker *t, struct object *o, const char *reason, const char *detail)
 {
+	if (o->shadow)
+		promote(t, o);
 	seal(t, o);
 	result_reset(&o->result);
 	result_set(&o->result, VERDICT_UNKNOWN, reason, "%s", detail);
@@ -164,7 +171,7 @@ static struct object *begin(struct tracker *t, const char *id, bool shadow, int6
 	snprintf(o->id, sizeof(o->id), "%s", id);
 	o->state = OBJECT_OPEN;
 	o->shadow = shadow;
-	o->on_belt = false;
+	o->on_belt = o->timed_out = false;
 	o->position_mm = NAN;
 	o->held = o->doubts = o->repeats = o->first_view = 0;
 	memset(o->hash, 0, t->limits.views * sizeof(uint32_t));
@@ -295,49 +302,81 @@ void tracker_stop(struct tracker *t)
 	}
 }
 
-static int64_t due_ns(const struct tracker *t, const struct object *o)
+/* It comes before the deadline, so that an unfinished object is told from a late one. */
+static int64_t idle_at_ns(const struct tracker *t, const struct object *o)
 {
-	if (o->state == OBJECT_OPEN && o->on_belt)
+	if (o->on_belt)
 		return o->last_ns + t->limits.stall_ns;
-	if (o->state == OBJECT_OPEN)
-		return MIN(o->last_ns + t->limits.idle_ns, o->deadline_ns);
-	return o->deadline_ns;
+	return o->last_ns + MIN(t->limits.idle_ns,
+				(int64_t)(MAX_IDLE_SHARE * (double)(o->deadline_ns - o->last_ns)));
 }
 
-static void expire(struct tracker *t, int64_t now_ns)
-{
-	for (struct object *o = t->first, *next; o; o = next) {
-		next = o->after;
-		if (o->state == OBJECT_OPEN && now_ns >= due_ns(t, o)) {
-			/* A stalled belt's object starts its budget here. */
-			o->deadline_ns += o->on_belt ? t->limits.stall_ns : 0;
-			tracker_close(t, o);
-		}
-		if (o->state == OBJECT_CLOSED && now_ns >= o->deadline_ns)
-			give_up(t, o, "deadline", "its inspection did not end within the budget");
-	}
-}
-
-int64_t tracker_tick(struct tracker *t, int64_t now_ns)
+int64_t tracker_close_idle(struct tracker *t, int64_t read_ns)
 {
 	int64_t next_ns = NEVER_NS;
-	bool in_turn = true;
 
-	expire(t, now_ns);
 	for (struct object *o = t->first, *next; o; o = next) {
 		next = o->after;
-		/* An earlier deadline can follow a later one only after a reload has cut the
-		 * budget. */
-		if (o->state == OBJECT_DECIDED && (in_turn || now_ns >= o->deadline_ns)) {
-			publish(t, o, now_ns);
+		if (o->state != OBJECT_OPEN)
+			continue;
+		if (read_ns < idle_at_ns(t, o)) {
+			next_ns = MIN(next_ns, idle_at_ns(t, o));
 			continue;
 		}
-		/* One that is still open holds back the rest, for its last frame may have come. */
-		in_turn &= o->state == OBJECT_OPEN &&
-			   (o->on_belt || (o->shadow && !proves_itself(t, o)));
-		next_ns = MIN(next_ns, due_ns(t, o));
+		/* A stalled belt's object starts its budget here. */
+		o->deadline_ns += o->on_belt ? t->limits.stall_ns : 0;
+		o->timed_out = true;
+		tracker_close(t, o);
 	}
 	return next_ns;
+}
+
+/* An open object waits if it is on a belt, and a shadow is owed nothing. */
+static bool holds_its_place(const struct tracker *t, const struct object *o)
+{
+	return o->state != OBJECT_OPEN || !(o->on_belt || (o->shadow && !proves_itself(t, o)));
+}
+
+void tracker_tick(struct tracker *t, int64_t now_ns)
+{
+	bool in_turn = true;
+
+	for (struct object *o = t->first, *next; o; o = next) {
+		next = o->after;
+		if (!holds_its_place(t, o))
+			continue;
+		/* Its next frames may have come meanwhile, and the intake gets the time to see. */
+		if (o->state == OBJECT_OPEN && !o->reprieved &&
+		    now_ns > o->deadline_ns + margin_ns(t)) {
+			o->reprieved = true;
+			o->deadline_ns = now_ns + margin_ns(t);
+		}
+		if (o->state != OBJECT_DECIDED && now_ns >= o->deadline_ns)
+			give_up(t, o, "deadline",
+				o->state == OBJECT_OPEN
+					? "its frames could not be read within the budget"
+					: "its inspection did not end within the budget");
+		/* An earlier deadline can follow a later one only after a reload has cut the
+		 * budget. */
+		if (o->state == OBJECT_DECIDED && (in_turn || now_ns >= o->deadline_ns))
+			publish(t, o, now_ns);
+		else
+			in_turn = false;
+	}
+}
+
+int64_t tracker_due_ns(const struct tracker *t)
+{
+	int64_t due_ns = NEVER_NS;
+
+	for (const struct object *o = t->first; o; o = o->after) {
+		if (!holds_its_place(t, o))
+			continue;
+		if (o->state == OBJECT_DECIDED && due_ns == NEVER_NS)
+			return 0;
+		due_ns = MIN(due_ns, o->deadline_ns);
+	}
+	return due_ns;
 }
 
 int tracker_owed(const struct tracker *t)

@@ -18,7 +18,10 @@ struct object {
 	/* So far it has only views that its id's last scan had, or lacked: it may be duplicates and
 	 * stragglers, and is owed nothing until it proves to be a scan of its own. */
 	bool shadow;
-	bool on_belt; /* the belt closes it, and may stand still meanwhile */
+	bool on_belt;	/* the belt closes it, and may stand still meanwhile */
+	bool reprieved; /* its deadline has been put off, since the whole daemon was held up past it
+			 */
+	bool timed_out; /* silence closed it */
 	double position_mm;
 	int first_view;
 	uint32_t *hash; /* per view; 0 if it has not come */
@@ -76,8 +79,15 @@ void tracker_recall(struct tracker *t, const char *id, int view, uint32_t hash);
 /* Every open object becomes `unknown`, for `shutdown`. */
 void tracker_stop(struct tracker *t);
 
-/* Close the idle, give up the late and publish what is due. Returns when to call again. */
-int64_t tracker_tick(struct tracker *t, int64_t now_ns);
+/* Every frame up to this time has been taken: close the objects that had been silent for too long
+ * by then. Returns when the next will have been. */
+int64_t tracker_close_idle(struct tracker *t, int64_t read_ns);
+
+/* Give up the late, and publish what is due. */
+void tracker_tick(struct tracker *t, int64_t now_ns);
+
+/* When tracker_tick() has something to do; 0 is at once. */
+int64_t tracker_due_ns(const struct tracker *t);
 /* The objects that are owed a verdict. */
 int tracker_owed(const struct tracker *t);
 

@@ -1,20 +1,35 @@
 /* Keeps the raw scans of objects that did not pass: a folder each, from which `tomogate inspect`
- * reproduces the verdict. The oldest go when the cap is reached. */
-#ifndef TOMOGATE_DAEMON_JOURNAL_KEEPER_H
-#define TOMOGATE_DAEMON_JOURNAL_KEEPER_H
+ * reproduces the verdict. The oldest go when the cap is reached.
+ *
+ * A scan is recorded as it comes, so that keeping it only passes a pointer to the archive's thread.
+ */
+#ifndef TOMOGATE_DAEMON_JOURNAL_ARCHIVE_H
+#define TOMOGATE_DAEMON_JOURNAL_ARCHIVE_H
 
-#include "daemon/work/generation.h"
+#include "config/config.h"
+#include "pipeline/scan/scan.h"
 
-struct keeper;
+struct archive;
+struct record;
 
-int keeper_create(struct keeper **out, const struct config *c, struct error *err);
+int archive_create(struct archive **out, const struct config *c, struct error *err);
 /* False if it is stuck. */
-bool keeper_destroy(struct keeper *k);
+bool archive_destroy(struct archive *a);
 
-/* Copies what it needs and returns. False if it is still busy with earlier scans. */
-bool keeper_offer(struct keeper *k, const struct slot *slot, const char *id,
-		  const struct result *result);
+/* An empty record; NULL if all of them are in use, or wait for the disk. */
+struct record *archive_take(struct archive *a);
+
+/* For the thread that took it. These copy the pixels. */
+void record_view(struct record *r, int view, const float *raw, float full_scale,
+		 struct flatfield *f);
+void record_outline(struct record *r, const uint8_t *outline, int side);
+
+/* Give a record back, to be forgotten or to be written. Neither grows with the frame. */
+void archive_discard(struct archive *a, struct record *r);
+void archive_keep(struct archive *a, struct record *r, const struct config *c,
+		  const struct scan *scan, const char *id, const struct result *result);
+
 /* Why the last scan was not kept; empty if it was. */
-struct error keeper_trouble(struct keeper *k);
+struct error archive_trouble(struct archive *a);
 
 #endif

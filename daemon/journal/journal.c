@@ -245,6 +245,7 @@ static void enqueue(struct journal *j, struct entry *e, int kind)
 		j->report.backlog++;
 	}
 	j->report.dropped += !fits && kind == ENTRY_VERDICT;
+	thread_unlock(&j->writer);
 	thread_wake(&j->writer);
 	if (!fits)
 		free(e);

@@ -108,5 +108,6 @@ void mark_set(struct mark *m, int64_t seq)
 {
 	thread_lock(&m->thread);
 	m->wanted = seq;
+	thread_unlock(&m->thread);
 	thread_wake(&m->thread);
 }

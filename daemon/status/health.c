@@ -71,6 +71,29 @@ void health_survey(struct health *h, struct stats *s, const struct survey *surve
 		 cells);
 }
 
+void health_intake(struct stats *s, const struct config *c, struct intake_report intake,
+		   int64_t now_ns)
+{
+	double silent_s = (double)(now_ns - MAX(s->last_frame_ns, s->started_ns)) / NS_PER_S;
+
+	ALARM_IF(intake.encoder_trouble, s, ALARM_ENCODER, "%s", intake.encoder_trouble);
+	ALARM_IF(intake.fruitless, s, ALARM_NO_VERDICTS,
+		 "Objects show in the frames, and get no verdict. Treat them as rejects. %s",
+		 intake.encoder_trouble
+			 ? "The encoder is at fault."
+			 : "Their frames are dropped, or are taken for duplicates and stragglers.");
+	if (intake.socket_trouble)
+		health_alarm(s, ALARM_NO_FRAMES, "%s", intake.socket_trouble);
+	else
+		ALARM_IF(silent_s > c->alarms.silence_s, s, ALARM_NO_FRAMES,
+			 "No frames have come from the detector for %.0f s.", silent_s);
+	ALARM_IF(intake.uncalibrated, s, ALARM_CALIBRATION,
+		 "There is no usable flat field. Send flat frames with the source on, or set "
+		 "detector.flat.");
+	ALARM_IF(s->last_bad_ns && now_ns - s->last_bad_ns < BAD_FRAME_ALARM_NS, s,
+		 ALARM_BAD_FRAMES, "Frames are being dropped. The last one: %s.", s->last_bad);
+}
+
 void health_gate(struct stats *s, struct gate_report gate, int64_t now_ns)
 {
 	s->counter[COUNTER_GATE_DROPPED] = gate.dropped;
@@ -99,13 +122,14 @@ static bool lately_all_unknown(const struct stats *s)
 }
 
 void health_check(struct stats *s, const struct generation *g, const struct worker_report *worker,
-		  const struct journal_report *journal, bool journal_slow, int64_t now_ns)
+		  int64_t reading_since_ns, const struct journal_report *journal, bool journal_slow,
+		  int64_t now_ns)
 {
 	const struct config *c = g->config;
 	const struct backend *be = worker->lost_gpu == g ? g->processor.cpu : g->processor.be;
-	double silent_s = (double)(now_ns - MAX(s->last_frame_ns, s->started_ns)) / NS_PER_S;
-	double busy_ms =
-		worker->busy_since_ns ? (double)(now_ns - worker->busy_since_ns) / NS_PER_MS : 0;
+	int64_t busy_since_ns = MIN(worker->busy_since_ns ? worker->busy_since_ns : now_ns,
+				    reading_since_ns ? reading_since_ns : now_ns);
+	double busy_ms = (double)(now_ns - busy_since_ns) / NS_PER_MS;
 
 	s->backend = be->name;
 	memcpy(s->device, be->device, sizeof(s->device));
@@ -120,15 +144,8 @@ void health_check(struct stats *s, const struct generation *g, const struct work
 		 journal->backlog, (long long)journal->dropped);
 	ALARM_IF(worker->lost_gpu == g, s, ALARM_GPU,
 		 "The GPU is lost, and the lane runs on the CPU: %.200s", worker->gpu_error.text);
-	ALARM_IF(silent_s > c->alarms.silence_s, s, ALARM_NO_FRAMES,
-		 "No frames have come from the detector for %.0f s.", silent_s);
-	ALARM_IF(!c->flatfield->stale && !c->flatfield->usable, s, ALARM_CALIBRATION,
-		 "There is no usable flat field. Send flat frames with the source on, or set "
-		 "detector.flat.");
 	ALARM_IF(lately_all_unknown(s), s, ALARM_UNKNOWN,
 		 "The last %d objects could not be judged; their verdicts say why.", UNKNOWN_RUN);
-	ALARM_IF(s->last_bad_ns && now_ns - s->last_bad_ns < BAD_FRAME_ALARM_NS, s,
-		 ALARM_BAD_FRAMES, "Frames are being dropped. The last one: %s.", s->last_bad);
 	ALARM_IF(*journal->set_aside.text, s, ALARM_SET_ASIDE,
 		 "The journal was damaged, and a new one has been started. The old one is %.200s",
 		 journal->set_aside.text);

@@ -3,6 +3,7 @@
 #define TOMOGATE_DAEMON_STATUS_HEALTH_H
 
 #include "daemon/gate/gate.h"
+#include "daemon/intake/intake.h"
 #include "daemon/journal/journal.h"
 #include "daemon/status/stats.h"
 #include "daemon/work/worker.h"
@@ -22,11 +23,14 @@ void health_alarm(struct stats *s, int alarm, const char *format, ...)
 void health_survey(struct health *h, struct stats *s, const struct survey *survey,
 		   const struct config *c);
 
+void health_intake(struct stats *s, const struct config *c, struct intake_report intake,
+		   int64_t now_ns);
 void health_gate(struct stats *s, struct gate_report gate, int64_t now_ns);
 
 /* All that depends on time, and the state that follows. `journal_slow`: verdicts no longer wait for
  * it. */
 void health_check(struct stats *s, const struct generation *g, const struct worker_report *worker,
-		  const struct journal_report *journal, bool journal_slow, int64_t now_ns);
+		  int64_t reading_since_ns, const struct journal_report *journal, bool journal_slow,
+		  int64_t now_ns);
 
 #endif

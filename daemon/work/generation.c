@@ -16,9 +16,6 @@ static int make_slots(struct generation *g, struct error *err)
 
 		slot->generation = g;
 		slot->scan = i ? scan_create(&c->recipe, p->be, &p->arena) : p->scan;
-		slot->raw = c->journal.scans
-				    ? arena_new(&p->arena, float, recipe_scan_count(&c->recipe))
-				    : NULL;
 	}
 	if (p->arena.failed || p->be->error)
 		return fail(err, ENOMEM, "verdict.slots: %.400s",

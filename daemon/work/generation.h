@@ -7,14 +7,14 @@
 #include "gpu/processor.h"
 #include "pipeline/scan/survey.h"
 
-/* Room for one object. The first group is the main thread's, the second is guarded by the worker.
+/* Room for one object. The lane's lock guards the first group, and the worker's the second.
  */
 struct slot {
 	struct generation *generation;
 	struct scan *scan;
-	float *raw; /* the views as they came, if scans are kept */
-	float full_scale;
+	struct record *record; /* the views as they came, if scans are kept; or NULL */
 	bool owned, irregular;
+	bool filling; /* the intake is writing to it, without the lane's lock */
 	int regular_views, offered_views;
 
 	uint64_t ticket;

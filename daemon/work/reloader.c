@@ -119,6 +119,7 @@ void reloader_request(struct reloader *r, pid_t asker)
 		r->next_asker = asker;
 	}
 	r->wanted = true;
+	thread_unlock(&r->thread);
 	thread_wake(&r->thread);
 }
 
@@ -135,6 +136,7 @@ bool reloader_collect(struct reloader *r, struct generation **built, pid_t *aske
 	*err = r->err;
 	r->built = NULL;
 	r->finished = false;
+	thread_unlock(&r->thread);
 	thread_wake(&r->thread);
 	return true;
 }
@@ -146,6 +148,7 @@ bool reloader_retire(struct reloader *r, struct generation *g)
 
 	if (free)
 		r->retired = g;
+	thread_unlock(&r->thread);
 	thread_wake(&r->thread);
 	return free;
 }

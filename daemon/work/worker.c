@@ -242,6 +242,7 @@ void worker_offer(struct worker *w, struct slot *slot)
 	if (!w->early)
 		w->early = slot;
 	slot->ready_views = slot->regular_views;
+	thread_unlock(&w->thread);
 	thread_wake(&w->thread);
 }
 
@@ -259,6 +260,7 @@ void worker_submit(struct worker *w, struct slot *slot, int64_t deadline_ns)
 	w->report.queued++;
 	if (w->early == slot)
 		w->early = NULL;
+	thread_unlock(&w->thread);
 	thread_wake(&w->thread);
 }
 

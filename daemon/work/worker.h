@@ -1,4 +1,4 @@
-/* The thread that inspects. The main thread makes every call here, and none of them waits for it.
+/* The thread that inspects. Calls come under the lane's lock, and none of them waits for it.
  */
 #ifndef TOMOGATE_DAEMON_WORK_WORKER_H
 #define TOMOGATE_DAEMON_WORK_WORKER_H

@@ -1,5 +1,6 @@
 #include "pipeline/scan/flatfield.h"
 
+#include <stdatomic.h>
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
@@ -126,6 +127,7 @@ static bool flat_is_lit(const struct flatfield *f, const float *range, size_t n)
 
 bool flatfield_refresh(struct flatfield *f)
 {
+	static atomic_uint_fast64_t serials;
 	const struct recipe *recipe = f->recipe;
 	size_t n = recipe_view_count(recipe);
 	bool counts = recipe->signal == SIGNAL_COUNTS;
@@ -134,6 +136,7 @@ bool flatfield_refresh(struct flatfield *f)
 	if (!f->stale)
 		return f->usable;
 	f->stale = f->usable = false;
+	f->serial = ++serials;
 	f->bad_count = 0;
 	if (counts && !f->reference[REFERENCE_FLAT].frames)
 		return false;

@@ -20,7 +20,8 @@ struct flatfield {
 	bool stale; /* a reference has changed since the fields below were derived */
 
 	bool usable;
-	float *gain; /* 1 / (flat - dark) */
+	uint64_t serial; /* new whenever they are derived, and never that of another field */
+	float *gain;	 /* 1 / (flat - dark) */
 	int bad_count;
 	int *bad; /* indices into a view, rising */
 	float *scratch;

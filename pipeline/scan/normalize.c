@@ -153,6 +153,8 @@ void normalize_view(struct scan *s, int view, struct flatfield *f, float full_sc
 {
 	int64_t start_ns = clock_now_ns();
 
+	if (!s->normalized++)
+		memset(s->mended, 0, recipe_view_count(f->recipe) * sizeof(*s->mended));
 	s->state[view] =
 		flatfield_refresh(f) ? correct_view(s, view, f, full_scale) : VIEW_UNCALIBRATED;
 	s->normalize_ms += clock_ms_since(start_ns);

@@ -47,7 +47,7 @@ void scan_reset(struct scan *s, const struct recipe *recipe)
 {
 	memcpy(s->poses, recipe->poses, s->views * sizeof(*s->poses));
 	memset(s->state, VIEW_MISSING, s->views);
-	memset(s->mended, 0, recipe_view_count(recipe) * sizeof(*s->mended));
+	s->normalized = 0;
 	s->has_outline = false;
 	s->stripes = s->corrected = 0;
 	s->serial++;

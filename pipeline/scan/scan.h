@@ -28,6 +28,7 @@ struct scan {
 	uint8_t *outline; /* on the grid; valid if `has_outline` */
 	bool has_outline;
 	uint64_t serial; /* changes with each object, and whenever good views are rewritten */
+	int normalized;	 /* views so far; `mended` is valid from the first */
 	double normalize_ms;
 
 	/* The inspector's: */
@@ -41,7 +42,7 @@ struct scan {
 /* NULL if the arena or the back end fails. */
 struct scan *scan_create(const struct recipe *recipe, struct backend *be, struct arena *arena);
 
-/* Forget the last object: no views, nominal poses. */
+/* Forget the last object: no views, nominal poses. Its cost does not grow with the frame. */
 void scan_reset(struct scan *s, const struct recipe *recipe);
 
 static inline float *scan_view(const struct scan *s, int view)

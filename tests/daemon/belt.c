@@ -1,4 +1,6 @@
 /* The continuous belt, through the real daemon and the shipped fruit profile. */
+#include <stdlib.h>
+
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
 #include "tests/support/plant.h"
@@ -16,6 +18,7 @@ static const struct {
 	{ "belt: {offset_mm: 250, wrap_mm: 600}", true, 250, 120, 600 },
 	{ "belt: {carrier_mm: 127}\nmotion: {start_mm: 186, step_mm: -12}", true, 0, -127,
 	  INFINITY },
+	{ "belt: {counts_down: true, offset_mm: 1000}", false, 1000, -120, INFINITY },
 };
 
 static struct plant *open_belt(const char *settings)
@@ -45,6 +48,16 @@ static void expect_those_under_way(struct plant *p, int count)
 		plant_expect(p, text_of("%d", n), "incomplete");
 }
 
+/* Each must have all its views, and the verdict that it deserves. */
+static json_t *expect_fruit(struct plant *p, const struct conveyor *belt, int n)
+{
+	const char *truth = belt->specimens[n].truth;
+	json_t *v = plant_expect(p, text_of("%d", n), strcmp(truth, "sound") != 0 ? truth : "ok");
+
+	ck_assert_int_eq(json_number(v, "views"), 32);
+	return v;
+}
+
 START_TEST(each_fruit_is_cut_out_numbered_and_placed)
 {
 	struct plant *p = open_belt(belts[_i].settings);
@@ -56,11 +69,9 @@ START_TEST(each_fruit_is_cut_out_numbered_and_placed)
 		/* It stands still for longer than the idle time, and sends nothing. */
 		clock_sleep_ms(frame == 45 ? 200 : 0);
 	}
-	expect_those_under_way(p, belts[_i].spacing_mm == 120 ? 3 : 2);
+	expect_those_under_way(p, fabs(belts[_i].spacing_mm) == 120 ? 3 : 2);
 	for (int n = 0; n < FRUIT; n++) {
-		const char *truth = belt.specimens[n].truth;
-		json_t *v = plant_expect(p, text_of("%d", n),
-					 strcmp(truth, "sound") != 0 ? truth : "ok");
+		json_t *v = expect_fruit(p, &belt, n);
 
 		ck_assert_double_eq_tol(
 			json_number(v, "position_mm"),
@@ -82,6 +93,7 @@ START_TEST(empty_carriers_a_jump_and_a_long_stall_are_reported)
 	expect_those_under_way(p, 3);
 	plant_expect(p, "0", "empty");
 	send_frame(p, 12000);
+	send_frame(p, 12006);
 	for (int n = 1; n <= 3; n++)
 		plant_expect(p, text_of("%d", n), "incomplete");
 	for (int n = 99; n <= 101; n++)
@@ -92,8 +104,114 @@ START_TEST(empty_carriers_a_jump_and_a_long_stall_are_reported)
 }
 END_TEST
 
+static const double wild_mm[] = { 5000, -5000, 40, -30, 1e11 };
+
+START_TEST(a_lone_wild_reading_costs_nothing)
+{
+	struct plant *p = open_belt("");
+	struct conveyor belt;
+
+	ck_assert(conveyor_init(&belt, &p->line, 4, false));
+	for (int frame = 0; conveyor_passed(&belt) < 4; frame++)
+		send_frame(p, conveyor_next(&belt) + (frame == 25 ? wild_mm[_i] : 0));
+	expect_those_under_way(p, 3);
+	for (int n = 0; n < 4; n++)
+		expect_fruit(p, &belt, n);
+	plant_await(p, "\"wild_readings\":1", true);
+	assert_lacks(file_get("log"), "alarm encoder");
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(an_encoder_that_comes_back_gives_no_fruit_two_verdicts)
+{
+	struct plant *p = open_belt("");
+	struct conveyor belt;
+	int times[4] = { 0 };
+
+	ck_assert(conveyor_init(&belt, &p->line, 4, false));
+	for (int frame = 0; conveyor_passed(&belt) < 4; frame++)
+		send_frame(p, conveyor_next(&belt) + (frame == 25 || frame == 26 ? 6000 : 0));
+	while (!times[3]) {
+		ck_assert_ptr_nonnull(plant_verdict(p, PATIENCE_MS));
+		long n = strtol(json_text(p->heard, "object"), NULL, 10);
+
+		if (n >= 0 && n < 4)
+			ck_assert_int_eq(++times[n], 1);
+	}
+	ck_assert(times[0] && times[1] && times[2]);
+	plant_close(p);
+}
+END_TEST
+
+/* What the encoder reads instead, from the true reading and the last good one. */
+static const struct {
+	double by_travel, jitter_mm;
+	const char *alarm;
+} faults[] = { { 0, 0, "encoder stands still" },
+	       { 0, 0.5, "encoder stands still" },
+	       { 0.001, 0, "encoder stands still" },
+	       { -1, 0, "set belt.counts_down" },
+	       { 1, 1e5, "readings are wild" } };
+
+START_TEST(a_bad_encoder_degrades_the_lane_until_it_counts_again)
+{
+	struct plant *p = open_belt("");
+	struct conveyor belt;
+	struct rng rng = { 1 };
+	double good_mm = 0;
+
+	ck_assert(conveyor_init(&belt, &p->line, 40, false));
+	for (int frame = 0; frame < 20; frame++)
+		send_frame(p, good_mm = conveyor_next(&belt));
+	/* Half a second of a belt at ten fruit a second. */
+	for (int frame = 0; frame < 50; frame++)
+		send_frame(p, good_mm + faults[_i].by_travel * (conveyor_next(&belt) - good_mm) +
+				      rng_uniform(&rng, -1, 1) * faults[_i].jitter_mm);
+	plant_await(p, faults[_i].alarm, true);
+	plant_await(p, "\"name\":\"no-verdicts\"", true);
+	ck_assert_str_eq(json_text(p->said, "state"), "degraded");
+	while (conveyor_passed(&belt) < 14)
+		send_frame(p, conveyor_next(&belt));
+	plant_await(p, "\"state\":\"running\"", true);
+	while (strcmp(json_text(plant_verdict(p, PATIENCE_MS), "object"), "11") != 0)
+		ck_assert_ptr_nonnull(p->heard);
+	expect_fruit(p, &belt, 12);
+	plant_close(p);
+}
+END_TEST
+
+/* The detector runs on, the encoder dithers, and the source dims, goes off and comes back. */
+START_TEST(a_belt_that_has_stopped_raises_nothing)
+{
+	struct plant *p = open_belt("");
+	struct conveyor belt;
+
+	ck_assert(conveyor_init(&belt, &p->line, 8, false));
+	for (int frame = 0; frame < 45; frame++)
+		send_frame(p, conveyor_next(&belt));
+	belt.speed = 0;
+	for (int frame = 0; frame < 300; frame++) {
+		double reading_mm = conveyor_next(&belt);
+
+		for (int i = 0; i < p->config->recipe.rig.cells; i++)
+			p->line.scan[i] *= frame / 10 % 3 == 2 ? 0.03f : frame / 10 % 3 ? 0.8f : 1;
+		send_frame(p, reading_mm + 0.2 * (frame % 2));
+	}
+	plant_await(p, "\"frames\":345,", true);
+	clock_sleep_ms(100);
+	assert_lacks(file_get("log"), "alarm encoder");
+	assert_lacks(file_get("log"), "alarm no-verdicts");
+	plant_close(p);
+}
+END_TEST
+
 void suite_belt(TCase *tc)
 {
+	add_table_test(tc, a_lone_wild_reading_costs_nothing, wild_mm);
+	tcase_add_test(tc, an_encoder_that_comes_back_gives_no_fruit_two_verdicts);
+	add_table_test(tc, a_bad_encoder_degrades_the_lane_until_it_counts_again, faults);
+	tcase_add_test(tc, a_belt_that_has_stopped_raises_nothing);
 	add_table_test(tc, each_fruit_is_cut_out_numbered_and_placed, belts);
 	tcase_add_test(tc, empty_carriers_a_jump_and_a_long_stall_are_reported);
 }

@@ -192,6 +192,43 @@ START_TEST(junk_is_counted_logged_sparingly_and_dropped)
 }
 END_TEST
 
+/* A sender that names no objects: first with nothing in the beam, and then with a part. */
+START_TEST(objects_that_get_no_verdict_degrade_the_lane)
+{
+	struct plant *p = plant_open("");
+
+	line_calibration(&p->line, REFERENCE_FLAT);
+	for (int k = 0; k < 4; k++)
+		plant_send_views(p, NULL, p->line.scan, 0, CALIBRATION_FRAMES);
+	plant_await(p, "\"bad\":128,", true);
+	clock_sleep_ms(100);
+	assert_lacks(file_get("log"), "no-verdicts");
+	plant_send(p, NULL, p->good);
+	plant_await(p, "\"name\":\"no-verdicts\"", true);
+	ck_assert_str_eq(json_text(p->said, "state"), "degraded");
+	plant_send(p, "a", p->good);
+	plant_expect(p, "a", "ok");
+	plant_await(p, "\"state\":\"running\"", true);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(a_long_list_of_bad_cells_ends_whole)
+{
+	struct plant *p = plant_create("detector: {cells: 1024, pitch_mm: 0.1, rows: 1}\ngeometry: "
+				       "{beam: parallel}\nmotion: {views: 60, step_deg: "
+				       "3}\nreconstruct: {size: 64}\nverdict: {budget_ms: 20000}",
+				       "");
+
+	plant_start(p);
+	for (int i = 0; i < VIEWS * 1024; i++)
+		p->good[i] = i % 1024 > 100 && i % 1024 % 25 == 0 ? 0 : p->good[i];
+	plant_send(p, "a", p->good);
+	plant_await(p, "375, 400 and 24 more. List them", true);
+	plant_close(p);
+}
+END_TEST
+
 START_TEST(an_oversize_frame_does_not_end_the_stream)
 {
 	struct plant *p = plant_open(text_of("limits: {frame_bytes: 10000}\nsockets: {frames: "
@@ -341,6 +378,8 @@ void suite_frames(TCase *tc)
 	tcase_add_loop_test(tc, streamed_shuffled_and_batch_agree, 0, 2);
 	tcase_add_test(tc, each_trigger_of_a_dectris_series_is_an_object);
 	tcase_add_test(tc, a_sender_that_exits_loses_no_frame);
+	tcase_add_test(tc, objects_that_get_no_verdict_degrade_the_lane);
+	tcase_add_test(tc, a_long_list_of_bad_cells_ends_whole);
 	tcase_add_test(tc, encoder_angles_replace_the_nominal_ones);
 	tcase_add_test(tc, junk_is_counted_logged_sparingly_and_dropped);
 	tcase_add_loop_test(tc, an_oversize_frame_does_not_end_the_stream, 0, 2);

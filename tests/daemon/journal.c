@@ -57,6 +57,8 @@ START_TEST(a_kill_loses_nothing_and_repeats_nothing)
 	json_t *all = replay(p, 0);
 
 	ck_assert(json_array_size(all) == 2 && json_equal(json_array_get(all, 0), first));
+	ck_assert(!strcmp(json_text(all, "1.verdict"), "unknown") &&
+		  !strcmp(json_text(all, "1.action"), "reject"));
 	ck_assert(!strcmp(json_text(all, "1.object"), "cut") &&
 		  !strcmp(json_text(all, "1.reason"), "shutdown"));
 	while (plant_verdict(p, 0))
@@ -228,7 +230,10 @@ START_TEST(kept_scans_reproduce_their_verdicts_within_a_cap)
 				.out,
 			0, NULL);
 
-		ck_assert_str_eq(json_text(again, "detail"), json_text(live, "detail"));
+		/* The daemon adds that the detector fell silent. */
+		ck_assert_str_eq(
+			json_text(again, "detail"),
+			strsep(&(char *){ text_of("%s", json_text(live, "detail")) }, ";"));
 		ck_assert(json_equal(json_object_get(again, "findings"),
 				     json_object_get(live, "findings")));
 		json_decref(again);
@@ -243,6 +248,40 @@ START_TEST(kept_scans_reproduce_their_verdicts_within_a_cap)
 	assert_has(shell("ls kept").out, "more-");
 	assert_lacks(shell("ls kept").out, "holed");
 	assert_lacks(shell("ls kept").out, "part");
+	plant_close(p);
+}
+END_TEST
+
+/* The processor time, in ns, of the daemon's thread of this name. */
+static double thread_time(const struct plant *p, const char *name)
+{
+	return strtod(
+		shell("cat $(dirname $(grep -lx %s /proc/%d/task/*/comm | head -n 1))/schedstat",
+		      name, p->pid)
+			.out,
+		NULL);
+}
+
+START_TEST(the_deadline_thread_touches_no_pixels)
+{
+	struct plant *p =
+		plant_create("detector: {cells: 512, rows: 256, pitch_mm: 0.1}\ngeometry: {beam: "
+			     "parallel}\nmotion: {views: 32, step_deg: 6}\n"
+			     "reconstruct: {size: 16, roi: none}\nclassify: {kind: voids, rules: "
+			     "{void: {min_count: 99}}}\nverdict: {budget_ms: 60000}",
+			     "journal: {scans: kept}");
+
+	plant_start(p);
+	double deadline_ns = -thread_time(p, "tomogated");
+
+	for (int i = 0; i < 4; i++) {
+		plant_send(p, text_of("%d", i), p->good);
+		ck_assert_str_eq(json_text(plant_verdict(p, PATIENCE_MS), "verdict"), "reject");
+	}
+	deadline_ns += thread_time(p, "tomogated");
+	ck_assert_double_lt(deadline_ns, thread_time(p, "intake") / 2);
+	plant_stop(p, SIGTERM);
+	ck_assert_str_eq(shell("ls kept/*/scan.tif | wc -l").out, "4\n");
 	plant_close(p);
 }
 END_TEST
@@ -305,6 +344,7 @@ void suite_journal(TCase *tc)
 	tcase_add_test(tc, a_newer_or_busy_journal_is_left_alone);
 	tcase_add_test(tc, calibration_from_the_stream_survives);
 	tcase_add_test(tc, kept_scans_reproduce_their_verdicts_within_a_cap);
+	tcase_add_test(tc, the_deadline_thread_touches_no_pixels);
 	tcase_add_test(tc, the_example_controller_replays_a_gap);
 	tcase_add_test(tc, the_example_controller_outlives_a_power_cut);
 }

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "daemon/gate/registers.h"
+#include "daemon/wire/verdict.h"
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
 #include "tests/support/plant.h"
@@ -86,6 +87,8 @@ START_TEST(a_plc_takes_results_one_at_a_time)
 	while (!plc_read(plc)[REGISTER_OVERRUN])
 		continue;
 	assert_result(plc, "1 1 2 1 1 1 1 0 0 0 1 1 4464 0 0");
+	plant_await(p, "\"name\":\"gate\",\"text\":\"The PLC is not taking results", true);
+	plant_await(p, "\"gate_dropped\":1,", true);
 	for (int address = 0; address <= REGISTERS; address++)
 		ck_assert_int_eq(modbus_write_register(plc, address, 77),
 				 address == REGISTER_ACK ? 1 : -1);
@@ -99,11 +102,36 @@ START_TEST(a_plc_takes_results_one_at_a_time)
 	assert_result(plc, "1 1 1 2 0 2 8 1 0 0 2 0 8 0 0");
 	ck_assert_int_eq(modbus_write_registers(plc, REGISTER_ACK, 1, &(uint16_t){ 2 }), 1);
 	assert_result(plc, "0 0 0 0 0 0 0 0 0 0 0 0 0 0 0");
+	plant_await(p, "\"name\":\"gate\"", false);
 	for (uint16_t beat = plc_read(plc)[REGISTER_HEARTBEAT];
 	     plc_read(plc)[REGISTER_HEARTBEAT] == beat;)
 		clock_sleep_ms(10);
 	plc_close(plc);
 	close(stalled);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(an_unknown_object_is_rejected_and_has_no_count)
+{
+	int port = tcp_free_port();
+	struct plant *p = plant_open(
+		text_of("sockets: {modbus: '127.0.0.1:%d'}\nverdict: {idle_ms: 50, on_unknown: %s}",
+			port, _i ? "pass" : "reject"));
+
+	plant_send_views(p, "7", p->good, 0, 1);
+	assert_has(json_text(plant_expect(p, "7", "incomplete"), "detail"), "verdict.idle_ms");
+	plant_await(p, text_of("\"recent_rejected\":%d", !_i), true);
+	if (!_i)
+		plant_await(p, "No PLC has read", true);
+	modbus_t *plc = plc_connect(port);
+
+	assert_result(plc, text_of("1 0 1 1 %d 3 10 0 0 0 1 0 7 0 0", _i));
+	plant_await(p, "No PLC has read", false);
+	plc_close(plc);
+	plant_stop(p, SIGTERM);
+	assert_has(shell("tomogate export -c base.yaml").out, ",incomplete,,,,,,,,1,");
+	ck_assert(!verdict_passes(VERDICT_REJECT, _i));
 	plant_close(p);
 }
 END_TEST
@@ -159,6 +187,7 @@ void suite_operators(TCase *tc)
 {
 	tcase_add_test(tc, http_shows_the_lane_and_only_reads);
 	tcase_add_test(tc, a_plc_takes_results_one_at_a_time);
+	tcase_add_loop_test(tc, an_unknown_object_is_rejected_and_has_no_count, 0, 2);
 	tcase_add_loop_test(tc, modbus_clients_can_be_limited, 0, 2);
 	tcase_add_test(tc, export_and_watch_keep_text_as_text);
 }

@@ -14,6 +14,7 @@ static struct world {
 	struct tracker *tracker;
 	int64_t now_ns, wake_ns;
 	int free_slots, owed;
+	bool intake_stuck;
 	double inspect_ms; /* negative is stuck */
 	int jobs, done;
 	struct {
@@ -23,6 +24,7 @@ static struct world {
 	int heard;
 	struct {
 		int id;
+		int verdict;
 		const char *reason;
 		int64_t last_ns, at_ns;
 	} verdict[4 * MOST];
@@ -46,23 +48,23 @@ static void owe(void *context, const struct object *o)
 	w.owed++;
 }
 
-static void decide(uint64_t ticket, int verdict, const char *reason)
+static void pass(uint64_t ticket)
 {
 	struct result r;
 
 	result_reset(&r);
-	result_set(&r, verdict, reason, "%s", "");
+	result_set(&r, VERDICT_PASS, "ok", "%s", "");
 	tracker_decide(w.tracker, ticket, &r);
 }
 
+/* It passes whatever it is given in time. Only an object with too few views is never answered, so
+ * whatever is said of that one is the tracker's own. */
 static void inspect(void *context, struct object *o)
 {
 	int64_t start_ns = w.jobs > w.done ? w.job[w.jobs - 1].ready_ns : w.now_ns;
 
 	(void)context;
-	if (o->held < MIN_VIEWS) {
-		decide(o->ticket, VERDICT_UNKNOWN, "incomplete");
-	} else if (w.inspect_ms >= 0) {
+	if (o->held >= MIN_VIEWS && w.inspect_ms >= 0) {
 		w.job[w.jobs].ticket = o->ticket;
 		w.job[w.jobs++].ready_ns = start_ns + clock_from_ms(w.inspect_ms);
 	}
@@ -73,6 +75,7 @@ static void publish(void *context, const struct object *o, int64_t now_ns)
 	(void)context;
 	w.verdict[w.heard].id = (int)strtol(o->id, NULL, 10);
 	w.verdict[w.heard].reason = o->result.reason;
+	w.verdict[w.heard].verdict = o->result.verdict;
 	w.verdict[w.heard].last_ns = o->last_ns;
 	w.verdict[w.heard++].at_ns = now_ns;
 }
@@ -88,6 +91,15 @@ static void begin(int slots, int objects, double inspect_ms)
 		&w.arena);
 }
 
+static void tick(void)
+{
+	int64_t idle_ns = w.intake_stuck ? NEVER_NS : tracker_close_idle(w.tracker, w.now_ns);
+
+	if (tracker_due_ns(w.tracker) <= w.now_ns)
+		tracker_tick(w.tracker, w.now_ns);
+	w.wake_ns = MIN(idle_ns, tracker_due_ns(w.tracker));
+}
+
 /* The tracker is ticked only when it has asked to be, or has been told something. */
 static void pass_ms(double ms)
 {
@@ -96,10 +108,10 @@ static void pass_ms(double ms)
 
 		w.now_ns = MIN(MIN(job_ns, w.wake_ns), end_ns);
 		if (w.now_ns == job_ns)
-			decide(w.job[w.done++].ticket, VERDICT_PASS, "ok");
+			pass(w.job[w.done++].ticket);
 		else if (w.now_ns != w.wake_ns)
 			return;
-		w.wake_ns = tracker_tick(w.tracker, w.now_ns);
+		tick();
 	}
 }
 
@@ -115,7 +127,7 @@ static void send_views(int id, int take, int first, int end)
 
 		if (o)
 			tracker_stored(w.tracker, o);
-		w.wake_ns = tracker_tick(w.tracker, w.now_ns);
+		tick();
 	}
 }
 
@@ -126,6 +138,9 @@ static const char *story(void)
 	pass_ms(10 * BUDGET_MS);
 	for (int i = 0; i < w.heard; i++) {
 		ck_assert_int_le(w.verdict[i].at_ns - w.verdict[i].last_ns, BUDGET_MS * NS_PER_MS);
+		ck_assert_int_eq(w.verdict[i].verdict, strcmp(w.verdict[i].reason, "ok") != 0
+							       ? VERDICT_UNKNOWN
+							       : VERDICT_PASS);
 		text = text_of("%s%s%d %s", text, i ? ", " : "", w.verdict[i].id,
 			       w.verdict[i].reason);
 	}
@@ -133,12 +148,57 @@ static const char *story(void)
 	return text;
 }
 
+/* The second time the intake is stuck too, and never closes the object. */
 START_TEST(a_stalled_detector_never_passes_a_part)
 {
 	begin(2, 8, 5);
+	w.intake_stuck = _i;
 	send_views(1, 0, 0, 12);
-	ck_assert_str_eq(story(), "1 incomplete");
+	ck_assert_str_eq(story(), "1 deadline");
+	ck_assert_int_eq(w.verdict[0].verdict, VERDICT_UNKNOWN);
 	ck_assert_int_eq(w.free_slots, 2);
+}
+END_TEST
+
+START_TEST(a_held_up_daemon_reads_before_it_gives_up)
+{
+	begin(2, 8, 5);
+	send_views(1, 0, 0, 12);
+	tracker_tick(w.tracker, w.now_ns += 3 * BUDGET_MS * NS_PER_MS);
+	send_views(1, 0, 12, VIEWS);
+	ck_assert_str_eq(story(), "1 ok");
+}
+END_TEST
+
+START_TEST(a_late_answer_changes_nothing)
+{
+	begin(2, 8, BUDGET_MS - 1);
+	send_views(1, 0, 0, VIEWS);
+	pass_ms(BUDGET_MS - 10);
+	w.inspect_ms = 5;
+	send_views(2, 0, 0, VIEWS);
+	ck_assert_str_eq(story(), "1 deadline, 2 ok");
+}
+END_TEST
+
+START_TEST(an_object_that_was_given_up_stays_so)
+{
+	begin(4, 8, -1);
+	send_views(1, 0, 0, VIEWS);
+	send_views(2, 0, 0, VIEWS - 1);
+	pass(2);
+	tracker_stop(w.tracker);
+	pass(2);
+	ck_assert_str_eq(story(), "1 deadline, 2 shutdown");
+}
+END_TEST
+
+START_TEST(too_many_open_objects_cost_the_oldest)
+{
+	begin(4, 2, 5);
+	for (int id = 1; id <= 3; id++)
+		send_views(id, 0, 0, VIEWS - 1);
+	ck_assert_str_eq(story(), "1 overload, 2 ok, 3 ok");
 }
 END_TEST
 
@@ -175,7 +235,7 @@ START_TEST(duplicates_and_stragglers_make_no_verdict)
 	send_views(2, 0, 1, VIEWS);
 	send_views(1, 0, 0, 9);
 	send_views(3, 0, 0, VIEWS);
-	ck_assert_str_eq(story(), "1 ok, 2 incomplete, 3 ok");
+	ck_assert_str_eq(story(), "1 ok, 2 deadline, 3 ok");
 }
 END_TEST
 
@@ -189,7 +249,7 @@ START_TEST(a_new_scan_under_an_old_id_gets_its_own)
 	pass_ms(500);
 	send_views(1, 2, VIEWS - 1, VIEWS);
 	send_views(1, 3, 0, VIEWS);
-	ck_assert_str_eq(story(), "1 ok, 1 ok, 1 incomplete, 1 ok, 1 ok");
+	ck_assert_str_eq(story(), "1 ok, 1 ok, 1 deadline, 1 ok, 1 ok");
 }
 END_TEST
 
@@ -264,8 +324,9 @@ START_TEST(any_schedule_gives_one_verdict_each_in_order_and_in_time)
 				      "seed %d: %d is late", seed, id);
 			ck_assert_msg(!i || w.verdict[i - 1].last_ns <= w.verdict[i].last_ns,
 				      "seed %d: %d is out of order", seed, id);
-			ck_assert_msg(strcmp(w.verdict[i].reason, "ok") != 0 ||
-					      __builtin_popcount(came[id]) >= MIN_VIEWS,
+			ck_assert_msg(w.verdict[i].verdict == VERDICT_UNKNOWN ||
+					      (!strcmp(w.verdict[i].reason, "ok") &&
+					       __builtin_popcount(came[id]) >= MIN_VIEWS),
 				      "seed %d: false pass", seed);
 		}
 		ck_assert_msg(w.heard == OBJECTS && w.free_slots == slots,
@@ -276,7 +337,11 @@ END_TEST
 
 void suite_tracker(TCase *tc)
 {
-	tcase_add_test(tc, a_stalled_detector_never_passes_a_part);
+	tcase_add_loop_test(tc, a_stalled_detector_never_passes_a_part, 0, 2);
+	tcase_add_test(tc, a_late_answer_changes_nothing);
+	tcase_add_test(tc, a_held_up_daemon_reads_before_it_gives_up);
+	tcase_add_test(tc, an_object_that_was_given_up_stays_so);
+	tcase_add_test(tc, too_many_open_objects_cost_the_oldest);
 	tcase_add_test(tc, verdicts_keep_the_order_of_last_frames);
 	tcase_add_test(tc, a_stuck_back_end_and_full_slots_give_unknown);
 	tcase_add_test(tc, duplicates_and_stragglers_make_no_verdict);

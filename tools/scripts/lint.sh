@@ -25,6 +25,7 @@ find .ci bench debian packaging tests tools -type f \( -name '*.sh' -o -name '*.
 "$python/ruff" format --quiet --check bench tests
 "$python/mypy" bench
 tools/scripts/layers.sh
+tests/mutants/run.sh --list
 
 # Without cuda.h, the stand-in for libcuda cannot be parsed.
 skipped='pipeline/cpu/avx'

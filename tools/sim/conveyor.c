@@ -56,8 +56,9 @@ double conveyor_next(struct conveyor *c)
 		};
 	}
 	detector_expose(&l->detector, placed, count, l->scan);
-	double reading_mm = config->belt.offset_mm + config->start.position_mm +
-			    c->travel * config->step.position_mm;
+	double reading_mm = config->belt.offset_mm + (config->belt.counts_down ? -1 : 1) *
+							     (config->start.position_mm +
+							      c->travel * config->step.position_mm);
 
 	return wrap_mm > 0 ? reading_mm - wrap_mm * floor(reading_mm / wrap_mm) : reading_mm;
 }

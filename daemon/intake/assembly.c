@@ -1,0 +1,118 @@
+#include "daemon/intake/assembly.h"
+
+#include <string.h>
+
+#include "daemon/journal/archive.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/scan/normalize.h"
+
+/* An encoder reading this near the nominal pose is that pose, which spares computing new weights.
+ */
+#define SAME_DEG 1e-3
+#define SAME_MM 1e-4
+
+uint32_t assembly_unpack(struct assembly *a, const struct block *b, int k)
+{
+	pthread_mutex_unlock(a->lock);
+	uint32_t hash = block_hash(b, k);
+
+	block_unpack(b, k, a->raw);
+	a->full_scale = block_full_scale(b);
+	pthread_mutex_lock(a->lock);
+	return hash;
+}
+
+static struct pose pose_or_nominal(struct pose pose, struct pose nominal)
+{
+	if (!(fabs(remainder(pose.angle_deg - nominal.angle_deg, 360)) > SAME_DEG) &&
+	    !(fabs(pose.position_mm - nominal.position_mm) > SAME_MM))
+		return nominal;
+	return (struct pose){ isnan(pose.angle_deg) ? nominal.angle_deg : pose.angle_deg,
+			      isnan(pose.position_mm) ? nominal.position_mm : pose.position_mm };
+}
+
+/* Only this thread takes slots and records, so neither is used again while it writes to them. */
+static struct record *begin_filling(struct assembly *a, struct slot *slot)
+{
+	struct record *record = slot->record;
+
+	slot->filling = true;
+	pthread_mutex_unlock(a->lock);
+	return record;
+}
+
+static bool end_filling(struct assembly *a, struct slot *slot)
+{
+	pthread_mutex_lock(a->lock);
+	slot->filling = false;
+	return slot->owned;
+}
+
+bool assembly_store(struct assembly *a, struct object *o, int view, struct pose pose)
+{
+	struct slot *slot = o->slot;
+
+	if (!slot)
+		return true;
+	const struct config *c = slot->generation->config;
+	struct scan *s = slot->scan;
+	struct record *record = begin_filling(a, slot);
+
+	if (record)
+		record_view(record, view, a->raw, a->full_scale, c->flatfield);
+	s->poses[view] = pose_or_nominal(pose, c->recipe.poses[view]);
+	memcpy(scan_view(s, view), a->raw, recipe_view_count(&c->recipe) * sizeof(float));
+	normalize_view(s, view, c->flatfield, a->full_scale);
+	if (!end_filling(a, slot))
+		return false;
+	/* Only views that cannot be replaced may be worked on early. */
+	slot->irregular |= o->shadow || o->on_belt;
+	if (o->held < s->views)
+		worker_offer(a->worker, slot);
+	return true;
+}
+
+static void unpack_outline(uint8_t *outline, const struct frame *f)
+{
+	enum { RUN = 256 };
+	size_t count = (size_t)f->shape[0] * f->shape[1];
+	float values[RUN];
+
+	for (size_t first = 0; first < count; first += RUN) {
+		size_t run = MIN(count - first, RUN);
+
+		pixels_to_float(values, (const char *)f->pixels + first * pixel_info[f->type].bytes,
+				run, f->type, f->swap);
+		for (size_t i = 0; i < run; i++)
+			outline[first + i] = values[i] > 0;
+	}
+}
+
+int assembly_outline(struct assembly *a, const struct frame *f, struct error *err)
+{
+	struct extent size = a->config->recipe.grid.size;
+
+	if (!*f->object || f->dimensions != 2 || f->shape[0] != size.ny || f->shape[1] != size.nx)
+		return fail(err, EINVAL,
+			    "a support frame needs an object, and the grid's shape [%d, %d]",
+			    size.ny, size.nx);
+	struct slot *slot = tracker_open(a->tracker, f->object, a->now_ns)->slot;
+
+	if (!slot)
+		return 0;
+	struct record *record = begin_filling(a, slot);
+
+	unpack_outline(slot->scan->outline, f);
+	slot->scan->has_outline = true;
+	if (record)
+		record_outline(record, slot->scan->outline, size.nx);
+	end_filling(a, slot);
+	return 0;
+}
+
+void assembly_observe(struct assembly *a)
+{
+	pthread_mutex_unlock(a->lock);
+	activity_observe(&a->activity, a->raw, a->config->flatfield, a->now_ns);
+	pthread_mutex_lock(a->lock);
+}

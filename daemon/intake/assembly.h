@@ -1,0 +1,39 @@
+/* What the intake's parts share, and the filling of slots.
+ *
+ * They run with the lane's lock held, and let go of it for whatever grows with the frame. Meanwhile
+ * the deadline thread may give any object up, so objects are found again by their tickets. */
+#ifndef TOMOGATE_DAEMON_INTAKE_ASSEMBLY_H
+#define TOMOGATE_DAEMON_INTAKE_ASSEMBLY_H
+
+#include "daemon/intake/activity.h"
+#include "daemon/intake/block.h"
+#include "daemon/intake/tracker.h"
+#include "daemon/status/stats.h"
+#include "daemon/work/worker.h"
+
+struct assembly {
+	pthread_mutex_t *lock;
+	const struct config *config; /* the current one */
+	struct tracker *tracker;
+	struct worker *worker;
+	struct stats *stats;
+	struct activity activity;
+	int64_t now_ns; /* when the message in hand was read */
+	/* The view in hand, as it came: */
+	float *raw, full_scale;
+};
+
+/* Make view k of a block the view in hand, and return its fingerprint. */
+uint32_t assembly_unpack(struct assembly *a, const struct block *b, int k);
+
+/* Normalise the view in hand into an open object's slot, if it has one. What is NAN in `pose` is
+ * nominal. False if the object is no longer open afterwards. */
+bool assembly_store(struct assembly *a, struct object *o, int view, struct pose pose);
+
+/* The same for a support frame. */
+int assembly_outline(struct assembly *a, const struct frame *f, struct error *err);
+
+/* The view in hand was of no use to any object. */
+void assembly_observe(struct assembly *a);
+
+#endif

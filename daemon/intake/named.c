@@ -1,0 +1,59 @@
+#include "daemon/intake/named.h"
+
+#include <inttypes.h>
+
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+
+/* A few duplicates or stragglers are no alarm. */
+enum { FEWEST_FRUITLESS = 8 };
+#define FRUITLESS_NS (2 * NS_PER_S)
+
+static void take_view(struct assembly *a, const struct frame *f, const struct block *b, int k)
+{
+	int view = (int)f->view + k;
+	uint32_t hash = assembly_unpack(a, b, k);
+	struct object *o = tracker_view(a->tracker, f->object, view, hash, a->now_ns);
+
+	a->stats->counter[COUNTER_DUPLICATES] += !o || o->shadow;
+	/* A shadow that grows may be a scan sent again. One view, over and over, is not. */
+	bool useful = o && (!o->shadow || o->held > 1);
+
+	if (o && assembly_store(a, o, view,
+				(struct pose){ f->angles ? f->angle_deg[k] : NAN,
+					       f->positions ? f->position_mm[k] : NAN }))
+		tracker_stored(a->tracker, o);
+	if (useful)
+		activity_progress(&a->activity);
+	else
+		assembly_observe(a);
+}
+
+int named_take(struct assembly *a, struct cutter *cutter, struct frame *f, const struct block *b,
+	       struct error *err)
+{
+	const struct stream_settings *stream = &a->config->stream;
+	int views = a->config->recipe.views;
+	bool numbered = f->view >= 0 && !f->in_series;
+
+	if ((f->in_series && cutter_split_series(f, views, stream, err)) ||
+	    cutter_place(cutter, f, b->views, stream, a->now_ns, clock_from_ms(a->config->idle_ms),
+			 err))
+		return -EINVAL;
+	if (f->view + b->views > views && (numbered || !stream->cut_every))
+		return fail(err, EINVAL,
+			    "view %" PRId64 " of object %s is past motion.views, which is %d",
+			    f->view + b->views - 1, f->object, views);
+	for (int k = 0; k < b->views && f->view + k < views; k++)
+		take_view(a, f, b, k);
+	return 0;
+}
+
+bool named_is_fruitless(const struct assembly *a)
+{
+	const struct activity *seen = &a->activity;
+
+	return seen->showing >= FEWEST_FRUITLESS &&
+	       (seen->showing >= a->config->recipe.views ||
+		seen->last_ns - seen->first_ns >= FRUITLESS_NS);
+}
