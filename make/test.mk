@@ -5,7 +5,7 @@ SUITE_SOURCES := tests/main.c $(wildcard $(patsubst %,tests/%/*.c,pipeline confi
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
 FAKE_CUDA := $(if $(NVCC),$(BUILD)/fake-cuda/libcuda.so.1)
 
-.PHONY: test-packages test-programs fuzzers check-distros
+.PHONY: test-packages test-programs fuzzers check-distros mutants
 test-packages: packages
 	@$(if $(NO_PACKAGES),:,tools/scripts/packages.sh test)
 $(call objects,$(SUITE_SOURCES)): | test-packages
@@ -42,6 +42,9 @@ OBJECTS ?= 100000
 KILLS ?= 20
 soak: $(PROGRAMS) $(BUILD)/soak
 	$(BUILD)/soak $(OBJECTS) $(KILLS)
+
+mutants: test-programs
+	tests/mutants/run.sh $(BUILD) '$(ONLY)'
 
 RELEASES ?= bookworm trixie
 check-distros:

@@ -7,6 +7,10 @@
 #include "pipeline/base/hash.h"
 #include "tests/support/plant.h"
 
+/* A busy host stalls the daemon or this client now and then: the share of verdicts that may be
+ * late. */
+#define LATE_ALLOWANCE 0.005
+
 uint64_t ledger_fold(uint64_t fingerprint, const json_t *verdict)
 {
 	return (fingerprint * HASH_PRIME ^ hash_text(json_text(verdict, "object"))) * HASH_PRIME ^
@@ -27,7 +31,9 @@ void ledger_enter(struct ledger *l, const json_t *verdict, bool live)
 	l->doubled += item->verdicts++ > 0 || seq <= l->seq;
 	l->reordered += id < l->last_id;
 	l->skipped_seqs += (int)(seq - l->seq - 1);
-	l->false_passes += !strcmp(word, "pass") && !item->may_pass;
+	l->false_passes += (!strcmp(word, "pass") && !item->may_pass) ||
+			   strcmp(json_text(verdict, "action"),
+				  strcmp(word, "pass") != 0 ? "reject" : "pass") != 0;
 	l->late += live && !item->excused && clock_ms_since(item->sent_ns) > l->budget_ms;
 	l->replayed += !live;
 	*(*word == 'p' ? &l->pass : *word == 'r' ? &l->reject : &l->unknown) += 1;
@@ -38,17 +44,18 @@ void ledger_enter(struct ledger *l, const json_t *verdict, bool live)
 
 bool ledger_close(const struct ledger *l)
 {
-	int missing = 0, unseen = 0;
+	int missing = 0, unseen = 0, allowed_late = (int)(LATE_ALLOWANCE * l->sent);
 
 	for (int id = 0; id < l->sent; id++)
 		*(l->item[id].excused ? &unseen : &missing) += !l->item[id].verdicts;
 	printf("%d objects: %d pass, %d reject, %d unknown; %d verdicts came by replay\n", l->sent,
 	       l->pass, l->reject, l->unknown, l->replayed);
 	printf("%d missing, %d doubled, %d reordered, %d false passes, %d numbers skipped, %d "
-	       "late\n",
-	       missing, l->doubled, l->reordered, l->false_passes, l->skipped_seqs, l->late);
+	       "late (%d allowed)\n",
+	       missing, l->doubled, l->reordered, l->false_passes, l->skipped_seqs, l->late,
+	       allowed_late);
 	printf("%d were sent into a daemon as it was killed, and never reached its journal\n",
 	       unseen);
 	return !missing && !l->doubled && !l->reordered && !l->false_passes && !l->skipped_seqs &&
-	       l->pass > l->sent / 4;
+	       l->late <= allowed_late && l->pass > l->sent / 4;
 }

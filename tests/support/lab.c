@@ -19,7 +19,7 @@ struct lab *lab_open(const char *rig, const char *settings, const char *scene, d
 	struct error err;
 
 	for (char *rest = text_of("%s", settings), *one; (one = strsep(&rest, ";"));)
-		if (*one)
+		if (one[strspn(one, " ")])
 			source.set[source.sets++] = one;
 	require(l && !config_load(&l->config, &source, &err), "%s", err.text);
 	const struct recipe *r = &l->config->recipe;
