@@ -2,9 +2,9 @@
 #ifndef TOMOGATE_CONFIG_CONFIG_H
 #define TOMOGATE_CONFIG_CONFIG_H
 
-#include "daemon/wire/frame.h"
+#include "config/stream.h"
 #include "pipeline/recipe.h"
-#include "pipeline/scan/flatfield.h"
+#include "pipeline/rig/flatfield.h"
 
 enum { CONFIG_VERSION = 1 };
 
@@ -74,9 +74,5 @@ struct config_source {
 	int views;	  /* with `poses`: use these in place of `motion` */
 	const struct pose *poses;
 };
-
-/* The error gives file, line and key. */
-int config_load(struct config **out, const struct config_source *source, struct error *err);
-void config_destroy(struct config *c);
 
 #endif

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "config/loader.h"
-#include "pipeline/io/stack.h"
+#include "pipeline/io/stack_file.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/recon/nn_model.h"
 
@@ -15,7 +15,7 @@ static int load_reference(struct loader *l, const char *key, const char *path, i
 		return 0;
 	if (stack_read(&file, path, l->err))
 		return loader_blame(l, key);
-	int frames = stack_frames(&file, c->recipe.rig.rows, c->recipe.rig.cells, l->err);
+	int frames = stack_frames(&file, c->recipe.geo.rows, c->recipe.geo.cells, l->err);
 
 	for (int k = 0; k < frames; k++)
 		flatfield_add(c->flatfield, kind, file.data + k * recipe_view_count(&c->recipe));

@@ -18,6 +18,7 @@
 CHOICES(signal_name, "counts", "attenuation")
 CHOICES(beam_name, "parallel", "fan", "cone")
 CHOICES(frames_type_name, "sub", "pull")
+CHOICES(stream_format_name, "array-1.0", "dectris")
 CHOICES(action_name, "reject", "pass")
 CHOICES(backend_name, "auto", "scalar", "avx2", "avx512", "cuda", "opencl")
 
@@ -42,11 +43,11 @@ static const struct key keys[] = {
 	INT("version", version, "1", 1, CONFIG_VERSION),
 	TEXT("line", line, NULL),
 
-	INT("detector.cells", recipe.rig.cells, NULL, 8, 16384),
-	INT("detector.rows", recipe.rig.rows, "1", 1, 8192),
-	REAL("detector.pitch_mm", recipe.rig.pitch_mm, NULL, 1e-6, 1e3),
-	REAL("detector.center_cell", recipe.rig.center_cell, NULL, 0, 16384),
-	REAL("detector.center_row", recipe.rig.center_row, NULL, -8192, 16384),
+	INT("detector.cells", recipe.geo.cells, NULL, 8, 16384),
+	INT("detector.rows", recipe.geo.rows, "1", 1, 8192),
+	REAL("detector.pitch_mm", recipe.geo.pitch_mm, NULL, 1e-6, 1e3),
+	REAL("detector.center_cell", recipe.geo.center_cell, NULL, 0, 16384),
+	REAL("detector.center_row", recipe.geo.center_row, NULL, -8192, 16384),
 	CHOICE("detector.signal", recipe.signal, "counts", signal_name),
 	PATH("detector.dark", dark),
 	PATH("detector.flat", flat),
@@ -60,9 +61,9 @@ static const struct key keys[] = {
 	BOOL("corrections.rings", recipe.correct.rings, "true"),
 	BOOL("corrections.truncation", recipe.correct.truncation, "true"),
 
-	CHOICE("geometry.beam", recipe.rig.beam, "fan", beam_name),
-	REAL("geometry.source_to_axis_mm", recipe.rig.source_to_axis_mm, NULL, 1e-3, 1e9),
-	REAL("geometry.source_to_detector_mm", recipe.rig.source_to_detector_mm, NULL, 1e-3, 1e9),
+	CHOICE("geometry.beam", recipe.geo.beam, "fan", beam_name),
+	REAL("geometry.source_to_axis_mm", recipe.geo.source_to_axis_mm, NULL, 1e-3, 1e9),
+	REAL("geometry.source_to_detector_mm", recipe.geo.source_to_detector_mm, NULL, 1e-3, 1e9),
 
 	INT("motion.views", recipe.views, NULL, 1, 32768),
 	REAL("motion.start_deg", start.angle_deg, "0", -1e6, 1e6),

@@ -3,7 +3,7 @@
 #ifndef TOMOGATE_CONFIG_OPTIONS_H
 #define TOMOGATE_CONFIG_OPTIONS_H
 
-#include "config/config.h"
+#include "config/load.h"
 
 enum exit_status { EXIT_DONE, EXIT_FAILED, EXIT_USAGE };
 enum option_type { OPTION_FLAG, OPTION_INT, OPTION_REAL, OPTION_TEXT };

@@ -23,17 +23,17 @@ static double or_else(double value, double fallback)
 static int resolve_rig(struct loader *l)
 {
 	struct recipe *r = &l->config->recipe;
-	struct rig *rig = &r->rig;
+	struct geometry *geo = &r->geo;
 
-	if (!rig->cells || isnan(rig->pitch_mm))
-		return refuse(l, rig->cells ? "detector.pitch_mm" : "detector.cells",
+	if (!geo->cells || isnan(geo->pitch_mm))
+		return refuse(l, geo->cells ? "detector.pitch_mm" : "detector.cells",
 			      "it is required");
-	rig->center_cell = or_else(rig->center_cell, (rig->cells - 1) / 2.0);
-	rig->center_row = or_else(rig->center_row, (rig->rows - 1) / 2.0);
-	if (rig->center_cell > rig->cells - 1)
+	geo->center_cell = or_else(geo->center_cell, (geo->cells - 1) / 2.0);
+	geo->center_row = or_else(geo->center_row, (geo->rows - 1) / 2.0);
+	if (geo->center_cell > geo->cells - 1)
 		return refuse(l, "detector.center_cell",
-			      "%g is off the detector, which has %d cells", rig->center_cell,
-			      rig->cells);
+			      "%g is off the detector, which has %d cells", geo->center_cell,
+			      geo->cells);
 	for (int i = 0; i < r->bad_cells.count; i++)
 		if (r->bad_cells.at[i] >= (double)recipe_view_count(r))
 			return refuse(l, "detector.bad_cells", "%g is off the detector",
@@ -43,18 +43,18 @@ static int resolve_rig(struct loader *l)
 		return refuse(l, "detector.beam_hardening",
 			      "it takes up to %d coefficients, of which the first is positive",
 			      MAX_HARDENING_TERMS);
-	if (rig->beam == BEAM_PARALLEL)
+	if (geo->beam == BEAM_PARALLEL)
 		return 0;
-	if (isnan(rig->source_to_axis_mm) || isnan(rig->source_to_detector_mm))
+	if (isnan(geo->source_to_axis_mm) || isnan(geo->source_to_detector_mm))
 		return refuse(l,
-			      isnan(rig->source_to_axis_mm) ? "geometry.source_to_axis_mm"
+			      isnan(geo->source_to_axis_mm) ? "geometry.source_to_axis_mm"
 							    : "geometry.source_to_detector_mm",
 			      "it is required unless geometry.beam is parallel");
-	if (rig->source_to_detector_mm < rig->source_to_axis_mm)
+	if (geo->source_to_detector_mm < geo->source_to_axis_mm)
 		return refuse(l, "geometry.source_to_detector_mm",
 			      "%g mm puts the detector before the axis at %g mm; are the two "
 			      "distances swapped?",
-			      rig->source_to_detector_mm, rig->source_to_axis_mm);
+			      geo->source_to_detector_mm, geo->source_to_axis_mm);
 	return 0;
 }
 
@@ -108,7 +108,7 @@ static int resolve_motion(struct loader *l)
 
 	if (status)
 		return status;
-	double arc_deg = poses_arc_deg(&r->rig, r->poses, r->views);
+	double arc_deg = poses_arc_deg(&r->geo, r->poses, r->views);
 
 	if (!poses_on_belt(r->poses, r->views) && arc_deg > 0 &&
 	    arc_deg < RADIANS_BELOW_DEG * r->views / (r->views - 1))
@@ -119,7 +119,7 @@ static int resolve_motion(struct loader *l)
 	if ((double)recipe_view_count(r) * r->views > (double)MAX_STACK_SAMPLES)
 		return refuse(l, "motion.views",
 			      "a scan of %d x %d x %d samples is past the limit of %zu", r->views,
-			      r->rig.rows, r->rig.cells, MAX_STACK_SAMPLES);
+			      r->geo.rows, r->geo.cells, MAX_STACK_SAMPLES);
 	if (r->carrier_mm > 0 && (c->step.position_mm == 0 || r->views < 2))
 		return refuse(
 			l, "belt.carrier_mm",
@@ -136,29 +136,29 @@ static int resolve_grid(struct loader *l)
 {
 	struct recipe *r = &l->config->recipe;
 	struct grid *g = &r->grid;
-	double cell_mm = rig_cell_mm(&r->rig), width_mm = cell_mm * r->rig.cells;
+	double cell_mm = geometry_cell_mm(&r->geo), width_mm = cell_mm * r->geo.cells;
 
 	g->pixel_mm = or_else(g->pixel_mm, g->size.nx ? width_mm / g->size.nx : cell_mm);
 	if (!g->size.nx)
 		g->size.nx = (int)CLAMP(round(width_mm / g->pixel_mm), 4, 1e6);
 	if (!g->size.nz)
 		g->size.nz =
-			r->rig.rows > 1
-				? (int)CLAMP(round(r->rig.rows * cell_mm / g->pixel_mm), 1, 1e6)
+			r->geo.rows > 1
+				? (int)CLAMP(round(r->geo.rows * cell_mm / g->pixel_mm), 1, 1e6)
 				: 1;
 	g->size.ny = g->size.nx;
-	if (g->size.nz > 1 && r->rig.rows == 1)
+	if (g->size.nz > 1 && r->geo.rows == 1)
 		return refuse(l, "reconstruct.slices", "a detector of one row gives one slice");
 	if ((double)extent_count(g->size) > (double)MAX_STACK_SAMPLES)
 		return refuse(l, "reconstruct.size",
 			      "%d x %d x %d voxels are past the limit of %zu", g->size.nx,
 			      g->size.ny, g->size.nz, MAX_STACK_SAMPLES);
-	if (r->rig.beam != BEAM_PARALLEL &&
-	    g->size.nx * g->pixel_mm / 2 >= r->rig.source_to_axis_mm)
+	if (r->geo.beam != BEAM_PARALLEL &&
+	    g->size.nx * g->pixel_mm / 2 >= r->geo.source_to_axis_mm)
 		return refuse(l, "reconstruct.size",
 			      "the grid is %g mm wide, so the source, %g mm from the axis, would "
 			      "be inside it",
-			      g->size.nx * g->pixel_mm, r->rig.source_to_axis_mm);
+			      g->size.nx * g->pixel_mm, r->geo.source_to_axis_mm);
 	return 0;
 }
 
@@ -166,7 +166,7 @@ static int resolve_method(struct loader *l)
 {
 	struct config *c = l->config;
 	struct recipe *r = &c->recipe;
-	double arc_deg = poses_arc_deg(&r->rig, r->poses, r->views);
+	double arc_deg = poses_arc_deg(&r->geo, r->poses, r->views);
 
 	if (r->min_per_mm >= r->max_per_mm)
 		return refuse(l, "reconstruct.min_per_mm",
@@ -301,9 +301,7 @@ static int resolve_limits(struct loader *l)
 	if (!c->stream.frame_bytes)
 		c->stream.frame_bytes = (int)CLAMP(
 			2 * scan_bytes,
-			c->stream.row >= 0 || stream_format_at(c->stream.format) != &format_array
-				? 1 << 27
-				: 1 << 22,
+			c->stream.row >= 0 || c->stream.format != FORMAT_ARRAY ? 1 << 27 : 1 << 22,
 			1 << 30);
 	if (c->stream.cut_every && c->stream.cut_every < r->views)
 		return refuse(l, "stream.cut_every",

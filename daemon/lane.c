@@ -187,7 +187,7 @@ static const struct config *follow_reload(void *context)
 			     "The reload failed, and the old configuration is still running: %s",
 			     err.text);
 	}
-	board_post(&l->board, &l->stats);
+	snapshot_post(&l->snapshot, &l->stats);
 	service_answer_reload(asker, built);
 	if (l->stats.state != STATE_STOPPING)
 		service_notify(&l->notifier, "READY=1");
@@ -227,10 +227,10 @@ bool lane_wire(struct lane *l)
 
 void lane_tend(struct lane *l, int64_t now_ns)
 {
-	struct survey survey;
+	struct drift drift;
 
-	if (worker_collect_survey(l->worker, &survey))
-		health_survey(&l->health, &l->stats, &survey, l->current->config);
+	if (worker_collect_drift(l->worker, &drift))
+		health_drift(&l->health, &l->stats, &drift, l->current->config);
 	if (l->archive) {
 		struct error trouble = archive_trouble(l->archive);
 

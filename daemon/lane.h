@@ -5,7 +5,6 @@
 #ifndef TOMOGATE_DAEMON_LANE_H
 #define TOMOGATE_DAEMON_LANE_H
 
-#include "daemon/doorman.h"
 #include "daemon/intake/intake.h"
 #include "daemon/journal/archive.h"
 #include "daemon/publisher.h"
@@ -14,6 +13,7 @@
 #include "daemon/status/http.h"
 #include "daemon/status/server.h"
 #include "daemon/work/reloader.h"
+#include "daemon/zap.h"
 
 struct lane {
 	pthread_mutex_t lock;
@@ -32,10 +32,10 @@ struct lane {
 	struct publisher publisher;
 
 	struct stats stats;
-	struct board board;
+	struct snapshot snapshot;
 	struct health health;
 	struct notifier notifier;
-	struct doorman doorman;
+	struct zap zap;
 	struct reloader reloader;
 	struct server server;
 	struct archive *archive;

@@ -43,34 +43,35 @@ static int start_bookkeeping(struct lane *l, struct error *err)
 	    (c->journal.scans && archive_create(&l->archive, c, err)))
 		return -EIO;
 	calibration_init(&l->calibration, c->flatfield, l->journal);
-	l->publisher =
-		(struct publisher){ .journal = l->journal, .stats = &l->stats, .board = &l->board };
+	l->publisher = (struct publisher){ .journal = l->journal,
+					   .stats = &l->stats,
+					   .snapshot = &l->snapshot };
 	l->stats.started_ns = clock_now_ns();
 	l->stats.seq = journal_recovered(l->journal)->last_seq;
 	if (!lane_wire(l))
 		return fail(err, ENOMEM, "out of memory");
-	board_post(&l->board, &l->stats);
+	snapshot_post(&l->snapshot, &l->stats);
 	return 0;
 }
 
 static int start_sockets(struct lane *l, struct error *err)
 {
 	const struct config *c = l->config;
-	const struct curve *curve = &l->doorman.curve;
+	const struct curve *curve = &l->zap.curve;
 
 	l->context = socket_context();
-	if (service_start(&l->notifier, err) || doorman_start(&l->doorman, l->context, err) ||
+	if (service_start(&l->notifier, err) || zap_start(&l->zap, l->context, err) ||
 	    publisher_open(&l->publisher, l->context, curve, err) ||
-	    (c->sockets.modbus && gate_start(&l->gate, c, &l->board, err)) ||
+	    (c->sockets.modbus && gate_start(&l->gate, c, &l->snapshot, err)) ||
 	    intake_open(l->intake, l->context, curve, err))
 		return -EIO;
 	l->publisher.gate = l->gate;
 	lane_tend(l, clock_now_ns());
-	board_post(&l->board, &l->stats);
-	if (server_start(&l->server, l->context, c->sockets.status, curve, &l->board, l->journal,
+	snapshot_post(&l->snapshot, &l->stats);
+	if (server_start(&l->server, l->context, c->sockets.status, curve, &l->snapshot, l->journal,
 			 err) ||
 	    (c->sockets.http &&
-	     http_start(&l->http, c->sockets.http, &l->board, l->journal, l->gallery, err)))
+	     http_start(&l->http, c->sockets.http, &l->snapshot, l->journal, l->gallery, err)))
 		return -EIO;
 	return 0;
 }
@@ -85,7 +86,7 @@ static int start_intake(struct lane *l, struct error *err)
 	return status;
 }
 
-static void heed_signals(struct lane *l, int signals)
+static void handle_signals(struct lane *l, int signals)
 {
 	pid_t asker;
 
@@ -122,7 +123,7 @@ static void run(struct lane *l, int signals)
 			tracker_stop(l->tracker);
 		int64_t next_ns = lane_tick(l, now_ns);
 
-		board_post(&l->board, &l->stats);
+		snapshot_post(&l->snapshot, &l->stats);
 		if ((intake_report(l->intake).ended || now_ns >= leave_ns) &&
 		    !tracker_owed(l->tracker) && publisher_is_idle(&l->publisher))
 			break;
@@ -136,7 +137,7 @@ static void run(struct lane *l, int signals)
 			eventfd_read(l->wake_fd, &wakes);
 		pthread_mutex_lock(&l->lock);
 		if (fds[0].revents)
-			heed_signals(l, signals);
+			handle_signals(l, signals);
 		if (l->stats.state == STATE_STOPPING)
 			leave_ns = MIN(leave_ns, now_ns + STOP_NS);
 	}
@@ -150,7 +151,7 @@ static bool stop(struct lane *l)
 		return false;
 	publisher_close(&l->publisher);
 	bool readers = http_stop(l->http) && server_stop(&l->server) && gate_stop(l->gate) &&
-		       doorman_stop(&l->doorman);
+		       zap_stop(&l->zap);
 
 	if (!readers)
 		return false;
@@ -174,7 +175,7 @@ static int serve(struct lane *l, const struct config_source *source)
 
 	l->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
 	thread_init_lock(&l->lock);
-	pthread_mutex_init(&l->board.lock, NULL);
+	pthread_mutex_init(&l->snapshot.lock, NULL);
 	if (status || (status = start_inspection(l, source, &err)) ||
 	    (status = start_bookkeeping(l, &err)) || (status = start_sockets(l, &err)) ||
 	    (status = start_intake(l, &err))) {
@@ -224,7 +225,7 @@ int main(int argc, char **argv)
 	mallopt(M_MMAP_THRESHOLD, 128 << 10);
 	if (!(lane.config = options_load(&line)))
 		return EXIT_USAGE;
-	status = doorman_init(&lane.doorman, lane.config, &err) ||
+	status = zap_init(&lane.zap, lane.config, &err) ||
 				 (check && check_writable(lane.config, &line.source, &err))
 			 ? options_complain(&line, EXIT_USAGE, "%s", err.text)
 			 : EXIT_DONE;

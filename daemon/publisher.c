@@ -47,7 +47,7 @@ static void send_json(struct publisher *p, const char *topic, char *json)
 static void send_next(struct publisher *p, bool committed)
 {
 	struct stats *s = p->stats;
-	struct letter *l = &p->outbox[++s->seq % OUTBOX];
+	struct pending *l = &p->outbox[++s->seq % OUTBOX];
 	int64_t latency_ns = clock_now_ns() - l->last_frame_ns;
 
 	if (!committed)
@@ -57,7 +57,7 @@ static void send_next(struct publisher *p, bool committed)
 	stats_add_verdict(s, l->verdict, l->for_gate.action, (double)latency_ns / NS_PER_MS,
 			  l->stage_ms);
 	/* Whoever hears of it and asks must find it there. */
-	board_post(p->board, s);
+	snapshot_post(p->snapshot, s);
 	if (p->gate)
 		gate_push(p->gate, l->for_gate);
 	send_json(p, "verdict", l->json);
@@ -75,21 +75,21 @@ void publisher_post(struct publisher *p, const struct object *o, int64_t now_ns)
 	const struct config *c = p->config;
 	struct verdict_stamp stamp = { c->line,		 o->id,		  ++p->numbered_seq,
 				       verdict_now_ms(), c->pass_unknown, o->position_mm };
-	struct letter *l = &p->outbox[stamp.seq % OUTBOX];
+	struct pending *l = &p->outbox[stamp.seq % OUTBOX];
 	json_t *json = verdict_to_json(&stamp, &o->result);
 	int64_t budget_ns = clock_from_ms(c->budget_ms);
 
 	json_object_set_new(json, "latency_ms", verdict_number(clock_ms_since(o->last_ns)));
-	*l = (struct letter){ .json = verdict_dump(json),
-			      .ticket = o->ticket,
-			      .verdict = o->result.verdict,
-			      .last_frame_ns = o->last_ns,
-			      .budget_ns = budget_ns,
-			      .posted_ns = now_ns,
-			      .for_gate = registers_result(
-				      stamp.seq, o->id, &o->result,
-				      verdict_passes(o->result.verdict, c->pass_unknown),
-				      o->position_mm) };
+	*l = (struct pending){ .json = verdict_dump(json),
+			       .ticket = o->ticket,
+			       .verdict = o->result.verdict,
+			       .last_frame_ns = o->last_ns,
+			       .budget_ns = budget_ns,
+			       .posted_ns = now_ns,
+			       .for_gate = registers_result(
+				       stamp.seq, o->id, &o->result,
+				       verdict_passes(o->result.verdict, c->pass_unknown),
+				       o->position_mm) };
 	/* One that is late already may as well be safe. */
 	int64_t latest_ns = o->last_ns + (int64_t)(LATEST_SHARE * (double)budget_ns);
 
@@ -122,7 +122,7 @@ int64_t publisher_tick(struct publisher *p, int64_t now_ns)
 
 	p->journal_slow &= committed_seq < p->stats->seq;
 	while (!publisher_is_idle(p) && next_ns == NEVER_NS) {
-		const struct letter *l = &p->outbox[(p->stats->seq + 1) % OUTBOX];
+		const struct pending *l = &p->outbox[(p->stats->seq + 1) % OUTBOX];
 		bool committed = committed_seq > p->stats->seq;
 
 		p->journal_slow |= !committed && now_ns - l->posted_ns >= hold_ns(l->budget_ns);

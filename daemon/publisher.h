@@ -9,7 +9,7 @@
 
 enum { OUTBOX = 1024 };
 
-struct letter {
+struct pending {
 	char *json;
 	uint64_t ticket;
 	int verdict;
@@ -22,14 +22,14 @@ struct letter {
 struct publisher {
 	struct journal *journal;
 	struct stats *stats;
-	struct board *board;
+	struct snapshot *snapshot;
 	struct gate *gate;
 	const struct config *config;
 
 	void *socket;
 	int64_t numbered_seq, heartbeat_ns;
 	bool journal_slow;
-	struct letter outbox[OUTBOX]; /* by seq */
+	struct pending outbox[OUTBOX]; /* by seq */
 };
 
 int publisher_open(struct publisher *p, void *context, const struct curve *curve,

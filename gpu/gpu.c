@@ -1,5 +1,5 @@
 /* The back-end table over a driver: memory, double-buffered uploads, and launches. */
-#include "gpu/gpu.h"
+#include "pipeline/backend/gpu.h"
 
 #include <limits.h>
 #include <sched.h>

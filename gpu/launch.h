@@ -15,7 +15,7 @@
 	X(filter)                                                                                  \
 	X(backproject) X(project) X(fill) X(invert) X(residual) X(descend) X(smooth) X(activate)
 
-/* The fields mean what they do in pipeline/backend.h. */
+/* The fields mean what they do in pipeline/backend/backend.h. */
 struct launch {
 	int first, count; /* of elements, or of views */
 	int nx, ny, nz;

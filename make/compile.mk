@@ -19,7 +19,7 @@ LIBS = $(LIBRARY_LIBS) -ldl -lm
 AVX2_FLAGS := -ffp-contract=fast -mavx2 -mfma
 AVX512_FLAGS := -ffp-contract=fast -mavx512f -mavx512dq -mfma
 
-X86_SOURCES := pipeline/cpu/avx2.c pipeline/cpu/avx512.c
+X86_SOURCES := pipeline/backend/cpu/avx2.c pipeline/backend/cpu/avx512.c
 SOURCES := $(sort $(shell find pipeline gpu config daemon tools -name '*.c' ! -name main.c))
 ifeq ($(findstring x86_64,$(shell $(CC) -dumpmachine 2>/dev/null || uname -m)),)
 SOURCES := $(filter-out $(X86_SOURCES),$(SOURCES))
@@ -53,8 +53,8 @@ $(BUILD)/controller: $(call objects,examples/controller.c)
 
 # gcc will not unroll a loop whose condition has one of these checks in it.
 UNROLLABLE := $(if $(SANITIZE),-fno-sanitize=signed-integer-overflow$(COMMA)integer-divide-by-zero)
-$(call objects,pipeline/cpu/avx2.c): FILE_FLAGS := $(AVX2_FLAGS) $(UNROLLABLE)
-$(call objects,pipeline/cpu/avx512.c): FILE_FLAGS := $(AVX512_FLAGS) $(UNROLLABLE)
+$(call objects,pipeline/backend/cpu/avx2.c): FILE_FLAGS := $(AVX2_FLAGS) $(UNROLLABLE)
+$(call objects,pipeline/backend/cpu/avx512.c): FILE_FLAGS := $(AVX512_FLAGS) $(UNROLLABLE)
 
 # Files that are embedded.
 $(call objects,gpu/opencl.c): gpu/kernels.cl gpu/launch.h

@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_IMAGE_H
 #define TOMOGATE_IMAGE_H
 
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 struct image {
 	struct grid grid;

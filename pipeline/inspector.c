@@ -7,11 +7,11 @@
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
+#include "pipeline/correct/stripes.h"
 #include "pipeline/recon/method.h"
+#include "pipeline/rig/short_scan.h"
 #include "pipeline/roi/roi.h"
 #include "pipeline/roi/support.h"
-#include "pipeline/scan/head.h"
-#include "pipeline/scan/stripes.h"
 
 /* Iterations leave this many times the slowest recent classification, and a little more. */
 #define RESERVE_FACTOR 2
@@ -83,7 +83,7 @@ int inspector_create(struct inspector **out, const struct recipe *recipe, struct
 	in->classifier = classifier_create(recipe, &in->arena);
 	in->poses = arena_new(&in->arena, struct pose, recipe->views);
 	in->downloaded = be->remote ? arena_new(&in->arena, float, voxels) : NULL;
-	in->slices = recipe->rig.rows > 1 ? arena_new(&in->arena, float, voxels) : NULL;
+	in->slices = recipe->geo.rows > 1 ? arena_new(&in->arena, float, voxels) : NULL;
 	if (!engine_init(&in->engine, in, be) || (be != cpu && !engine_init(&in->spare, in, cpu)) ||
 	    in->arena.failed || !in->roi) {
 		inspector_destroy(in);
@@ -119,7 +119,7 @@ static void correct_views(struct inspector *in, struct scan *s, int views)
 			memset(scan_view(s, view), 0,
 			       recipe_view_count(in->recipe) * sizeof(float));
 	if (!s->corrected) {
-		struct scan head = head_of(s, head_length(s->poses, in->recipe));
+		struct scan head = short_scan_of(s, short_scan_length(s->poses, in->recipe));
 
 		s->stripes = stripes_remove(in->stripes, &head);
 		s->serial += s->stripes > 0;
@@ -135,7 +135,7 @@ static void locate(struct inspector *in, const struct scan *s)
 {
 	if (claims(in->located, s))
 		return;
-	struct scan head = head_of(s, head_length(s->poses, in->recipe));
+	struct scan head = short_scan_of(s, short_scan_length(s->poses, in->recipe));
 
 	roi_find(in->roi, &head);
 	in->located = claim_on(s);
@@ -148,15 +148,16 @@ static bool method_works_ahead(const struct inspector *in)
 
 int inspector_first_advance(const struct inspector *in)
 {
-	return roi_is_fixed(in->recipe) && method_works_ahead(in) ? 1 : head_views(in->recipe);
+	return roi_is_fixed(in->recipe) && method_works_ahead(in) ? 1
+								  : short_scan_views(in->recipe);
 }
 
 void inspector_advance(struct inspector *in, struct scan *s, int views)
 {
 	const struct recipe *r = in->recipe;
 	struct backend *be = in->engine.be;
-	bool has_head =
-		s->corrected || (views >= head_views(r) && views >= head_length(s->poses, r));
+	bool has_head = s->corrected ||
+			(views >= short_scan_views(r) && views >= short_scan_length(s->poses, r));
 
 	if (has_head)
 		correct_views(in, s, views);

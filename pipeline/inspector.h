@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 
 #include "pipeline/image.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 struct inspector;
 

@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 #include "pipeline/result.h"
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 enum signal { SIGNAL_COUNTS, SIGNAL_ATTENUATION };
 
@@ -35,7 +35,7 @@ struct rule {
 };
 
 struct recipe {
-	struct rig rig;
+	struct geometry geo;
 	int views;
 	const struct pose *poses;
 	double carrier_mm; /* spacing of objects that share the frames; 0 if they do not */
@@ -63,7 +63,7 @@ struct recipe {
 
 static inline size_t recipe_view_count(const struct recipe *r)
 {
-	return (size_t)r->rig.rows * r->rig.cells;
+	return (size_t)r->geo.rows * r->geo.cells;
 }
 
 static inline size_t recipe_scan_count(const struct recipe *r)

@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 enum verdict { VERDICT_UNKNOWN, VERDICT_PASS, VERDICT_REJECT, VERDICTS };
 

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "pipeline/cpu/cpu.h"
+#include "pipeline/backend/cpu/cpu.h"
 #include "tools/commands.h"
 #include "tools/measure/harness.h"
 #include "tools/measure/workload.h"

@@ -2,30 +2,30 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/calibrate/axis.h"
 #include "pipeline/calibrate/hardening.h"
-#include "pipeline/cpu/cpu.h"
-#include "pipeline/scan/stripes.h"
-#include "pipeline/scan/survey.h"
+#include "pipeline/correct/stripes.h"
+#include "pipeline/rig/drift.h"
 #include "tools/commands.h"
 #include "tools/files/scans.h"
 
 /* Of a panel, this many rows on each side of the source's plane are averaged with it. */
 enum { ROWS_AROUND = 2, MAX_LISTED = 4096 };
 
-struct survey_of_rig {
+struct rig_calibration {
 	struct scans scans;
 	struct arena arena;
 	struct backend *be;
 	struct scan *scan;
-	struct rig line;
+	struct geometry line;
 	int views;
 	struct pose *poses;
 	float *sinogram;
 };
 
-static void take_middle_rows(struct survey_of_rig *s)
+static void take_middle_rows(struct rig_calibration *s)
 {
 	const struct scan *scan = s->scan;
 	int middle = (int)CLAMP(lround(s->line.center_row), 0, scan->rows - 1),
@@ -45,7 +45,7 @@ static void take_middle_rows(struct survey_of_rig *s)
 	s->line.rows = 1;
 }
 
-static int prepare(struct survey_of_rig *s, const char *path, struct error *err)
+static int prepare(struct rig_calibration *s, const char *path, struct error *err)
 {
 	if (scans_next(&s->scans, err) ||
 	    cpu_backend_create(&s->be, cpu_best_flavour(), s->scans.config->threads, err))
@@ -57,10 +57,10 @@ static int prepare(struct survey_of_rig *s, const char *path, struct error *err)
 	/* All is measured afresh. */
 	r->hardening.count = 0;
 	r->correct.cells = true;
-	s->line = r->rig;
+	s->line = r->geo;
 	s->scan = scan_create(r, s->be, &s->arena);
 	s->poses = arena_new(&s->arena, struct pose, r->views);
-	s->sinogram = arena_new(&s->arena, float, (size_t)r->views * r->rig.cells);
+	s->sinogram = arena_new(&s->arena, float, (size_t)r->views * r->geo.cells);
 	if (!s->scan || s->arena.failed)
 		return fail(err, ENOMEM, "out of memory");
 	scans_normalize(&s->scans, s->scan);
@@ -71,13 +71,13 @@ static int prepare(struct survey_of_rig *s, const char *path, struct error *err)
 	return 0;
 }
 
-static void print_bad_cells(const struct survey_of_rig *s)
+static void print_bad_cells(const struct rig_calibration *s)
 {
 	int count = 0;
 
 	fputs("  bad_cells: [", stdout);
 	for (int i = 0; i < s->scan->rows * s->scan->cells; i++)
-		if (survey_cell_is_bad(s->scan, i) && count++ < MAX_LISTED)
+		if (drift_cell_is_bad(s->scan, i) && count++ < MAX_LISTED)
 			printf("%s%d", count > 1 ? ", " : "", i);
 	if (count > MAX_LISTED)
 		printf("]  # and %d more, for which a list has no room; they are bridged all the "
@@ -87,7 +87,7 @@ static void print_bad_cells(const struct survey_of_rig *s)
 		puts("]");
 }
 
-static void print_hardening(struct survey_of_rig *s)
+static void print_hardening(struct rig_calibration *s)
 {
 	struct hardening h;
 	struct error why;
@@ -109,7 +109,7 @@ static void print_direction(const struct scans *scans, int direction)
 	else if (direction == 0)
 		printf("# The direction of rotation cannot be told from %s. If slices come out "
 		       "mirrored, reverse it.\n",
-		       c->recipe.rig.beam == BEAM_PARALLEL
+		       c->recipe.geo.beam == BEAM_PARALLEL
 			       ? "parallel rays"
 			       : "this scan; place an object further off the axis");
 	else if (c->angles || scans->recording.poses)
@@ -120,7 +120,7 @@ static void print_direction(const struct scans *scans, int direction)
 		       -c->step.angle_deg);
 }
 
-static int measure(struct survey_of_rig *s, const char *path, struct error *err)
+static int measure(struct rig_calibration *s, const char *path, struct error *err)
 {
 	struct axis axis;
 
@@ -149,7 +149,7 @@ int command_calibrate(int argc, char **argv)
 					      "object, over half a turn or more.\n"
 					      "The output is YAML: merge it into the "
 					      "configuration, or give it as a second -c." };
-	struct survey_of_rig s = { 0 };
+	struct rig_calibration s = { 0 };
 	struct error err;
 	int status = options_parse(&line, argc, argv);
 

@@ -5,14 +5,15 @@
 #include <unistd.h>
 
 #include "daemon/wire/verdict.h"
-#include "gpu/processor.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/io/path.h"
 #include "pipeline/io/picture.h"
+#include "pipeline/io/stack_file.h"
 #include "pipeline/io/tiff.h"
+#include "pipeline/processor.h"
 #include "tools/commands.h"
-#include "tools/files/likeness.h"
+#include "tools/files/image_metrics.h"
 #include "tools/files/scans.h"
 #include "tools/files/truth.h"
 
@@ -76,7 +77,7 @@ static int write_pictures(const struct batch *b, const struct stack *volume, str
 }
 
 /* A measure that is not finite is left out. */
-static void add_score(json_t *score, const struct likeness *l, bool mask_only)
+static void add_score(json_t *score, const struct image_metrics *l, bool mask_only)
 {
 	json_object_set_new(score, "mcc", json_real(l->mcc));
 	if (mask_only)
@@ -97,7 +98,7 @@ static int compare(const struct batch *b, const struct stack *volume, json_t *ve
 
 	for (int i = 0; !status && i < COUNT_OF(suffixes); i++) {
 		struct stack reference;
-		struct likeness l;
+		struct image_metrics l;
 
 		snprintf(path, sizeof(path), "%s/%s%s", b->references, b->scans.object,
 			 suffixes[i]);
@@ -105,7 +106,7 @@ static int compare(const struct batch *b, const struct stack *volume, json_t *ve
 			continue;
 		if (stack_count(&reference) != stack_count(volume) ||
 		    reference.columns != volume->columns ||
-		    likeness_measure(&l, volume, &reference))
+		    image_metrics_measure(&l, volume, &reference))
 			status = fail(err, EINVAL, "%s is not on the configured grid", path);
 		else
 			add_score(score, &l, strstr(suffixes[i], "mask"));

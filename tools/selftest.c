@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "config/keys.h"
-#include "gpu/processor.h"
+#include "pipeline/processor.h"
 #include "tools/commands.h"
 #include "tools/measure/harness.h"
 

@@ -14,7 +14,7 @@
 #define TIMEOUT_MS 10000
 enum { USUAL_COUNT = 10, USUAL_OBJECTS_PER_S = 4 };
 
-struct show {
+struct simulation {
 	struct line line;
 	struct client client;
 	struct sender sender;
@@ -31,7 +31,7 @@ static void interrupt(int signal)
 	interrupted = signal;
 }
 
-static const char *truth_of(struct show *s, int64_t index)
+static const char *truth_of(struct simulation *s, int64_t index)
 {
 	scene_make(s->line.scene, &s->line.specimen, s->line.seed, index,
 		   &s->line.config->recipe.grid);
@@ -54,7 +54,7 @@ static void answer_of(char *out, size_t size, const json_t *verdict, bool counts
 		snprintf(out, size, "%s", strcmp(reason, "ok") != 0 ? reason : "sound");
 }
 
-static void compare(struct show *s, const json_t *verdict)
+static void compare(struct simulation *s, const json_t *verdict)
 {
 	const char *object = "", *word = "";
 	char answer[32], row[160];
@@ -78,7 +78,7 @@ static void compare(struct show *s, const json_t *verdict)
 	puts(text_trim(row));
 }
 
-static void hear(struct show *s, double patience_ms)
+static void hear(struct simulation *s, double patience_ms)
 {
 	for (json_t *v; s->results && s->heard < s->sent &&
 			(v = client_next(s->results, "verdict", patience_ms));
@@ -87,14 +87,14 @@ static void hear(struct show *s, double patience_ms)
 	fflush(stdout);
 }
 
-static void note_sent(struct show *s, const char *object)
+static void note_sent(struct simulation *s, const char *object)
 {
 	if (!s->results)
 		printf("%s,%s\n", object, truth_of(s, s->sent));
 	s->sent++;
 }
 
-static int send_calibration(struct show *s, struct error *err)
+static int send_calibration(struct simulation *s, struct error *err)
 {
 	struct line *l = &s->line;
 	int status = 0;
@@ -118,7 +118,7 @@ static int send_calibration(struct show *s, struct error *err)
 	return status;
 }
 
-static int run_turntable(struct show *s, struct error *err)
+static int run_turntable(struct simulation *s, struct error *err)
 {
 	struct line *l = &s->line;
 
@@ -133,7 +133,7 @@ static int run_turntable(struct show *s, struct error *err)
 	return 0;
 }
 
-static int run_belt(struct show *s, struct error *err)
+static int run_belt(struct simulation *s, struct error *err)
 {
 	struct line *l = &s->line;
 	struct conveyor belt;
@@ -160,7 +160,7 @@ static int run_belt(struct show *s, struct error *err)
 	return 0;
 }
 
-static int run_live(struct show *s, double rate_hz, bool follow, struct error *err)
+static int run_live(struct simulation *s, double rate_hz, bool follow, struct error *err)
 {
 	const struct config *c = s->line.config;
 	bool belt = c->recipe.carrier_mm > 0;
@@ -202,7 +202,7 @@ static int run_live(struct show *s, double rate_hz, bool follow, struct error *e
 
 int command_simulate(int argc, char **argv)
 {
-	static struct show s;
+	static struct simulation s;
 	const char *out = NULL, *scene = NULL;
 	int count = USUAL_COUNT, seed = 1;
 	double dose = 1, rate_hz = NAN;

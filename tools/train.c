@@ -2,10 +2,11 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "gpu/processor.h"
+#include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/cpu/cpu.h"
+#include "pipeline/io/stack_file.h"
+#include "pipeline/processor.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/train/learn.h"
 #include "tools/commands.h"
@@ -15,7 +16,7 @@ enum { MIN_PER_SLICE = 1024 };
 /* A slice whose usual value would make the grid this opaque is in some other unit. */
 #define MAX_ATTENUATION 60
 
-struct course {
+struct trainer {
 	const char *out, *dense;
 	int nodes, epochs, examples, seed;
 	double noise, validation_percent;
@@ -27,7 +28,7 @@ struct course {
 	float *slice;
 };
 
-static int read_true_slice(struct course *c, const char *path, struct error *err)
+static int read_true_slice(struct trainer *c, const char *path, struct error *err)
 {
 	const struct grid *g = &c->config->recipe.grid;
 	struct stack file;
@@ -54,7 +55,7 @@ static int read_true_slice(struct course *c, const char *path, struct error *err
 	return status;
 }
 
-static int reconstruct_dense_scan(struct course *c, const char *path, struct error *err)
+static int reconstruct_dense_scan(struct trainer *c, const char *path, struct error *err)
 {
 	struct processor p;
 	struct result result;
@@ -85,7 +86,7 @@ static void show_progress(int epoch, double training_error, double validation_er
 }
 
 /* Whole slices are held out, since the pixels of one are not independent. */
-static int teach(struct course *c, const struct command_line *line, struct error *err)
+static int teach(struct trainer *c, const struct command_line *line, struct error *err)
 {
 	const struct recipe *r = &c->config->recipe;
 	int slices = line->operands, each = MAX(c->examples / slices, MIN_PER_SLICE);
@@ -93,7 +94,7 @@ static int teach(struct course *c, const struct command_line *line, struct error
 	struct examples *maker = examples_create(r, c->noise, c->be, &c->arena);
 	struct example *all = arena_new(&c->arena, struct example, (size_t)each * slices);
 	struct rng rng = rng_stream(c->seed, 1);
-	struct lesson lesson = {
+	struct training training = {
 		all + (size_t)held * each, all, 0, 0, c->nodes, c->epochs, c->seed, show_progress
 	};
 	struct nn_model model;
@@ -103,24 +104,25 @@ static int teach(struct course *c, const struct command_line *line, struct error
 	if (!maker || c->arena.failed)
 		return fail(err, ENOMEM, "out of memory");
 	for (int i = 0; i < slices; i++) {
-		bool holds = rng_int(&rng, 1, slices - i) <= held - lesson.validation_count / each;
-		int *count = holds ? &lesson.validation_count : &lesson.training_count;
+		bool holds =
+			rng_int(&rng, 1, slices - i) <= held - training.validation_count / each;
+		int *count = holds ? &training.validation_count : &training.training_count;
 
 		if ((c->dense ? reconstruct_dense_scan : read_true_slice)(c, line->operand[i], err))
 			return -EINVAL;
-		examples_draw(maker, (holds ? lesson.validation : lesson.training) + *count, each,
-			      c->slice, &rng);
+		examples_draw(maker, (holds ? training.validation : training.training) + *count,
+			      each, c->slice, &rng);
 		*count += each;
 	}
 	fprintf(stderr, "training on %d slices, with %d held out for validation\n", slices - held,
 		held);
-	if (learn_model(&model, &error, &lesson, err) || nn_model_save(&model, r, c->out, err))
+	if (learn_model(&model, &error, &training, err) || nn_model_save(&model, r, c->out, err))
 		return -EIO;
 	return options_complain(line, 0, "wrote %s; its RMS error in validation is %.6f/mm", c->out,
 				error);
 }
 
-static int set_up(struct course *c, struct command_line *line)
+static int set_up(struct trainer *c, struct command_line *line)
 {
 	struct error err;
 
@@ -144,12 +146,12 @@ static int set_up(struct course *c, struct command_line *line)
 
 int command_train(int argc, char **argv)
 {
-	struct course c = { .nodes = 4,
-			    .epochs = 100,
-			    .examples = 200000,
-			    .seed = 1,
-			    .noise = 0.005,
-			    .validation_percent = 20 };
+	struct trainer c = { .nodes = 4,
+			     .epochs = 100,
+			     .examples = 200000,
+			     .seed = 1,
+			     .noise = 0.005,
+			     .validation_percent = 20 };
 	const struct option_row options[] = {
 		{ "out", "MODEL", "the file to write", OPTION_TEXT, &c.out, 0, 0 },
 		{ "dense", "FILE",

@@ -36,7 +36,7 @@ struct client {
 struct gate {
 	struct thread thread;
 	const struct config *config;
-	struct board *board;
+	struct snapshot *snapshot;
 	struct registers registers; /* guarded by the thread's lock */
 	int64_t unheard_since_ns;   /* likewise */
 	modbus_t *modbus;
@@ -132,7 +132,7 @@ static bool reply(struct gate *g, int fd, const uint8_t *request, int size)
 	modbus_set_socket(g->modbus, fd);
 	if (exception)
 		return modbus_reply_exception(g->modbus, request, exception) >= 0;
-	board_read(g->board, &g->stats);
+	snapshot_read(g->snapshot, &g->stats);
 	thread_lock(&g->thread);
 	if (ack >= 0)
 		registers_acknowledge(&g->registers, (uint16_t)ack);
@@ -183,14 +183,15 @@ static void run(void *arg)
 	}
 }
 
-int gate_start(struct gate **out, const struct config *c, struct board *board, struct error *err)
+int gate_start(struct gate **out, const struct config *c, struct snapshot *snapshot,
+	       struct error *err)
 {
 	struct gate *g = *out = calloc(1, sizeof(*g));
 
 	if (!g)
 		return fail(err, ENOMEM, "out of memory");
 	g->config = c;
-	g->board = board;
+	g->snapshot = snapshot;
 	g->registers = (struct registers){ .queue = calloc(c->sockets.modbus_queue,
 							   sizeof(struct gate_result)),
 					   .capacity = c->sockets.modbus_queue };

@@ -9,7 +9,8 @@
 struct gate;
 
 /* Borrows the configuration. */
-int gate_start(struct gate **out, const struct config *c, struct board *board, struct error *err);
+int gate_start(struct gate **out, const struct config *c, struct snapshot *snapshot,
+	       struct error *err);
 /* False if it is stuck. */
 bool gate_stop(struct gate *g);
 

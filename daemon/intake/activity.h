@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_DAEMON_INTAKE_ACTIVITY_H
 #define TOMOGATE_DAEMON_INTAKE_ACTIVITY_H
 
-#include "pipeline/scan/flatfield.h"
+#include "pipeline/rig/flatfield.h"
 
 struct activity {
 	int cells;

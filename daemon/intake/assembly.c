@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-#include "daemon/journal/archive.h"
+#include "daemon/journal/record.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/scan/normalize.h"
+#include "pipeline/correct/normalize.h"
 
 /* An encoder reading this near the nominal pose is that pose, which spares computing new weights.
  */
@@ -66,7 +66,7 @@ bool assembly_store(struct assembly *a, struct object *o, int view, struct pose 
 	if (!end_filling(a, slot))
 		return false;
 	/* Only views that cannot be replaced may be worked on early. */
-	slot->irregular |= o->shadow || o->on_belt;
+	slot->irregular |= o->provisional || o->on_belt;
 	if (o->held < s->views)
 		worker_offer(a->worker, slot);
 	return true;

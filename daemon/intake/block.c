@@ -5,25 +5,25 @@
 
 int block_init(struct block *b, const struct frame *f, const struct config *c, struct error *err)
 {
-	const struct rig *rig = &c->recipe.rig;
+	const struct geometry *geo = &c->recipe.geo;
 	int last = f->dimensions - 1, cells = f->shape[last],
 	    rows = last > 0 ? f->shape[last - 1] : 1, views = last > 1 ? f->shape[0] : 1;
 	int first_row = MAX(c->stream.row, 0);
 	size_t row_bytes = (size_t)cells * pixel_info[f->type].bytes;
 
-	if (last == 1 && rig->rows == 1 && c->stream.row < 0)
+	if (last == 1 && geo->rows == 1 && c->stream.row < 0)
 		views = rows, rows = 1;
-	if (cells != rig->cells ||
-	    (c->stream.row < 0 ? rows != rig->rows : rows < first_row + rig->rows))
+	if (cells != geo->cells ||
+	    (c->stream.row < 0 ? rows != geo->rows : rows < first_row + geo->rows))
 		return fail(err, EINVAL,
 			    "its views are %d x %d, and the detector has %d row%s of %d cells%s",
-			    rows, cells, rig->rows, rig->rows == 1 ? "" : "s", rig->cells,
-			    cells == rig->cells ? "; stream.row can pick some" : "");
+			    rows, cells, geo->rows, geo->rows == 1 ? "" : "s", geo->cells,
+			    cells == geo->cells ? "; stream.row can pick some" : "");
 	if ((f->angles && f->angles != views) || (f->positions && f->positions != views))
 		return fail(err, EINVAL, "it has %d views, but not as many encoder readings",
 			    views);
 	*b = (struct block){ f, views, first_row * row_bytes, rows * row_bytes,
-			     rig->rows * row_bytes };
+			     geo->rows * row_bytes };
 	return 0;
 }
 

@@ -4,7 +4,7 @@
 #define TOMOGATE_DAEMON_INTAKE_CALIBRATION_H
 
 #include "daemon/journal/journal.h"
-#include "pipeline/scan/flatfield.h"
+#include "pipeline/rig/flatfield.h"
 
 struct calibration {
 	struct flatfield *flatfield;

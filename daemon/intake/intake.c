@@ -46,7 +46,7 @@ struct intake *intake_create(const struct assembly *parts, struct calibration *c
 			       .stop_ns = NEVER_NS };
 	in->decoder = in->format->create(&c->stream, arena);
 	in->assembly.raw = arena_new(arena, float, recipe_view_count(&c->recipe));
-	activity_init(&in->assembly.activity, c->recipe.rig.cells, arena);
+	activity_init(&in->assembly.activity, c->recipe.geo.cells, arena);
 	belt_init(&in->belt, c, arena);
 	return arena->failed ? NULL : in;
 }

@@ -15,9 +15,9 @@ static void take_view(struct assembly *a, const struct frame *f, const struct bl
 	uint32_t hash = assembly_unpack(a, b, k);
 	struct object *o = tracker_view(a->tracker, f->object, view, hash, a->now_ns);
 
-	a->stats->counter[COUNTER_DUPLICATES] += !o || o->shadow;
+	a->stats->counter[COUNTER_DUPLICATES] += !o || o->provisional;
 	/* A shadow that grows may be a scan sent again. One view, over and over, is not. */
-	bool useful = o && (!o->shadow || o->held > 1);
+	bool useful = o && (!o->provisional || o->held > 1);
 
 	if (o && assembly_store(a, o, view,
 				(struct pose){ f->angles ? f->angle_deg[k] : NAN,

@@ -87,7 +87,7 @@ static void discard(struct tracker *t, struct object *o)
 
 static void promote(struct tracker *t, struct object *o)
 {
-	o->shadow = false;
+	o->provisional = false;
 	t->hooks.owe(t->hooks.context, o);
 }
 
@@ -100,7 +100,7 @@ static void seal(struct tracker *t, struct object *o)
 
 static void give_up(struct tracker *t, struct object *o, const char *reason, const char *detail)
 {
-	if (o->shadow)
+	if (o->provisional)
 		promote(t, o);
 	seal(t, o);
 	result_reset(&o->result);
@@ -118,11 +118,11 @@ static bool proves_itself(const struct tracker *t, const struct object *o)
 
 void tracker_close(struct tracker *t, struct object *o)
 {
-	if (o->shadow && !proves_itself(t, o)) {
+	if (o->provisional && !proves_itself(t, o)) {
 		discard(t, o);
 		return;
 	}
-	if (o->shadow)
+	if (o->provisional)
 		promote(t, o);
 	seal(t, o);
 	if (o->slot)
@@ -131,11 +131,11 @@ void tracker_close(struct tracker *t, struct object *o)
 		give_up(t, o, "overload", "every slot was in use when it came");
 }
 
-static struct object *oldest_shadow(const struct tracker *t, bool with_slot)
+static struct object *oldest_provisional(const struct tracker *t, bool with_slot)
 {
 	struct object *o = t->first;
 
-	while (o && !(o->shadow && (o->slot || !with_slot)))
+	while (o && !(o->provisional && (o->slot || !with_slot)))
 		o = o->after;
 	return o;
 }
@@ -148,7 +148,7 @@ static void publish(struct tracker *t, struct object *o, int64_t now_ns)
 
 static void make_room(struct tracker *t, int64_t now_ns)
 {
-	struct object *o = oldest_shadow(t, false);
+	struct object *o = oldest_provisional(t, false);
 
 	if (o) {
 		discard(t, o);
@@ -160,7 +160,7 @@ static void make_room(struct tracker *t, int64_t now_ns)
 	publish(t, t->first, now_ns);
 }
 
-static struct object *begin(struct tracker *t, const char *id, bool shadow, int64_t now_ns)
+static struct object *begin(struct tracker *t, const char *id, bool provisional, int64_t now_ns)
 {
 	if (!t->spare)
 		make_room(t, now_ns);
@@ -170,14 +170,14 @@ static struct object *begin(struct tracker *t, const char *id, bool shadow, int6
 	o->ticket = ++t->tickets;
 	snprintf(o->id, sizeof(o->id), "%s", id);
 	o->state = OBJECT_OPEN;
-	o->shadow = shadow;
+	o->provisional = provisional;
 	o->on_belt = o->timed_out = false;
 	o->position_mm = NAN;
 	o->held = o->doubts = o->repeats = o->first_view = 0;
 	memset(o->hash, 0, t->limits.views * sizeof(uint32_t));
 	memset(o->doubtful, 0, t->limits.views);
 	o->slot = t->hooks.take_slot(t->hooks.context, o);
-	if (!o->slot && (lender = oldest_shadow(t, true))) {
+	if (!o->slot && (lender = oldest_provisional(t, true))) {
 		drop_slot(t, lender);
 		o->slot = t->hooks.take_slot(t->hooks.context, o);
 	}
@@ -199,9 +199,9 @@ static void hold_view(struct tracker *t, struct object *o, int view, uint32_t ha
 	if (!o->held)
 		o->first_view = view;
 	o->held += !o->hash[view];
-	o->doubts += o->shadow - o->doubtful[view];
+	o->doubts += o->provisional - o->doubtful[view];
 	o->hash[view] = hash;
-	o->doubtful[view] = o->shadow;
+	o->doubtful[view] = o->provisional;
 	unlink_object(t, o);
 	append(t, o, now_ns);
 }
@@ -221,11 +221,11 @@ struct object *tracker_view(struct tracker *t, const char *id, int view, uint32_
 	/* Every object starts as a shadow, and a new id ends that at once. */
 	if (!o)
 		o = begin(t, id, true, now_ns);
-	const uint32_t *earlier = o->shadow ? history_find(t->history, id) : NULL;
-	bool is_new = o->shadow && (!earlier || (earlier[view] && earlier[view] != hash));
+	const uint32_t *earlier = o->provisional ? history_find(t->history, id) : NULL;
+	bool is_new = o->provisional && (!earlier || (earlier[view] && earlier[view] != hash));
 
 	o->repeats += earlier && earlier[view] == hash;
-	o->shadow &= !is_new;
+	o->provisional &= !is_new;
 	hold_view(t, o, view, hash, now_ns);
 	if (is_new)
 		promote(t, o);
@@ -235,7 +235,7 @@ struct object *tracker_view(struct tracker *t, const char *id, int view, uint32_
 /* A new scan that holds doubtful views waits out the idle time, for its own to replace them. */
 void tracker_stored(struct tracker *t, struct object *o)
 {
-	if (o->held == t->limits.views && (o->shadow || !o->doubts))
+	if (o->held == t->limits.views && (o->provisional || !o->doubts))
 		tracker_close(t, o);
 }
 
@@ -295,7 +295,7 @@ void tracker_stop(struct tracker *t)
 {
 	for (struct object *o = t->first, *next; o; o = next) {
 		next = o->after;
-		if (o->shadow)
+		if (o->provisional)
 			tracker_close(t, o);
 		else if (o->state == OBJECT_OPEN)
 			give_up(t, o, "shutdown", "the daemon stopped before its last view");
@@ -334,7 +334,7 @@ int64_t tracker_close_idle(struct tracker *t, int64_t read_ns)
 /* An open object waits if it is on a belt, and a shadow is owed nothing. */
 static bool holds_its_place(const struct tracker *t, const struct object *o)
 {
-	return o->state != OBJECT_OPEN || !(o->on_belt || (o->shadow && !proves_itself(t, o)));
+	return o->state != OBJECT_OPEN || !(o->on_belt || (o->provisional && !proves_itself(t, o)));
 }
 
 void tracker_tick(struct tracker *t, int64_t now_ns)
@@ -384,6 +384,6 @@ int tracker_owed(const struct tracker *t)
 	int count = 0;
 
 	for (const struct object *o = t->first; o; o = o->after)
-		count += !o->shadow;
+		count += !o->provisional;
 	return count;
 }

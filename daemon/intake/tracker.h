@@ -17,7 +17,7 @@ struct object {
 	void *slot; /* or NULL */
 	/* So far it has only views that its id's last scan had, or lacked: it may be duplicates and
 	 * stragglers, and is owed nothing until it proves to be a scan of its own. */
-	bool shadow;
+	bool provisional;
 	bool on_belt;	/* the belt closes it, and may stand still meanwhile */
 	bool reprieved; /* its deadline has been put off, since the whole daemon was held up past it
 			 */

@@ -8,7 +8,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "daemon/journal/record.h"
 #include "daemon/thread.h"
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/clock.h"

@@ -6,11 +6,9 @@
 #ifndef TOMOGATE_DAEMON_JOURNAL_ARCHIVE_H
 #define TOMOGATE_DAEMON_JOURNAL_ARCHIVE_H
 
-#include "config/config.h"
-#include "pipeline/scan/scan.h"
+#include "daemon/journal/record.h"
 
 struct archive;
-struct record;
 
 int archive_create(struct archive **out, const struct config *c, struct error *err);
 /* False if it is stuck. */
@@ -18,11 +16,6 @@ bool archive_destroy(struct archive *a);
 
 /* An empty record; NULL if all of them are in use, or wait for the disk. */
 struct record *archive_take(struct archive *a);
-
-/* For the thread that took it. These copy the pixels. */
-void record_view(struct record *r, int view, const float *raw, float full_scale,
-		 struct flatfield *f);
-void record_outline(struct record *r, const uint8_t *outline, int side);
 
 /* Give a record back, to be forgotten or to be written. Neither grows with the frame. */
 void archive_discard(struct archive *a, struct record *r);

@@ -5,7 +5,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "daemon/journal/mark.h"
+#include "daemon/journal/seq_file.h"
 #include "daemon/log.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
@@ -20,7 +20,7 @@ enum { SEQ_RESERVE = 1000, MAX_BATCH = 512 };
 
 struct journal {
 	struct thread writer, checkpointer;
-	struct mark mark;
+	struct seq_file seq_file;
 	struct arena arena;
 	const char *path;
 	int64_t keep, marked;
@@ -157,9 +157,9 @@ static int recover(struct journal *j, struct error *err)
 
 	if (readable != j->store)
 		store_close(readable);
-	j->marked = MAX(j->recovered.last_seq, j->mark.written);
+	j->marked = MAX(j->recovered.last_seq, j->seq_file.written);
 	/* Without a record of the numbers used, the clock gives one that is surely later. */
-	if (!j->mark.writable || (!j->mark.written && !is_new && !known))
+	if (!j->seq_file.writable || (!j->seq_file.written && !is_new && !known))
 		j->marked = MAX(j->marked, clock_read_ns(CLOCK_REALTIME) / NS_PER_MS);
 	j->recovered.last_seq = j->report.committed_seq = j->marked;
 	return 0;
@@ -174,7 +174,7 @@ int journal_open(struct journal **out, const char *path, int64_t keep, int wake_
 		return fail(err, ENOMEM, "out of memory");
 	*j = (struct journal){ .path = path, .keep = keep, .wake_fd = wake_fd, .end = &j->first };
 	path_make_folders(path, false, err);
-	int status = mark_open(&j->mark, path, err);
+	int status = seq_file_open(&j->seq_file, path, err);
 
 	if (status || (status = recover(j, err)) ||
 	    (status = thread_start(&j->writer, "journal", false, run_writer, j, err)) ||
@@ -192,10 +192,10 @@ bool journal_close(struct journal *j)
 	if (j->first)
 		log_line(LOG_ERR, "%d journal entries could not be written: %s", j->report.backlog,
 			 j->report.trouble.text);
-	else if (j->mark.thread.started && j->report.committed_seq > j->recovered.last_seq &&
+	else if (j->seq_file.thread.started && j->report.committed_seq > j->recovered.last_seq &&
 		 !j->report.dropped)
-		mark_set(&j->mark, j->report.committed_seq);
-	if (!mark_close(&j->mark))
+		seq_file_set(&j->seq_file, j->report.committed_seq);
+	if (!seq_file_close(&j->seq_file))
 		return false;
 	retire_batch(j, j->report.backlog);
 	store_close(j->store);
@@ -292,10 +292,10 @@ int64_t journal_committed(struct journal *j)
 
 void journal_note_published(struct journal *j, int64_t seq)
 {
-	int64_t mark = seq > journal_committed(j) ? seq + SEQ_RESERVE : seq;
+	int64_t seq_file = seq > journal_committed(j) ? seq + SEQ_RESERVE : seq;
 
-	if (mark != j->marked)
-		mark_set(&j->mark, j->marked = mark);
+	if (seq_file != j->marked)
+		seq_file_set(&j->seq_file, j->marked = seq_file);
 }
 
 struct journal_report journal_report(struct journal *j)

@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "daemon/journal/store.h"
-#include "pipeline/scan/flatfield.h"
+#include "pipeline/rig/flatfield.h"
 
 struct journal;
 

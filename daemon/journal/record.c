@@ -27,7 +27,7 @@ void record_init(struct record *r, const struct recipe *recipe, struct arena *ar
 	for (int i = 0; i < FILE_SUPPORT; i++) {
 		struct stack *s = &r->image[i];
 
-		*s = (struct stack){ 1, recipe->rig.rows, recipe->rig.cells, NULL, INFINITY };
+		*s = (struct stack){ 1, recipe->geo.rows, recipe->geo.cells, NULL, INFINITY };
 		if (i == FILE_SCAN)
 			*(s->rows > 1 ? &s->pages : &s->rows) = r->views;
 		s->data = arena_new(arena, float, stack_count(s));

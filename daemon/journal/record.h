@@ -2,8 +2,10 @@
 #ifndef TOMOGATE_DAEMON_JOURNAL_RECORD_H
 #define TOMOGATE_DAEMON_JOURNAL_RECORD_H
 
-#include "daemon/journal/archive.h"
+#include "config/config.h"
 #include "pipeline/io/stack.h"
+#include "pipeline/rig/flatfield.h"
+#include "pipeline/scan.h"
 
 enum record_file {
 	FILE_SCAN,
@@ -37,6 +39,11 @@ struct record {
 void record_init(struct record *r, const struct recipe *recipe, struct arena *arena);
 void record_free(struct record *r);
 void record_reset(struct record *r);
+
+/* These copy the pixels. */
+void record_view(struct record *r, int view, const float *raw, float full_scale,
+		 struct flatfield *f);
+void record_outline(struct record *r, const uint8_t *outline, int side);
 
 /* Add the poses and the configuration. False if there is no memory. */
 bool record_seal(struct record *r, const struct config *c, const struct scan *scan,

@@ -9,22 +9,22 @@
 /* Passing objects have a ring of their own, so that they do not push the others out. */
 enum { SIDE = 320, RING = 20 };
 
-struct print {
+struct thumbnail {
 	struct picture picture;
 	uint8_t pixels[SIDE * SIDE];
 };
 
-struct exhibit {
+struct gallery_entry {
 	pthread_mutex_t lock;
 	uint64_t ticket;
-	struct print print[GALLERY_VIEWS];
+	struct thumbnail thumbnail[GALLERY_VIEWS];
 };
 
 struct gallery {
-	struct exhibit exhibit[2 * RING];
+	struct gallery_entry entry[2 * RING];
 	int next[2];
 	float values[SIDE * SIDE];
-	struct print copy;
+	struct thumbnail copy;
 };
 
 struct gallery *gallery_create(struct arena *arena)
@@ -32,39 +32,41 @@ struct gallery *gallery_create(struct arena *arena)
 	struct gallery *g = arena_new(arena, struct gallery, 1);
 
 	for (int i = 0; g && i < 2 * RING; i++)
-		pthread_mutex_init(&g->exhibit[i].lock, NULL);
+		pthread_mutex_init(&g->entry[i].lock, NULL);
 	return g;
 }
 
 /* Rows are picked and columns averaged: enough for the eye, at a fraction of the reading. */
-static void shrink(struct gallery *g, struct print *print, const float *source, size_t stride,
-		   int width, int height)
+static void shrink(struct gallery *g, struct thumbnail *thumbnail, const float *source,
+		   size_t stride, int width, int height)
 {
 	int across = div_up(MAX(width, 1), SIDE), down = div_up(MAX(height, 1), SIDE);
 
-	print->picture = (struct picture){ width / across, height / down, 1, print->pixels };
-	for (int j = 0; j < print->picture.height; j++)
-		scan_bin_row(g->values + j * print->picture.width,
-			     source + (size_t)(j * down + down / 2) * stride, print->picture.width,
-			     across);
-	picture_shade(&print->picture, g->values);
+	thumbnail->picture =
+		(struct picture){ width / across, height / down, 1, thumbnail->pixels };
+	for (int j = 0; j < thumbnail->picture.height; j++)
+		scan_bin_row(g->values + j * thumbnail->picture.width,
+			     source + (size_t)(j * down + down / 2) * stride,
+			     thumbnail->picture.width, across);
+	picture_shade(&thumbnail->picture, g->values);
 }
 
 void gallery_add(struct gallery *g, uint64_t ticket, const struct scan *scan,
 		 const struct image *image, const struct result *result)
 {
 	int ring = result->verdict != VERDICT_PASS;
-	struct exhibit *e = &g->exhibit[ring * RING + g->next[ring]];
+	struct gallery_entry *e = &g->entry[ring * RING + g->next[ring]];
 	struct extent size = image->grid.size;
 
 	g->next[ring] = (g->next[ring] + 1) % RING;
 	if (pthread_mutex_trylock(&e->lock))
 		return;
 	e->ticket = ticket;
-	shrink(g, &e->print[GALLERY_SLICE],
+	shrink(g, &e->thumbnail[GALLERY_SLICE],
 	       image->pixels + (size_t)picture_best_slice(&image->grid, result) * size.nx * size.ny,
 	       size.nx, size.nx, size.ny);
-	shrink(g, &e->print[GALLERY_SINOGRAM], scan->data + (size_t)(scan->rows / 2) * scan->cells,
+	shrink(g, &e->thumbnail[GALLERY_SINOGRAM],
+	       scan->data + (size_t)(scan->rows / 2) * scan->cells,
 	       (size_t)scan->rows * scan->cells, scan->cells, scan->views);
 	pthread_mutex_unlock(&e->lock);
 }
@@ -72,10 +74,10 @@ void gallery_add(struct gallery *g, uint64_t ticket, const struct scan *scan,
 void *gallery_png(struct gallery *g, uint64_t ticket, int view, size_t *size)
 {
 	g->copy.picture.width = 0;
-	for (struct exhibit *e = g->exhibit; ticket && e < g->exhibit + 2 * RING; e++) {
+	for (struct gallery_entry *e = g->entry; ticket && e < g->entry + 2 * RING; e++) {
 		pthread_mutex_lock(&e->lock);
 		if (e->ticket == ticket)
-			g->copy = e->print[view];
+			g->copy = e->thumbnail[view];
 		pthread_mutex_unlock(&e->lock);
 	}
 	g->copy.picture.pixels = g->copy.pixels;

@@ -3,7 +3,7 @@
 #define TOMOGATE_DAEMON_STATUS_GALLERY_H
 
 #include "pipeline/image.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 enum gallery_view { GALLERY_SLICE, GALLERY_SINOGRAM, GALLERY_VIEWS };
 

@@ -4,11 +4,11 @@
 #include <string.h>
 
 #include "daemon/log.h"
+#include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/cpu/cpu.h"
 
-enum { MIN_SURVEYS = 3, UNKNOWN_RUN = 3 };
+enum { MIN_DRIFT_SAMPLES = 3, UNKNOWN_RUN = 3 };
 #define BAD_FRAME_ALARM_NS (30 * NS_PER_S)
 /* A PLC polls many times a second. */
 #define GATE_SILENCE_NS (5 * NS_PER_S)
@@ -33,30 +33,30 @@ void health_alarm(struct stats *s, int alarm, const char *format, ...)
 
 static double running_median(float *ring, int *count, double value)
 {
-	float copy[SURVEYS];
+	float copy[DRIFT_SAMPLES];
 
 	if (isfinite(value)) {
-		memmove(ring + 1, ring, (SURVEYS - 1) * sizeof(float));
+		memmove(ring + 1, ring, (DRIFT_SAMPLES - 1) * sizeof(float));
 		ring[0] = (float)value;
-		*count = MIN(*count + 1, SURVEYS);
+		*count = MIN(*count + 1, DRIFT_SAMPLES);
 	}
 	memcpy(copy, ring, sizeof(copy));
-	return *count >= MIN_SURVEYS ? quantile(copy, *count, 0.5) : NAN;
+	return *count >= MIN_DRIFT_SAMPLES ? quantile(copy, *count, 0.5) : NAN;
 }
 
-void health_survey(struct health *h, struct stats *s, const struct survey *survey,
-		   const struct config *c)
+void health_drift(struct health *h, struct stats *s, const struct drift *drift,
+		  const struct config *c)
 {
 	char cells[ALARM_BYTES / 2] = "";
 
-	s->drift_percent = 100 * expm1(-running_median(h->air, &h->airs, survey->air));
-	s->center_error_cells = running_median(h->center, &h->centers, survey->center_error);
-	for (int i = 0; i < MIN(survey->bad_total, MAX_SURVEY_CELLS); i++)
+	s->drift_percent = 100 * expm1(-running_median(h->air, &h->airs, drift->air));
+	s->center_error_cells = running_median(h->center, &h->centers, drift->center_error);
+	for (int i = 0; i < MIN(drift->bad_total, MAX_DRIFT_CELLS); i++)
 		snprintf(cells + strlen(cells), sizeof(cells) - strlen(cells), "%s%d",
-			 *cells ? ", " : "", survey->bad[i]);
-	if (survey->bad_total > MAX_SURVEY_CELLS)
+			 *cells ? ", " : "", drift->bad[i]);
+	if (drift->bad_total > MAX_DRIFT_CELLS)
 		snprintf(cells + strlen(cells), sizeof(cells) - strlen(cells), " and %d more",
-			 survey->bad_total - MAX_SURVEY_CELLS);
+			 drift->bad_total - MAX_DRIFT_CELLS);
 	ALARM_IF(fabs(s->drift_percent) > c->alarms.drift_percent, s, ALARM_FLAT_DRIFT,
 		 "The detector has drifted: air reads %+.1f%% against the flat field. Take a new "
 		 "flat.",
@@ -64,7 +64,7 @@ void health_survey(struct health *h, struct stats *s, const struct survey *surve
 	ALARM_IF(fabs(s->center_error_cells) > c->alarms.center_cells, s, ALARM_CENTER_DRIFT,
 		 "The axis has moved: it is near cell %.1f, and detector.center_cell is %.1f. Run "
 		 "tomogate calibrate.",
-		 c->recipe.rig.center_cell + s->center_error_cells, c->recipe.rig.center_cell);
+		 c->recipe.geo.center_cell + s->center_error_cells, c->recipe.geo.center_cell);
 	ALARM_IF(*cells, s, ALARM_BAD_CELLS,
 		 "New bad detector cells are being bridged: %s. List them in detector.bad_cells to "
 		 "accept them; tomogate calibrate prints them all.",

@@ -8,20 +8,20 @@
 #include "daemon/status/stats.h"
 #include "daemon/work/worker.h"
 
-enum { SURVEYS = 9 };
+enum { DRIFT_SAMPLES = 9 };
 
 /* The last few surveys, whose median one odd object cannot move. Start it zeroed. */
 struct health {
 	int airs, centers;
-	float air[SURVEYS], center[SURVEYS];
+	float air[DRIFT_SAMPLES], center[DRIFT_SAMPLES];
 };
 
 /* Raise an alarm, or with "" clear it. Each change is logged. */
 void health_alarm(struct stats *s, int alarm, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
 
-void health_survey(struct health *h, struct stats *s, const struct survey *survey,
-		   const struct config *c);
+void health_drift(struct health *h, struct stats *s, const struct drift *drift,
+		  const struct config *c);
 
 void health_intake(struct stats *s, const struct config *c, struct intake_report intake,
 		   int64_t now_ns);

@@ -36,7 +36,7 @@ struct cached {
 struct http {
 	struct thread thread;
 	struct MHD_Daemon *daemon;
-	struct board *board;
+	struct snapshot *snapshot;
 	struct journal *journal;
 	struct gallery *gallery;
 	struct stats stats;
@@ -123,7 +123,7 @@ static struct MHD_Response *render(struct http *h, void (*write)(struct http *, 
 
 	if (!out)
 		return NULL;
-	board_read(h->board, &h->stats);
+	snapshot_read(h->snapshot, &h->stats);
 	write(h, out);
 	fclose(out);
 	return respond(text, size, type, MHD_RESPMEM_MUST_FREE);
@@ -143,7 +143,7 @@ static struct MHD_Response *picture_response(struct http *h, const char *name, i
 	long long seq = strtoll(name, &end, 10);
 	size_t size = 0;
 
-	board_read(h->board, &h->stats);
+	snapshot_read(h->snapshot, &h->stats);
 	if (strcmp(end, ".png") != 0 || seq < 1 || seq > h->stats.seq ||
 	    seq <= h->stats.seq - RECENT_TICKETS)
 		return NULL;
@@ -215,15 +215,15 @@ static void run(void *arg)
 		MHD_run_wait(h->daemon, POLL_MS);
 }
 
-int http_start(struct http **out, const char *address, struct board *board, struct journal *journal,
-	       struct gallery *gallery, struct error *err)
+int http_start(struct http **out, const char *address, struct snapshot *snapshot,
+	       struct journal *journal, struct gallery *gallery, struct error *err)
 {
 	struct http *h = *out = calloc(1, sizeof(*h));
 	int fd = h ? listen_at(address, err) : fail(err, ENOMEM, "out of memory");
 
 	if (fd < 0)
 		return fd;
-	h->board = board;
+	h->snapshot = snapshot;
 	h->journal = journal;
 	h->gallery = gallery;
 	h->daemon =

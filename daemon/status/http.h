@@ -8,8 +8,8 @@
 
 struct http;
 
-int http_start(struct http **out, const char *address, struct board *board, struct journal *journal,
-	       struct gallery *gallery, struct error *err);
+int http_start(struct http **out, const char *address, struct snapshot *snapshot,
+	       struct journal *journal, struct gallery *gallery, struct error *err);
 /* False if it is stuck. */
 bool http_stop(struct http *h);
 

@@ -45,7 +45,7 @@ static char *answer(struct server *s, struct part question)
 	struct stats stats;
 	char *text = NULL;
 
-	board_read(s->board, &stats);
+	snapshot_read(s->snapshot, &stats);
 	if (!request_parse(&request, question, &err))
 		text = request.command == COMMAND_STATUS ? dump_and_free(stats_to_json(&stats))
 							 : replay(s, &request, stats.seq, &err);
@@ -80,7 +80,7 @@ static void run(void *arg)
 }
 
 int server_start(struct server *s, void *context, const char *endpoint, const struct curve *curve,
-		 struct board *board, struct journal *journal, struct error *err)
+		 struct snapshot *snapshot, struct journal *journal, struct error *err)
 {
 	struct socket_plan plan = { .type = ZMQ_ROUTER,
 				    .endpoint = endpoint,
@@ -91,7 +91,7 @@ int server_start(struct server *s, void *context, const char *endpoint, const st
 				    .max_bytes = MAX_PART_BYTES };
 
 	*s = (struct server){ .socket = socket_open(context, &plan, err),
-			      .board = board,
+			      .snapshot = snapshot,
 			      .journal = journal };
 	return s->socket ? thread_start(&s->thread, "status", true, run, s, err) : -EIO;
 }

@@ -10,12 +10,12 @@
 struct server {
 	struct thread thread;
 	void *socket;
-	struct board *board;
+	struct snapshot *snapshot;
 	struct journal *journal;
 };
 
 int server_start(struct server *s, void *context, const char *endpoint, const struct curve *curve,
-		 struct board *board, struct journal *journal, struct error *err);
+		 struct snapshot *snapshot, struct journal *journal, struct error *err);
 /* False if it is stuck. */
 bool server_stop(struct server *s);
 

@@ -100,7 +100,7 @@ json_t *stats_to_json(const struct stats *s)
 			 verdict_number(s->center_error_cells), "alarms", alarms);
 }
 
-void board_post(struct board *b, const struct stats *s)
+void snapshot_post(struct snapshot *b, const struct stats *s)
 {
 	if (pthread_mutex_trylock(&b->lock))
 		return;
@@ -109,7 +109,7 @@ void board_post(struct board *b, const struct stats *s)
 	pthread_mutex_unlock(&b->lock);
 }
 
-void board_read(struct board *b, struct stats *out)
+void snapshot_read(struct snapshot *b, struct stats *out)
 {
 	pthread_mutex_lock(&b->lock);
 	*out = b->stats;

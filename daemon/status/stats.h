@@ -79,13 +79,13 @@ void stats_add_verdict(struct stats *s, int verdict, bool passes, double latency
 /* The reply to `status`. */
 json_t *stats_to_json(const struct stats *s);
 
-struct board {
+struct snapshot {
 	pthread_mutex_t lock;
 	struct stats stats;
 };
 
 /* Skipped if a reader holds the board, so that none can delay the writer. */
-void board_post(struct board *b, const struct stats *s);
-void board_read(struct board *b, struct stats *out);
+void snapshot_post(struct snapshot *b, const struct stats *s);
+void snapshot_read(struct snapshot *b, struct stats *out);
 
 #endif

@@ -193,4 +193,4 @@ static int decode(void *self, const struct part *parts, int count, struct frame 
 	return status || frame_check_size(out, parts[1].size, err) ? -EINVAL : 1;
 }
 
-const struct stream_format format_array = { "array-1.0", create, decode };
+const struct stream_format format_array = { create, decode };

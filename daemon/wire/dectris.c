@@ -153,4 +153,4 @@ static int decode(void *self, const struct part *parts, int count, struct frame 
 	return read_image(d, out, message, err) ? -EINVAL : 1;
 }
 
-const struct stream_format format_dectris = { "dectris", create, decode };
+const struct stream_format format_dectris = { create, decode };

@@ -4,16 +4,13 @@
 
 const char *const frame_kind_names[FRAME_KINDS] = { "dark", "flat", "projection", "support" };
 
-static const struct stream_format *const formats[] = { &format_array, &format_dectris };
+static const struct stream_format *const formats[STREAM_FORMATS] = {
+	[FORMAT_ARRAY] = &format_array, [FORMAT_DECTRIS] = &format_dectris
+};
 
-const struct stream_format *stream_format_at(int index)
+const struct stream_format *stream_format_at(enum stream_format_id id)
 {
-	return index < COUNT_OF(formats) ? formats[index] : NULL;
-}
-
-const char *stream_format_name(int index)
-{
-	return stream_format_at(index) ? formats[index]->name : NULL;
+	return formats[id];
 }
 
 int frame_check_size(const struct frame *f, size_t bytes, struct error *err)

@@ -4,6 +4,7 @@
 
 #include <stdint.h>
 
+#include "config/stream.h"
 #include "pipeline/base/arena.h"
 #include "pipeline/base/error.h"
 #include "pipeline/io/pixels.h"
@@ -37,21 +38,7 @@ struct part {
 	size_t size;
 };
 
-struct words {
-	int count;
-	const char **at;
-};
-
-/* The `stream` section of the configuration, and the limits that a decoder keeps. */
-struct stream_settings {
-	int format, cut_every, row, header_bytes, frame_bytes;
-	double first_frame;
-	const char *object, *view, *kind, *angle, *position, *channel;
-	struct words kinds;
-};
-
 struct stream_format {
-	const char *name;
 	/* The state lives in the arena and borrows the settings. NULL on failure. */
 	void *(*create)(const struct stream_settings *settings, struct arena *arena);
 	/* 1 with a frame, which borrows the parts and the state until the next call; 0 for a
@@ -62,9 +49,7 @@ struct stream_format {
 
 extern const struct stream_format format_array, format_dectris;
 
-/* NULL past the last. */
-const struct stream_format *stream_format_at(int index);
-const char *stream_format_name(int index);
+const struct stream_format *stream_format_at(enum stream_format_id id);
 
 /* 0 if the frame's shape and type make exactly this many bytes. */
 int frame_check_size(const struct frame *f, size_t bytes, struct error *err);

@@ -2,8 +2,9 @@
 
 #include <stdlib.h>
 
+#include "config/load.h"
 #include "daemon/log.h"
-#include "gpu/gpu.h"
+#include "pipeline/backend/gpu.h"
 
 static int make_slots(struct generation *g, struct error *err)
 {

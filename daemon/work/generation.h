@@ -4,8 +4,8 @@
 #define TOMOGATE_DAEMON_WORK_GENERATION_H
 
 #include "config/config.h"
-#include "gpu/processor.h"
-#include "pipeline/scan/survey.h"
+#include "pipeline/processor.h"
+#include "pipeline/rig/drift.h"
 
 /* Room for one object. The lane's lock guards the first group, and the worker's the second.
  */

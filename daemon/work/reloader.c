@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "config/keys.h"
+#include "config/load.h"
 #include "daemon/service.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"

@@ -6,13 +6,13 @@
 #include "daemon/thread.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/scan/head.h"
+#include "pipeline/rig/short_scan.h"
 
 /* Views that are worked on together while an object turns. */
 enum { BATCH_VIEWS = 32, LEAST_VIEWS = 4 };
 /* What is not for the verdict waits until that has had the processors to itself. */
-#define AFTERWORK_DELAY_NS NS_PER_MS
-#define SURVEY_EVERY_NS (50 * NS_PER_MS)
+#define AFTER_VERDICT_DELAY_NS NS_PER_MS
+#define DRIFT_EVERY_NS (50 * NS_PER_MS)
 
 struct worker {
 	struct thread thread;
@@ -22,9 +22,9 @@ struct worker {
 	struct slot *early;		 /* the one still open that is worked on */
 	struct slot *current, *promised; /* the latter's upload has started */
 	struct worker_report report;
-	struct survey survey;
-	bool has_survey;
-	int64_t surveyed_ns;
+	struct drift drift;
+	bool has_drift;
+	int64_t drift_ns;
 };
 
 static void unqueue(struct worker *w, struct slot *slot)
@@ -67,29 +67,29 @@ static int64_t fair_share_ns(const struct worker *w, int64_t now_ns)
 	return now_ns + share_ns;
 }
 
-static void afterwork(struct worker *w, struct slot *slot)
+static void after_verdict(struct worker *w, struct slot *slot)
 {
 	const struct generation *g = slot->generation;
 	int64_t now_ns = clock_now_ns();
-	bool survey = slot->result.verdict != VERDICT_UNKNOWN &&
-		      now_ns - w->surveyed_ns > SURVEY_EVERY_NS;
-	struct survey found;
+	bool drift =
+		slot->result.verdict != VERDICT_UNKNOWN && now_ns - w->drift_ns > DRIFT_EVERY_NS;
+	struct drift found;
 
-	if (!w->queue && !w->promised && (survey || w->gallery))
-		thread_wait(&w->thread, now_ns + AFTERWORK_DELAY_NS);
+	if (!w->queue && !w->promised && (drift || w->gallery))
+		thread_wait(&w->thread, now_ns + AFTER_VERDICT_DELAY_NS);
 	bool picture = w->gallery && (!w->queue || slot->result.verdict != VERDICT_PASS);
 
 	thread_unlock(&w->thread);
-	if (survey)
-		survey_scan(&found, slot->scan, &g->config->recipe);
+	if (drift)
+		drift_measure(&found, slot->scan, &g->config->recipe);
 	if (picture)
 		gallery_add(w->gallery, slot->ticket, slot->scan,
 			    inspector_image(g->processor.inspector), &slot->result);
 	thread_lock(&w->thread);
-	if (survey) {
-		w->survey = found;
-		w->has_survey = true;
-		w->surveyed_ns = now_ns;
+	if (drift) {
+		w->drift = found;
+		w->has_drift = true;
+		w->drift_ns = now_ns;
 	}
 }
 
@@ -115,7 +115,7 @@ static void inspect(struct worker *w, struct slot *slot)
 	thread_unlock(&w->thread);
 	eventfd_write(w->wake_fd, 1);
 	thread_lock(&w->thread);
-	afterwork(w, slot);
+	after_verdict(w, slot);
 }
 
 static void advance(struct worker *w, struct slot *slot)
@@ -231,11 +231,11 @@ void worker_offer(struct worker *w, struct slot *slot)
 		slot->regular_views++;
 	int left = s->views - slot->regular_views,
 	    fresh = slot->regular_views - slot->offered_views,
-	    head = head_views(&g->config->recipe);
-	bool head_came = slot->offered_views < head && slot->regular_views >= head;
+	    head = short_scan_views(&g->config->recipe);
+	bool short_scan_came = slot->offered_views < head && slot->regular_views >= head;
 
 	if (slot->regular_views < g->first_advance ||
-	    (fresh < CLAMP(left, LEAST_VIEWS, BATCH_VIEWS) && !head_came))
+	    (fresh < CLAMP(left, LEAST_VIEWS, BATCH_VIEWS) && !short_scan_came))
 		return;
 	slot->offered_views = slot->regular_views;
 	thread_lock(&w->thread);
@@ -277,13 +277,13 @@ struct slot *worker_collect(struct worker *w, struct generation *g)
 	return slot < end ? slot : NULL;
 }
 
-bool worker_collect_survey(struct worker *w, struct survey *out)
+bool worker_collect_drift(struct worker *w, struct drift *out)
 {
 	thread_lock(&w->thread);
-	bool any = w->has_survey;
+	bool any = w->has_drift;
 
-	*out = w->survey;
-	w->has_survey = false;
+	*out = w->drift;
+	w->has_drift = false;
 	thread_unlock(&w->thread);
 	return any;
 }

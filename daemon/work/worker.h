@@ -32,7 +32,7 @@ void worker_submit(struct worker *w, struct slot *slot, int64_t deadline_ns);
 
 /* The next slot of `g` with a result, which stays valid until the slot is dropped; or NULL. */
 struct slot *worker_collect(struct worker *w, struct generation *g);
-bool worker_collect_survey(struct worker *w, struct survey *out);
+bool worker_collect_drift(struct worker *w, struct drift *out);
 struct worker_report worker_report(struct worker *w);
 
 #endif

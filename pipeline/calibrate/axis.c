@@ -24,7 +24,7 @@ struct station {
 };
 
 struct search {
-	const struct rig *rig;
+	const struct geometry *geo;
 	int views;
 	float *rows;	   /* smoothed along the cells, in order of angle */
 	double *angle_rad; /* rising from 0 */
@@ -49,7 +49,7 @@ static int by_angle(const void *a, const void *b)
 static void sort_views(struct search *s, const float *sinogram, const struct pose *poses,
 		       struct station *order, float *scratch)
 {
-	int cells = s->rig->cells, count = 0;
+	int cells = s->geo->cells, count = 0;
 
 	for (int k = 0; k < s->views; k++)
 		order[k] = (struct station){
@@ -108,8 +108,8 @@ static double view_of(const struct search *s, double angle_rad)
 
 static double sample(const struct search *s, double view, double cell)
 {
-	int k = (int)CLAMP(view, 0, s->views - 2), i = (int)CLAMP(cell, 0, s->rig->cells - 2);
-	const float *a = s->rows + (size_t)k * s->rig->cells + i, *b = a + s->rig->cells;
+	int k = (int)CLAMP(view, 0, s->views - 2), i = (int)CLAMP(cell, 0, s->geo->cells - 2);
+	const float *a = s->rows + (size_t)k * s->geo->cells + i, *b = a + s->geo->cells;
 	double before = a[0] + (cell - i) * (a[1] - a[0]);
 
 	return before + (view - k) * (b[0] + (cell - i) * (b[1] - b[0]) - before);
@@ -119,7 +119,7 @@ static double sample(const struct search *s, double view, double cell)
 static void compare(const struct search *s, double center, int direction, int wanted,
 		    struct match *out)
 {
-	int reach = (int)MIN(center, s->rig->cells - 1 - center) - 1, paired = 0;
+	int reach = (int)MIN(center, s->geo->cells - 1 - center) - 1, paired = 0;
 
 	for (int g = 0; g <= GROUPS; g++)
 		out[g] = (struct match){ 0 };
@@ -160,7 +160,7 @@ static double mismatch_at(const struct search *s, double center, int direction, 
 	struct match m[GROUPS + 1];
 
 	compare(s, center, direction, wanted, m);
-	return mismatch_of(&m[GROUPS], s->rig->cells / 8);
+	return mismatch_of(&m[GROUPS], s->geo->cells / 8);
 }
 
 /* The least of the groups' curves, each left out in turn, gives the uncertainty (a jackknife). */
@@ -202,8 +202,8 @@ static void refine(const struct search *s, int direction, struct axis *out)
 /* False if the best centre is at an end of the range, or has a rival. */
 static bool scan_centers(const struct search *s, int direction, float *scores, struct axis *out)
 {
-	int lo = (int)(EDGE_SHARE * s->rig->cells), hi = s->rig->cells - 1 - lo, best = lo,
-	    apart = MAX(s->rig->cells / 20, 3);
+	int lo = (int)(EDGE_SHARE * s->geo->cells), hi = s->geo->cells - 1 - lo, best = lo,
+	    apart = MAX(s->geo->cells / 20, 3);
 	bool clear = true;
 
 	for (int c = lo; c <= hi; c++) {
@@ -220,7 +220,7 @@ static bool scan_centers(const struct search *s, int direction, float *scores, s
 static int decide(struct axis *out, const struct search *s, float *scores, struct error *err)
 {
 	struct axis reversed;
-	bool clear = scan_centers(s, 1, scores, out), fan = s->rig->beam != BEAM_PARALLEL;
+	bool clear = scan_centers(s, 1, scores, out), fan = s->geo->beam != BEAM_PARALLEL;
 	bool reversed_clear = fan && scan_centers(s, -1, scores, &reversed);
 
 	if (fan && reversed.mismatch * CLEAR_RATIO < out->mismatch)
@@ -239,21 +239,21 @@ static int decide(struct axis *out, const struct search *s, float *scores, struc
 	return 0;
 }
 
-int axis_find(struct axis *out, const float *sinogram, const struct rig *rig,
+int axis_find(struct axis *out, const float *sinogram, const struct geometry *geo,
 	      const struct pose *poses, int views, struct error *err)
 {
 	struct arena arena = { 0 };
 	struct search *s = arena_new(&arena, struct search, 1);
 	struct station *order = arena_new(&arena, struct station, views);
-	float *scratch = arena_new(&arena, float, rig->cells);
+	float *scratch = arena_new(&arena, float, geo->cells);
 	int status = 0;
 
 	if (s)
-		*s = (struct search){ .rig = rig,
+		*s = (struct search){ .geo = geo,
 				      .views = views,
-				      .rows = arena_new(&arena, float, (size_t)views * rig->cells),
+				      .rows = arena_new(&arena, float, (size_t)views * geo->cells),
 				      .angle_rad = arena_new(&arena, double, views),
-				      .fan_rad = arena_new(&arena, double, rig->cells) };
+				      .fan_rad = arena_new(&arena, double, geo->cells) };
 	if (arena.failed || !s)
 		status = fail(err, ENOMEM, "out of memory");
 	else if (poses_on_belt(poses, views))
@@ -267,11 +267,11 @@ int axis_find(struct axis *out, const float *sinogram, const struct rig *rig,
 			status = fail(err, EDOM,
 				      "it takes at least %d views over half a turn, and these %d "
 				      "span %.0f degrees",
-				      MIN_VIEWS, views, poses_arc_deg(rig, poses, views));
+				      MIN_VIEWS, views, poses_arc_deg(geo, poses, views));
 	}
 	if (!status) {
-		for (int off = 0; off < rig->cells; off++)
-			s->fan_rad[off] = rig_fan_rad(rig, rig->center_cell + off + 0.5);
+		for (int off = 0; off < geo->cells; off++)
+			s->fan_rad[off] = geometry_fan_rad(geo, geo->center_cell + off + 0.5);
 		index_angles(s);
 		status = decide(out, s, scratch, err);
 	}

@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_CALIBRATE_AXIS_H
 #define TOMOGATE_CALIBRATE_AXIS_H
 
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 struct axis {
 	double center_cell, uncertainty_cells;
@@ -12,7 +12,7 @@ struct axis {
 
 /* `sinogram` is attenuation, [view][cell]; the rig's own centre is ignored. Refuses, with the
  * reason, if it cannot tell. */
-int axis_find(struct axis *out, const float *sinogram, const struct rig *rig,
+int axis_find(struct axis *out, const float *sinogram, const struct geometry *geo,
 	      const struct pose *poses, int views, struct error *err);
 
 #endif

@@ -6,7 +6,7 @@
 #include "pipeline/classify/imageops.h"
 #include "pipeline/recon/fbp.h"
 #include "pipeline/recon/taps.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 #define MIN_ATTENUATION 0.3
 #define MAX_MISFIT_PERCENT 2.0
@@ -20,24 +20,24 @@ static int measure_lengths(float *lengths, float *sinogram, const struct fbp_set
 			   const struct pose *poses, struct backend *be, struct arena *arena)
 {
 	size_t pixels = extent_count(setup->grid.size),
-	       rays = sino_shape_of(setup->rig.cells, 1).view_stride * setup->views;
+	       rays = sino_shape_of(setup->geo.cells, 1).view_stride * setup->views;
 	struct fbp *fbp = fbp_create(setup, be, arena);
 	struct buffer *mask = be->ops->alloc(be, pixels), *sino = be->ops->alloc(be, rays);
 	struct view_map *maps = arena_new(arena, struct view_map, setup->views);
 	uint8_t *state = arena_new(arena, uint8_t, setup->views);
 	float *image = arena_new(arena, float, pixels);
 
-	be->ops->reserve(be, setup->grid.size, (size_t)setup->views * setup->rig.cells);
+	be->ops->reserve(be, setup->grid.size, (size_t)setup->views * setup->geo.cells);
 	if (!fbp || arena->failed || be->error)
 		return -ENOMEM;
 	memset(state, VIEW_GOOD, setup->views);
-	fbp_plan(fbp, poses, state, &(struct region){ setup->grid, 0, setup->rig.cells });
-	be->ops->stage(be, 0, sinogram, (size_t)setup->views * setup->rig.cells);
+	fbp_plan(fbp, poses, state, &(struct region){ setup->grid, 0, setup->geo.cells });
+	be->ops->stage(be, 0, sinogram, (size_t)setup->views * setup->geo.cells);
 	fbp_add(fbp, be->ops->staged(be, 0), 0, setup->views);
 	be->ops->download(be, image, fbp_image(fbp), pixels);
 	struct split split = imageops_split(image, pixels);
 	struct projection p =
-		geometry_project(&setup->rig, poses, setup->views, &setup->grid, INFINITY, maps);
+		geometry_project(&setup->geo, poses, setup->views, &setup->grid, INFINITY, maps);
 
 	for (size_t i = 0; i < pixels; i++)
 		image[i] = smoothstep(0.5f +
@@ -84,19 +84,19 @@ static int fit_curve(struct hardening *out, const float *sinogram, const float *
 	return 0;
 }
 
-int hardening_fit(struct hardening *out, float *sinogram, const struct rig *rig,
+int hardening_fit(struct hardening *out, float *sinogram, const struct geometry *geo,
 		  const struct pose *poses, int views, struct backend *be, struct error *err)
 {
 	struct arena arena = { 0 };
-	struct fbp_setup setup = { .rig = *rig,
+	struct fbp_setup setup = { .geo = *geo,
 				   .views = views,
 				   .window = taps_window_named("hann"),
-				   .grid = { .size = { rig->cells, rig->cells, 1 },
-					     .pixel_mm = rig_cell_mm(rig) } };
-	float *lengths = arena_new(&arena, float, sino_shape_of(rig->cells, 1).view_stride *views);
+				   .grid = { .size = { geo->cells, geo->cells, 1 },
+					     .pixel_mm = geometry_cell_mm(geo) } };
+	float *lengths = arena_new(&arena, float, sino_shape_of(geo->cells, 1).view_stride *views);
 	int status = !lengths || measure_lengths(lengths, sinogram, &setup, poses, be, &arena)
 			     ? fail(err, ENOMEM, "out of memory")
-			     : fit_curve(out, sinogram, lengths, rig->cells, views, err);
+			     : fit_curve(out, sinogram, lengths, geo->cells, views, err);
 
 	arena_free(&arena);
 	return status;

@@ -3,7 +3,7 @@
 #ifndef TOMOGATE_CALIBRATE_HARDENING_H
 #define TOMOGATE_CALIBRATE_HARDENING_H
 
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 struct hardening {
 	double square;	       /* corrected = p + square p^2 */
@@ -13,7 +13,7 @@ struct hardening {
 
 /* `sinogram` is [view][cell], from a line detector whose centre is right. Refuses, with the reason,
  * if the object is not of one material or too thin to tell. */
-int hardening_fit(struct hardening *out, float *sinogram, const struct rig *rig,
+int hardening_fit(struct hardening *out, float *sinogram, const struct geometry *geo,
 		  const struct pose *poses, int views, struct backend *be, struct error *err);
 
 #endif

@@ -168,7 +168,7 @@ static int count_beyond_half(const struct fruit *f, int count)
 
 /* Metal anywhere, and air outside the core. Both are taken out of `body`, which is then the flesh.
  */
-static void find_stark(struct fruit *f, int kind, double limit)
+static void find_high_contrast(struct fruit *f, int kind, double limit)
 {
 	double allowed = f->recipe->fruit.core_percent / 100 * sqrt(f->area / M_PI);
 	struct blobs blobs = blobs_of(f);
@@ -213,7 +213,7 @@ static void smooth_flesh(struct fruit *f)
 		f->change[i] = (float)f->body[i] * f->change[i] / MAX(f->weight[i], 0.01f);
 }
 
-static void find_faint(struct fruit *f, int kind, double limit)
+static void find_low_contrast(struct fruit *f, int kind, double limit)
 {
 	struct blobs blobs = blobs_of(f);
 
@@ -245,11 +245,11 @@ static bool run(void *self, const struct image *image, struct result *result)
 	imageops_depth(f->depth, f->body, f->queue, f->grid->size.nx, f->grid->size.ny);
 	for (int i = 0; i < f->pixels; i++)
 		f->change[i] = f->change[i] * (1 / flesh) - 1;
-	find_stark(f, FINDING_FOREIGN, limits->foreign_percent / 100);
-	find_stark(f, FINDING_CAVITY, -limits->cavity_percent / 100);
+	find_high_contrast(f, FINDING_FOREIGN, limits->foreign_percent / 100);
+	find_high_contrast(f, FINDING_CAVITY, -limits->cavity_percent / 100);
 	smooth_flesh(f);
-	find_faint(f, FINDING_BROWNING, -limits->browning_percent / 100);
-	find_faint(f, FINDING_WATERCORE, limits->watercore_percent / 100);
+	find_low_contrast(f, FINDING_BROWNING, -limits->browning_percent / 100);
+	find_low_contrast(f, FINDING_WATERCORE, limits->watercore_percent / 100);
 	return true;
 }
 

@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_CLASSIFY_STEM_H
 #define TOMOGATE_CLASSIFY_STEM_H
 
-#include "pipeline/classify/centers.h"
+#include "pipeline/classify/hough.h"
 
 enum { STEM_RAYS = 16 };
 

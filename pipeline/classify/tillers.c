@@ -7,7 +7,7 @@
 #include "pipeline/classify/classifier.h"
 #include "pipeline/classify/imageops.h"
 #include "pipeline/classify/stem.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 /* Finer pixels are merged until the thinnest tiller is at most this many across. */
 #define FINEST_PIXELS 7
@@ -30,17 +30,17 @@ enum { MIN_OWN_EDGES = 11, MAX_STEMS = 1024, MAX_TRIED = 4096, CLUTTER_PLACES = 
 
 /* How many rays must show each trait, and how far it must stand out from the clutter at a radius of
  * one pixel; a longer wall needs less. */
-struct proof {
+struct criteria {
 	int closed, edged, clear;
 	float clutters;
 };
 
 /* Nothing else makes a closed ring or a wide disc, but crossed leaves and streaks make spots. */
-static const struct proof ring_proof = { 15, 11, 0, 10 }, spot_proof = { 16, 12, 10, 12 };
+static const struct criteria ring_criteria = { 15, 11, 0, 10 }, spot_criteria = { 16, 12, 10, 12 };
 
 struct tillers {
 	const struct recipe *recipe;
-	struct centers *centers;
+	struct hough *hough;
 	float *smooth, *scratch;
 	int factor, found, doubts, tries;
 	float min_radius, max_radius, min_slope, min_contrast, clutter;
@@ -65,7 +65,7 @@ static void *create(const struct recipe *recipe, struct arena *arena)
 
 	t->min_radius = (float)(per_mm * recipe->tillers.min_diameter_mm);
 	t->max_radius = (float)fmin(per_mm * recipe->tillers.max_diameter_mm, width / 2.0);
-	t->centers = centers_create(width, t->max_radius, arena);
+	t->hough = hough_create(width, t->max_radius, arena);
 	t->smooth = arena_new(arena, float, pixels);
 	t->scratch = arena_new(arena, float, pixels);
 	return t;
@@ -109,27 +109,27 @@ static bool is_new(struct tillers *t, struct center c)
 	return true;
 }
 
-static const struct proof *proof_for(const struct stem *s)
+static const struct criteria *criteria_for(const struct stem *s)
 {
-	return s->lumen < HOLLOW_SHARE * s->wall || s->radius > SPOT_PIXELS ? &ring_proof
-									    : &spot_proof;
+	return s->lumen < HOLLOW_SHARE * s->wall || s->radius > SPOT_PIXELS ? &ring_criteria
+									    : &spot_criteria;
 }
 
 static bool is_plausible(const struct tillers *t, const struct stem *s)
 {
-	const struct proof *proof = proof_for(s);
+	const struct criteria *criteria = criteria_for(s);
 
 	return s->radius >= t->min_radius && s->radius <= t->max_radius && s->oval <= MAX_OVAL &&
 	       s->contrast >=
-		       fmaxf(t->min_contrast, proof->clutters * t->clutter / sqrtf(s->radius)) &&
-	       __builtin_popcount(s->closed) >= proof->closed &&
+		       fmaxf(t->min_contrast, criteria->clutters * t->clutter / sqrtf(s->radius)) &&
+	       __builtin_popcount(s->closed) >= criteria->closed &&
 	       __builtin_popcount(s->edged) >= MIN_OWN_EDGES;
 }
 
 /* Where it touches a stem that has been counted, it need show neither edge nor background. */
-static bool admit(struct tillers *t, const struct stem *s)
+static bool accept(struct tillers *t, const struct stem *s)
 {
-	const struct proof *proof = proof_for(s);
+	const struct criteria *criteria = criteria_for(s);
 	unsigned touching = 0;
 
 	if (t->second && !overlaps(t, s->x, s->y, s->radius + LEANING_PIXELS, 1))
@@ -139,8 +139,8 @@ static bool admit(struct tillers *t, const struct stem *s)
 		return false;
 	for (int i = 0; i < t->found; i++)
 		touching |= stem_rays_into(s, &t->stem[i]);
-	if (__builtin_popcount(s->edged | touching) < proof->edged ||
-	    __builtin_popcount(s->clear | touching) < proof->clear)
+	if (__builtin_popcount(s->edged | touching) < criteria->edged ||
+	    __builtin_popcount(s->clear | touching) < criteria->clear)
 		return false;
 	t->stem[t->found++] = *s;
 	return true;
@@ -154,20 +154,20 @@ static void try_centers(struct tillers *t, const struct center *centers, int cou
 		struct stem *s = &t->doubtful[t->doubts];
 
 		t->doubts += is_new(t, centers[i]) && stem_measure(s, slice, size, centers[i]) &&
-			     is_plausible(t, s) && !admit(t, s);
+			     is_plausible(t, s) && !accept(t, s);
 	}
 	for (int before = -1; before < t->found;) {
 		before = t->found;
 		for (int i = 0; i < t->doubts; i++)
-			admit(t, &t->doubtful[i]);
+			accept(t, &t->doubtful[i]);
 	}
 }
 
-static void look(struct tillers *t, const float *slice, struct extent size, float max_radius)
+static void search(struct tillers *t, const float *slice, struct extent size, float max_radius)
 {
 	const struct center *centers;
-	int count = centers_find(t->centers, &centers, slice, size, t->min_slope,
-				 t->min_radius - 0.25f, max_radius);
+	int count = hough_find(t->hough, &centers, slice, size, t->min_slope, t->min_radius - 0.25f,
+			       max_radius);
 
 	if (!t->found)
 		t->clutter = stem_clutter(centers, MIN(count, CLUTTER_PLACES), slice, size);
@@ -183,7 +183,7 @@ static void shift_stems(struct tillers *t, int dx, int dy)
 }
 
 /* A faint stem that leans on a bright one has no edge of its own there, until that one is gone. */
-static void look_again(struct tillers *t, const float *slice, struct extent size)
+static void second_pass(struct tillers *t, const float *slice, struct extent size)
 {
 	float max_radius = fminf(t->max_radius, FAINT_RADII * t->min_radius);
 	int left = size.nx, right = 0, top = size.ny, bottom = 0;
@@ -205,7 +205,7 @@ static void look_again(struct tillers *t, const float *slice, struct extent size
 	for (int i = 0; i < t->found; i++)
 		stem_erase(&t->stem[i], t->scratch, near);
 	t->second = true;
-	look(t, t->scratch, near, max_radius);
+	search(t, t->scratch, near, max_radius);
 	shift_stems(t, left, top);
 }
 
@@ -241,9 +241,9 @@ static bool run(void *self, const struct image *image, struct result *result)
 	t->min_slope = fmaxf(SLOPE_SIGMAS * noise, least / 3);
 	t->found = 0;
 	t->second = false;
-	look(t, slice, size, t->max_radius);
+	search(t, slice, size, t->max_radius);
 	if (t->found)
-		look_again(t, slice, size);
+		second_pass(t, slice, size);
 	for (int i = 0; i < t->found; i++)
 		report(t, &t->stem[i], &image->grid, result);
 	return true;

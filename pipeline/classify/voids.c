@@ -37,7 +37,7 @@ static void *create(const struct recipe *recipe, struct arena *arena)
 	return v;
 }
 
-static const float *quieten(struct voids *v, const struct image *image)
+static const float *denoise(struct voids *v, const struct image *image)
 {
 	struct extent size = image->grid.size;
 	size_t pixels = (size_t)size.nx * size.ny, n = extent_count(size);
@@ -97,7 +97,7 @@ static bool run(void *self, const struct image *image, struct result *result)
 {
 	struct voids *v = self;
 	struct extent size = image->grid.size;
-	const float *values = quieten(v, image);
+	const float *values = denoise(v, image);
 	struct split split = imageops_split(values, extent_count(size));
 	struct blobs gaps = { v->gaps, size, false, v->queue, 0 };
 

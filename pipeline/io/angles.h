@@ -3,7 +3,7 @@
 #define TOMOGATE_IO_ANGLES_H
 
 #include "pipeline/base/arena.h"
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 /* Return the number of views, or a negative errno. The poses live in the arena. */
 int angles_parse(struct pose **poses, char *text, struct arena *arena, struct error *err);

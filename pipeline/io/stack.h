@@ -1,4 +1,4 @@
-/* Pages of grey pixels, read from a TIFF, a PNG or a folder of numbered TIFFs. */
+/* Pages of grey pixels. */
 #ifndef TOMOGATE_IO_STACK_H
 #define TOMOGATE_IO_STACK_H
 
@@ -23,9 +23,6 @@ static inline size_t stack_count(const struct stack *s)
 /* Allocate `data` for the sizes in `s`, which a file has claimed. */
 int stack_allocate(struct stack *s, struct error *err);
 void stack_free(struct stack *s);
-
-/* The error names the path. On failure there is nothing to free. */
-int stack_read(struct stack *s, const char *path, struct error *err);
 
 /* The number of frames of rows x cells that the stack holds, or -EINVAL with the likely cause. */
 int stack_frames(const struct stack *s, int rows, int cells, struct error *err);

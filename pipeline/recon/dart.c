@@ -9,7 +9,7 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/base/rng.h"
 #include "pipeline/recon/levels.h"
-#include "pipeline/recon/pace.h"
+#include "pipeline/recon/stopping.h"
 
 /* Smoothing is a share of the top level. Close views on a narrow arc are nearly alike, so a few,
  * swept often, get further than all of them. */
@@ -127,7 +127,7 @@ static struct descent bounded(const struct dart *d, float gain, float headroom)
 	return step;
 }
 
-VECTORISED static void pull_and_leap(float *restrict x, float *restrict before,
+VECTORISED static void momentum_step(float *restrict x, float *restrict before,
 				     const float *restrict segmented, size_t count, float pull)
 {
 	for (size_t i = 0; i < count; i++) {
@@ -155,7 +155,7 @@ static void soft_step(struct dart *d, const struct phase *phase)
 	if (estimating)
 		d->levels = levels_estimate(d->x, s->voxels);
 	levels_segment(d->segmented, d->x, s->voxels, &d->levels);
-	pull_and_leap(d->x, d->before, d->segmented, s->voxels, phase->pull);
+	momentum_step(d->x, d->before, d->segmented, s->voxels, phase->pull);
 	put_back(d);
 }
 
@@ -210,29 +210,29 @@ static const struct buffer *run(void *self, const struct task *task)
 	/* That move must be paid for, however few iterations there are, and a step there costs as
 	 * much. */
 	early.stop_ns -= 2 * d->refine_ns;
-	struct pace pace = pace_start(s, &early);
+	struct stopping stopping = stopping_start(s, &early);
 
-	for (bool settled = false; pace_next(&pace, s);) {
+	for (bool settled = false; stopping_next(&stopping, s);) {
 		int side = phase->side;
 
 		phase += settled;
 
-		while (pace.done > 1 && pace_progress(&pace) > phase->until)
+		while (stopping.done > 1 && stopping_progress(&stopping) > phase->until)
 			phase++;
 		if (phase->side != side)
 			change_grid(d, task, phase);
 		for (int step = 0; step < phase->steps; step++)
 			(phase->side ? soft_step : dart_step)(d, phase);
-		settled = pace_converged(&pace, s, 1);
+		settled = stopping_converged(&stopping, s, 1);
 		if (settled && !phase->side)
-			pace_end(&pace);
+			stopping_end(&stopping);
 	}
 	if (phase->side)
 		change_grid(d, task, &phases[COUNT_OF(phases) - 1]);
 	fetch(d);
 	levels_segment(d->segmented, d->x, s->voxels, &d->levels);
 	s->be->ops->upload(s->be, s->x, d->segmented, s->voxels);
-	return pace_finish(&pace, s);
+	return stopping_finish(&stopping, s);
 }
 
 const struct method method_dart = {

@@ -5,7 +5,7 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/recon/taps.h"
 #include "pipeline/recon/weights.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 enum { MAX_CHANNELS = 16 };
 
@@ -30,8 +30,8 @@ struct fbp {
 static void make_filters(struct fbp *f, struct arena *arena)
 {
 	const struct fbp_setup *s = &f->setup;
-	int reach = MAX(f->cell_hi, s->rig.cells - f->cell_lo),
-	    fade = s->extend ? s->rig.cells / 4 : 0;
+	int reach = MAX(f->cell_hi, s->geo.cells - f->cell_lo),
+	    fade = s->extend ? s->geo.cells / 4 : 0;
 	float *base = arena_new(arena, float, reach + fade + FBP_SHAPE_REACH);
 	float *shaped = arena_new(arena, float, reach + fade),
 	      *tail = arena_new(arena, float, reach);
@@ -52,38 +52,38 @@ static void make_filters(struct fbp *f, struct arena *arena)
 /* FDK's extra cosine, for rays that leave the source's plane. */
 static void upload_row_weights(struct fbp *f)
 {
-	const struct rig *rig = &f->setup.rig;
+	const struct geometry *geo = &f->setup.geo;
 	float *at = f->host_weights;
 
-	for (int row = 0; row < rig->rows; row++) {
-		double rise = rig->beam == BEAM_PARALLEL || rig->rows == 1
+	for (int row = 0; row < geo->rows; row++) {
+		double rise = geo->beam == BEAM_PARALLEL || geo->rows == 1
 				      ? 0
-				      : (row - rig->center_row) * rig->pitch_mm /
-						rig->source_to_detector_mm;
+				      : (row - geo->center_row) * geo->pitch_mm /
+						geo->source_to_detector_mm;
 
-		for (int cell = 0; cell < rig->cells; cell++)
-			*at++ = (float)(1 / hypot(1, rise * cos(rig_fan_rad(rig, cell))));
+		for (int cell = 0; cell < geo->cells; cell++)
+			*at++ = (float)(1 / hypot(1, rise * cos(geometry_fan_rad(geo, cell))));
 	}
 	f->be->ops->upload(f->be, f->row_weight, f->host_weights, f->row_weight->count);
 }
 
 struct fbp *fbp_create(const struct fbp_setup *setup, struct backend *be, struct arena *arena)
 {
-	const struct rig *rig = &setup->rig;
+	const struct geometry *geo = &setup->geo;
 	struct fbp *f = arena_new(arena, struct fbp, 1);
-	size_t cells = rig->cells, channels = MAX(setup->channels, 1);
-	double mirror = 2 * rig->center_cell;
+	size_t cells = geo->cells, channels = MAX(setup->channels, 1);
+	double mirror = 2 * geo->center_cell;
 
 	if (!f)
 		return NULL;
 	*f = (struct fbp){
 		.setup = *setup,
 		.be = be,
-		.cell_lo = (int)floor(MIN(0, mirror - (rig->cells - 1))),
-		.cell_hi = (int)ceil(MAX(rig->cells - 1, mirror)) + 1,
-		.weights = weights_create(rig, setup->views,
+		.cell_lo = (int)floor(MIN(0, mirror - (geo->cells - 1))),
+		.cell_hi = (int)ceil(MAX(geo->cells - 1, mirror)) + 1,
+		.weights = weights_create(geo, setup->views,
 					  setup->grid.size.nx * setup->grid.pixel_mm / 2, arena),
-		.host_weights = arena_new(arena, float, cells *MAX(setup->views, rig->rows)),
+		.host_weights = arena_new(arena, float, cells *MAX(setup->views, geo->rows)),
 		.poses = arena_new(arena, struct pose, setup->views),
 		.good = arena_new(arena, struct pose, setup->views),
 		.state = arena_new(arena, uint8_t, setup->views),
@@ -91,8 +91,8 @@ struct fbp *fbp_create(const struct fbp_setup *setup, struct backend *be, struct
 		.maps = arena_new(arena, struct view_map, setup->views),
 	};
 	f->ray_weight = be->ops->alloc(be, cells * setup->views);
-	f->row_weight = be->ops->alloc(be, cells * rig->rows);
-	f->sino = be->ops->alloc(be, sino_shape_of(f->cell_hi - f->cell_lo, rig->rows).view_stride *
+	f->row_weight = be->ops->alloc(be, cells * geo->rows);
+	f->sino = be->ops->alloc(be, sino_shape_of(f->cell_hi - f->cell_lo, geo->rows).view_stride *
 					     setup->views * channels);
 	f->image = be->ops->alloc(be, extent_count(setup->grid.size) * channels);
 	make_filters(f, arena);
@@ -117,7 +117,7 @@ static void update_weights(struct fbp *f, const struct pose *poses, const uint8_
 	for (int k = 0; k < f->setup.views; k++)
 		if (state[k] == VIEW_GOOD)
 			f->good[good++] = poses[k];
-	f->field_mm = poses_field_mm(&f->setup.rig, f->good, good);
+	f->field_mm = poses_field_mm(&f->setup.geo, f->good, good);
 	f->arc_deg = weights_fill(f->weights, f->host_weights, poses, state);
 	f->be->ops->upload(f->be, f->ray_weight, f->host_weights, f->ray_weight->count);
 }
@@ -150,10 +150,10 @@ double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 		update_weights(f, poses, state);
 
 	struct projection p =
-		geometry_project(&s->rig, poses, s->views, &region->grid, f->field_mm, f->maps);
+		geometry_project(&s->geo, poses, s->views, &region->grid, f->field_mm, f->maps);
 
 	cells_needed(f, &p, &lo, &hi);
-	p.sino = sino_shape_of(hi - lo, s->rig.rows);
+	p.sino = sino_shape_of(hi - lo, s->geo.rows);
 	for (struct view_map *m = f->maps; m < f->maps + s->views; m++) {
 		m->u0 -= (float)lo * m->w0;
 		m->ux -= (float)lo * m->wx;
@@ -167,7 +167,7 @@ double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 						 s->channels ? p.sino.view_stride * s->views : 0 };
 	f->filtering = (struct filtering){ .ray_weight = f->ray_weight,
 					   .row_weight = f->row_weight,
-					   .cells = s->rig.cells,
+					   .cells = s->geo.cells,
 					   .in_lo = region->cell_lo,
 					   .in_hi = region->cell_hi,
 					   .out_lo = lo,

@@ -11,7 +11,7 @@
 #define FBP_MIN_ARC_DEG 170
 
 struct fbp_setup {
-	struct rig rig;
+	struct geometry geo;
 	int views;
 	struct grid grid; /* the largest */
 	int window;

@@ -7,7 +7,7 @@
 bool filtered_init(struct filtered *f, struct fbp_setup setup, const struct recipe *recipe,
 		   struct backend *be, struct arena *arena)
 {
-	setup.rig = recipe->rig;
+	setup.geo = recipe->geo;
 	setup.views = recipe->views;
 	setup.grid = recipe->grid;
 	setup.extend = recipe->correct.truncation;
@@ -44,7 +44,7 @@ void filtered_advance(void *self, const struct task *task, int views)
 static bool arc_suffices(const struct filtered *f, const struct scan *s, double arc_deg)
 {
 	const struct recipe *r = f->recipe;
-	double nominal_deg = poses_arc_deg(&r->rig, r->poses, r->views);
+	double nominal_deg = poses_arc_deg(&r->geo, r->poses, r->views);
 
 	if (nominal_deg > 0 &&
 	    poses_on_belt(s->poses, s->views) == poses_on_belt(r->poses, r->views))

@@ -35,8 +35,8 @@ static bool belt_cuts_views(const struct recipe *r)
 	double radius_mm = SEEN_SHARE * r->grid.size.nx * r->grid.pixel_mm / 2;
 
 	for (int k = 0; k < r->views; k++)
-		if (rig_ray(&r->rig, r->poses[k], 0).offset_mm > -radius_mm ||
-		    rig_ray(&r->rig, r->poses[k], r->rig.cells - 1).offset_mm < radius_mm)
+		if (geometry_ray(&r->geo, r->poses[k], 0).offset_mm > -radius_mm ||
+		    geometry_ray(&r->geo, r->poses[k], r->geo.cells - 1).offset_mm < radius_mm)
 			return true;
 	return false;
 }
@@ -44,9 +44,9 @@ static bool belt_cuts_views(const struct recipe *r)
 int method_check(const struct recipe *r, struct error *err)
 {
 	const struct method *m = method_at(r->method);
-	double arc_deg = poses_arc_deg(&r->rig, r->poses, r->views);
+	double arc_deg = poses_arc_deg(&r->geo, r->poses, r->views);
 
-	if (m == &method_nn_hfbp && r->rig.rows > 1)
+	if (m == &method_nn_hfbp && r->geo.rows > 1)
 		return fail(err, EINVAL,
 			    "nn-hfbp needs a line detector; for a panel use fbp or sart");
 	if (!m->filters || !poses_on_belt(r->poses, r->views))

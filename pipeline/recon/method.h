@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 
 #include "pipeline/roi/region.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 /* One reconstruction. */
 struct task {

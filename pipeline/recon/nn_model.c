@@ -51,17 +51,17 @@ static bool floats_from_json(float *values, int count, const json_t *array)
 static json_t *rig_to_json(const struct recipe *r)
 {
 	json_t *angles = json_array(), *positions = json_array();
-	bool fan = r->rig.beam != BEAM_PARALLEL;
+	bool fan = r->geo.beam != BEAM_PARALLEL;
 
 	for (int k = 0; k < r->views; k++) {
 		json_array_append_new(angles, json_real(r->poses[k].angle_deg));
 		json_array_append_new(positions, json_real(r->poses[k].position_mm));
 	}
-	return json_pack("{si sf sf sf sf sf si so so}", "detector.cells", r->rig.cells,
-			 "detector.pitch_mm", r->rig.pitch_mm, "detector.center_cell",
-			 r->rig.center_cell, "geometry.source_to_axis_mm",
-			 fan ? r->rig.source_to_axis_mm : 0, "geometry.source_to_detector_mm",
-			 fan ? r->rig.source_to_detector_mm : 0, "reconstruct.pixel_mm",
+	return json_pack("{si sf sf sf sf sf si so so}", "detector.cells", r->geo.cells,
+			 "detector.pitch_mm", r->geo.pitch_mm, "detector.center_cell",
+			 r->geo.center_cell, "geometry.source_to_axis_mm",
+			 fan ? r->geo.source_to_axis_mm : 0, "geometry.source_to_detector_mm",
+			 fan ? r->geo.source_to_detector_mm : 0, "reconstruct.pixel_mm",
 			 r->grid.pixel_mm, "motion.views", r->views, "motion (angles in degrees)",
 			 angles, "motion (positions in mm)", positions);
 }
@@ -74,7 +74,7 @@ static void checksum_of(const json_t *body, char text[17])
 	free(dump);
 }
 
-int nn_model_save(const struct nn_model *model, const struct recipe *rig, const char *path,
+int nn_model_save(const struct nn_model *model, const struct recipe *geo, const char *path,
 		  struct error *err)
 {
 	const struct perceptron *net = &model->net;
@@ -86,7 +86,7 @@ int nn_model_save(const struct nn_model *model, const struct recipe *rig, const 
 
 	json_t *body =
 		json_pack("{ss si so so so so so}", "format", FORMAT, "version", NN_MODEL_VERSION,
-			  "rig", rig_to_json(rig), "filters", filters, "biases",
+			  "rig", rig_to_json(geo), "filters", filters, "biases",
 			  floats_to_json(net->bias, net->nodes), "weights",
 			  floats_to_json(net->weight, net->nodes), "output",
 			  floats_to_json((float[]){ net->out_bias, net->low, net->span }, 3));
@@ -117,9 +117,9 @@ static int compare_number(const char *key, const json_t *trained, const json_t *
 		key, a, b);
 }
 
-static int compare_rigs(const json_t *trained, const struct recipe *rig, struct error *err)
+static int compare_rigs(const json_t *trained, const struct recipe *geo, struct error *err)
 {
-	json_t *configured = rig_to_json(rig), *value;
+	json_t *configured = rig_to_json(geo), *value;
 	const char *key;
 	int status = 0;
 
@@ -136,7 +136,7 @@ static int compare_rigs(const json_t *trained, const struct recipe *rig, struct 
 	return status;
 }
 
-static int read_body(struct nn_model *model, json_t *body, const struct recipe *rig,
+static int read_body(struct nn_model *model, json_t *body, const struct recipe *geo,
 		     struct error *err)
 {
 	const char *format = "", *stated = "";
@@ -173,10 +173,10 @@ static int read_body(struct nn_model *model, json_t *body, const struct recipe *
 	model->net.out_bias = output[0];
 	model->net.low = output[1];
 	model->net.span = output[2];
-	return compare_rigs(json_object_get(body, "rig"), rig, err);
+	return compare_rigs(json_object_get(body, "rig"), geo, err);
 }
 
-int nn_model_load(struct nn_model *model, const struct recipe *rig, const char *path,
+int nn_model_load(struct nn_model *model, const struct recipe *geo, const char *path,
 		  struct error *err)
 {
 	char *text;
@@ -188,7 +188,7 @@ int nn_model_load(struct nn_model *model, const struct recipe *rig, const char *
 
 	json_t *body = json_loads(text, 0, &problem);
 
-	status = body ? read_body(model, body, rig, err)
+	status = body ? read_body(model, body, geo, err)
 		      : fail(err, EINVAL, "it is damaged, or is not a model: line %d: %s",
 			     problem.line, problem.text);
 	if (status)

@@ -16,11 +16,11 @@ struct nn_model {
 /* out = taps convolved with the curve that `weights` describe, each knot's hat having unit area. */
 void nn_model_shape(const float *weights, const float *taps, float *out, int reach);
 
-int nn_model_save(const struct nn_model *model, const struct recipe *rig, const char *path,
+int nn_model_save(const struct nn_model *model, const struct recipe *recipe, const char *path,
 		  struct error *err);
 
 /* Refuses a damaged file, and one made for another rig. */
-int nn_model_load(struct nn_model *model, const struct recipe *rig, const char *path,
+int nn_model_load(struct nn_model *model, const struct recipe *recipe, const char *path,
 		  struct error *err);
 
 #endif

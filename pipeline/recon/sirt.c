@@ -1,7 +1,7 @@
 /* SIRT and SART: the same update, over all views at once or over one at a time. */
 #include <limits.h>
 
-#include "pipeline/recon/pace.h"
+#include "pipeline/recon/stopping.h"
 
 enum { SIRT_CHECK_STRIDE = 10 };
 
@@ -20,15 +20,15 @@ static const struct buffer *run_sirt(void *self, const struct task *task)
 	system_load(s, task, 1, INT_MAX);
 	system_weigh_voxels(s);
 
-	struct pace pace = pace_start(s, task);
+	struct stopping stopping = stopping_start(s, task);
 
-	while (pace_next(&pace, s)) {
+	while (stopping_next(&stopping, s)) {
 		system_sirt(s, system_descent(s, SIRT_RELAXATION));
 		system_smooth(s, (float)s->recipe->tv_per_mm);
-		if (pace_converged(&pace, s, SIRT_CHECK_STRIDE))
-			pace_end(&pace);
+		if (stopping_converged(&stopping, s, SIRT_CHECK_STRIDE))
+			stopping_end(&stopping);
 	}
-	return pace_finish(&pace, s);
+	return stopping_finish(&stopping, s);
 }
 
 static const struct buffer *run_sart(void *self, const struct task *task)
@@ -37,15 +37,15 @@ static const struct buffer *run_sart(void *self, const struct task *task)
 
 	system_load(s, task, 1, INT_MAX);
 
-	struct pace pace = pace_start(s, task);
+	struct stopping stopping = stopping_start(s, task);
 
-	while (pace_next(&pace, s)) {
+	while (stopping_next(&stopping, s)) {
 		system_sart(s, s->recipe->subset, system_descent(s, SART_RELAXATION));
 		system_smooth(s, (float)s->recipe->tv_per_mm);
-		if (pace_converged(&pace, s, 1))
-			pace_end(&pace);
+		if (stopping_converged(&stopping, s, 1))
+			stopping_end(&stopping);
 	}
-	return pace_finish(&pace, s);
+	return stopping_finish(&stopping, s);
 }
 
 const struct method method_sirt = { .name = "sirt",

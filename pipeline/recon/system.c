@@ -19,19 +19,20 @@ struct ranked_view {
 static int bin_factor(const struct recipe *r, double pixel_mm)
 {
 	int factor = r->bin ? r->bin : 1,
-	    most = MIN(r->rig.cells / 8, r->rig.rows > 1 ? r->rig.rows / 2 : r->rig.cells);
+	    most = MIN(r->geo.cells / 8, r->geo.rows > 1 ? r->geo.rows / 2 : r->geo.cells);
 
 	if (!r->bin || pixel_mm > r->grid.pixel_mm)
-		factor = MAX(factor, (int)(pixel_mm / rig_cell_mm(&r->rig) + 0.1));
+		factor = MAX(factor, (int)(pixel_mm / geometry_cell_mm(&r->geo) + 0.1));
 	return CLAMP(factor, 1, MAX(most, 1));
 }
 
 struct system *system_create(const struct recipe *recipe, struct backend *be, struct arena *arena)
 {
 	struct system *s = arena_new(arena, struct system, 1);
-	struct rig rig = rig_binned(&recipe->rig, bin_factor(recipe, recipe->grid.pixel_mm));
+	struct geometry geo =
+		geometry_binned(&recipe->geo, bin_factor(recipe, recipe->grid.pixel_mm));
 	size_t voxels = extent_count(recipe->grid.size),
-	       rays = sino_shape_of(rig.cells, rig.rows).view_stride * recipe->views;
+	       rays = sino_shape_of(geo.cells, geo.rows).view_stride * recipe->views;
 
 	if (!s)
 		return NULL;
@@ -48,7 +49,7 @@ struct system *system_create(const struct recipe *recipe, struct backend *be, st
 		.ray_weight = be->ops->alloc(be, rays),
 		.ones = be->ops->alloc(be, rays),
 		.host_rays = arena_new(arena, float, rays),
-		.row = arena_new(arena, float, rig.cells),
+		.row = arena_new(arena, float, geo.cells),
 		.inside = arena_new(arena, float, voxels),
 		.host_x = arena_new(arena, float, voxels),
 		.last_x = arena_new(arena, float, voxels),
@@ -152,15 +153,15 @@ void system_load(struct system *s, const struct task *task, int coarser, int max
 
 	int factor = bin_factor(s->recipe, s->grid.pixel_mm),
 	    views = order_views(s, task->scan, max_views);
-	struct rig rig = rig_binned(&s->recipe->rig, factor);
+	struct geometry geo = geometry_binned(&s->recipe->geo, factor);
 
 	s->geometry.views = views;
 
 	double field_mm = is_cut_off(s, task->scan)
 				  ? INFINITY
-				  : poses_field_mm(&rig, task->scan->poses, task->scan->views);
+				  : poses_field_mm(&geo, task->scan->poses, task->scan->views);
 
-	s->geometry = geometry_project(&rig, s->poses, views, &s->grid, field_mm, s->maps);
+	s->geometry = geometry_project(&geo, s->poses, views, &s->grid, field_mm, s->maps);
 	s->voxels = extent_count(s->grid.size);
 	s->rays = s->geometry.sino.view_stride * views;
 	upload_rays(s, task->scan, factor);

@@ -8,7 +8,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 #define TURN (2 * M_PI)
 /* A gap up to this many usual steps is a missing view or rounding, not the end of a short scan. */
@@ -27,7 +27,7 @@ struct station {
 };
 
 struct weights {
-	struct rig rig;
+	struct geometry geo;
 	int views, count;
 	struct station *stations;
 	float *gaps;
@@ -36,34 +36,34 @@ struct weights {
 	bool full_turn;
 };
 
-static float detector_window(const struct rig *rig, double cell)
+static float detector_window(const struct geometry *geo, double cell)
 {
-	double overlap = MIN(rig->center_cell, rig->cells - 1 - rig->center_cell) + 0.5;
-	double edge = MIN(cell + 0.5, rig->cells - 0.5 - cell);
+	double overlap = MIN(geo->center_cell, geo->cells - 1 - geo->center_cell) + 0.5;
+	double edge = MIN(cell + 0.5, geo->cells - 0.5 - cell);
 
 	return edge > 0
-		       ? fmaxf(smoothstep((float)(edge / fmax(fmin(overlap, rig->cells / 8.0), 1))),
+		       ? fmaxf(smoothstep((float)(edge / fmax(fmin(overlap, geo->cells / 8.0), 1))),
 			       WINDOW_FLOOR)
 		       : 0;
 }
 
-struct weights *weights_create(const struct rig *rig, int views, double radius_mm,
+struct weights *weights_create(const struct geometry *geo, int views, double radius_mm,
 			       struct arena *arena)
 {
 	struct weights *w = arena_new(arena, struct weights, 1);
 	struct station *stations = arena_new(arena, struct station, views);
 	float *gaps = arena_new(arena, float, views),
-	      *table = arena_new(arena, float, 6 * rig->cells);
-	int n = rig->cells;
+	      *table = arena_new(arena, float, 6 * geo->cells);
+	int n = geo->cells;
 
 	if (arena->failed)
 		return NULL;
-	*w = (struct weights){ .rig = *rig,
+	*w = (struct weights){ .geo = *geo,
 			       .views = views,
 			       .stations = stations,
-			       .half_fan_rad = rig->beam == BEAM_PARALLEL
+			       .half_fan_rad = geo->beam == BEAM_PARALLEL
 						       ? 0
-						       : atan(radius_mm / rig->source_to_axis_mm),
+						       : atan(radius_mm / geo->source_to_axis_mm),
 			       .gaps = gaps,
 			       .fan_rad = table,
 			       .fan_cos = table + n,
@@ -72,11 +72,11 @@ struct weights *weights_create(const struct rig *rig, int views, double radius_m
 			       .mirror_window = table + 4 * n,
 			       .ones = table + 5 * n };
 	for (int i = 0; i < n; i++) {
-		w->fan_rad[i] = (float)rig_fan_rad(rig, i);
+		w->fan_rad[i] = (float)geometry_fan_rad(geo, i);
 		w->fan_cos[i] = cosf(w->fan_rad[i]);
 		w->fan_sin[i] = sinf(w->fan_rad[i]);
-		w->window[i] = detector_window(rig, i);
-		w->mirror_window[i] = detector_window(rig, 2 * rig->center_cell - i);
+		w->window[i] = detector_window(geo, i);
+		w->mirror_window[i] = detector_window(geo, 2 * geo->center_cell - i);
 		w->ones[i] = 1;
 	}
 	return w;
@@ -156,7 +156,7 @@ VECTORISED static void fill_view(float *restrict out, const struct weights *w, c
 {
 	const float *fan_rad = w->fan_rad, *fan_cos = w->fan_cos, *fan_sin = w->fan_sin;
 
-	for (int i = 0, n = w->rig.cells; i < n; i++) {
+	for (int i = 0, n = w->geo.cells; i < n; i++) {
 		float at = t.opposite + t.swing * fan_rad[i];
 
 		at -= at >= (float)TURN ? (float)TURN : 0;
@@ -175,8 +175,8 @@ static struct view_terms terms_of(const struct weights *w, int k, bool belt)
 			     *after = k + 1 < w->count ? s + 1 : s;
 	double end_gap = w->full_turn ? gap_after(w, w->count - 1) : w->step_rad;
 	double between = after->bearing_rad - before->bearing_rad;
-	double width =
-		(between + end_gap * ((before == s) + (after == s))) / 2 / rig_cell_mm(&w->rig);
+	double width = (between + end_gap * ((before == s) + (after == s))) / 2 /
+		       geometry_cell_mm(&w->geo);
 	double outward = between > 1e-5 ? (after->distance - before->distance) / between : 0;
 	double swing = -1 - (belt ? s->distance / opposite_distance(w, s->bearing_rad) : 1);
 	double at = s->bearing_rad - w->start_rad, c = cos(s->tilt_rad), sn = sin(s->tilt_rad);
@@ -205,8 +205,8 @@ static bool trim_for_seam(struct weights *w, float *out)
 	while (w->count > 2 && w->stations[w->count - 2].bearing_rad - w->stations[0].bearing_rad >
 				       M_PI - w->step_rad / 4) {
 		w->arc_rad -= gap_after(w, w->count - 2);
-		memset(out + (size_t)w->stations[--w->count].view * w->rig.cells, 0,
-		       w->rig.cells * sizeof(float));
+		memset(out + (size_t)w->stations[--w->count].view * w->geo.cells, 0,
+		       w->geo.cells * sizeof(float));
 	}
 	return true;
 }
@@ -221,7 +221,7 @@ static void fill_seamed_view(float *out, const struct weights *w, int k, struct 
 					  : 0,
 	       opposite_rad = remainder(t.opposite - (k ? 0 : w->arc_rad), TURN);
 
-	for (int i = 0; i < w->rig.cells; i++) {
+	for (int i = 0; i < w->geo.cells; i++) {
 		double beyond_rad = side * (opposite_rad + t.swing * w->fan_rad[i]);
 		double extra = fabs(side) * (beyond_rad / w->step_rad - 0.5) / 2;
 
@@ -232,7 +232,7 @@ static void fill_seamed_view(float *out, const struct weights *w, int k, struct 
 
 double weights_fill(struct weights *w, float *out, const struct pose *poses, const uint8_t *state)
 {
-	size_t cells = w->rig.cells;
+	size_t cells = w->geo.cells;
 	bool belt = false;
 
 	w->count = 0;
@@ -242,7 +242,7 @@ double weights_fill(struct weights *w, float *out, const struct pose *poses, con
 			continue;
 		}
 
-		double bearing = rig_bearing_rad(&w->rig, poses[view]),
+		double bearing = geometry_bearing_rad(&w->geo, poses[view]),
 		       tilt = radians(poses[view].angle_deg) - bearing;
 
 		w->stations[w->count++] =

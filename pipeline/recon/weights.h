@@ -5,14 +5,14 @@
 #define TOMOGATE_PIPELINE_RECON_WEIGHTS_H
 
 #include "pipeline/base/arena.h"
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 #include <stdint.h>
 
 struct weights;
 
 /* Objects lie within `radius_mm` of their axis. */
-struct weights *weights_create(const struct rig *rig, int views, double radius_mm,
+struct weights *weights_create(const struct geometry *geo, int views, double radius_mm,
 			       struct arena *arena);
 
 /* Fill out[view][cell]; views that are not good get zeros. Returns the arc covered, in degrees. */

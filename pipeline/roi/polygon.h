@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_PIPELINE_ROI_POLYGON_H
 #define TOMOGATE_PIPELINE_ROI_POLYGON_H
 
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 enum { MAX_CORNERS = 1024 };
 

@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_PIPELINE_ROI_REGION_H
 #define TOMOGATE_PIPELINE_ROI_REGION_H
 
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 struct region {
 	struct grid grid; /* never more voxels, nor a side half as long again, than the recipe's */

@@ -77,15 +77,15 @@ static double curve_radius_mm(const struct traces *t, const struct scan *s)
 {
 	double radius_mm = 0, level = t->sigma * (1 + CURVE_SIGMAS / sqrt(s->views));
 
-	for (int cell = 0; cell < t->rig.cells; cell++) {
+	for (int cell = 0; cell < t->geo.cells; cell++) {
 		double sum = 0;
 
 		for (int view = 0; view < s->views; view++)
-			sum += t->binned[view * t->rig.cells + cell];
+			sum += t->binned[view * t->geo.cells + cell];
 		if (sum / s->views > level * (s->rows > 1 ? 3 : 1))
-			radius_mm =
-				fmax(radius_mm,
-				     fabs(rig_ray(&t->rig, (struct pose){ 0 }, cell).offset_mm));
+			radius_mm = fmax(
+				radius_mm,
+				fabs(geometry_ray(&t->geo, (struct pose){ 0 }, cell).offset_mm));
 	}
 	return radius_mm;
 }
@@ -127,18 +127,18 @@ bool roi_is_fixed(const struct recipe *recipe)
 struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct arena *arena)
 {
 	struct roi *r = arena_new(arena, struct roi, 1);
-	int factor = recipe->rig.cells >= BINNED_CELLS ? 2 : 1;
+	int factor = recipe->geo.cells >= BINNED_CELLS ? 2 : 1;
 
 	if (!r)
 		return NULL;
 	r->recipe = recipe;
-	r->found = (struct region){ recipe->grid, 0, recipe->rig.cells };
+	r->found = (struct region){ recipe->grid, 0, recipe->geo.cells };
 	if (roi_is_fixed(recipe))
 		return r;
-	while (recipe->rig.cells / (2 * factor) >= BINNED_CELLS)
+	while (recipe->geo.cells / (2 * factor) >= BINNED_CELLS)
 		factor *= 2;
 	r->margin_mm = MARGIN_PIXELS * recipe->grid.pixel_mm +
-		       MARGIN_BINS * factor * rig_cell_mm(&recipe->rig);
+		       MARGIN_BINS * factor * geometry_cell_mm(&recipe->geo);
 	r->traces = traces_create(recipe, factor, arena);
 	r->scout = r->traces ? scout_create(r->traces, be, arena) : NULL;
 	return r->scout ? r : NULL;
@@ -148,13 +148,14 @@ struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct a
  */
 static void trim_slices(const struct roi *r, struct grid *g)
 {
-	const struct rig *rig = &r->recipe->rig;
+	const struct geometry *geo = &r->recipe->geo;
 	const struct grid *full = &r->recipe->grid;
 	double reach_mm = hypot(g->x_mm, g->y_mm) + hypot(g->size.nx, g->size.ny) * g->pixel_mm / 2;
-	double spread = rig->beam == BEAM_PARALLEL ? 0 : reach_mm / rig->source_to_axis_mm;
-	double top = (rig->center_row - r->traces->top_row + 1) * rig_cell_mm(rig) / g->pixel_mm;
+	double spread = geo->beam == BEAM_PARALLEL ? 0 : reach_mm / geo->source_to_axis_mm;
+	double top =
+		(geo->center_row - r->traces->top_row + 1) * geometry_cell_mm(geo) / g->pixel_mm;
 	double bottom =
-		(rig->center_row - r->traces->bottom_row - 1) * rig_cell_mm(rig) / g->pixel_mm;
+		(geo->center_row - r->traces->bottom_row - 1) * geometry_cell_mm(geo) / g->pixel_mm;
 	double middle = 0.5 * (full->size.nz - 1);
 	int first = (int)CLAMP(middle - top - fabs(top) * spread - 2, 0, full->size.nz - 1);
 	int last =
@@ -171,7 +172,7 @@ void roi_find(struct roi *r, const struct scan *s)
 	if (roi_is_fixed(r->recipe))
 		return;
 	traces_find(r->traces, s, 0);
-	traces_hull(t, s, rig_cell_mm(&t->rig) / 2, &r->hull);
+	traces_hull(t, s, geometry_cell_mm(&t->geo) / 2, &r->hull);
 	scout_widen(r->scout, t, s, &r->hull);
 	if (r->hull.count < 3)
 		polygon_include(&r->hull, (struct point){ 0, 0 });
@@ -188,22 +189,22 @@ void roi_find(struct roi *r, const struct scan *s)
 
 struct region roi_region(const struct roi *r, const struct pose *poses)
 {
-	const struct rig *rig = &r->recipe->rig;
+	const struct geometry *geo = &r->recipe->geo;
 	struct region out = r->found;
 	double lo = out.cell_lo, hi = out.cell_hi;
 
 	for (int view = 0; view < r->recipe->views; view += div_up(r->recipe->views, 32)) {
 		for (int i = 0; i < r->hull.count; i++) {
-			double cell = rig_cell_of(rig, poses[view], r->hull.at[i]);
+			double cell = geometry_cell_of(geo, poses[view], r->hull.at[i]);
 
 			lo = MIN(lo, cell);
 			hi = MAX(hi, cell);
 		}
 	}
 
-	double margin = 2 * r->margin_mm / rig_cell_mm(rig) + (hi - lo) / 100;
+	double margin = 2 * r->margin_mm / geometry_cell_mm(geo) + (hi - lo) / 100;
 
-	out.cell_lo = (int)CLAMP(lo - margin, 0, rig->cells - 1);
-	out.cell_hi = (int)CLAMP(hi + margin + 1, out.cell_lo + 1, rig->cells);
+	out.cell_lo = (int)CLAMP(lo - margin, 0, geo->cells - 1);
+	out.cell_hi = (int)CLAMP(hi + margin + 1, out.cell_lo + 1, geo->cells);
 	return out;
 }

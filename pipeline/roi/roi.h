@@ -3,7 +3,7 @@
 #define TOMOGATE_PIPELINE_ROI_ROI_H
 
 #include "pipeline/roi/region.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 struct roi;
 

@@ -25,21 +25,21 @@ struct scout *scout_create(const struct traces *t, struct backend *be, struct ar
 	const struct recipe *recipe = t->recipe;
 	struct scout *sc = arena_new(arena, struct scout, 1);
 
-	if (!sc || recipe->rig.rows > 1 || recipe->views < 0.4 * t->rig.cells)
+	if (!sc || recipe->geo.rows > 1 || recipe->views < 0.4 * t->geo.cells)
 		return sc;
 
 	/* Pixels about as wide as the binned cells. */
-	int coarser = (int)fmax(round(rig_cell_mm(&t->rig) / recipe->grid.pixel_mm), 1);
-	struct fbp_setup setup = { .rig = t->rig,
+	int coarser = (int)fmax(round(geometry_cell_mm(&t->geo) / recipe->grid.pixel_mm), 1);
+	struct fbp_setup setup = { .geo = t->geo,
 				   .views = recipe->views,
 				   .grid = grid_coarser(&recipe->grid, coarser),
 				   .window = taps_window_named("cosine"),
 				   .extend = true };
 
 	sc->be = be;
-	sc->whole = (struct region){ setup.grid, 0, t->rig.cells };
+	sc->whole = (struct region){ setup.grid, 0, t->geo.cells };
 	sc->fbp = fbp_create(&setup, be, arena);
-	sc->views = be->ops->alloc(be, (size_t)t->rig.cells * recipe->views);
+	sc->views = be->ops->alloc(be, (size_t)t->geo.cells * recipe->views);
 	sc->poses = arena_new(arena, struct pose, recipe->views);
 	sc->state = arena_new(arena, uint8_t, recipe->views);
 	sc->image = arena_new(arena, float, extent_count(setup.grid.size));
@@ -80,7 +80,7 @@ void scout_widen(struct scout *sc, const struct traces *t, const struct scan *s,
 
 	float level = standout_level(sc, pixels);
 	/* The outermost ring of the field is not seen well. */
-	double rim_mm = poses_field_mm(&t->rig, s->poses, s->views) - 1.5 * g->pixel_mm;
+	double rim_mm = poses_field_mm(&t->geo, s->poses, s->views) - 1.5 * g->pixel_mm;
 
 	for (int j = 0; j < g->size.ny; j++) {
 		const float *row = sc->image + (size_t)j * g->size.nx;

@@ -90,8 +90,8 @@ static void clip_to_shape(struct polygon *p, const struct fit *fit, double slack
 
 static void estimate_outline(struct support *sp, const struct scan *s)
 {
-	double cell_mm = rig_cell_mm(&sp->recipe->rig);
-	bool narrow = poses_arc_deg(&sp->recipe->rig, s->poses, s->views) < NARROW_ARC_DEG;
+	double cell_mm = geometry_cell_mm(&sp->recipe->geo);
+	bool narrow = poses_arc_deg(&sp->recipe->geo, s->poses, s->views) < NARROW_ARC_DEG;
 
 	traces_find(sp->traces, s, EDGE_SHARE);
 	traces_hull(sp->traces, s, cell_mm, &sp->outline);

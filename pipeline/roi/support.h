@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_PIPELINE_ROI_SUPPORT_H
 #define TOMOGATE_PIPELINE_ROI_SUPPORT_H
 
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 struct support;
 

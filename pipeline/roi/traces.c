@@ -14,32 +14,32 @@ enum { MIN_TRACE = 12, NOISE_SAMPLES = 2048 };
 struct traces *traces_create(const struct recipe *recipe, int factor, struct arena *arena)
 {
 	struct traces *t = arena_new(arena, struct traces, 1);
-	struct rig line = recipe->rig;
+	struct geometry line = recipe->geo;
 
 	if (!t)
 		return NULL;
 	line.rows = 1;
 	*t = (struct traces){ .recipe = recipe,
-			      .rig = rig_binned(&line, factor),
+			      .geo = geometry_binned(&line, factor),
 			      .factor = factor };
 
-	size_t count = (size_t)t->rig.cells * recipe->views;
+	size_t count = (size_t)t->geo.cells * recipe->views;
 
 	t->binned = arena_new(arena, float, count);
 	t->mask = arena_new(arena, uint8_t, count);
 	t->queue = arena_new(arena, int, count);
 	t->first = arena_new(arena, int, recipe->views);
 	t->last = arena_new(arena, int, recipe->views);
-	t->row = arena_new(arena, float, t->rig.cells);
-	t->row_peak = arena_new(arena, float, recipe->rig.rows);
-	t->samples = arena_new(arena, float, NOISE_SAMPLES + t->rig.cells);
+	t->row = arena_new(arena, float, t->geo.cells);
+	t->row_peak = arena_new(arena, float, recipe->geo.rows);
+	t->samples = arena_new(arena, float, NOISE_SAMPLES + t->geo.cells);
 	return arena->failed ? NULL : t;
 }
 
 /* Second differences see noise and little of the object. Blanked cells, exactly 0, say nothing. */
 static float measure_noise(struct traces *t, const struct scan *s)
 {
-	int count = 0, cells = t->rig.cells, stride = MAX(s->views * cells / NOISE_SAMPLES, 1);
+	int count = 0, cells = t->geo.cells, stride = MAX(s->views * cells / NOISE_SAMPLES, 1);
 
 	for (int view = 0; view < s->views && count < NOISE_SAMPLES; view += stride) {
 		scan_bin_row(t->row, scan_view(s, view) + (size_t)(view % s->rows) * s->cells,
@@ -58,9 +58,9 @@ static float measure_noise(struct traces *t, const struct scan *s)
 static void bin_panel(struct traces *t, const struct scan *s, int view, float *out)
 {
 	for (int row = 0; row < s->rows; row++) {
-		scan_bin_row(t->row, scan_view(s, view) + (size_t)row * s->cells, t->rig.cells,
+		scan_bin_row(t->row, scan_view(s, view) + (size_t)row * s->cells, t->geo.cells,
 			     t->factor);
-		for (int i = 0; i < t->rig.cells; i++) {
+		for (int i = 0; i < t->geo.cells; i++) {
 			float size = fabsf(t->row[i]);
 
 			out[i] = row == 0 || size > fabsf(out[i]) ? t->row[i] : out[i];
@@ -83,7 +83,7 @@ static void keep_trace(struct traces *t, int size, float high)
 	for (int k = 0; k < size && !strong; k++)
 		strong = fabsf(t->binned[t->queue[k]]) > high;
 	for (int k = 0; k < size && strong; k++) {
-		int view = t->queue[k] / t->rig.cells, cell = t->queue[k] - view * t->rig.cells;
+		int view = t->queue[k] / t->geo.cells, cell = t->queue[k] - view * t->geo.cells;
 
 		t->first[view] = MIN(t->first[view], cell);
 		t->last[view] = MAX(t->last[view], cell);
@@ -93,7 +93,7 @@ static void keep_trace(struct traces *t, int size, float high)
 
 void traces_find(struct traces *t, const struct scan *s, float floor_share)
 {
-	int cells = t->rig.cells, count = cells * s->views;
+	int cells = t->geo.cells, count = cells * s->views;
 	struct blobs blobs = { t->mask, { cells, s->views, 1 }, true, t->queue, 0 };
 	float extra = s->rows > 1 ? PANEL_SIGMAS : 0, peak = 0;
 
@@ -133,9 +133,9 @@ bool traces_tangent(const struct traces *t, const struct scan *s, int view, int 
 {
 	int cell = side < 0 ? t->first[view] : t->last[view];
 
-	if (t->first[view] > t->last[view] || cell == (side < 0 ? 0 : t->rig.cells - 1))
+	if (t->first[view] > t->last[view] || cell == (side < 0 ? 0 : t->geo.cells - 1))
 		return false;
-	*out = rig_ray(&t->rig, s->poses[view], cell + 0.5 * side);
+	*out = geometry_ray(&t->geo, s->poses[view], cell + 0.5 * side);
 	return true;
 }
 

@@ -3,11 +3,11 @@
 #define TOMOGATE_PIPELINE_ROI_TRACES_H
 
 #include "pipeline/roi/polygon.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 struct traces {
 	const struct recipe *recipe;
-	struct rig rig; /* of the binned sinogram: one row */
+	struct geometry geo; /* of the binned sinogram: one row */
 	int factor;
 	float *binned;	   /* [view][cell]; of a panel's column, the value farthest from 0 */
 	float sigma;	   /* the noise of one binned sample */

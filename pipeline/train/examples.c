@@ -6,7 +6,7 @@
 #include "pipeline/classify/imageops.h"
 #include "pipeline/recon/fbp.h"
 #include "pipeline/recon/taps.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 
 enum { POSTURES = 8 };
 /* Pixels outside the object are kept with this probability. */
@@ -39,11 +39,11 @@ struct examples *examples_create(const struct recipe *recipe, double noise, stru
 				 struct arena *arena)
 {
 	struct fbp_setup setup = {
-		recipe->rig, recipe->views, recipe->grid, TAPS_HILBERT, recipe->correct.truncation,
+		recipe->geo, recipe->views, recipe->grid, TAPS_HILBERT, recipe->correct.truncation,
 		NN_KNOTS,    shape_knot,    NULL
 	};
 	size_t pixels = recipe_slice_count(recipe),
-	       rays = sino_shape_of(recipe->rig.cells, 1).view_stride * recipe->views;
+	       rays = sino_shape_of(recipe->geo.cells, 1).view_stride * recipe->views;
 	struct examples *e = arena_new(arena, struct examples, 1);
 	struct view_map *maps = arena_new(arena, struct view_map, recipe->views);
 	uint8_t *state = arena_new(arena, uint8_t, recipe->views);
@@ -55,7 +55,7 @@ struct examples *examples_create(const struct recipe *recipe, double noise, stru
 				be,
 				noise,
 				fbp_create(&setup, be, arena),
-				geometry_project(&recipe->rig, recipe->poses, recipe->views,
+				geometry_project(&recipe->geo, recipe->poses, recipe->views,
 						 &recipe->grid, INFINITY, maps),
 				be->ops->alloc(be, pixels),
 				be->ops->alloc(be, rays),
@@ -70,7 +70,7 @@ struct examples *examples_create(const struct recipe *recipe, double noise, stru
 		return NULL;
 	memset(state, VIEW_GOOD, recipe->views);
 	fbp_plan(e->fbp, recipe->poses, state,
-		 &(struct region){ recipe->grid, 0, recipe->rig.cells });
+		 &(struct region){ recipe->grid, 0, recipe->geo.cells });
 	return e;
 }
 

@@ -14,7 +14,7 @@ enum { BLOCK = 256, PATIENCE = 25, MAX_TRIES = 12, SAMPLES = 4096 };
 #define HIGHEST 4.0f
 
 struct learner {
-	const struct lesson *lesson;
+	const struct training *training;
 	int count;  /* of weights */
 	float unit; /* the usual attenuation */
 	float mean[NN_KNOTS], whiten[NN_KNOTS][NN_KNOTS];
@@ -27,7 +27,7 @@ struct learner {
 /* The knots' images are nearly alike. Gram-Schmidt makes inputs of them that are independent. */
 static void fit_scales(struct learner *l)
 {
-	const struct lesson *s = l->lesson;
+	const struct training *s = l->training;
 	double covariance[NN_KNOTS][NN_KNOTS] = { { 0 } }, mean[NN_KNOTS] = { 0 },
 	       basis[NN_KNOTS][NN_KNOTS] = { { 0 } };
 	float targets[SAMPLES];
@@ -98,7 +98,7 @@ static double error_of(const struct learner *l, const float *w, const struct exa
 	double squares = 0;
 
 	for (int i = 0; i < count; i++) {
-		float off = predict(w, l->lesson->nodes, &e[i], hidden) - e[i].target;
+		float off = predict(w, l->training->nodes, &e[i], hidden) - e[i].target;
 
 		squares += off * off;
 	}
@@ -107,10 +107,10 @@ static double error_of(const struct learner *l, const float *w, const struct exa
 
 static void differentiate(struct learner *l, const struct example *e, int column)
 {
-	float hidden[MAX_HIDDEN_NODES], out = predict(l->weight, l->lesson->nodes, e, hidden),
+	float hidden[MAX_HIDDEN_NODES], out = predict(l->weight, l->training->nodes, e, hidden),
 					gain = out * (1 - out);
 
-	for (int n = 0; n < l->lesson->nodes; n++) {
+	for (int n = 0; n < l->training->nodes; n++) {
 		float inner = gain * l->weight[n * PER_NODE + OUT] * hidden[n] * (1 - hidden[n]);
 
 		for (int k = 0; k < NN_KNOTS; k++)
@@ -136,7 +136,7 @@ VECTORISED static float dot(const float *a, const float *b)
 
 static void gather_normal_equations(struct learner *l)
 {
-	const struct lesson *s = l->lesson;
+	const struct training *s = l->training;
 
 	memset(l->normal, 0, sizeof(l->normal));
 	memset(l->slope, 0, sizeof(l->slope));
@@ -168,7 +168,8 @@ static bool step(struct learner *l, double *damping, double *error)
 			continue;
 		for (int a = 0; a < l->count; a++)
 			trial[a] = l->weight[a] + (float)move[a];
-		double after = error_of(l, trial, l->lesson->training, l->lesson->training_count);
+		double after =
+			error_of(l, trial, l->training->training, l->training->training_count);
 
 		if (after < *error) {
 			memcpy(l->weight, trial, sizeof(trial));
@@ -183,7 +184,7 @@ static bool step(struct learner *l, double *damping, double *error)
 /* The whitening goes into the filters. */
 static void export_model(const struct learner *l, struct nn_model *model)
 {
-	*model = (struct nn_model){ .net = { .nodes = l->lesson->nodes,
+	*model = (struct nn_model){ .net = { .nodes = l->training->nodes,
 					     .out_bias = l->best[l->count - 1],
 					     .low = LOWEST * l->unit,
 					     .span = (HIGHEST - LOWEST) * l->unit } };
@@ -202,7 +203,7 @@ static void export_model(const struct learner *l, struct nn_model *model)
 
 static double train(struct learner *l)
 {
-	const struct lesson *s = l->lesson;
+	const struct training *s = l->training;
 	struct rng rng = rng_stream(s->seed, 0);
 	double damping = 10, best = INFINITY;
 
@@ -224,20 +225,20 @@ static double train(struct learner *l)
 	return best;
 }
 
-int learn_model(struct nn_model *model, double *validation_error, const struct lesson *lesson,
+int learn_model(struct nn_model *model, double *validation_error, const struct training *training,
 		struct error *err)
 {
 	struct learner *l = calloc(1, sizeof(*l));
 
 	if (!l)
 		return fail(err, ENOMEM, "out of memory");
-	l->lesson = lesson;
-	l->count = lesson->nodes * PER_NODE + 1;
+	l->training = training;
+	l->count = training->nodes * PER_NODE + 1;
 	fit_scales(l);
 	*validation_error = INFINITY;
 	if (l->unit > 0) {
-		rescale(l, lesson->training, lesson->training_count);
-		rescale(l, lesson->validation, lesson->validation_count);
+		rescale(l, training->training, training->training_count);
+		rescale(l, training->validation, training->validation_count);
 		*validation_error = train(l);
 		export_model(l, model);
 	}

@@ -4,7 +4,7 @@
 
 #include "pipeline/train/examples.h"
 
-struct lesson {
+struct training {
 	struct example *training, *validation; /* both are rescaled in place */
 	int training_count, validation_count;
 	int nodes, epochs;
@@ -14,7 +14,7 @@ struct lesson {
 };
 
 /* Gives the network that did best on the validation examples, and that error. */
-int learn_model(struct nn_model *model, double *validation_error, const struct lesson *lesson,
+int learn_model(struct nn_model *model, double *validation_error, const struct training *training,
 		struct error *err);
 
 #endif

@@ -2,6 +2,7 @@
 #include <sys/stat.h>
 
 #include "config/keys.h"
+#include "config/load.h"
 #include "tests/suites.h"
 
 #define DETECTOR "detector:\n  cells: 100\n  pitch_mm: 0.5\n"
@@ -34,7 +35,7 @@ START_TEST(defaults_follow_from_the_rig)
 
 	ck_assert_msg(c, "%s", err.text);
 	ck_assert_str_eq(c->line, "lane-7");
-	ck_assert_double_eq(c->recipe.rig.center_cell, 49.5);
+	ck_assert_double_eq(c->recipe.geo.center_cell, 49.5);
 	ck_assert_int_eq(c->recipe.views, 3);
 	ck_assert_int_eq(c->recipe.grid.size.nx, 100);
 	ck_assert_double_eq(c->recipe.grid.pixel_mm, 0.25);

@@ -355,7 +355,7 @@ START_TEST(drift_and_new_bad_cells_raise_alarms)
 {
 	struct plant *p = plant_open("");
 
-	p->line.detector.rig.center_cell += 1.2;
+	p->line.detector.geo.center_cell += 1.2;
 	for (int i = 0; i < CELLS; i++)
 		p->line.detector.gain[i] *= i == 20 ? 0 : 0.9f;
 	for (int i = 0; i < 5; i++) {

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "config/config.h"
+#include "config/load.h"
 #include "daemon/intake/cutter.h"
 #include "daemon/wire/socket.h"
 #include "tests/suites.h"

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "config/config.h"
+#include "config/load.h"
 #include "pipeline/io/angles.h"
 #include "pipeline/io/text.h"
 #include "tests/fuzz/fuzz.h"

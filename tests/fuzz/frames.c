@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "config/config.h"
+#include "config/load.h"
 #include "daemon/intake/cutter.h"
 #include "tests/fuzz/fuzz.h"
 

@@ -47,7 +47,7 @@ void agree_on_method(const char *backend, int index)
 	ck_assert_int_eq(labs[1]->result.findings, labs[0]->result.findings);
 	/* In DART, rounding may tip a pixel from one level to the other. */
 	if (strstr(methods[index], "dart"))
-		ck_assert_double_eq_tol(lab_likeness(labs[1]).mcc, lab_likeness(labs[0]).mcc, 0.01);
+		ck_assert_double_eq_tol(lab_metrics(labs[1]).mcc, lab_metrics(labs[0]).mcc, 0.01);
 	else
 		ck_assert_double_lt(lab_difference(labs[0], labs[1]), 2e-3);
 	lab_close(labs[0]);

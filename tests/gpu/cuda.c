@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/clock.h"
-#include "pipeline/cpu/cpu.h"
 #include "tests/gpu/agree.h"
 #include "tests/gpu/fake/fake.h"
 #include "tests/suites.h"

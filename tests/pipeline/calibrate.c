@@ -25,7 +25,7 @@ static int find_axis(struct lab *l, struct axis *axis, struct error *err)
 	const struct recipe *r = &l->config->recipe;
 
 	lab_normalize(l, l->processor.scan);
-	return axis_find(axis, l->processor.scan->data, &r->rig, r->poses, r->views, err);
+	return axis_find(axis, l->processor.scan->data, &r->geo, r->poses, r->views, err);
 }
 
 START_TEST(a_pot_gives_centre_and_direction)
@@ -34,7 +34,7 @@ START_TEST(a_pot_gives_centre_and_direction)
 	struct axis axis;
 	struct error err;
 
-	l->line.detector.rig.center_cell += rigs[_i].off_cells;
+	l->line.detector.geo.center_cell += rigs[_i].off_cells;
 	for (int view = 0; rigs[_i].direction < 0 && view < l->config->recipe.views; view++)
 		l->poses[view].angle_deg *= -1;
 	lab_scan_specimen(l, _i);
@@ -62,7 +62,7 @@ START_TEST(it_refuses_when_it_cannot_tell)
 	struct axis axis;
 	struct error err;
 
-	l->line.detector.rig.center_cell += hopeless[_i].off_cells;
+	l->line.detector.geo.center_cell += hopeless[_i].off_cells;
 	lab_scan_disc(l, 9, 4, 8, hopeless[_i].per_mm);
 	ck_assert_int_lt(find_axis(l, &axis, &err), 0);
 	assert_has(err.text, hopeless[_i].why);
@@ -80,13 +80,13 @@ START_TEST(one_material_gives_its_hardening)
 	lab_scan_specimen(l, 2);
 	for (size_t i = 0; i < recipe_scan_count(r); i++)
 		l->line.scan[i] = (sqrtf(1 + 0.4f * l->line.scan[i]) - 1) / 0.2f;
-	ck_assert_msg(!hardening_fit(&h, l->line.scan, &r->rig, r->poses, r->views,
+	ck_assert_msg(!hardening_fit(&h, l->line.scan, &r->geo, r->poses, r->views,
 				     l->processor.cpu, &err),
 		      "%s", err.text);
 	ck_assert_double_eq_tol(h.square, 0.1, 0.015);
 	phantom_add_disc(lab_phantom(l), (struct point){ 10, 5 }, 14, 0.012);
 	lab_rescan(l);
-	ck_assert_int_lt(hardening_fit(&h, l->line.scan, &r->rig, r->poses, r->views,
+	ck_assert_int_lt(hardening_fit(&h, l->line.scan, &r->geo, r->poses, r->views,
 				       l->processor.cpu, &err),
 			 0);
 	assert_has(err.text, "one material");

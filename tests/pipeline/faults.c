@@ -1,5 +1,5 @@
 /* A worn detector is corrected for, and a broken one never passes a part. */
-#include "pipeline/scan/survey.h"
+#include "pipeline/rig/drift.h"
 #include "tests/suites.h"
 #include "tests/support/lab.h"
 
@@ -24,7 +24,7 @@ FAULT(flickering, cell == 70 && view * 7 % 5 < 2 ? reading - open / 2 : reading)
 FAULT(ring, cell == 47 ? reading - 0.06f * open : cell == 72 ? reading + 0.04f * open : reading)
 FAULT(zingers, (view * 128 + cell) % 1009 == 0 ? reading + 20000 : reading)
 FAULT(not_finite, (view * 128 + cell) % 701 == 0 ? (view % 2 ? NAN : INFINITY) : reading)
-FAULT(drift, reading - open * (0.05f + 0.1f * (float)view / 180))
+FAULT(dimming, reading - open * (0.05f + 0.1f * (float)view / 180))
 FAULT(flicker, reading + open * 0.04f * sinf((float)view * 2.4f))
 
 static const struct {
@@ -39,7 +39,7 @@ static const struct {
 	{ flickering, "cells: no" },
 	{ ring, "rings: no, cells: no" },
 	{ zingers, "zingers: no" },
-	{ drift, "air: no" },
+	{ dimming, "air: no" },
 	{ flicker, "air: no" },
 };
 
@@ -228,15 +228,15 @@ START_TEST(hardening_is_undone)
 }
 END_TEST
 
-START_TEST(the_survey_sees_drift)
+START_TEST(drift_is_measured)
 {
-	struct lab *l = scan_with(drift, "version=1");
-	struct survey survey;
+	struct lab *l = scan_with(dimming, "version=1");
+	struct drift drift;
 
-	survey_scan(&survey, l->processor.scan, &l->config->recipe);
-	ck_assert_double_eq_tol(survey.air, 0.105, 0.005);
-	ck_assert_double_eq_tol(survey.center_error, 0, 0.05);
-	ck_assert_int_eq(survey.bad_total, 0);
+	drift_measure(&drift, l->processor.scan, &l->config->recipe);
+	ck_assert_double_eq_tol(drift.air, 0.105, 0.005);
+	ck_assert_double_eq_tol(drift.center_error, 0, 0.05);
+	ck_assert_int_eq(drift.bad_total, 0);
 	lab_close(l);
 }
 END_TEST
@@ -253,5 +253,5 @@ void suite_faults(TCase *tc)
 	tcase_add_loop_test(tc, a_wide_object_has_no_bright_rim, 0, 2);
 	tcase_add_test(tc, metal_is_not_smoothed_away);
 	tcase_add_test(tc, hardening_is_undone);
-	tcase_add_test(tc, the_survey_sees_drift);
+	tcase_add_test(tc, drift_is_measured);
 }

@@ -88,7 +88,7 @@ static double peak_of_a_wire(const char *settings, double center_error, double d
 {
 	struct lab *l = lab_open(plain_rig, settings, NULL, 0);
 
-	l->line.detector.rig.center_cell += center_error;
+	l->line.detector.geo.center_cell += center_error;
 	for (int view = 0; view < l->config->recipe.views; view++)
 		l->poses[view].angle_deg *= direction;
 	lab_scan_disc(l, 30, 20.4, 0.6, 0.5);

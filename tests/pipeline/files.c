@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "pipeline/io/angles.h"
+#include "pipeline/io/stack_file.h"
 #include "pipeline/io/text.h"
 #include "pipeline/io/tiff.h"
 #include "tests/suites.h"

@@ -4,13 +4,13 @@
 #include "tests/support/lab.h"
 #include "tools/profiles.h"
 
-static double mcc_of(const char *rig, const char *settings)
+static double mcc_of(const char *geo, const char *settings)
 {
-	struct lab *l = lab_open(rig, settings, "part", 1);
+	struct lab *l = lab_open(geo, settings, "part", 1);
 
 	lab_scan_specimen(l, 2);
 	ck_assert_int_ne(lab_inspect(l)->verdict, VERDICT_UNKNOWN);
-	double mcc = lab_likeness(l).mcc;
+	double mcc = lab_metrics(l).mcc;
 
 	lab_close(l);
 	return mcc;
@@ -113,7 +113,7 @@ START_TEST(bounds_and_smoothing_hold)
 
 	for (int i = 0; i < 96 * 96; i++)
 		ck_assert(rough->volume[i] >= 0 && rough->volume[i] <= 0.02f);
-	ck_assert_double_lt(lab_likeness(smooth).rmse_per_mm, lab_likeness(plain).rmse_per_mm);
+	ck_assert_double_lt(lab_metrics(smooth).rmse_per_mm, lab_metrics(plain).rmse_per_mm);
 	lab_close(rough);
 	lab_close(smooth);
 	lab_close(plain);
@@ -140,7 +140,7 @@ START_TEST(solder_balls_show_their_void)
 	double volume_mm3 = 4 * M_PI / 3 * pow(hole->a, 3),
 	       share = 100 * pow(hole->a / hole[-1].a, 3);
 
-	ck_assert_double_ge(lab_likeness(l).correlation, 0.95);
+	ck_assert_double_ge(lab_metrics(l).correlation, 0.95);
 	ck_assert_int_eq(l->result.findings, 1);
 	ck_assert_double_lt(
 		hypot(hypot(found->x_mm - hole->x, found->y_mm - hole->y), found->z_mm - hole->z),

@@ -1,7 +1,7 @@
 /* Every fast CPU kernel against plain C. */
 #include <stdio.h>
 
-#include "pipeline/cpu/cpu.h"
+#include "pipeline/backend/cpu/cpu.h"
 #include "tests/suites.h"
 #include "tools/measure/harness.h"
 

@@ -90,7 +90,7 @@ START_TEST(aroi_trims_a_volume)
 
 	ck_assert_int_lt(region->size.nx, 60);
 	ck_assert_int_lt(region->size.nz, 36);
-	ck_assert_double_gt(lab_likeness(l).correlation, 0.97);
+	ck_assert_double_gt(lab_metrics(l).correlation, 0.97);
 	lab_close(l);
 }
 END_TEST

@@ -154,8 +154,9 @@ START_TEST(neighbours_on_a_belt_leave_no_mark)
 	assert_outcome(lab_inspect(l), "ok");
 	ck_assert_double_lt(lab_difference(alone, l), 0.1);
 	for (int view = 0; view < r->views; view++)
-		for (int cell = 0; cell < r->rig.cells; cell++)
-			ck_assert(fabs(rig_ray(&r->rig, r->poses[view], cell).offset_mm) < 45 ||
+		for (int cell = 0; cell < r->geo.cells; cell++)
+			ck_assert(fabs(geometry_ray(&r->geo, r->poses[view], cell).offset_mm) <
+					  45 ||
 				  fabsf(scan_view(l->processor.scan, view)[cell]) < 0.1f);
 	lab_close(alone);
 	lab_close(l);

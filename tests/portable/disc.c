@@ -2,10 +2,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/cpu/cpu.h"
 #include "pipeline/recon/fbp.h"
-#include "pipeline/scan/scan.h"
+#include "pipeline/scan.h"
 #include "tools/sim/phantom.h"
 
 enum { VIEWS = 90, CELLS = 64 };
@@ -14,7 +14,7 @@ int main(void)
 {
 	static struct phantom disc;
 	static float scan[VIEWS * CELLS], image[CELLS * CELLS];
-	struct fbp_setup setup = { .rig = { BEAM_FAN, CELLS, 1, 2, 31.5, 0, 200, 400 },
+	struct fbp_setup setup = { .geo = { BEAM_FAN, CELLS, 1, 2, 31.5, 0, 200, 400 },
 				   .views = VIEWS,
 				   .grid = { .size = { CELLS, CELLS, 1 }, .pixel_mm = 1 } };
 	struct pose poses[VIEWS];
@@ -27,7 +27,7 @@ int main(void)
 	for (int k = 0; k < VIEWS; k++) {
 		poses[k] = (struct pose){ 4 * k, 0 };
 		state[k] = VIEW_GOOD;
-		phantom_project(&disc, &setup.rig, poses[k], 0, scan + k * CELLS);
+		phantom_project(&disc, &setup.geo, poses[k], 0, scan + k * CELLS);
 	}
 	if (cpu_backend_create(&be, cpu_best_flavour(), 2, &err))
 		return 1;

@@ -3,9 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/load.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/scan/normalize.h"
+#include "pipeline/correct/normalize.h"
 
 const char plain_rig[] = "detector: {cells: 128, pitch_mm: 1.2, signal: attenuation}\n"
 			 "geometry: {source_to_axis_mm: 400, source_to_detector_mm: 600}\n"
@@ -123,18 +124,18 @@ struct spread lab_measure(const struct lab *l, double x_mm, double y_mm, double 
 				sqrt(fabs(squares / count - sum * sum / count / count)) };
 }
 
-struct likeness lab_likeness(const struct lab *l)
+struct image_metrics lab_metrics(const struct lab *l)
 {
 	const struct grid *g = &l->config->recipe.grid;
 	struct stack image = { g->size.nz, g->size.ny, g->size.nx, l->volume, 0 }, truth = image;
-	struct likeness likeness;
+	struct image_metrics metrics;
 	struct error err;
 
 	require(!stack_allocate(&truth, &err), "%s", err.text);
 	phantom_paint(&l->line.specimen.phantom, g, truth.data);
-	require(!likeness_measure(&likeness, &image, &truth), "out of memory");
+	require(!image_metrics_measure(&metrics, &image, &truth), "out of memory");
 	stack_free(&truth);
-	return likeness;
+	return metrics;
 }
 
 double lab_difference(const struct lab *a, const struct lab *b)

@@ -2,9 +2,9 @@
 #ifndef TOMOGATE_TESTS_SUPPORT_LAB_H
 #define TOMOGATE_TESTS_SUPPORT_LAB_H
 
-#include "gpu/processor.h"
+#include "pipeline/processor.h"
 #include "tests/support/process.h"
-#include "tools/files/likeness.h"
+#include "tools/files/image_metrics.h"
 #include "tools/sim/line.h"
 
 /* A turntable of 128 cells of 0.8 mm at the axis, with a wide fan, that gives exact attenuation. */
@@ -42,7 +42,7 @@ struct spread {
 /* Over a disc of the middle slice. */
 struct spread lab_measure(const struct lab *l, double x_mm, double y_mm, double radius_mm);
 /* To the phantom. */
-struct likeness lab_likeness(const struct lab *l);
+struct image_metrics lab_metrics(const struct lab *l);
 /* The largest difference between two volumes, over the first one's peak. */
 double lab_difference(const struct lab *a, const struct lab *b);
 

@@ -9,6 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "config/load.h"
 #include "daemon/wire/request.h"
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/clock.h"

@@ -1,6 +1,7 @@
 /* The command line, as a user meets it. */
 #include <stdlib.h>
 
+#include "pipeline/io/stack_file.h"
 #include "pipeline/io/tiff.h"
 #include "tests/suites.h"
 #include "tests/support/plant.h"

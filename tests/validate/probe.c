@@ -11,8 +11,10 @@
 #include <string.h>
 
 #include "config/config.h"
+#include "config/load.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/imageops.h"
+#include "pipeline/io/stack_file.h"
 #include "pipeline/io/tiff.h"
 #include "tests/support/process.h"
 

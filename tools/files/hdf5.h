@@ -5,7 +5,7 @@
 #include <stdbool.h>
 
 #include "pipeline/io/stack.h"
-#include "pipeline/scan/flatfield.h"
+#include "pipeline/rig/flatfield.h"
 
 /* What the file lacks is empty. */
 struct recording {

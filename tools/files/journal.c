@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "config/unit.h"
-#include "daemon/journal/mark.h"
+#include "daemon/journal/seq_file.h"
 #include "tools/net/client.h"
 
 enum { ASK_MS = 500 };
@@ -51,7 +51,7 @@ int journal_query(const struct command_line *line, const struct config *c,
 	struct error err;
 	bool running;
 	/* The mark follows each commit, so it is read first. */
-	int64_t published_seq = mark_peek(path, &running);
+	int64_t published_seq = seq_file_peek(path, &running);
 
 	if (store_last(path, &last_seq, &last_ms, &err) || store_read(path, query, &err))
 		return options_complain(line, EXIT_FAILED, "cannot read the journal %s: %s%s", path,

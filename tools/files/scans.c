@@ -5,8 +5,9 @@
 #include <sys/stat.h>
 
 #include "pipeline/base/numeric.h"
+#include "pipeline/correct/normalize.h"
 #include "pipeline/io/path.h"
-#include "pipeline/scan/normalize.h"
+#include "pipeline/io/stack_file.h"
 
 static struct config *load_with(const struct scans *s, const struct pose *poses, int views,
 				struct error *err)
@@ -69,19 +70,19 @@ static void name_after(struct scans *s, const char *path)
 
 static int take_references(struct scans *s, struct error *err)
 {
-	const struct rig *rig = &s->config->recipe.rig;
+	const struct geometry *geo = &s->config->recipe.geo;
 
 	for (int kind = 0; kind < REFERENCE_KINDS; kind++) {
 		const struct stack *own = &s->recording.reference[kind];
 
 		if (!own->data)
 			continue;
-		if (stack_frames(own, rig->rows, rig->cells, err) < 0)
+		if (stack_frames(own, geo->rows, geo->cells, err) < 0)
 			return -EINVAL;
 		flatfield_clear(s->config->flatfield, kind);
 		for (int k = 0; k < own->pages; k++)
 			flatfield_add(s->config->flatfield, kind,
-				      own->data + (size_t)k * rig->rows * rig->cells);
+				      own->data + (size_t)k * geo->rows * geo->cells);
 	}
 	return 0;
 }
@@ -97,7 +98,7 @@ static int load_hdf5(struct scans *s, const char *path, struct error *err)
 		s->cursor = 0;
 		return -EINVAL;
 	}
-	int rows = c->recipe.rig.rows, row = c->stream.row;
+	int rows = c->recipe.geo.rows, row = c->stream.row;
 
 	config_destroy(c);
 	bool later = s->cursor;
@@ -148,7 +149,7 @@ int scans_next(struct scans *s, struct error *err)
 			    "%s: it has no angles of its own, and the configuration has no motion",
 			    path);
 	const struct recipe *r = &s->config->recipe;
-	int views = stack_frames(&s->recording.views, r->rig.rows, r->rig.cells, err);
+	int views = stack_frames(&s->recording.views, r->geo.rows, r->geo.cells, err);
 
 	if (views == r->views)
 		return 0;

@@ -3,7 +3,8 @@
 #define TOMOGATE_TOOLS_FILES_SCANS_H
 
 #include "config/options.h"
-#include "pipeline/scan/scan.h"
+#include "daemon/wire/frame.h"
+#include "pipeline/scan.h"
 #include "tools/files/hdf5.h"
 
 struct scans {

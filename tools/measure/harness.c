@@ -2,10 +2,10 @@
 
 #include <string.h>
 
-#include "gpu/processor.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/base/rng.h"
+#include "pipeline/processor.h"
 #include "pipeline/recon/taps.h"
 
 enum { MAX_RUNS = 20, TIME_BUDGET_MS = 300 };
@@ -15,7 +15,7 @@ struct trial {
 	struct backend *be;
 	struct arena arena;
 	struct rng rng;
-	struct rig rig;
+	struct geometry geo;
 	struct grid grid;
 	int views;
 	bool typical;
@@ -59,23 +59,24 @@ static void make_awkward(struct trial *t, bool cone, int largest)
 				 rng_uniform(r, -5, 5),
 				 0,
 				 rng_uniform(r, -1, 1) };
-	t->rig = (struct rig){ .beam = rng_chance(r, 0.2) ? BEAM_PARALLEL : BEAM_FAN,
-			       .cells = rng_int(r, 8, 2 * side),
-			       .rows = cone ? rng_int(r, 2, side) : 1,
-			       .pitch_mm = exp(rng_uniform(r, -1.2, 1.2)),
-			       .source_to_axis_mm = (side + 30) * exp(rng_uniform(r, 0.3, 3)) };
-	t->rig.source_to_detector_mm = t->rig.source_to_axis_mm;
-	t->rig.center_cell = t->rig.cells * rng_uniform(r, 0.3, 0.7);
-	t->rig.center_row = t->rig.rows * rng_uniform(r, 0.3, 0.7);
+	t->geo =
+		(struct geometry){ .beam = rng_chance(r, 0.2) ? BEAM_PARALLEL : BEAM_FAN,
+				   .cells = rng_int(r, 8, 2 * side),
+				   .rows = cone ? rng_int(r, 2, side) : 1,
+				   .pitch_mm = exp(rng_uniform(r, -1.2, 1.2)),
+				   .source_to_axis_mm = (side + 30) * exp(rng_uniform(r, 0.3, 3)) };
+	t->geo.source_to_detector_mm = t->geo.source_to_axis_mm;
+	t->geo.center_cell = t->geo.cells * rng_uniform(r, 0.3, 0.7);
+	t->geo.center_row = t->geo.rows * rng_uniform(r, 0.3, 0.7);
 }
 
 static void make_geometry(struct trial *t, bool cone, int largest)
 {
 	t->views = cone ? 32 : 336;
-	t->rig = (struct rig){
+	t->geo = (struct geometry){
 		BEAM_FAN, cone ? 128 : 384, cone ? 128 : 1, 1, cone ? 63.5 : 191.5, 63.5, 3800, 3800
 	};
-	t->grid = (struct grid){ .size = { t->rig.cells, t->rig.cells, cone ? 128 : 1 },
+	t->grid = (struct grid){ .size = { t->geo.cells, t->geo.cells, cone ? 128 : 1 },
 				 .pixel_mm = 1 };
 	if (!t->typical)
 		make_awkward(t, cone, largest);
@@ -90,7 +91,7 @@ static void make_geometry(struct trial *t, bool cone, int largest)
 								     : rng_uniform(&t->rng, 0, 360),
 					  t->typical ? 0 : rng_uniform(&t->rng, -9, 9) };
 	/* No pixel's centre is near the rim of this field, where rounding would decide. */
-	t->job.geometry = geometry_project(&t->rig, poses, t->views, &t->grid, INFINITY, maps);
+	t->job.geometry = geometry_project(&t->geo, poses, t->views, &t->grid, INFINITY, maps);
 	if (!t->typical && rng_chance(&t->rng, 0.5)) {
 		t->job.geometry.field_i = roundf(t->job.geometry.field_i);
 		t->job.geometry.field_j = roundf(t->job.geometry.field_j);
@@ -105,7 +106,7 @@ static void make_geometry(struct trial *t, bool cone, int largest)
 
 static void prepare_filter(struct trial *t)
 {
-	int cells = t->rig.cells, reach = cells + 9;
+	int cells = t->geo.cells, reach = cells + 9;
 	float *taps = arena_new(&t->arena, float, 2 * reach),
 	      *tail = arena_new(&t->arena, float, reach);
 	bool whole = t->typical || rng_chance(&t->rng, 0.5);
@@ -125,10 +126,10 @@ static void prepare_filter(struct trial *t)
 				    .out_lo = t->typical ? 0 : rng_int(&t->rng, -8, 8),
 				    .sino = t->job.geometry.sino };
 	t->filtering.ray_weight = random_buffer(t, (size_t)t->views * cells, 0.5f, false);
-	t->filtering.row_weight = random_buffer(t, (size_t)t->rig.rows * cells, 0.5f, false);
-	t->in = random_buffer(t, (size_t)t->views * t->rig.rows * cells, 0, false);
+	t->filtering.row_weight = random_buffer(t, (size_t)t->geo.rows * cells, 0.5f, false);
+	t->in = random_buffer(t, (size_t)t->views * t->geo.rows * cells, 0, false);
 	t->out = t->be->ops->alloc(t->be, t->rays);
-	t->updates = (double)t->views * t->rig.rows * cells;
+	t->updates = (double)t->views * t->geo.rows * cells;
 }
 
 static void run_filter(struct trial *t)

@@ -5,7 +5,7 @@
 
 #include <stdint.h>
 
-#include "pipeline/backend.h"
+#include "pipeline/backend/backend.h"
 
 struct harness_result {
 	double error; /* the largest difference, over the largest value */

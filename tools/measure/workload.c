@@ -3,12 +3,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gpu/processor.h"
+#include "config/load.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/correct/normalize.h"
+#include "pipeline/processor.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/recon/nn_model.h"
-#include "pipeline/scan/normalize.h"
 #include "tools/profiles.h"
 #include "tools/sim/line.h"
 

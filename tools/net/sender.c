@@ -79,10 +79,10 @@ static void keep_pace(struct sender *s)
 
 static char *header_of(struct sender *s, const struct outgoing *f, const char *type)
 {
-	const struct rig *rig = &s->config->recipe.rig;
+	const struct geometry *geo = &s->config->recipe.geo;
 	json_t *header = json_pack(
 		"{ss ss s[ii] sI s{ss so* so* so* so*}}", "htype", "array-1.0", "type", type,
-		"shape", rig->rows, rig->cells, "frame", (json_int_t)s->frame++, "ct", "kind",
+		"shape", geo->rows, geo->cells, "frame", (json_int_t)s->frame++, "ct", "kind",
 		frame_kind_names[f->kind], "object", f->object ? verdict_text(f->object) : NULL,
 		"view", f->view >= 0 ? json_integer(f->view) : NULL, "angle_deg",
 		json_real(f->pose.angle_deg), "position_mm", json_real(f->pose.position_mm));

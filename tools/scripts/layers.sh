@@ -12,9 +12,13 @@ check() {
 
 check pipeline/base 'pipeline/base'
 check pipeline 'pipeline'
-check gpu 'pipeline|gpu'
-check daemon/wire 'pipeline|daemon/wire'
-check config 'pipeline|daemon/wire|config'
-check daemon 'pipeline|gpu|config|daemon'
-check tools 'pipeline|gpu|config|daemon/wire|daemon/journal|tools'
+check gpu 'pipeline/base|pipeline/backend|gpu'
+check config 'pipeline|config'
+check daemon/wire 'pipeline|config|daemon/wire'
+check daemon 'pipeline|config|daemon'
+check tools 'pipeline|config|daemon/wire|daemon/journal|tools'
+
+# Nor may modules include each other in a circle, where x.c and x.h are one module.
+grep -rE '^#include "' --include='*.[ch]' config daemon gpu pipeline tools |
+	sed -E 's/\.[ch]:#include "/ /; s/\.h"$//' | tsort >/dev/null || status=1
 exit $status

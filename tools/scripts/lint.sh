@@ -28,12 +28,12 @@ tools/scripts/layers.sh
 tests/mutants/run.sh --list
 
 # Without cuda.h, the stand-in for libcuda cannot be parsed.
-skipped='pipeline/cpu/avx'
+skipped='pipeline/backend/cpu/avx'
 [[ $3 == *HAVE_FAKE_CUDA* ]] || skipped+='|tests/gpu/fake/libcuda'
 find "${folders[@]}" -name '*.c' | grep -Ev "$skipped" |
 	xargs -P "$(nproc)" -I {} clang-tidy --quiet {} -- "${flags[@]}"
 if [ "$(uname -m)" = x86_64 ]; then
-	clang-tidy --quiet pipeline/cpu/avx2.c -- "${flags[@]}" "${avx2[@]}"
-	clang-tidy --quiet pipeline/cpu/avx512.c -- "${flags[@]}" "${avx512[@]}"
+	clang-tidy --quiet pipeline/backend/cpu/avx2.c -- "${flags[@]}" "${avx2[@]}"
+	clang-tidy --quiet pipeline/backend/cpu/avx512.c -- "${flags[@]}" "${avx512[@]}"
 fi
 echo "lint passed"

@@ -15,7 +15,7 @@ enum { RAYS_PER_CELL = 3 };
 
 static size_t cells_of(const struct detector *d)
 {
-	return (size_t)d->rig.rows * d->rig.cells;
+	return (size_t)d->geo.rows * d->geo.cells;
 }
 
 bool detector_init(struct detector *d, const struct recipe *recipe, double dose, uint64_t seed,
@@ -24,7 +24,7 @@ bool detector_init(struct detector *d, const struct recipe *recipe, double dose,
 	size_t n = recipe_view_count(recipe);
 	struct rng maker = { 0 };
 
-	*d = (struct detector){ recipe->rig,
+	*d = (struct detector){ recipe->geo,
 				recipe->signal == SIGNAL_COUNTS,
 				dose * USUAL_PHOTONS,
 				arena_new(arena, float, n),
@@ -62,14 +62,14 @@ void detector_expose(struct detector *d, const struct placed *objects, int count
 	memset(d->sharp, 0, cells_of(d) * sizeof(float));
 	for (int ray = 0; ray < RAYS_PER_CELL; ray++)
 		for (int i = 0; i < count; i++)
-			phantom_project(objects[i].phantom, &d->rig, objects[i].pose,
+			phantom_project(objects[i].phantom, &d->geo, objects[i].pose,
 					(ray + 0.5) / RAYS_PER_CELL - 0.5, d->sharp);
 	for (size_t i = 0; i < cells_of(d); i++)
 		d->sharp[i] = d->sharp[i] == 0 ? 1 : expf(-d->sharp[i] / RAYS_PER_CELL);
 	for (size_t i = 0; i < cells_of(d); i++) {
-		int cell = (int)(i % d->rig.cells);
+		int cell = (int)(i % d->geo.cells);
 		float curve = d->sharp[i - (cell > 0)] - 2 * d->sharp[i] +
-			      d->sharp[i + (cell < d->rig.cells - 1)];
+			      d->sharp[i + (cell < d->geo.cells - 1)];
 
 		frame[i] = d->sharp[i] + (d->photons > 0 ? CROSSTALK * curve : 0);
 	}

@@ -9,7 +9,7 @@
 #include "tools/sim/phantom.h"
 
 struct detector {
-	struct rig rig;
+	struct geometry geo;
 	bool counts;	/* else it gives attenuation */
 	double photons; /* in one cell, through air; 0 gives exact line integrals */
 	float *gain, *dark, *sharp;

@@ -17,7 +17,7 @@ static const struct scene *usual_scene(const struct recipe *r)
 
 	return c == &classifier_tillers ? &scene_pot
 	       : c == &classifier_fruit ? &scene_apple
-	       : r->rig.rows > 1	? &scene_solder
+	       : r->geo.rows > 1	? &scene_solder
 					: &scene_part;
 }
 
@@ -77,12 +77,12 @@ void line_next(struct line *l, int64_t index)
 static int write_frames(const struct line *l, const char *folder, const char *name, int frames,
 			struct error *err)
 {
-	const struct rig *rig = &l->config->recipe.rig;
+	const struct geometry *geo = &l->config->recipe.geo;
 	char path[PATH_MAX];
 
 	snprintf(path, sizeof(path), "%s/%s.tif", folder, name);
-	return tiff_write(&(struct stack){ rig->rows > 1 ? frames : 1,
-					   rig->rows > 1 ? rig->rows : frames, rig->cells, l->scan,
+	return tiff_write(&(struct stack){ geo->rows > 1 ? frames : 1,
+					   geo->rows > 1 ? geo->rows : frames, geo->cells, l->scan,
 					   l->full_scale },
 			  path, err);
 }

@@ -36,7 +36,7 @@ void phantom_add_polygon(struct phantom *p, const struct point *vertices, int co
 /* A view in its own axes: x across and y along, from the axis. A ray crosses y = 0 at its `x0`,
  * with dx/dy = x0 * spread; it rises in the same way. */
 struct frame {
-	const struct rig *rig;
+	const struct geometry *geo;
 	double c, s, angle_rad, position_mm, spread, cell_mm, center;
 };
 
@@ -57,7 +57,7 @@ static double ray_x0(const struct frame *f, int cell)
 
 static double ray_z0(const struct frame *f, int row)
 {
-	return f->rig->rows > 1 ? (f->rig->center_row - row) * f->cell_mm : 0;
+	return f->geo->rows > 1 ? (f->geo->center_row - row) * f->cell_mm : 0;
 }
 
 /* The length of a ray for each mm along. */
@@ -84,8 +84,8 @@ static void project_round(const struct frame *f, const struct shape *s, float *v
 		lo = fmin(lo, cell);
 		hi = fmax(hi, cell);
 	}
-	for (int row = 0; row < f->rig->rows; row++, view += f->rig->cells) {
-		for (int cell = (int)CLAMP(lo, 0, 1e6); cell <= MIN(hi, f->rig->cells - 1);
+	for (int row = 0; row < f->geo->rows; row++, view += f->geo->cells) {
+		for (int cell = (int)CLAMP(lo, 0, 1e6); cell <= MIN(hi, f->geo->cells - 1);
 		     cell++) {
 			double x0 = ray_x0(f, cell), z0 = ray_z0(f, row), dx = x0 * f->spread;
 			double o[] = { ((x0 - at.x) * c - at.y * n) / s->a,
@@ -115,7 +115,7 @@ static void project_polygon(const struct frame *f, const struct shape *s,
 		b = into_frame(f, vertex[v].x, vertex[v].y);
 		double from = cell_through(f, a), to = cell_through(f, b),
 		       per_mm = to < from ? s->per_mm : -s->per_mm;
-		int end = (int)CLAMP(ceil(fmax(from, to)), 0, f->rig->cells);
+		int end = (int)CLAMP(ceil(fmax(from, to)), 0, f->geo->cells);
 
 		for (int cell = (int)CLAMP(ceil(fmin(from, to)), 0, end); cell < end; cell++) {
 			double x0 = ray_x0(f, cell), off_a = a.x - x0 * (1 + a.y * f->spread),
@@ -123,28 +123,28 @@ static void project_polygon(const struct frame *f, const struct shape *s,
 			double depth =
 				off_a == off_b ? a.y : a.y + (b.y - a.y) * off_a / (off_a - off_b);
 
-			for (int row = 0; row < f->rig->rows; row++)
-				view[row * f->rig->cells + cell] +=
+			for (int row = 0; row < f->geo->rows; row++)
+				view[row * f->geo->cells + cell] +=
 					(float)(per_mm * depth * stretch(f, x0, ray_z0(f, row)));
 		}
 	}
 }
 
-void phantom_project(const struct phantom *p, const struct rig *rig, struct pose at, double shift,
-		     float *view)
+void phantom_project(const struct phantom *p, const struct geometry *geo, struct pose at,
+		     double shift, float *view)
 {
-	bool parallel = rig->beam == BEAM_PARALLEL;
+	bool parallel = geo->beam == BEAM_PARALLEL;
 	double t = at.angle_deg * M_PI / 180;
-	struct frame f = { rig,
+	struct frame f = { geo,
 			   cos(t),
 			   sin(t),
 			   t,
 			   at.position_mm,
-			   parallel ? 0 : 1 / rig->source_to_axis_mm,
-			   rig->pitch_mm *
+			   parallel ? 0 : 1 / geo->source_to_axis_mm,
+			   geo->pitch_mm *
 				   (parallel ? 1
-					     : rig->source_to_axis_mm / rig->source_to_detector_mm),
-			   rig->center_cell - shift };
+					     : geo->source_to_axis_mm / geo->source_to_detector_mm),
+			   geo->center_cell - shift };
 
 	for (const struct shape *s = p->shape; s < p->shape + p->shapes; s++) {
 		if (s->kind == SHAPE_POLYGON)

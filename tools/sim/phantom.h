@@ -5,7 +5,7 @@
 #ifndef TOMOGATE_TOOLS_SIM_PHANTOM_H
 #define TOMOGATE_TOOLS_SIM_PHANTOM_H
 
-#include "pipeline/scan/geometry.h"
+#include "pipeline/rig/geometry.h"
 
 enum shape_kind { SHAPE_ELLIPSOID, SHAPE_BLUR, SHAPE_POLYGON };
 enum { MAX_SHAPES = 320, MAX_VERTICES = 2048 };
@@ -31,8 +31,8 @@ void phantom_add_polygon(struct phantom *p, const struct point *vertices, int co
 
 /* Add the line integrals of one view to view[row][cell], for rays `shift` cells off their centres.
  */
-void phantom_project(const struct phantom *p, const struct rig *rig, struct pose at, double shift,
-		     float *view);
+void phantom_project(const struct phantom *p, const struct geometry *geo, struct pose at,
+		     double shift, float *view);
 
 /* The true attenuation on a grid, each voxel averaged over several points. */
 void phantom_paint(const struct phantom *p, const struct grid *g, float *volume);

@@ -1,0 +1,170 @@
+/* The back-end table: all that a reconstruction asks of a processor.
+ *
+ * Operations may run asynchronously, in order. They return nothing: the first failure sticks in
+ * `error`, turns the later ones into no-ops and is reported by `download`. One thread at a time. */
+#ifndef TOMOGATE_PIPELINE_BACKEND_BACKEND_H
+#define TOMOGATE_PIPELINE_BACKEND_BACKEND_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "pipeline/base/error.h"
+#include "pipeline/base/extent.h"
+
+/* Floats in the back end's memory. */
+struct buffer {
+	void *handle;
+	size_t count;
+};
+
+/* Where a pixel (i, j) of the grid lands in one view:
+ * w = w0 + wx i + wy j is its depth over that of the axis, and cell = (u0 + ux i + uy j) / w. */
+struct view_map {
+	float u0, ux, uy, w0, wx, wy;
+};
+
+/* Zeros on each side of a line detector's row, so that kernels may load whole windows. */
+enum { SINO_PAD = 48 };
+
+/* Projections as the projectors hold them: sample (view, cell, row) is at
+ * origin + view * view_stride + cell * rows + row. */
+struct sino_shape {
+	int cells, rows, origin;
+	size_t view_stride;
+};
+
+static inline struct sino_shape sino_shape_of(int cells, int rows)
+{
+	int pad = rows == 1 ? SINO_PAD : 0;
+
+	return (struct sino_shape){ cells, rows, pad, (size_t)cells * rows + 2 * (size_t)pad };
+}
+
+/* A scan's geometry over a grid, and the views that one call covers.
+ *
+ * Voxel (i, j, k) of a volume is at (j * nx + i) * nz + k: a slice is an ordinary image, and the
+ * rays of one detector column meet whole runs of memory. */
+struct projection {
+	const struct view_map *maps; /* indexed by view; host memory */
+	int first_view, views;
+	struct sino_shape sino;
+	struct extent size;
+	float pixel_mm;
+	float row_mid, row0, row_step;	 /* slice k lands on row_mid + (row0 + row_step k) / w */
+	float field_i, field_j, field_r; /* backprojection leaves zeros outside this disc */
+	float max_cells_per_pixel, max_depth_slope; /* bounds on |grad cell| and |grad w| / w */
+};
+
+enum { BACKPROJECT_CHANNELS = 4 };
+
+struct backprojection {
+	struct projection geometry;
+	int weight_power; /* each sample is divided by w to this power: 0, 1 or 2 */
+	bool accumulate;  /* add to the volume instead of replacing it */
+	/* Non-zero: a multiple of BACKPROJECT_CHANNELS sinograms this far apart share the geometry,
+	 * and give as many consecutive slices. Line detectors only. */
+	size_t channel_stride;
+	int channels;
+};
+
+/* A symmetric kernel in the back end's own form. */
+struct row_filter;
+
+/* Weight, then convolve, the rows of a scan held as [view][row][cell]. */
+struct filtering {
+	const struct row_filter *filter;
+	const struct buffer *ray_weight; /* [view][cell] */
+	const struct buffer *row_weight; /* [row][cell] */
+	int first_view, views, cells;
+	int in_lo, in_hi; /* the active cells; the others count as zero */
+	int out_lo;	  /* the detector cell that becomes cell 0; may lie off the detector */
+	struct sino_shape sino; /* of the result */
+	size_t out_offset;
+};
+
+enum { MAX_HIDDEN_NODES = 8 };
+
+/* out = low + span * sigmoid(sum(weight[n] * sigmoid(node[n] + bias[n])) + out_bias) */
+struct perceptron {
+	int nodes;
+	float bias[MAX_HIDDEN_NODES], weight[MAX_HIDDEN_NODES], out_bias, low, span;
+};
+
+/* x = clamp(x + gain * scale * g) where scale > 0; the rest stays. */
+struct descent {
+	float gain, low, high;
+};
+
+struct span {
+	size_t first, count;
+};
+
+struct backend;
+
+struct backend_ops {
+	/* Set-up only. Memory is zeroed and lives until `destroy`; NULL on failure. */
+	struct buffer *(*alloc)(struct backend *be, size_t count);
+	/* Locked host memory that `stage` can copy from without the processor's help. */
+	float *(*alloc_host)(struct backend *be, size_t count);
+	/* taps[d] and tail[d], 0 <= d < reach, are the response at a distance d to one cell, and to
+	 * a row that carries on past the detector's last cell. */
+	struct row_filter *(*make_filter)(struct backend *be, const float *taps, const float *tail,
+					  int reach);
+	/* Room for projectors up to this size, and for staging `scan_count` floats. */
+	void (*reserve)(struct backend *be, struct extent largest, size_t scan_count);
+
+	void (*upload)(struct backend *be, struct buffer *dst, const float *src, size_t count);
+	/* Waits for all earlier work. Returns 0 or the sticky error. */
+	int (*download)(struct backend *be, float *dst, const struct buffer *src, size_t count);
+	/* Start copying a scan into bay 0 or 1, beside any kernels that are running. `src` is
+	 * borrowed until a download that depends on it, or `settle`, returns. */
+	void (*stage)(struct backend *be, int bay, float *src, size_t count);
+	/* The bay's contents, for operations that follow. */
+	const struct buffer *(*staged)(struct backend *be, int bay);
+	void (*settle)(struct backend *be);
+
+	void (*filter)(struct backend *be, struct buffer *sino, const struct buffer *scan,
+		       const struct filtering *job);
+	void (*backproject)(struct backend *be, struct buffer *volume, const struct buffer *sino,
+			    const struct backprojection *job);
+	/* Line integrals in mm, by Joseph's method. */
+	void (*project)(struct backend *be, struct buffer *sino, const struct buffer *volume,
+			const struct projection *job);
+
+	void (*fill)(struct backend *be, struct buffer *x, float value, size_t count);
+	/* x = numerator / x where x > floor, and 0 elsewhere. */
+	void (*invert)(struct backend *be, struct buffer *x, const struct buffer *numerator,
+		       float floor, size_t count);
+	/* r = weight * (b - r) */
+	void (*residual)(struct backend *be, struct buffer *r, const struct buffer *b,
+			 const struct buffer *weight, struct span part);
+	void (*descend)(struct backend *be, struct buffer *x, const struct buffer *g,
+			const struct buffer *scale, struct descent step, size_t count);
+	/* One step down the Huber total variation: each neighbour pulls by its difference, up to
+	 * `limit`. Voxels whose `movable` is 0 are copied. */
+	void (*smooth)(struct backend *be, struct buffer *dst, const struct buffer *src,
+		       const struct buffer *movable, struct extent size, float limit);
+	void (*activate)(struct backend *be, struct buffer *dst, const struct buffer *nodes,
+			 const struct perceptron *net, size_t count);
+
+	void (*destroy)(struct backend *be);
+};
+
+struct backend {
+	const struct backend_ops *ops;
+	const char *name; /* static: the word in `reconstruct.backend` */
+	char device[128];
+	/* It has memory of its own, so staging ahead pays. Otherwise a handle points to the floats.
+	 */
+	bool remote;
+	int error;
+	struct error why;
+};
+
+static inline void backend_destroy(struct backend *be)
+{
+	if (be)
+		be->ops->destroy(be);
+}
+
+#endif

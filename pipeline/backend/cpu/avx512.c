@@ -1,0 +1,67 @@
+/* The kernels for AVX-512: a tile's window is two registers, indexed by vpermt2ps. */
+#define LANES 16
+#include "pipeline/backend/cpu/vector.h"
+
+#define vec_floor(v) _mm512_roundscale_ps(v, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC)
+#define vec_truncate(v) ((ivec)_mm512_cvttps_epi32(v))
+#define vec_round(v) ((ivec)_mm512_cvtps_epi32(v))
+#define vec_sqrt(v) _mm512_sqrt_ps(v)
+#define vec_clamp(v, lo, hi) _mm512_min_ps(_mm512_max_ps(v, vec_set(lo)), vec_set(hi))
+#define vec_gather(from, index) _mm512_i32gather_ps((__m512i)(index), from, 4)
+#define vec_pick(lo, hi, index) _mm512_permutex2var_ps(lo, (__m512i)(index), hi)
+#define first_lanes(n) ((__mmask16)((n) >= LANES ? 0xffff : (1u << (n)) - 1))
+#define vec_load_first(from, n) _mm512_maskz_loadu_ps(first_lanes(n), from)
+#define vec_store_first(to, v, n) _mm512_mask_storeu_ps(to, first_lanes(n), v)
+
+/* Four perfect shuffles transpose a 16 x 16 block. */
+INLINED void vec_transpose(vec *block)
+{
+	const ivec low = { 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23 };
+	vec was[LANES];
+
+	UNROLLED
+	for (int round = 0; round < 4; round++) {
+		UNROLLED
+		for (int i = 0; i < LANES; i++)
+			was[i] = block[i];
+		UNROLLED
+		for (int i = 0; i < LANES; i++)
+			block[i] = vec_pick(was[i / 2], was[i / 2 + 8], low + i % 2 * 8);
+	}
+}
+
+#define TILE_WINDOW 32
+#define LARGE_TILE ((struct tile_shape){ .width = 16, .vectors = 16, .group = 16, .channels = 1 })
+#define SMALL_TILE ((struct tile_shape){ 8, 4, 2, 1, false })
+#define SHARED_TILE ((struct tile_shape){ 8, 2, 2, BACKPROJECT_CHANNELS, false })
+
+struct tile_window {
+	vec lo, hi;
+};
+
+INLINED void tile_window_load(struct tile_window *slope, struct tile_window *intercept,
+			      const float *cells)
+{
+	vec lo = vec_load(cells), hi = vec_load(cells + LANES);
+
+	*slope = (struct tile_window){ vec_load(cells + 1) - lo, vec_load(cells + LANES + 1) - hi };
+	*intercept = (struct tile_window){ lo - slope->lo * vec_iota(),
+					   hi - slope->hi * (vec_iota() + LANES) };
+}
+
+INLINED vec tile_window_at(const struct tile_window *window, ivec index)
+{
+	return vec_pick(window->lo, window->hi, index);
+}
+
+#include "pipeline/backend/cpu/backproject_tmpl.h"
+#include "pipeline/backend/cpu/project_tmpl.h"
+
+#include "pipeline/backend/cpu/basics_tmpl.h"
+#include "pipeline/backend/cpu/cone_tmpl.h"
+#include "pipeline/backend/cpu/filter_tmpl.h"
+
+const struct kernels kernels_avx512 = {
+	"avx512",	  LANES,	filter_lines, backproject,  project,
+	backproject_cone, project_cone, transpose,    multiply_add,
+};

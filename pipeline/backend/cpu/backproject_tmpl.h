@@ -1,0 +1,268 @@
+/* Backprojection without gathers, built once per vector instruction set.
+ *
+ * A tile of pixels stays in registers while the views go by. It sees only a few cells of each, so
+ * those are loaded as a window and indexed by a permute. The window is first turned into the slopes
+ * and intercepts of its line segments, which makes interpolation one multiply-add of the position.
+ *
+ * Needs: the vec operations, a `struct tile_window` of TILE_WINDOW cells, and the three tile
+ * shapes. */
+#include <string.h>
+
+#include "pipeline/backend/cpu/rays.h"
+
+/* Views whose windows stay in the second-level cache from one tile to the next. */
+enum { VIEW_CHUNK = 384, MAX_VECTORS = 16, MAX_GROUPS = 4 };
+
+/* Each view is a stream of its own, too many for the processor to foresee. */
+enum { FETCH_AHEAD = 3, LINE_FLOATS = 16 };
+
+/* Rows over which a pixel's cell is taken to move at a constant rate. */
+enum { SEGMENT_ROWS = 4 };
+
+/* A shape is used only while its series is right to this share of a cell. */
+#define MAX_SERIES_ERROR 0.01f
+/* A segment's rows share one weight while that is right to this share. */
+#define MAX_WEIGHT_ERROR 1e-3f
+
+struct tile_shape {
+	int width;   /* pixels; a vector covers LANES / width rows */
+	int vectors; /* stacked downwards */
+	int group;   /* vectors that share a window */
+	int channels;
+	bool stepped; /* the weight changes only from segment to segment */
+};
+
+/* The maps of a chunk, one array to a coefficient. */
+struct chunk {
+	_Alignas(64) float u0[VIEW_CHUNK], ux[VIEW_CHUNK], uy[VIEW_CHUNK];
+	_Alignas(64) float w0[VIEW_CHUNK], wx[VIEW_CHUNK], wy[VIEW_CHUNK];
+	int views;
+	const float *rows;
+};
+
+/* One tile in each view, as a series about its centre, so that no pixel needs a division:
+ *   near = 1 - p x - q y,  cell = u + (a x + b y) near,  weight = g0 + g1 near.
+ * Cells count from the first window; `shift` leads to the others. */
+struct aim {
+	_Alignas(64) float u[VIEW_CHUNK], a[VIEW_CHUNK], b[VIEW_CHUNK], p[VIEW_CHUNK],
+		q[VIEW_CHUNK];
+	_Alignas(64) float g0[VIEW_CHUNK], g1[VIEW_CHUNK], dweight[VIEW_CHUNK], bend[VIEW_CHUNK];
+	_Alignas(64) int window[MAX_GROUPS][VIEW_CHUNK];
+	_Alignas(64) float shift[MAX_GROUPS][VIEW_CHUNK];
+};
+
+static inline int shape_rows(struct tile_shape s, int vectors)
+{
+	return vectors * LANES / s.width;
+}
+
+INLINED void aim_tile(struct aim *aim, const struct chunk *c, struct tile_shape s, int i, int j,
+		      const struct backprojection *job)
+{
+	const float mid_y = 0.5f * (float)(shape_rows(s, s.vectors) - 1),
+		    rows = (float)shape_rows(s, 1);
+	const float x = (float)i + 0.5f * (float)(s.width - 1), y = (float)j + mid_y;
+	const float group_rows = (float)shape_rows(s, s.group),
+		    cells = (float)job->geometry.sino.cells;
+	const int power = job->weight_power;
+	const float step_rows = s.stepped ? SEGMENT_ROWS : rows;
+
+	for (int v = 0; v < c->views; v += LANES) {
+		vec ux = vec_load(c->ux + v), uy = vec_load(c->uy + v);
+		vec wx = vec_load(c->wx + v), wy = vec_load(c->wy + v);
+		vec r = 1 / (vec_load(c->w0 + v) + wx * x + wy * y);
+		vec u = (vec_load(c->u0 + v) + ux * x + uy * y) * r, b = (uy - u * wy) * r,
+		    q = wy * r;
+		vec weight = power == 2 ? r * r : power == 1 ? r : vec_set(1), first = { 0 };
+		vec per_row = weight * q * (float)-power;
+
+		UNROLLED
+		for (int g = 0; g < s.vectors / s.group; g++) {
+			float dy = ((float)g + 0.5f) * group_rows - 0.5f - mid_y;
+			vec lo = u + b * dy * (1 - q * dy) - 0.5f * (TILE_WINDOW - 1);
+
+			/* Off the detector a window holds padding only, so any index reads zero. */
+			lo = vec_floor(vec_clamp(lo, -SINO_PAD, cells));
+			if (g == 0)
+				first = lo;
+			vec_store((float *)&aim->window[g][v], (vec)vec_truncate(lo));
+			vec_store(&aim->shift[g][v], lo - first);
+		}
+		vec_store(aim->u + v, u - first);
+		vec_store(aim->a + v, (ux - u * wx) * r);
+		vec_store(aim->b + v, b);
+		vec_store(aim->p + v, wx * r);
+		vec_store(aim->q + v, q);
+		vec_store(aim->g0 + v,
+			  weight * (float)(1 - power) + per_row * ((step_rows - rows) / 2));
+		vec_store(aim->g1 + v, weight * (float)power);
+		vec_store(aim->dweight + v, per_row * step_rows);
+		vec_store(aim->bend + v, b * q * (-2 * SEGMENT_ROWS * rows));
+	}
+}
+
+INLINED void sum_tile(float *tile, const struct chunk *c, const struct aim *aim,
+		      struct tile_shape s, const struct backprojection *job)
+{
+	const int rows = shape_rows(s, 1), segment = SEGMENT_ROWS / rows;
+	const vec lane = vec_iota(), lane_row = vec_floor(lane / (float)s.width);
+	const vec x = lane - lane_row * (float)s.width - 0.5f * (float)(s.width - 1);
+	const vec y = lane_row - 0.5f * (float)(shape_rows(s, s.vectors) - 1);
+	const size_t view_stride = job->geometry.sino.view_stride;
+	const float *row = c->rows;
+	vec sum[MAX_VECTORS];
+
+	UNROLLED
+	for (int k = 0; k < s.vectors * s.channels; k++)
+		sum[k] = vec_load(tile + k * LANES);
+	for (int v = 0; v < c->views; v++, row += view_stride) {
+		vec line = aim->a[v] * x + aim->b[v] * y, near = 1 - aim->p[v] * x - aim->q[v] * y;
+		vec u = aim->u[v] + line * near, weight = aim->g0[v] + aim->g1[v] * near;
+		vec du = (aim->b[v] * near - aim->q[v] * line) * (float)rows +
+			 vec_set(aim->bend[v]) * 0.5f;
+		struct tile_window slope[BACKPROJECT_CHANNELS], intercept[BACKPROJECT_CHANNELS];
+
+		int soon = MIN(v + FETCH_AHEAD, c->views - 1);
+
+		for (int at = 0; at <= TILE_WINDOW; at += LINE_FLOATS)
+			__builtin_prefetch(c->rows + soon * view_stride + aim->window[0][soon] +
+					   at);
+		UNROLLED
+		for (int k = 0; k < s.vectors; k++) {
+			int g = k / s.group;
+			vec at = g ? u - aim->shift[g][v] : u;
+			ivec index = vec_truncate(at);
+
+			UNROLLED
+			for (int ch = 0; ch < s.channels; ch++) {
+				if (k % s.group == 0)
+					tile_window_load(&slope[ch], &intercept[ch],
+							 row + ch * job->channel_stride +
+								 aim->window[g][v]);
+				sum[ch * s.vectors + k] +=
+					weight * (tile_window_at(&slope[ch], index) * at +
+						  tile_window_at(&intercept[ch], index));
+			}
+			u += du;
+			if ((k + 1) % segment == 0)
+				du += aim->bend[v];
+			if ((k + 1) % segment == 0 || !s.stepped)
+				weight += aim->dweight[v];
+		}
+	}
+	UNROLLED
+	for (int k = 0; k < s.vectors * s.channels; k++)
+		vec_store(tile + k * LANES, sum[k]);
+}
+
+/* Copy the tile's pixels that lie in the field, from the image or back to it. */
+INLINED void move_tile(float *tile, float *image, struct extent size, const struct range *field,
+		       struct tile_shape s, int i, bool store)
+{
+	for (int ch = 0; ch < s.channels; ch++) {
+		for (int y = 0; y < shape_rows(s, s.vectors); y++, tile += s.width) {
+			int lo = MAX(field[y].lo - i, 0), hi = MIN(field[y].hi - i, s.width);
+			float *pixels =
+				image + (hi > lo ? ((size_t)ch * size.ny + y) * size.nx + i : 0);
+
+			if (hi - lo == s.width) {
+				/* With few views, a tile mostly waits for its pixels. */
+				if (!store)
+					__builtin_prefetch(pixels + 2 * LINE_FLOATS, 1);
+				memcpy(store ? pixels : tile, store ? tile : pixels,
+				       s.width * sizeof(float));
+				continue;
+			}
+			for (int x = 0; x < s.width; x++) {
+				bool inside = x >= lo && x < hi;
+
+				if (!store)
+					tile[x] = inside ? pixels[x] : 0;
+				else if (inside)
+					pixels[x] = tile[x];
+			}
+		}
+	}
+}
+
+static void chunk_load(struct chunk *c, const struct projection *p, int first, const float *sino)
+{
+	c->views = MIN(p->first_view + p->views - first, VIEW_CHUNK);
+	c->rows = sino + p->sino.origin + first * p->sino.view_stride;
+	for (int v = 0; v < div_up(c->views, LANES) * LANES; v++) {
+		const struct view_map *m = &p->maps[first + MIN(v, c->views - 1)];
+
+		c->u0[v] = m->u0, c->ux[v] = m->ux, c->uy[v] = m->uy;
+		c->w0[v] = m->w0, c->wx[v] = m->wx, c->wy[v] = m->wy;
+	}
+}
+
+INLINED void sum_band(float *image, const float *sino, const struct backprojection *job, int band,
+		      struct tile_shape s)
+{
+	const struct projection *p = &job->geometry;
+	int top = band * BAND_ROWS, rows = MIN(p->size.ny - top, BAND_ROWS);
+	struct range field[BAND_ROWS] = { 0 }, widest = { p->size.nx, 0 };
+	_Alignas(64) float tile[MAX_VECTORS * LANES];
+	struct chunk chunk;
+	struct aim aim;
+
+	for (int y = 0; y < rows; y++) {
+		field[y] = field_range(p, top + y);
+		if (field[y].hi > field[y].lo)
+			widest = (struct range){ MIN(widest.lo, field[y].lo),
+						 MAX(widest.hi, field[y].hi) };
+	}
+	for (int ch = 0; ch < s.channels && !job->accumulate; ch++)
+		memset(image + ((size_t)ch * p->size.ny + top) * p->size.nx, 0,
+		       (size_t)rows * p->size.nx * sizeof(float));
+	for (int first = p->first_view; first < p->first_view + p->views; first += VIEW_CHUNK) {
+		chunk_load(&chunk, p, first, sino);
+		for (int i = widest.lo; i < widest.hi; i += s.width) {
+			for (int y = 0; y < rows; y += shape_rows(s, s.vectors)) {
+				float *corner = image + (size_t)(top + y) * p->size.nx;
+
+				aim_tile(&aim, &chunk, s, i, top + y, job);
+				move_tile(tile, corner, p->size, field + y, s, i, false);
+				sum_tile(tile, &chunk, &aim, s, job);
+				move_tile(tile, corner, p->size, field + y, s, i, true);
+			}
+		}
+	}
+}
+
+static bool shape_fits(struct tile_shape s, const struct projection *p)
+{
+	float across = (float)(s.width - 1), down = (float)(shape_rows(s, s.group) - 1);
+	float reach = 0.5f * hypotf(across, (float)(shape_rows(s, s.vectors) - 1)),
+	      slope = p->max_depth_slope;
+	float error =
+		reach * reach * reach * slope * slope + SEGMENT_ROWS * SEGMENT_ROWS * slope / 16;
+
+	return hypotf(across, down) * p->max_cells_per_pixel < TILE_WINDOW - 1.2f &&
+	       error * p->max_cells_per_pixel < MAX_SERIES_ERROR;
+}
+
+static void backproject(float *image, const float *sino, const struct backprojection *job, int band)
+{
+	const struct projection *p = &job->geometry;
+
+	if (job->channels && shape_fits(SHARED_TILE, p)) {
+		for (int ch = 0; ch < job->channels; ch += BACKPROJECT_CHANNELS)
+			sum_band(image + ch * extent_count(p->size),
+				 sino + ch * job->channel_stride, job, band, SHARED_TILE);
+	} else if (!job->channels && shape_fits(LARGE_TILE, p)) {
+		struct tile_shape stepped = LARGE_TILE;
+
+		stepped.stepped = true;
+		if ((float)job->weight_power * p->max_depth_slope * (SEGMENT_ROWS - 1) / 2 <
+		    MAX_WEIGHT_ERROR)
+			sum_band(image, sino, job, band, stepped);
+		else
+			sum_band(image, sino, job, band, LARGE_TILE);
+	} else if (!job->channels && shape_fits(SMALL_TILE, p)) {
+		sum_band(image, sino, job, band, SMALL_TILE);
+	} else {
+		kernels_scalar.backproject(image, sino, job, band);
+	}
+}

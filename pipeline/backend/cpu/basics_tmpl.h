@@ -1,0 +1,39 @@
+/* Two small loops, built once per instruction set.
+ *
+ * Needs: LANES, vec, vec_load, vec_store, vec_transpose. */
+#include "pipeline/backend/cpu/kernels.h"
+
+static float multiply_add(float factor, int steps)
+{
+	vec sums[PEAK_SUMS];
+	float lanes[LANES];
+
+	for (int i = 0; i < PEAK_SUMS; i++)
+		sums[i] = (float)i + (vec){ 0 };
+	for (int step = 0; step < steps; step++)
+		for (int i = 0; i < PEAK_SUMS; i++)
+			sums[i] = sums[i] * factor + factor;
+	for (int i = 1; i < PEAK_SUMS; i++)
+		sums[0] += sums[i];
+	vec_store(lanes, sums[0]);
+	return lanes[0];
+}
+
+static void transpose(float *dst, int dst_stride, const float *src, int nx, int ny)
+{
+	int whole_x = nx - nx % LANES, whole_y = ny - ny % LANES;
+	vec block[LANES];
+
+	for (int j = 0; j < whole_y; j += LANES) {
+		for (int i = 0; i < whole_x; i += LANES) {
+			for (int k = 0; k < LANES; k++)
+				block[k] = vec_load(src + (size_t)(j + k) * nx + i);
+			vec_transpose(block);
+			for (int k = 0; k < LANES; k++)
+				vec_store(dst + (size_t)(i + k) * dst_stride + j, block[k]);
+		}
+	}
+	for (int j = 0; j < ny; j++)
+		for (int i = j < whole_y ? whole_x : 0; i < nx; i++)
+			dst[(size_t)i * dst_stride + j] = src[(size_t)j * nx + i];
+}

@@ -1,0 +1,16 @@
+/* The CPU back end: "scalar", "avx2" or "avx512". */
+#ifndef TOMOGATE_PIPELINE_BACKEND_CPU_CPU_H
+#define TOMOGATE_PIPELINE_BACKEND_CPU_CPU_H
+
+#include "pipeline/backend/backend.h"
+
+/* The flavours that this build has and this processor runs, slowest first; NULL past the last. */
+const char *cpu_flavour(int index);
+const char *cpu_best_flavour(void);
+/* Measure the multiply-adds a second that one core does at best, in that flavour's vectors. */
+double cpu_peak_per_s(int index);
+
+/* `threads` 0 takes the cores available. Returns 0, -ENODEV or -ENOMEM. */
+int cpu_backend_create(struct backend **out, const char *flavour, int threads, struct error *err);
+
+#endif

@@ -1,0 +1,85 @@
+#include "pipeline/correct/air.h"
+
+#include <stdbool.h>
+
+#include "pipeline/base/numeric.h"
+
+/* A margin up to SURE_AIR is air. Up to LIKELY_AIR it must also be level, which the edge of a wide
+ * object is not; beyond that both margins must be level and agree. */
+#define SURE_AIR 0.05f
+#define LIKELY_AIR 0.2f
+
+struct margin {
+	float level, tolerance;
+	bool even;
+};
+
+static float mean_of(const float *cells, int count)
+{
+	float sum = 0;
+
+	for (int i = 0; i < count; i++)
+		sum += cells[i];
+	return sum / (float)count;
+}
+
+static struct margin margin_at(const float *outer, const float *inner, int width)
+{
+	float steps = 0, level = mean_of(outer, width);
+
+	for (int i = 1; i + 1 < width; i++)
+		steps += fabsf(outer[i - 1] - 2 * outer[i] + outer[i + 1]);
+
+	/* About four standard errors of the difference between two such means. */
+	float tolerance = 0.001f + 3 * steps / (float)(width - 2) / sqrtf((float)width);
+
+	return (struct margin){ level, tolerance,
+				fabsf(level - mean_of(inner, width)) < tolerance };
+}
+
+static float lowest_window(const float *row, int cells, int width)
+{
+	float lowest = INFINITY;
+
+	for (int at = width; at + width <= cells; at += width)
+		lowest = fminf(lowest, mean_of(row + at, width));
+	return lowest;
+}
+
+static float row_air(const float *row, int cells)
+{
+	int width = CLAMP(cells / 32, 3, 24);
+
+	if (cells < 4 * width)
+		return NAN;
+
+	struct margin left = margin_at(row, row + width, width);
+	struct margin right = margin_at(row + cells - width, row + cells - 2 * width, width);
+	struct margin lower = left.level < right.level ? left : right;
+	bool agree = fabsf(left.level - right.level) < lower.tolerance;
+
+	if (lower.level < SURE_AIR)
+		return agree ? (left.level + right.level) / 2 : lower.level;
+	/* Nothing attenuates less than air. On a full belt the tops of two fruit can lie on both
+	 * margins, level and alike, and the air is between them. */
+	float lowest = lowest_window(row, cells, width);
+
+	if (lowest > lower.level - SURE_AIR - lower.tolerance) {
+		if (agree && left.even && right.even)
+			return (left.level + right.level) / 2;
+		if (lower.even && lower.level < LIKELY_AIR)
+			return lower.level;
+	}
+	return fabsf(lowest) < SURE_AIR ? lowest : NAN;
+}
+
+float air_level(const float *view, int rows, int cells, float *scratch)
+{
+	int found = 0;
+
+	for (int row = 0; row < rows; row++) {
+		scratch[found] = row_air(view + (size_t)row * cells, cells);
+		found += isfinite(scratch[found]) != 0;
+	}
+	return found ? quantile(scratch, found, 0.5) : NAN;
+}

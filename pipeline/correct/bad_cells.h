@@ -1,0 +1,23 @@
+/* Repairs within one row of attenuation. Each adds 1 to `mended` at the cells that it replaces. */
+#ifndef TOMOGATE_PIPELINE_CORRECT_BAD_CELLS_H
+#define TOMOGATE_PIPELINE_CORRECT_BAD_CELLS_H
+
+#include <stdint.h>
+
+/* Marks in place of a value: no reading; a reading of 0 from a cell that has a dark current; a
+ * reading at or below dark. */
+#define CELL_UNKNOWN 3e30f
+#define CELL_DROPPED 2e30f
+#define CELL_STARVED 1e30f
+
+/* Interpolate over marked cells. A starved run too wide to be a fault is an opaque object, and
+ * becomes `opaque`, so that it is never smoothed away. */
+void bad_cells_fill(float *row, uint16_t *replaced, int cells, float opaque);
+
+/* Replace single cells that a stray photon made far brighter than their neighbours. */
+void bad_cells_remove_zingers(float *row, uint16_t *replaced, int cells);
+
+/* Replace cells lo .. hi - 1 by the line between their neighbours. */
+void bad_cells_bridge(float *row, int cells, int lo, int hi);
+
+#endif

@@ -1,0 +1,13 @@
+/* From a raw view to attenuation, with every correction that needs only that view. */
+#ifndef TOMOGATE_PIPELINE_CORRECT_NORMALIZE_H
+#define TOMOGATE_PIPELINE_CORRECT_NORMALIZE_H
+
+#include "pipeline/rig/flatfield.h"
+#include "pipeline/scan.h"
+
+/* Normalise a view in place and set its state. The caller has put the raw values in scan_view() and
+ * the pose in `poses`. `full_scale` is the largest value of the sender's pixel type, or INFINITY.
+ */
+void normalize_view(struct scan *s, int view, struct flatfield *f, float full_scale);
+
+#endif

@@ -1,0 +1,87 @@
+#include "pipeline/recon/stopping.h"
+
+#include <string.h>
+
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
+
+struct stopping stopping_start(const struct system *s, const struct task *task)
+{
+	const struct recipe *r = s->recipe;
+
+	return (struct stopping){
+		.task = task,
+		.last_ns = clock_now_ns(),
+		.enough = r->min_iterations ? r->min_iterations
+					    : method_at(r->method)->min_iterations,
+		.limit = r->iterations ? r->iterations : method_at(r->method)->default_iterations
+	};
+}
+
+bool stopping_next(struct stopping *p, struct system *s)
+{
+	float probe;
+
+	/* A remote back end's clock is only known once it has caught up. */
+	if (s->be->ops->download(s->be, &probe, s->x, 1))
+		return false;
+
+	int64_t now_ns = clock_now_ns(), took_ns = now_ns - p->last_ns;
+
+	/* Follows a slower iteration at once, and forgets one that was merely interrupted. */
+	p->longest_ns = MAX(took_ns, (p->longest_ns + took_ns) / 2);
+	p->last_ns = now_ns;
+	if (p->done >= p->enough && p->task->hurry_ns && now_ns > p->task->hurry_ns)
+		return false;
+	if (p->done >= p->limit || p->task->stop_ns - now_ns < p->longest_ns ||
+	    (p->task->cancel && atomic_load(p->task->cancel)))
+		return false;
+	p->done++;
+	return true;
+}
+
+bool stopping_converged(const struct stopping *p, struct system *s, int stride)
+{
+	double change = 0, size = 0, allowed = s->recipe->tolerance * stride;
+
+	if (allowed <= 0 || p->done % stride || p->done == p->limit ||
+	    s->be->ops->download(s->be, s->host_x, s->x, s->voxels))
+		return false;
+	/* A prime stride samples every row and column. */
+	for (size_t i = 0; i < s->voxels; i += 7) {
+		double step = s->host_x[i] - s->last_x[i];
+
+		change += step * step;
+		size += (double)s->host_x[i] * s->host_x[i];
+		s->last_x[i] = s->host_x[i];
+	}
+	return change <= allowed * allowed * size;
+}
+
+void stopping_end(struct stopping *p)
+{
+	p->limit = p->done;
+}
+
+float stopping_progress(const struct stopping *p)
+{
+	const struct task *t = p->task;
+	int64_t end_ns = t->hurry_ns ? MIN(t->hurry_ns, t->stop_ns) : t->stop_ns;
+	/* Later iterations may be slower than those so far. */
+	int64_t affordable = (end_ns - p->last_ns) / (2 * MAX(p->longest_ns, 1)) - 1;
+
+	return (float)p->done / (float)MIN(MAX(p->done + MAX(affordable, 0), p->enough), p->limit);
+}
+
+const struct buffer *stopping_finish(const struct stopping *p, const struct system *s)
+{
+	int enough = MIN(p->enough, p->limit);
+
+	p->task->result->iterations = p->done;
+	if (p->done >= enough)
+		return s->x;
+	result_set(p->task->result, VERDICT_UNKNOWN, "deadline",
+		   "the budget allowed %d iterations, and a sound answer needs %d", p->done,
+		   enough);
+	return NULL;
+}

@@ -1,0 +1,24 @@
+/* What a finished scan says about the rig's health. */
+#ifndef TOMOGATE_PIPELINE_RIG_DRIFT_H
+#define TOMOGATE_PIPELINE_RIG_DRIFT_H
+
+#include "pipeline/scan.h"
+
+enum { MAX_DRIFT_CELLS = 12 };
+
+struct drift {
+	double air;	     /* how far the source is from the flat field, in attenuation; or NAN */
+	double center_error; /* the axis's cell less the configured one; or NAN */
+	/* Cells that had to be replaced in many views and are not in detector.bad_cells: how many,
+	 * and the first. */
+	int bad_total, bad[MAX_DRIFT_CELLS];
+};
+
+void drift_measure(struct drift *out, const struct scan *s, const struct recipe *recipe);
+
+static inline bool drift_cell_is_bad(const struct scan *s, size_t cell)
+{
+	return s->erratic[cell] || s->replaced[cell] >= 3 + s->views / 20;
+}
+
+#endif

@@ -1,0 +1,42 @@
+/* The dark and flat fields, and the gains and bad cells that follow from them. */
+#ifndef TOMOGATE_PIPELINE_RIG_FLATFIELD_H
+#define TOMOGATE_PIPELINE_RIG_FLATFIELD_H
+
+#include "pipeline/base/arena.h"
+#include "pipeline/recipe.h"
+
+enum reference_kind { REFERENCE_DARK, REFERENCE_FLAT, REFERENCE_KINDS };
+
+/* A running average of frames. */
+struct reference {
+	int frames;
+	float *mean;
+	float *scatter; /* the sum of squared deviations */
+};
+
+struct flatfield {
+	const struct recipe *recipe;
+	struct reference reference[REFERENCE_KINDS];
+	bool stale; /* a reference has changed since the fields below were derived */
+
+	bool usable;
+	uint64_t serial; /* new whenever they are derived, and never that of another field */
+	float *gain;	 /* 1 / (flat - dark) */
+	int bad_count;
+	int *bad; /* indices into a view, rising */
+	float *scratch;
+};
+
+/* Starts with no dark and no flat. NULL if the arena fails. */
+struct flatfield *flatfield_create(const struct recipe *recipe, struct arena *arena);
+
+void flatfield_clear(struct flatfield *f, int kind);
+void flatfield_add(struct flatfield *f, int kind, const float *frame);
+
+/* Take over a whole reference of the same size. */
+void flatfield_set(struct flatfield *f, int kind, const struct reference *from);
+
+/* Bring the derived fields up to date. Returns `usable`. */
+bool flatfield_refresh(struct flatfield *f);
+
+#endif

@@ -1,0 +1,80 @@
+/* One geometry for every machine: a rig, a list of poses, and a grid. docs/geometry.md draws it. */
+#ifndef TOMOGATE_PIPELINE_RIG_GEOMETRY_H
+#define TOMOGATE_PIPELINE_RIG_GEOMETRY_H
+
+#include <stdbool.h>
+
+#include "pipeline/backend/backend.h"
+
+/* From this arc on, an offset detector's long side counts towards the field. */
+#define FULL_TURN_DEG 330
+
+enum beam { BEAM_PARALLEL, BEAM_FAN, BEAM_CONE };
+
+struct geometry {
+	int beam;
+	int cells, rows;
+	double pitch_mm, center_cell, center_row;
+	double source_to_axis_mm, source_to_detector_mm;
+};
+
+/* How the object stood for one view. */
+struct pose {
+	double angle_deg, position_mm;
+};
+
+struct point {
+	double x, y;
+};
+
+/* A box of voxels, centred on (x, y, z) in the object's frame and turned about z. */
+struct grid {
+	struct extent size;
+	double pixel_mm, x_mm, y_mm, z_mm, angle_rad;
+};
+
+/* A ray in the plane: the points p with normal . p = offset. Higher cells lie on the positive side.
+ */
+struct ray_line {
+	struct point normal;
+	double offset_mm;
+};
+
+/* The width of a cell, scaled to the axis. */
+double geometry_cell_mm(const struct geometry *geo);
+
+/* The angle of a cell's ray from the central ray; 0 for parallel rays. */
+double geometry_fan_rad(const struct geometry *geo, double cell);
+
+struct ray_line geometry_ray(const struct geometry *geo, struct pose at, double cell);
+
+/* The cell that a point in the object's frame lands on. */
+double geometry_cell_of(const struct geometry *geo, struct pose at, struct point p);
+
+/* The direction from which the axis is seen: the angle, less the tilt that a belt position adds. */
+double geometry_bearing_rad(const struct geometry *geo, struct pose at);
+
+/* The same rig with cells, and a panel's rows, merged `factor` at a time; leftovers are dropped. */
+struct geometry geometry_binned(const struct geometry *geo, int factor);
+
+bool poses_equal(const struct pose *a, const struct pose *b, int views);
+bool poses_on_belt(const struct pose *poses, int views);
+
+/* The angle between the extreme bearings, and one mean step more. */
+double poses_arc_deg(const struct geometry *geo, const struct pose *poses, int views);
+
+/* The radius within which a turntable measures every line; infinite on a belt. */
+double poses_field_mm(const struct geometry *geo, const struct pose *poses, int views);
+
+struct point grid_to_mm(const struct grid *g, double i, double j);
+struct point grid_from_mm(const struct grid *g, struct point p);
+double grid_z_mm(const struct grid *g, double k);
+
+/* The same box in voxels `factor` times as large. */
+struct grid grid_coarser(const struct grid *g, int factor);
+
+/* Describe these views of the grid to a back end, filling `maps`. */
+struct projection geometry_project(const struct geometry *geo, const struct pose *poses, int views,
+				   const struct grid *g, double field_mm, struct view_map *maps);
+
+#endif

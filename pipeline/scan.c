@@ -1,0 +1,177 @@
+#include "pipeline/scan.h"
+
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+
+/* Encoder readings must cover this share of the nominal arc. */
+#define MIN_ARC_SHARE 0.8
+
+static const char *const fault_text[VIEW_STATES] = {
+	[VIEW_UNCALIBRATED] = "have no usable flat field: set detector.flat, or send flat frames "
+			      "with the source on",
+	[VIEW_DARK] = "are dark: the source is off or blocked",
+	[VIEW_WEAK] = "have under half the flat field's intensity in the air: the source is weak",
+	[VIEW_SATURATED] = "are saturated, or far brighter than the flat field",
+	[VIEW_NOT_FINITE] = "hold NaN or infinity in many cells",
+	[VIEW_NOT_COUNTS] = "look like attenuation, not counts: set detector.signal to attenuation",
+	[VIEW_NOT_ATTENUATION] = "look like counts, not attenuation: set detector.signal to counts",
+};
+
+struct scan *scan_create(const struct recipe *recipe, struct backend *be, struct arena *arena)
+{
+	struct scan *s = arena_new(arena, struct scan, 1);
+
+	if (!s)
+		return NULL;
+	*s = (struct scan){
+		.views = recipe->views,
+		.rows = recipe->geo.rows,
+		.cells = recipe->geo.cells,
+		.data = be->ops->alloc_host(be, recipe_scan_count(recipe)),
+		.poses = arena_new(arena, struct pose, recipe->views),
+		.state = arena_new(arena, uint8_t, recipe->views),
+		.air = arena_new(arena, float, recipe->views),
+		.replaced = arena_new(arena, uint16_t, recipe_view_count(recipe)),
+		.erratic = arena_new(arena, uint8_t, recipe_view_count(recipe)),
+		.offset = arena_new(arena, float, recipe_view_count(recipe)),
+		.outline = arena_new(arena, uint8_t, recipe_slice_count(recipe)),
+	};
+	if (arena->failed || !s->data)
+		return NULL;
+	scan_reset(s, recipe);
+	return s;
+}
+
+void scan_reset(struct scan *s, const struct recipe *recipe)
+{
+	memcpy(s->poses, recipe->poses, s->views * sizeof(*s->poses));
+	memset(s->state, VIEW_MISSING, s->views);
+	s->normalized = 0;
+	s->has_outline = false;
+	s->stripes = s->corrected = 0;
+	s->serial++;
+	s->normalize_ms = 0;
+	memset(s->stage_ms, 0, sizeof(s->stage_ms));
+}
+
+int scan_count_views(const struct scan *s, int state)
+{
+	int count = 0;
+
+	for (int k = 0; k < s->views; k++)
+		count += s->state[k] == state;
+	return count;
+}
+
+int scan_good_poses(const struct scan *s, struct pose *out)
+{
+	int count = 0;
+
+	for (int k = 0; k < s->views; k++)
+		if (s->state[k] == VIEW_GOOD)
+			out[count++] = s->poses[k];
+	return count;
+}
+
+int scan_min_views(const struct recipe *recipe)
+{
+	return MAX(recipe->views - (int)(recipe->views * recipe->max_missing_percent / 100), 1);
+}
+
+static int longest_gap(const struct scan *s)
+{
+	int longest = 0;
+
+	for (int k = 0, run = 0; k < s->views; k++) {
+		run = s->state[k] == VIEW_GOOD ? 0 : run + 1;
+		longest = MAX(longest, run);
+	}
+	return longest;
+}
+
+static void blame(const struct scan *s, int good, struct result *why)
+{
+	int worst = VIEW_MISSING, most = scan_count_views(s, VIEW_MISSING);
+
+	for (int state = VIEW_GOOD + 1; state < VIEW_STATES; state++) {
+		int count = scan_count_views(s, state);
+
+		if (count > most)
+			worst = state, most = count;
+	}
+	if (worst == VIEW_MISSING)
+		result_set(why, VERDICT_UNKNOWN, "incomplete",
+			   "%d of %d views are usable, and the longest gap is %d", good, s->views,
+			   longest_gap(s));
+	else
+		result_set(why, VERDICT_UNKNOWN,
+			   worst == VIEW_UNCALIBRATED ? "no-calibration" : "bad-signal",
+			   "%d of %d views %s", most, s->views, fault_text[worst]);
+}
+
+bool scan_sufficient(const struct scan *s, const struct recipe *recipe, struct pose *scratch,
+		     struct result *why)
+{
+	int good = scan_good_poses(s, scratch), spare = s->views - scan_min_views(recipe);
+
+	why->views = good;
+	/* Neighbours can stand in for scattered views, but not for a wedge. */
+	if (s->views - good > spare || longest_gap(s) > MAX(spare / 2, 2)) {
+		blame(s, good, why);
+		return false;
+	}
+
+	double arc_deg = poses_arc_deg(&recipe->geo, scratch, good);
+	double nominal_deg = poses_arc_deg(&recipe->geo, recipe->poses, recipe->views);
+
+	if (s->views > 1 && (arc_deg <= 0 || arc_deg < MIN_ARC_SHARE * MIN(nominal_deg, 180))) {
+		result_set(why, VERDICT_UNKNOWN, "incomplete",
+			   "the views span %.1f degrees, and motion gives %.1f: the object stood "
+			   "still, or the angles are not in degrees",
+			   arc_deg, nominal_deg);
+		return false;
+	}
+	return true;
+}
+
+void scan_isolate(struct scan *s, const struct recipe *recipe, int view)
+{
+	double cell_mm = geometry_cell_mm(&recipe->geo), half = recipe->carrier_mm / 2 / cell_mm;
+	double middle = recipe->geo.center_cell + s->poses[view].position_mm / cell_mm;
+	int lo = (int)CLAMP(middle - half + 1, 0, s->cells),
+	    hi = (int)CLAMP(middle + half + 1, 0, s->cells);
+
+	for (int row = 0; row < s->rows; row++) {
+		float *cells = scan_view(s, view) + (size_t)row * s->cells;
+
+		memset(cells, 0, lo * sizeof(float));
+		memset(cells + hi, 0, (s->cells - hi) * sizeof(float));
+	}
+}
+
+static inline void bin_by(float *restrict out, const float *restrict row, int out_cells, int factor)
+{
+	for (int i = 0; i < out_cells; i++) {
+		float sum = 0;
+
+		for (int k = 0; k < factor; k++)
+			sum += row[i * factor + k];
+		out[i] = sum * (1 / (float)factor);
+	}
+}
+
+VECTORISED void scan_bin_row(float *out, const float *row, int out_cells, int factor)
+{
+	/* A constant factor lets the loop vectorise. */
+	if (factor == 1)
+		memcpy(out, row, out_cells * sizeof(float));
+	else if (factor == 2)
+		bin_by(out, row, out_cells, 2);
+	else if (factor == 4)
+		bin_by(out, row, out_cells, 4);
+	else if (factor == 8)
+		bin_by(out, row, out_cells, 8);
+	else
+		bin_by(out, row, out_cells, factor);
+}

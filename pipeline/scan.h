@@ -1,0 +1,72 @@
+/* One object's views, as attenuation. */
+#ifndef TOMOGATE_PIPELINE_SCAN_H
+#define TOMOGATE_PIPELINE_SCAN_H
+
+#include "pipeline/base/arena.h"
+#include "pipeline/recipe.h"
+
+enum view_state {
+	VIEW_MISSING,
+	VIEW_GOOD,
+	VIEW_UNCALIBRATED,
+	VIEW_DARK,
+	VIEW_WEAK,
+	VIEW_SATURATED,
+	VIEW_NOT_FINITE,
+	VIEW_NOT_COUNTS,
+	VIEW_NOT_ATTENUATION,
+	VIEW_STATES
+};
+
+struct scan {
+	int views, rows, cells;
+	float *data; /* [view][row][cell], in the back end's locked memory */
+	struct pose *poses;
+	uint8_t *state;	    /* per view */
+	float *air;	    /* per view: the level that was taken off, or NAN */
+	uint16_t *replaced; /* per cell of a view: in how many views it was replaced */
+	uint8_t *outline;   /* on the grid; valid if `has_outline` */
+	bool has_outline;
+	uint64_t serial; /* changes with each object, and whenever good views are rewritten */
+	int normalized;	 /* views so far; `mended` is valid from the first */
+	double normalize_ms;
+
+	/* The inspector's: */
+	uint8_t *erratic; /* per cell of a view: it is replaced in every view */
+	float *offset;	  /* per cell of a view: what is taken off in every view */
+	int stripes;	  /* how many cells have either */
+	int corrected;	  /* the views that are free of them */
+	double stage_ms[STAGES];
+};
+
+/* NULL if the arena or the back end fails. */
+struct scan *scan_create(const struct recipe *recipe, struct backend *be, struct arena *arena);
+
+/* Forget the last object: no views, nominal poses. Its cost does not grow with the frame. */
+void scan_reset(struct scan *s, const struct recipe *recipe);
+
+static inline float *scan_view(const struct scan *s, int view)
+{
+	return s->data + (size_t)view * s->rows * s->cells;
+}
+
+int scan_count_views(const struct scan *s, int state);
+
+/* The poses of the good views, in order; returns how many. */
+int scan_good_poses(const struct scan *s, struct pose *out);
+
+/* The fewest views that can be judged. */
+int scan_min_views(const struct recipe *recipe);
+
+/* True if the views suffice. Otherwise `why` becomes `unknown`, with the cause. `scratch` holds a
+ * pose for each view. */
+bool scan_sufficient(const struct scan *s, const struct recipe *recipe, struct pose *scratch,
+		     struct result *why);
+
+/* Blank what the neighbouring carriers cast on a view. */
+void scan_isolate(struct scan *s, const struct recipe *recipe, int view);
+
+/* out[i] = the mean of `factor` cells from row[i * factor] */
+void scan_bin_row(float *out, const float *row, int out_cells, int factor);
+
+#endif
