@@ -27,7 +27,7 @@ enum {
 
 static float *make_pots(struct plant *p)
 {
-	size_t count = recipe_scan_count(&p->config->recipe);
+	size_t count = rig_scan_count(&p->config->rig);
 	float *pots = arena_new(&p->line.arena, float, POTS *count);
 
 	for (int i = 0; i < POTS; i++) {
@@ -39,9 +39,9 @@ static float *make_pots(struct plant *p)
 
 static float time_pot(struct plant *p, const float *pots, int index)
 {
-	const float *pot = pots + index % POTS * recipe_scan_count(&p->config->recipe);
+	const float *pot = pots + index % POTS * rig_scan_count(&p->config->rig);
 	const char *id = text_of("pot-%d", index);
-	int last = p->config->recipe.views - 1;
+	int last = p->config->rig.views - 1;
 
 	p->sender.rate_hz = FRAME_HZ;
 	plant_send_views(p, id, pot, 0, last);
@@ -73,7 +73,7 @@ static double sustained_pots_per_s(struct plant *p, const float *pots)
 			plant_expect(p, text_of("run-%d", i - 2), "ok");
 		if (i < TIMED_POTS)
 			plant_send(p, text_of("run-%d", i),
-				   pots + i % POTS * recipe_scan_count(&p->config->recipe));
+				   pots + i % POTS * rig_scan_count(&p->config->rig));
 	}
 	return TIMED_POTS / clock_ms_since(start_ns) * 1000;
 }
@@ -91,7 +91,7 @@ static json_t *bench_pots(const char *settings)
 	json_t *figures = summary(p, latency_ms, TIMED_POTS);
 
 	json_object_set_new(figures, "objects_per_s", json_real(rate));
-	json_object_set_new(figures, "frames_per_s", json_real(rate * p->config->recipe.views));
+	json_object_set_new(figures, "frames_per_s", json_real(rate * p->config->rig.views));
 	plant_close(p);
 	return figures;
 }
@@ -188,7 +188,7 @@ static json_t *bench_fruit(void)
 {
 	enum { LOOP = LOOP_FRUIT * FRAMES_PER_FRUIT };
 	struct plant *p = plant_create(profile_fruit, "");
-	size_t cells = recipe_view_count(&p->config->recipe);
+	size_t cells = rig_view_count(&p->config->rig);
 	float *frames = arena_new(&p->line.arena, float, LOOP *cells), latency_ms[TIMED_FRUIT];
 	struct conveyor belt;
 	struct error err;

@@ -1,10 +1,11 @@
-/* A lane's configuration, resolved from YAML files and --set into a typed struct. */
+/* A lane's configuration, resolved from YAML files and --set into a typed struct. Nothing in it
+ * changes while the lane runs. */
 #ifndef TOMOGATE_CONFIG_CONFIG_H
 #define TOMOGATE_CONFIG_CONFIG_H
 
 #include "config/stream.h"
+#include "pipeline/base/arena.h"
 #include "pipeline/recipe.h"
-#include "pipeline/rig/flatfield.h"
 
 enum { CONFIG_VERSION = 1 };
 
@@ -13,11 +14,14 @@ enum frames_type { FRAMES_SUB, FRAMES_PULL };
 /* Text that is not set is NULL. docs/configuration.md explains each field under its key. */
 struct config {
 	struct arena arena;
-	struct recipe recipe;
+	struct rig rig;
+	struct recipe recipe; /* the top level's, or the one that the source has picked */
+	int recipe_count;
+	struct recipe *recipes; /* the top level's first */
 	int version;
 	const char *line;
 
-	const char *dark, *flat, *angles, *support, *model;
+	const char *dark, *flat, *angles;
 	struct pose start, step;
 	bool reverse;
 	struct {
@@ -58,8 +62,7 @@ struct config {
 		double silence_s, drift_percent, center_cells;
 	} alarms;
 
-	struct flatfield *flatfield; /* from `dark` and `flat`; the stream may change it */
-	struct error warning;	     /* legal but doubtful; empty if nothing is */
+	struct error warning; /* legal but doubtful; empty if nothing is */
 };
 
 enum { MAX_CONFIG_FILES = 8, MAX_CONFIG_SETS = 128 };
@@ -68,10 +71,11 @@ enum { MAX_CONFIG_FILES = 8, MAX_CONFIG_SETS = 128 };
 struct config_source {
 	int files, sets;
 	const char *file[MAX_CONFIG_FILES], *set[MAX_CONFIG_SETS];
-	const char *text; /* YAML that comes before the files, or NULL */
-	bool keys_only;	  /* for a client: check each key, but need no rig and open no other file */
-	bool skip_model;  /* for training, where the model is still to be made */
-	int views;	  /* with `poses`: use these in place of `motion` */
+	const char *text;   /* YAML that comes before the files, or NULL */
+	const char *recipe; /* the name of the one to pick, or NULL */
+	bool keys_only;	 /* for a client: check each key, but need no rig and open no other file */
+	bool skip_model; /* for training, where the model is still to be made */
+	int views;	 /* with `poses`: use these in place of `motion` */
 	const struct pose *poses;
 };
 

@@ -1,5 +1,7 @@
 #include "config/keys.h"
 
+#include <assert.h>
+#include <pthread.h>
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
@@ -32,49 +34,43 @@ CHOICES(backend_name, "auto", "scalar", "avx2", "avx512", "cuda", "opencl")
 #define PATH(name, field) { name, KEY_PATH, AT(field), NULL, 0, 0, NULL }
 #define NUMBERS(name, field, min, max) { name, KEY_NUMBERS, AT(field), NULL, min, max, NULL }
 #define WORDS(name, field) { name, KEY_WORDS, AT(field), NULL, 0, 0, NULL }
-#define RULE(name, kind, smallest, fewest) \
-	REAL("classify.rules." name ".min_area_mm2", recipe.rules[kind].min_area_mm2, smallest, 0, 1e9), \
-	REAL("classify.rules." name ".min_count", recipe.rules[kind].min_count, fewest, 0, 1e9), \
-	REAL("classify.rules." name ".max_count", recipe.rules[kind].max_count, NULL, 0, INFINITY), \
-	REAL("classify.rules." name ".max_area_mm2", recipe.rules[kind].max_area_mm2, ".inf", 0, INFINITY), \
-	REAL("classify.rules." name ".max_percent", recipe.rules[kind].max_percent, ".inf", 0, INFINITY)
-
-static const struct key keys[] = {
+/* The classifiers' own keys follow classify.kind. */
+static const struct key fixed_keys[] = {
 	INT("version", version, "1", 1, CONFIG_VERSION),
 	TEXT("line", line, NULL),
 
-	INT("detector.cells", recipe.geo.cells, NULL, 8, 16384),
-	INT("detector.rows", recipe.geo.rows, "1", 1, 8192),
-	REAL("detector.pitch_mm", recipe.geo.pitch_mm, NULL, 1e-6, 1e3),
-	REAL("detector.center_cell", recipe.geo.center_cell, NULL, 0, 16384),
-	REAL("detector.center_row", recipe.geo.center_row, NULL, -8192, 16384),
-	CHOICE("detector.signal", recipe.signal, "counts", signal_name),
+	INT("detector.cells", rig.geo.cells, NULL, 8, 16384),
+	INT("detector.rows", rig.geo.rows, "1", 1, 8192),
+	REAL("detector.pitch_mm", rig.geo.pitch_mm, NULL, 1e-6, 1e3),
+	REAL("detector.center_cell", rig.geo.center_cell, NULL, 0, 16384),
+	REAL("detector.center_row", rig.geo.center_row, NULL, -8192, 16384),
+	CHOICE("detector.signal", rig.signal, "counts", signal_name),
 	PATH("detector.dark", dark),
 	PATH("detector.flat", flat),
-	REAL("detector.saturation", recipe.saturation, "0", 0, 1e30),
-	NUMBERS("detector.beam_hardening", recipe.hardening, -100, 100),
-	NUMBERS("detector.bad_cells", recipe.bad_cells, 0, 1 << 27),
+	REAL("detector.saturation", rig.saturation, "0", 0, 1e30),
+	NUMBERS("detector.beam_hardening", rig.hardening, -100, 100),
+	NUMBERS("detector.bad_cells", rig.bad_cells, 0, 1 << 27),
 
-	BOOL("corrections.cells", recipe.correct.cells, "true"),
-	BOOL("corrections.air", recipe.correct.air, "true"),
-	BOOL("corrections.zingers", recipe.correct.zingers, "true"),
-	BOOL("corrections.rings", recipe.correct.rings, "true"),
-	BOOL("corrections.truncation", recipe.correct.truncation, "true"),
+	BOOL("corrections.cells", rig.correct.cells, "true"),
+	BOOL("corrections.air", rig.correct.air, "true"),
+	BOOL("corrections.zingers", rig.correct.zingers, "true"),
+	BOOL("corrections.rings", rig.correct.rings, "true"),
+	BOOL("corrections.truncation", rig.correct.truncation, "true"),
 
-	CHOICE("geometry.beam", recipe.geo.beam, "fan", beam_name),
-	REAL("geometry.source_to_axis_mm", recipe.geo.source_to_axis_mm, NULL, 1e-3, 1e9),
-	REAL("geometry.source_to_detector_mm", recipe.geo.source_to_detector_mm, NULL, 1e-3, 1e9),
+	CHOICE("geometry.beam", rig.geo.beam, "fan", beam_name),
+	REAL("geometry.source_to_axis_mm", rig.geo.source_to_axis_mm, NULL, 1e-3, 1e9),
+	REAL("geometry.source_to_detector_mm", rig.geo.source_to_detector_mm, NULL, 1e-3, 1e9),
 
-	INT("motion.views", recipe.views, NULL, 1, 32768),
+	INT("motion.views", rig.views, NULL, 1, 32768),
 	REAL("motion.start_deg", start.angle_deg, "0", -1e6, 1e6),
 	REAL("motion.step_deg", step.angle_deg, "0", -360, 360),
 	REAL("motion.start_mm", start.position_mm, "0", -1e6, 1e6),
 	REAL("motion.step_mm", step.position_mm, "0", -1e4, 1e4),
 	PATH("motion.angles", angles),
 	BOOL("motion.reverse", reverse, "false"),
-	REAL("motion.max_missing_percent", recipe.max_missing_percent, "10", 0, 50),
+	REAL("motion.max_missing_percent", rig.max_missing_percent, "10", 0, 50),
 
-	REAL("belt.carrier_mm", recipe.carrier_mm, "0", 0, 1e5),
+	REAL("belt.carrier_mm", rig.carrier_mm, "0", 0, 1e5),
 	REAL("belt.turn_deg_per_mm", belt.turn_deg_per_mm, NULL, -360, 360),
 	REAL("belt.offset_mm", belt.offset_mm, "0", -1e12, 1e12),
 	REAL("belt.wrap_mm", belt.wrap_mm, "0", 0, 1e12),
@@ -97,31 +93,13 @@ static const struct key keys[] = {
 	REAL("reconstruct.min_per_mm", recipe.min_per_mm, "0", -INFINITY, 1e3),
 	REAL("reconstruct.max_per_mm", recipe.max_per_mm, ".inf", 0, INFINITY),
 	NUMBERS("reconstruct.levels", recipe.levels, 0, 1e3),
-	PATH("reconstruct.support", support),
-	PATH("reconstruct.model", model),
+	PATH("reconstruct.support", recipe.support_file),
+	PATH("reconstruct.model", recipe.model_file),
 	{ "reconstruct.backend", KEY_TEXT, AT(backend), "auto", 0, 0, backend_name },
 	INT("reconstruct.threads", threads, NULL, 1, 256),
 	REAL("reconstruct.gpu_timeout_ms", gpu_timeout_ms, NULL, 1, 1e7),
 
 	CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
-	REAL("classify.tillers.min_diameter_mm", recipe.tillers.min_diameter_mm, "1.1", 0.01, 1e3),
-	REAL("classify.tillers.max_diameter_mm", recipe.tillers.max_diameter_mm, "12", 0.01, 1e3),
-	REAL("classify.tillers.min_contrast_per_mm", recipe.tillers.min_contrast_per_mm, "0.002", 0, 1e3),
-	REAL("classify.fruit.min_fruit_mm2", recipe.fruit.min_fruit_mm2, "300", 0, 1e9),
-	REAL("classify.fruit.core_percent", recipe.fruit.core_percent, "36", 0, 90),
-	REAL("classify.fruit.dent_depth_mm", recipe.fruit.dent_depth_mm, "5", 0, 1e3),
-	REAL("classify.fruit.browning_percent", recipe.fruit.browning_percent, "4.5", 0.1, 100),
-	REAL("classify.fruit.watercore_percent", recipe.fruit.watercore_percent, "4.5", 0.1, 1e3),
-	REAL("classify.fruit.cavity_percent", recipe.fruit.cavity_percent, "35", 0.1, 100),
-	REAL("classify.fruit.foreign_percent", recipe.fruit.foreign_percent, "45", 0.1, 1e4),
-	RULE("tiller", FINDING_TILLER, "0", "1"),
-	RULE("browning", FINDING_BROWNING, "20", "0"),
-	RULE("cavity", FINDING_CAVITY, "2", "0"),
-	RULE("watercore", FINDING_WATERCORE, "20", "0"),
-	RULE("foreign", FINDING_FOREIGN, "0", "0"),
-	RULE("dent", FINDING_DENT, "10", "0"),
-	RULE("void", FINDING_VOID, "0", "0"),
-	REAL("classify.rules.void.min_volume_mm3", recipe.rules[FINDING_VOID].min_volume_mm3, "0", 0, 1e12),
 
 	REAL("verdict.budget_ms", budget_ms, "200", 2, 3.6e6),
 	REAL("verdict.idle_ms", idle_ms, NULL, 1, 3.6e6),
@@ -148,6 +126,8 @@ static const struct key keys[] = {
 	TEXT("stream.kind", stream.kind, "ct.kind"),
 	TEXT("stream.angle", stream.angle, "ct.angle_deg"),
 	TEXT("stream.position", stream.position, "ct.position_mm"),
+	TEXT("stream.recipe", stream.recipe, "ct.recipe"),
+	TEXT("stream.lot", stream.lot, "ct.lot"),
 	WORDS("stream.kinds", stream.kinds),
 	INT("stream.cut_every", stream.cut_every, "0", 0, 1e9),
 	REAL("stream.first_frame", stream.first_frame, NULL, 0, 1e14),
@@ -172,14 +152,74 @@ static const struct key keys[] = {
 };
 /* clang-format on */
 
+static struct key keys[MAX_KEYS];
+static int key_count;
+
+static void add_real(const char *section, const char *leaf, size_t offset, const char *fallback,
+		     double min, double max)
+{
+	static char names[MAX_KEYS][64];
+
+	assert(key_count < MAX_KEYS);
+	snprintf(names[key_count], sizeof(names[0]), "classify.%s.%s", section, leaf);
+	keys[key_count] =
+		(struct key){ names[key_count], KEY_REAL, offset, fallback, min, max, NULL };
+	key_count++;
+}
+
+static void add_rule(const struct finding_kind *kind, size_t at)
+{
+	char section[40];
+
+	snprintf(section, sizeof(section), "rules.%s", kind->name);
+	add_real(section, "min_area_mm2", at + offsetof(struct rule, min_area_mm2),
+		 kind->min_area_mm2, 0, 1e9);
+	add_real(section, "min_volume_mm3", at + offsetof(struct rule, min_volume_mm3), "0", 0,
+		 1e12);
+	add_real(section, "min_count", at + offsetof(struct rule, min_count), kind->min_count, 0,
+		 1e9);
+	add_real(section, "max_count", at + offsetof(struct rule, max_count), NULL, 0, INFINITY);
+	add_real(section, "max_area_mm2", at + offsetof(struct rule, max_area_mm2), ".inf", 0,
+		 INFINITY);
+	add_real(section, "max_percent", at + offsetof(struct rule, max_percent), ".inf", 0,
+		 INFINITY);
+}
+
+static void add_classifiers(void)
+{
+	for (int i = 0; classifier_at(i / MAX_SETTINGS); i++) {
+		const struct classifier *c = classifier_at(i / MAX_SETTINGS);
+		const struct setting *s = &c->settings[i % MAX_SETTINGS];
+
+		if (s->name)
+			add_real(c->name, s->name, AT(recipe.settings) + i * sizeof(double),
+				 s->fallback, s->min, s->max);
+	}
+	for (int i = 0; classifier_kind_at(i); i++)
+		add_rule(classifier_kind_at(i), AT(recipe.rules) + i * sizeof(struct rule));
+}
+
+static void list_keys(void)
+{
+	for (int i = 0; i < COUNT_OF(fixed_keys); i++) {
+		assert(key_count < MAX_KEYS);
+		keys[key_count++] = fixed_keys[i];
+		if (fixed_keys[i].offset == AT(recipe.classifier))
+			add_classifiers();
+	}
+}
+
 const struct key *key_at(int index)
 {
-	return index < COUNT_OF(keys) ? &keys[index] : NULL;
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	pthread_once(&once, list_keys);
+	return index < key_count ? &keys[index] : NULL;
 }
 
 const struct key *key_named(const char *name)
 {
-	for (int i = 0; i < COUNT_OF(keys); i++)
+	for (int i = 0; key_at(i); i++)
 		if (!strcmp(keys[i].name, name))
 			return &keys[i];
 	return NULL;
@@ -189,10 +229,15 @@ bool key_is_section(const char *name)
 {
 	size_t length = strlen(name);
 
-	for (int i = 0; i < COUNT_OF(keys); i++)
+	for (int i = 0; key_at(i); i++)
 		if (!strncmp(keys[i].name, name, length) && keys[i].name[length] == '.')
 			return true;
 	return false;
+}
+
+bool key_is_of_recipe(const struct key *key)
+{
+	return key->offset >= AT(recipe) && key->offset < AT(recipe) + sizeof(struct recipe);
 }
 
 /* Levenshtein's, to the first `length` letters of `b`. */
@@ -222,7 +267,7 @@ void key_nearest(const char *name, char *out, size_t size)
 	const char *leaf = strrchr(name, '.') ? strrchr(name, '.') + 1 : name;
 	int best = 1 << 30;
 
-	for (const struct key *k = keys; k < keys + COUNT_OF(keys); k++) {
+	for (const struct key *k = key_at(0); k < keys + key_count; k++) {
 		for (int end = 1, start = 0; k->name[end - 1]; end++) {
 			if (k->name[end] && k->name[end] != '.')
 				continue;

@@ -6,6 +6,8 @@
 
 #include "config/config.h"
 
+enum { MAX_KEYS = 384 };
+
 enum key_type {
 	KEY_INT,
 	KEY_REAL,
@@ -22,7 +24,7 @@ struct key {
 	const char *name;
 	int type;
 	size_t offset;	      /* in struct config */
-	const char *fallback; /* as it would be written; NULL leaves 0, NAN or NULL for resolve.c */
+	const char *fallback; /* as it would be written; NULL leaves 0, NAN or NULL to be derived */
 	double min, max;
 	const char *(*choice)(int index);
 };
@@ -40,6 +42,9 @@ const struct key *key_named(const char *name);
 void key_nearest(const char *name, char *out, size_t size);
 /* True if keys lie below this name. */
 bool key_is_section(const char *name);
+
+/* True if each recipe has its own. */
+bool key_is_of_recipe(const struct key *key);
 
 void key_reset(const struct key *key, struct config *c);
 /* Check a value and store it. Relative paths start at `folder`. */

@@ -47,6 +47,15 @@ static void name_after_file(struct config *c, const char *path)
 	c->line = stem;
 }
 
+static int resolve(struct loader *l)
+{
+	int status = loader_resolve_service(l);
+
+	if (!status && !l->source->keys_only && !(status = loader_resolve_rig(l)))
+		status = loader_resolve_limits(l);
+	return status ? status : overlay_resolve_all(l);
+}
+
 static int load(struct loader *l)
 {
 	const struct config_source *source = l->source;
@@ -63,7 +72,7 @@ static int load(struct loader *l)
 	if (!l->config->line)
 		name_after_file(l->config, source->files ? source->file[0] : "lane");
 	if (!status && !l->config->arena.failed)
-		status = loader_resolve(l);
+		status = resolve(l);
 	return !status && l->config->arena.failed ? fail(l->err, ENOMEM, "out of memory") : status;
 }
 

@@ -9,6 +9,12 @@ int loader_blame(struct loader *l, const char *key)
 {
 	const struct origin *o = origin_of(l, key);
 
+	char full[256];
+
+	if (l->recipe) {
+		snprintf(full, sizeof(full), "recipes.%s.%s", l->recipe, key);
+		key = full;
+	}
 	if (o->line)
 		error_prefix(l->err, "%s:%d: %s", o->file, o->line, key);
 	else if (o->file || l->source->files)

@@ -4,7 +4,9 @@
 
 #include "config/loader.h"
 
-enum { MAX_NAME = 96, MAX_LIST = 4096 };
+enum { MAX_NAME = 192, MAX_LIST = 4096 };
+
+#define RECIPES "recipes."
 
 struct reader {
 	struct loader *loader;
@@ -70,11 +72,19 @@ static int read_value(struct reader *r, struct value *value, const char *name)
 	return status;
 }
 
-static int read_key(struct reader *r, const struct key *key, size_t line)
+/* With an overlay, the value is kept there. */
+static int read_key(struct reader *r, const struct key *key, struct overlay *overlay, size_t line)
 {
 	struct loader *l = r->loader;
-	struct origin *origin = &l->origin[key - key_at(0)];
+	ptrdiff_t index = key - key_at(0);
+	struct origin *origin = overlay ? &overlay->origin[index] : &l->origin[index];
 	struct value value;
+
+	if (overlay && !key_is_of_recipe(key))
+		return at_line(r, line,
+			       fail(l->err, EINVAL,
+				    "%s belongs to the lane, and all its recipes share it",
+				    key->name));
 
 	if (origin->file == r->file && r->numbered)
 		return at_line(r, line,
@@ -83,26 +93,77 @@ static int read_key(struct reader *r, const struct key *key, size_t line)
 	*origin = (struct origin){ r->file, r->numbered ? (int)line + 1 : 0 };
 	int status = read_value(r, &value, key->name);
 
+	if (overlay) {
+		overlay->value[index] = value;
+		overlay->folder[index] = arena_strdup(&l->config->arena, r->folder);
+		return status;
+	}
 	if (!status && key_assign(key, l->config, &value, r->folder, l->err))
 		return loader_blame(l, key->name);
 	return status;
 }
 
+/* In "NAME.section.key", the name ends where a section starts, so it may hold dots itself. Returns
+ * the rest, which may be empty. */
+static const char *split_recipe(const char *path, char *name)
+{
+	const char *rest = path;
+	char section[MAX_NAME];
+
+	while ((rest = strchrnul(rest, '.')) && *rest) {
+		rest++;
+		snprintf(section, sizeof(section), "%.*s", (int)strcspn(rest, "."), rest);
+		if (key_is_section(section) || key_named(section))
+			break;
+	}
+	snprintf(name, MAX_NAME, "%.*s", (int)(rest - path) - (*rest != 0), path);
+	return rest;
+}
+
+static int read_section(struct reader *r, const char *name, struct overlay *overlay, size_t line);
+
+static bool is_null(const struct reader *r)
+{
+	return r->event.type == YAML_SCALAR_EVENT &&
+	       (!strcmp(word_of(r), "~") || !strcasecmp(word_of(r), "null"));
+}
+
 /* The node that starts at the current event. Only known sections are entered, which bounds the
  * depth. */
-static int read_node(struct reader *r, const char *name, size_t line)
+static int read_node(struct reader *r, const char *name, struct overlay *overlay, size_t line)
+{
+	struct error *err = r->loader->err;
+	char other[MAX_NAME];
+
+	if (!overlay && !strcmp(name, "recipes")) {
+		r->loader->overlays *= !is_null(r);
+		return is_null(r) ? 0 : read_section(r, name, NULL, line);
+	}
+	if (!overlay && !strncmp(name, RECIPES, strlen(RECIPES))) {
+		name = split_recipe(name + strlen(RECIPES), other);
+		if (!*name && is_null(r)) {
+			overlay_drop(r->loader, other);
+			return 0;
+		}
+		if (!(overlay = overlay_named(r->loader, other)))
+			return at_line(r, line, -EINVAL);
+	}
+	if (key_named(name))
+		return read_key(r, key_named(name), overlay, line);
+	if (!*name || key_is_section(name))
+		return read_section(r, name, overlay, line);
+	key_nearest(name, other, sizeof(other));
+	return at_line(r, line,
+		       fail(err, EINVAL, "%s is not a key; did you mean %s?", name,
+			    strncmp(name, "recip", 5) != 0 ? other : "recipes"));
+}
+
+static int read_section(struct reader *r, const char *name, struct overlay *overlay, size_t line)
 {
 	struct error *err = r->loader->err;
 	char child[MAX_NAME];
 	int status;
 
-	if (key_named(name))
-		return read_key(r, key_named(name), line);
-	if (*name && !key_is_section(name)) {
-		key_nearest(name, child, sizeof(child));
-		return at_line(r, line,
-			       fail(err, EINVAL, "%s is not a key; did you mean %s?", name, child));
-	}
 	if (r->event.type == YAML_SCALAR_EVENT && !*word_of(r))
 		return 0;
 	if (r->event.type != YAML_MAPPING_START_EVENT)
@@ -110,13 +171,15 @@ static int read_node(struct reader *r, const char *name, size_t line)
 			r, line,
 			fail(err, EINVAL,
 			     "%s must hold 'key: value' lines, with a space after each colon",
-			     *name ? name : "the file"));
+			     *name     ? name
+			     : overlay ? "a recipe"
+				       : "the file"));
 	while (!(status = advance(r)) && r->event.type != YAML_MAPPING_END_EVENT) {
 		line = r->event.start_mark.line;
 		if (r->event.type != YAML_SCALAR_EVENT || !*word_of(r))
 			return at_line(r, line, fail(err, EINVAL, "a key must be a plain word"));
 		snprintf(child, sizeof(child), "%s%s%s", name, *name ? "." : "", word_of(r));
-		if ((status = advance(r)) || (status = read_node(r, child, line)))
+		if ((status = advance(r)) || (status = read_node(r, child, overlay, line)))
 			break;
 	}
 	return status;
@@ -133,7 +196,7 @@ int loader_read(struct loader *l, const char *text, const char *file, const char
 	yaml_parser_set_input_string(&r.parser, (const unsigned char *)text, strlen(text));
 	while (!(status = advance(&r)) && r.event.type != YAML_STREAM_END_EVENT)
 		if (r.event.type == YAML_DOCUMENT_START_EVENT &&
-		    ((status = advance(&r)) || (status = read_node(&r, key ? key : "", 0))))
+		    ((status = advance(&r)) || (status = read_node(&r, key ? key : "", NULL, 0))))
 			break;
 	yaml_event_delete(&r.event);
 	yaml_parser_delete(&r.parser);

@@ -3,6 +3,7 @@
 #include <string.h>
 #include <sys/eventfd.h>
 
+#include "daemon/intake/history.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
@@ -28,19 +29,34 @@ static void drop_slot(void *context, struct object *o)
 	bool kept = wanted && slot->record && !slot->filling;
 
 	if (kept)
-		archive_keep(l->archive, slot->record, slot->generation->config, slot->scan, o->id,
-			     &o->result);
+		archive_keep(l->archive, slot->record, slot->generation->config,
+			     slot->inspector ? inspector_recipe(slot->inspector)
+					     : &slot->generation->config->recipe,
+			     slot->scan, o->id, &o->result);
 	else if (slot->record)
 		archive_discard(l->archive, slot->record);
 	l->stats.counter[COUNTER_UNKEPT] += wanted && !kept;
 	worker_drop_slot(l->worker, slot);
 }
 
-static void owe(void *context, const struct object *o)
+static void note_open(struct lane *l, const struct object *o, int64_t ticket)
+{
+	journal_add_open(l->journal, ticket, o->id, o->first_view, o->hash[o->first_view],
+			 &(struct trace){ o->labels.recipe, o->labels.lot, o->config });
+}
+
+static void owe(void *context, struct object *o)
 {
 	struct lane *l = context;
+	struct slot *slot = o->slot;
+	struct inspector *inspector = processor_find(
+		&(slot ? slot->generation : l->current)->processor, o->labels.recipe);
 
-	journal_add_open(l->journal, o->ticket, o->id, o->first_view, o->hash[o->first_view]);
+	if (slot)
+		slot->inspector = inspector;
+	snprintf(o->config, sizeof(o->config), "%s",
+		 inspector ? inspector_recipe(inspector)->hash : "");
+	note_open(l, o, (int64_t)o->ticket);
 }
 
 static void blame_silence(const struct config *c, const struct object *o, struct result *why)
@@ -68,8 +84,12 @@ static void inspect(void *context, struct object *o)
 
 	result_reset(&why);
 	why.backend = l->stats.backend;
-	why.stage_ms[STAGE_NORMALIZE] = slot->scan->normalize_ms;
-	if (scan_sufficient(slot->scan, &slot->generation->config->recipe, l->poses, &why)) {
+	why.stage_ms[TIMER_NORMALIZE] = slot->scan->normalize_ms;
+	if (!slot->inspector) {
+		why.views = o->held;
+		result_set(&why, VERDICT_UNKNOWN, "no-recipe", "the lane has no recipe '%.200s'",
+			   o->labels.recipe);
+	} else if (scan_sufficient(slot->scan, &slot->generation->config->rig, l->poses, &why)) {
 		worker_submit(l->worker, slot, o->deadline_ns);
 		return;
 	}
@@ -84,17 +104,17 @@ static void publish(void *context, const struct object *o, int64_t now_ns)
 	publisher_post(&l->publisher, o, now_ns);
 	/* The next run must know the rest of it for stragglers. */
 	if (!strcmp(o->result.reason, "shutdown"))
-		journal_add_open(l->journal, -o->ticket, o->id, o->first_view,
-				 o->hash[o->first_view]);
+		note_open(l, o, -(int64_t)o->ticket);
 }
 
 static struct tracker_limits limits_of(const struct config *c)
 {
-	return (struct tracker_limits){
-		c->recipe.views,	   scan_min_views(&c->recipe),
-		c->open_objects,	   clock_from_ms(c->budget_ms),
-		clock_from_ms(c->idle_ms), clock_from_ms(c->belt.stall_ms)
-	};
+	return (struct tracker_limits){ c->rig.views,
+					scan_min_views(&c->rig),
+					c->open_objects,
+					clock_from_ms(c->budget_ms),
+					clock_from_ms(c->idle_ms),
+					clock_from_ms(c->belt.stall_ms) };
 }
 
 void lane_account_for_last_run(struct lane *l)
@@ -111,7 +131,10 @@ void lane_account_for_last_run(struct lane *l)
 	     u < last->unfinished + last->unfinished_count; u++) {
 		o.ticket = u->ticket;
 		snprintf(o.id, sizeof(o.id), "%s", u->id);
-		tracker_recall(l->tracker, o.id, u->view, u->hash);
+		snprintf(o.labels.recipe, sizeof(o.labels.recipe), "%s", u->trace.recipe);
+		snprintf(o.labels.lot, sizeof(o.labels.lot), "%s", u->trace.lot);
+		snprintf(o.config, sizeof(o.config), "%s", u->trace.config);
+		history_recall(tracker_history(l->tracker), o.id, u->view, u->hash);
 		if (u->ticket > 0) {
 			log_limited(&limit, LOG_WARNING,
 				    "%s was under way when the last run ended, and is unknown",
@@ -127,12 +150,14 @@ static void adopt(struct lane *l, struct generation *g)
 	const struct config *c = g->config;
 	struct tracker_limits limits = limits_of(c);
 
+	for (int i = 0; i < c->recipe_count; i++)
+		journal_know_config(l->journal, c->recipes[i].hash, c->recipes[i].text);
 	l->current = g;
 	l->publisher.config = c;
 	l->health = (struct health){ 0 };
 	tracker_set_limits(l->tracker, &limits);
 	snprintf(l->stats.line, sizeof(l->stats.line), "%s", c->line);
-	l->stats.backend = g->processor.be->name;
+	l->stats.backend = g->processor.engine->first->name;
 	l->stats.method = method_name(c->recipe.method);
 	l->stats.classifier = classifier_name(c->recipe.classifier);
 	l->stats.budget_ms = c->budget_ms;
@@ -161,7 +186,7 @@ int64_t lane_tick(struct lane *l, int64_t now_ns)
 }
 
 /* On the intake's thread, since the flat fields are its own. */
-static const struct config *follow_reload(void *context)
+static const struct generation *follow_reload(void *context)
 {
 	struct lane *l = context;
 	struct generation *built;
@@ -172,11 +197,11 @@ static const struct config *follow_reload(void *context)
 	    reloader_retire(&l->reloader, l->previous))
 		l->previous = NULL;
 	if (l->previous || !reloader_collect(&l->reloader, &built, &asker, &err))
-		return l->current->config;
+		return l->current;
 	health_alarm(&l->stats, ALARM_RELOAD, "%s", "");
 	if (built) {
 		pthread_mutex_unlock(&l->lock);
-		calibration_switch(&l->calibration, built->config->flatfield);
+		calibration_switch(&l->calibration, built->flatfield);
 		pthread_mutex_lock(&l->lock);
 		l->previous = l->current;
 		adopt(l, built);
@@ -191,7 +216,7 @@ static const struct config *follow_reload(void *context)
 	service_answer_reload(asker, built);
 	if (l->stats.state != STATE_STOPPING)
 		service_notify(&l->notifier, "READY=1");
-	return l->current->config;
+	return l->current;
 }
 
 static void wake_if_due(void *context)
@@ -214,6 +239,7 @@ bool lane_wire(struct lane *l)
 		&l->arena);
 	l->intake =
 		intake_create(&(struct assembly){ .lock = &l->lock,
+						  .generation = l->current,
 						  .config = l->config,
 						  .tracker = l->tracker,
 						  .worker = l->worker,

@@ -42,7 +42,7 @@ static int start_bookkeeping(struct lane *l, struct error *err)
 	if (journal_open(&l->journal, c->journal.path, c->journal.keep, l->wake_fd, err) ||
 	    (c->journal.scans && archive_create(&l->archive, c, err)))
 		return -EIO;
-	calibration_init(&l->calibration, c->flatfield, l->journal);
+	calibration_init(&l->calibration, l->current->flatfield, l->journal);
 	l->publisher = (struct publisher){ .journal = l->journal,
 					   .stats = &l->stats,
 					   .snapshot = &l->snapshot };

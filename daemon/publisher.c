@@ -74,7 +74,8 @@ void publisher_post(struct publisher *p, const struct object *o, int64_t now_ns)
 		send_next(p, false);
 	const struct config *c = p->config;
 	struct verdict_stamp stamp = { c->line,		 o->id,		  ++p->numbered_seq,
-				       verdict_now_ms(), c->pass_unknown, o->position_mm };
+				       verdict_now_ms(), c->pass_unknown, o->position_mm,
+				       o->labels.recipe, o->labels.lot,	  o->config };
 	struct pending *l = &p->outbox[stamp.seq % OUTBOX];
 	json_t *json = verdict_to_json(&stamp, &o->result);
 	int64_t budget_ns = clock_from_ms(c->budget_ms);
@@ -90,7 +91,7 @@ void publisher_post(struct publisher *p, const struct object *o, int64_t now_ns)
 				       stamp.seq, o->id, &o->result,
 				       verdict_passes(o->result.verdict, c->pass_unknown),
 				       o->position_mm) };
-	/* One that is late already may as well be safe. */
+	/* A verdict that has already missed its budget waits the full time for the journal. */
 	int64_t latest_ns = o->last_ns + (int64_t)(LATEST_SHARE * (double)budget_ns);
 
 	l->release_ns = now_ns > o->last_ns + budget_ns
@@ -99,7 +100,8 @@ void publisher_post(struct publisher *p, const struct object *o, int64_t now_ns)
 	memcpy(l->stage_ms, o->result.stage_ms, sizeof(l->stage_ms));
 	if (l->json)
 		journal_add_verdict(p->journal, stamp.seq, stamp.unix_ms, l->verdict, o->ticket,
-				    l->json);
+				    l->json,
+				    &(struct trace){ stamp.recipe, stamp.lot, stamp.config });
 	json_decref(json);
 }
 

@@ -14,7 +14,7 @@ struct pending {
 	uint64_t ticket;
 	int verdict;
 	int64_t last_frame_ns, budget_ns, posted_ns, release_ns;
-	double stage_ms[STAGES];
+	double stage_ms[TIMERS];
 	struct gate_result for_gate;
 };
 

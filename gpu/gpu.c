@@ -29,7 +29,6 @@ struct gpu {
 	struct backend backend;
 	struct driver *driver;
 	struct arena arena;
-	double timeout_ms;
 	struct buffer *bay[2];
 	/* Pinned. A device that wakes from a hang can write only here. */
 	float *bounce;
@@ -60,9 +59,10 @@ static void await(struct gpu *g, int event)
 	int64_t start_ns = clock_now_ns();
 
 	while (DRIVE(g, happened, event) == 0) {
-		if (clock_ms_since(start_ns) > g->timeout_ms)
-			note(g, fail(&g->driver->why, EIO,
-				     "the device has not answered for %.0f ms", g->timeout_ms));
+		if (clock_ms_since(start_ns) > g->backend.timeout_ms)
+			note(g,
+			     fail(&g->driver->why, EIO, "the device has not answered for %.0f ms",
+				  g->backend.timeout_ms));
 		else if (clock_now_ns() - start_ns < SPIN_NS)
 			sched_yield();
 		else
@@ -175,7 +175,8 @@ static void gpu_reserve(struct backend *be, struct extent largest, size_t scan_c
 
 	(void)largest;
 	for (int bay = 0; bay < 2 && scan_count; bay++)
-		g->bay[bay] = gpu_alloc(be, scan_count);
+		if (!g->bay[bay] || g->bay[bay]->count < scan_count)
+			g->bay[bay] = gpu_alloc(be, scan_count);
 	DRIVE(g, record, EVENT_BAY_FREE, STREAM_COMPUTE);
 }
 
@@ -367,13 +368,8 @@ int gpu_backend_create(struct backend **out, const char *name, bool gpu_only, st
 		return status;
 	}
 	g->backend = (struct backend){ .ops = &gpu_ops, .name = g->driver->name, .remote = true };
-	g->timeout_ms = SET_UP_TIMEOUT_MS;
+	g->backend.timeout_ms = SET_UP_TIMEOUT_MS;
 	memcpy(g->backend.device, g->driver->device, sizeof(g->backend.device));
 	*out = &g->backend;
 	return 0;
-}
-
-void gpu_set_timeout(struct backend *be, double timeout_ms)
-{
-	gpu_of(be)->timeout_ms = timeout_ms;
 }

@@ -1,323 +1,153 @@
 #include "pipeline/inspector.h"
 
-#include <float.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/classifier.h"
-#include "pipeline/correct/stripes.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/rig/short_scan.h"
 #include "pipeline/roi/roi.h"
-#include "pipeline/roi/support.h"
 
-/* Iterations leave this many times the slowest recent classification, and a little more. */
+static const struct stage *const stages[] = { &stage_correct, &stage_roi,      &stage_reconstruct,
+					      &stage_collect, &stage_classify, &stage_rules };
+
+/* Iterations leave this many times what the later stages have lately taken at most, and a little
+ * more. That estimate forgets a slow run over about this many. */
 #define RESERVE_FACTOR 2
 #define RESERVE_NS (2 * NS_PER_MS)
-
-/* The method, set up on one back end. */
-struct engine {
-	struct backend *be;
-	void *state;
-};
-
-/* Which scan some work was for. */
-struct claim {
-	const struct scan *scan;
-	uint64_t serial;
-};
+enum { RESERVE_MEMORY = 8 };
 
 struct inspector {
 	const struct recipe *recipe;
-	const struct method *method;
-	struct arena arena;
-	struct engine engine, spare;
-	struct stripes *stripes;
-	struct roi *roi;
-	struct support *support;
-	void *classifier;
-	struct pose *poses;
-	struct image image;
-	float *downloaded; /* the volume, if the back end is remote */
-	float *slices;	   /* a panel's volume, in the image's order */
-	int64_t finish_ns;
-
-	int bay;
-	struct claim prefetched; /* into the other bay */
-	struct claim located;	 /* by `roi` */
+	struct engine *engine;
+	void *state[COUNT_OF(stages)];
+	struct inspection job;
+	struct scan_version taken; /* what the stages have worked on */
+	int64_t judging_ns;	   /* what the stages after the reconstruction take */
+	struct result unused;
 };
 
-static struct claim claim_on(const struct scan *s)
+struct inspector *inspector_create(const struct recipe *recipe, struct engine *engine,
+				   struct arena *arena)
 {
-	return (struct claim){ s, s->serial };
-}
-
-static bool claims(struct claim c, const struct scan *s)
-{
-	return c.scan == s && c.serial == s->serial;
-}
-
-static bool engine_init(struct engine *e, struct inspector *in, struct backend *be)
-{
-	if (in->method->filters)
-		be->ops->reserve(be, (struct extent){ 1, 1, 1 }, recipe_scan_count(in->recipe));
-	*e = (struct engine){ be, in->method->create(in->recipe, be, &in->arena) };
-	return e->state && !be->error;
-}
-
-int inspector_create(struct inspector **out, const struct recipe *recipe, struct backend *be,
-		     struct backend *cpu, struct backend *scout, struct error *err)
-{
-	struct inspector *in = calloc(1, sizeof(*in));
-	size_t voxels = extent_count(recipe->grid.size);
+	struct inspector *in = arena_new(arena, struct inspector, 1);
 
 	if (!in)
-		return fail(err, ENOMEM, "out of memory");
+		return NULL;
 	in->recipe = recipe;
-	in->method = method_at(recipe->method);
-	in->stripes = stripes_create(recipe, &in->arena);
-	in->roi = roi_create(recipe, scout, &in->arena);
-	in->support = support_create(recipe, &in->arena);
-	in->classifier = classifier_create(recipe, &in->arena);
-	in->poses = arena_new(&in->arena, struct pose, recipe->views);
-	in->downloaded = be->remote ? arena_new(&in->arena, float, voxels) : NULL;
-	in->slices = recipe->geo.rows > 1 ? arena_new(&in->arena, float, voxels) : NULL;
-	if (!engine_init(&in->engine, in, be) || (be != cpu && !engine_init(&in->spare, in, cpu)) ||
-	    in->arena.failed || !in->roi) {
-		inspector_destroy(in);
-		return fail(err, ENOMEM, "%s",
-			    be->error ? be->why.text : "out of memory for the reconstruction");
-	}
-	*out = in;
-	return 0;
+	in->engine = engine;
+	for (int i = 0; i < COUNT_OF(stages); i++)
+		in->state[i] = stages[i]->create(recipe, engine, arena);
+	return arena->failed || engine->first->error || engine->cpu->error || engine->scout->error
+		       ? NULL
+		       : in;
 }
 
-void inspector_destroy(struct inspector *in)
+const struct recipe *inspector_recipe(const struct inspector *in)
 {
-	if (in)
-		arena_free(&in->arena);
-	free(in);
-}
-
-static int64_t lap(struct scan *s, int stage, int64_t since_ns)
-{
-	int64_t now_ns = clock_now_ns();
-
-	s->stage_ms[stage] += (double)(now_ns - since_ns) / 1e6;
-	return now_ns;
-}
-
-/* Bring the first `views` views, which include the head, to their final values. */
-static void correct_views(struct inspector *in, struct scan *s, int views)
-{
-	int64_t start_ns = clock_now_ns();
-
-	for (int view = s->corrected; view < views; view++)
-		if (s->state[view] != VIEW_GOOD)
-			memset(scan_view(s, view), 0,
-			       recipe_view_count(in->recipe) * sizeof(float));
-	if (!s->corrected) {
-		struct scan head = short_scan_of(s, short_scan_length(s->poses, in->recipe));
-
-		s->stripes = stripes_remove(in->stripes, &head);
-		s->serial += s->stripes > 0;
-		s->corrected = head.views;
-	}
-	for (; s->corrected < views; s->corrected++)
-		if (s->stripes && s->state[s->corrected] == VIEW_GOOD)
-			stripes_carry(s, s->corrected);
-	lap(s, STAGE_NORMALIZE, start_ns);
-}
-
-static void locate(struct inspector *in, const struct scan *s)
-{
-	if (claims(in->located, s))
-		return;
-	struct scan head = short_scan_of(s, short_scan_length(s->poses, in->recipe));
-
-	roi_find(in->roi, &head);
-	in->located = claim_on(s);
-}
-
-static bool method_works_ahead(const struct inspector *in)
-{
-	return in->method->advance && !in->engine.be->remote;
+	return in->recipe;
 }
 
 int inspector_first_advance(const struct inspector *in)
 {
-	return roi_is_fixed(in->recipe) && method_works_ahead(in) ? 1
-								  : short_scan_views(in->recipe);
+	bool from_the_start = roi_is_fixed(in->recipe) && method_at(in->recipe->method)->advance &&
+			      !in->engine->first->remote;
+
+	return from_the_start ? 1 : short_scan_views(in->recipe->rig);
 }
 
-void inspector_advance(struct inspector *in, struct scan *s, int views)
+/* The stages keep what they have taken only while the scan stays the same. */
+static void follow_scan(struct inspector *in)
 {
-	const struct recipe *r = in->recipe;
-	struct backend *be = in->engine.be;
-	bool has_head = s->corrected ||
-			(views >= short_scan_views(r) && views >= short_scan_length(s->poses, r));
+	const struct scan *s = in->job.scan;
 
-	if (has_head)
-		correct_views(in, s, views);
-	else if (!roi_is_fixed(r))
-		return;
-	int64_t at_ns = clock_now_ns();
-
-	if (has_head)
-		locate(in, s);
-	at_ns = lap(s, STAGE_ROI, at_ns);
-	if (!method_works_ahead(in) || !poses_equal(s->poses, r->poses, views))
-		return;
-	be->ops->stage(be, in->bay, s->data, recipe_scan_count(r));
-	in->method->advance(in->engine.state,
-			    &(struct task){ .scan = s,
-					    .views = be->ops->staged(be, in->bay),
-					    .region = roi_region(in->roi, r->poses) },
-			    views);
-	lap(s, STAGE_RECONSTRUCT, at_ns);
+	for (int i = 0; !scan_version_is(in->taken, s) && i < COUNT_OF(stages); i++)
+		if (stages[i]->begin)
+			stages[i]->begin(in->state[i]);
+	in->taken = (struct scan_version){ s, s->serial };
 }
 
-static const struct buffer *stage_views(struct inspector *in, struct scan *s)
+static bool finish_stage(struct inspector *in, int i, struct inspection *job)
 {
-	struct backend *be = in->engine.be;
+	int64_t start_ns = clock_now_ns();
+	bool go_on = stages[i]->finish(in->state[i], job);
 
-	if (!in->method->filters)
-		return NULL;
-	in->bay ^= 1;
-	if (!claims(in->prefetched, s))
-		be->ops->stage(be, in->bay, s->data, recipe_scan_count(in->recipe));
-	in->prefetched.scan = NULL;
-	return be->ops->staged(be, in->bay);
+	job->scan->stage_ms[stages[i]->timer] += clock_ms_since(start_ns);
+	return go_on;
 }
 
-static void prefetch(struct inspector *in, const struct inspection *job)
+void inspector_advance(struct inspector *in, struct scan *scan, int views)
 {
-	struct backend *be = in->engine.be;
-	struct scan *next =
-		be->remote && in->method->filters && job->next ? job->next(job->context) : NULL;
+	in->job = (struct inspection){ .scan = scan, .stop_ns = NEVER_NS };
+	for (int i = 0, go_on = true; go_on && i < COUNT_OF(stages) && stages[i]->take; i++) {
+		int64_t start_ns = clock_now_ns();
 
-	if (!next)
-		return;
-	correct_views(in, next, next->views);
-	be->ops->stage(be, in->bay ^ 1, next->data, recipe_scan_count(in->recipe));
-	in->prefetched = claim_on(next);
-}
-
-static void columns_to_slices(float *slices, const float *columns, struct extent size)
-{
-	enum { BLOCK = 16 };
-	size_t pixels = (size_t)size.nx * size.ny;
-
-	for (size_t first = 0; first < pixels; first += BLOCK)
-		for (int k = 0; k < size.nz; k++)
-			for (size_t i = first; i < MIN(first + BLOCK, pixels); i++)
-				slices[k * pixels + i] = columns[i * size.nz + k];
-}
-
-VECTORISED static bool all_finite(const float *values, size_t count)
-{
-	int wrong = 0;
-
-	for (size_t i = 0; i < count; i++)
-		wrong |= !(fabsf(values[i]) <= FLT_MAX);
-	return !wrong;
-}
-
-static bool reconstruct(struct inspector *in, const struct inspection *job, struct task *task)
-{
-	struct backend *be = in->engine.be;
-	struct extent size = task->region.grid.size;
-	size_t pixels = (size_t)size.nx * size.ny;
-
-	task->views = stage_views(in, job->scan);
-	task->result->backend = be->name;
-	const struct buffer *volume = in->method->run(in->engine.state, task);
-
-	if (volume)
-		prefetch(in, job);
-	else
-		be->ops->settle(be);
-	if (be->error || !volume ||
-	    (be->remote && be->ops->download(be, in->downloaded, volume, extent_count(size))))
-		return false;
-	float *columns = be->remote ? in->downloaded : volume->handle;
-
-	in->image.pixels = size.nz > 1 ? in->slices : columns;
-	if (size.nz > 1)
-		columns_to_slices(in->slices, columns, size);
-	for (int k = 0; task->support && k < size.nz; k++)
-		for (size_t i = 0; i < pixels; i++)
-			in->image.pixels[k * pixels + i] *= (float)task->support[i];
-	if (all_finite(in->image.pixels, extent_count(size)))
-		return true;
-	result_set(task->result, VERDICT_UNKNOWN, "error", "the reconstruction is not finite");
-	return false;
-}
-
-static bool reconstruct_somewhere(struct inspector *in, const struct inspection *job,
-				  struct task *task)
-{
-	bool done = reconstruct(in, job, task);
-
-	if (!done && in->engine.be->error && in->spare.be) {
-		in->engine = in->spare;
-		in->spare.be = NULL;
-		in->prefetched.scan = NULL;
-		done = reconstruct(in, job, task);
+		follow_scan(in);
+		go_on = stages[i]->take(in->state[i], &in->job, views);
+		scan->stage_ms[stages[i]->timer] += clock_ms_since(start_ns);
 	}
-	if (in->engine.be->error)
-		result_set(task->result, VERDICT_UNKNOWN, "error", "%.200s",
-			   in->engine.be->why.text);
-	return done;
 }
 
-static void judge(struct inspector *in, const struct inspection *job, struct result *result)
+/* While a GPU works on this scan, the next one gets its final values and starts its upload. */
+static void upload_next(struct inspector *in)
 {
-	struct scan *s = job->scan;
-	struct task task = { .scan = s,
-			     .hurry_ns = job->hurry_ns,
-			     .cancel = job->cancel,
-			     .result = result,
-			     .stop_ns =
-				     job->stop_ns - RESERVE_FACTOR * in->finish_ns - RESERVE_NS };
+	const struct inspection *job = &in->job;
+	bool pays =
+		in->engine->active->remote && method_at(in->recipe->method)->filters && job->next;
+	struct inspection next = { .scan = pays ? job->next(job->context) : NULL,
+				   .stop_ns = NEVER_NS,
+				   .result = &in->unused };
+	bool go_on = next.scan;
 
-	correct_views(in, s, s->views);
-	if (!scan_sufficient(s, in->recipe, in->poses, result)) {
-		/* It may have been prefetched, and its slot is about to be used again. */
-		in->engine.be->ops->settle(in->engine.be);
-		return;
+	for (int i = 0; go_on && stages[i]->role == STAGE_REWRITES; i++)
+		go_on = finish_stage(in, i, &next);
+	if (go_on)
+		engine_upload_ahead(in->engine, next.scan);
+}
+
+/* False if a stage has ended it. */
+static bool run_stages(struct inspector *in)
+{
+	struct inspection *job = &in->job;
+	int64_t collected_ns = 0;
+
+	for (int i = 0; i < COUNT_OF(stages); i++) {
+		if (inspection_must_stop(job))
+			return inspection_stopped(job);
+		follow_scan(in);
+		if (stages[i]->role == STAGE_COLLECTS)
+			upload_next(in);
+		if (!finish_stage(in, i, job))
+			return false;
+		if (stages[i]->role == STAGE_COLLECTS)
+			collected_ns = clock_now_ns();
 	}
-	int64_t at_ns = clock_now_ns();
+	int64_t took_ns = clock_now_ns() - collected_ns;
 
-	locate(in, s);
-	task.region = roi_region(in->roi, s->poses);
-	task.support = support_find(in->support, s, &task.region.grid);
-	at_ns = lap(s, STAGE_ROI, at_ns);
-	bool done = reconstruct_somewhere(in, job, &task);
-
-	at_ns = lap(s, STAGE_RECONSTRUCT, at_ns);
-	if (!done)
-		return;
-	result->region = in->image.grid = task.region.grid;
-	classifier_judge(in->classifier, in->recipe, &in->image, result);
-	int64_t took_ns = lap(s, STAGE_CLASSIFY, at_ns) - at_ns;
-
-	in->finish_ns = MAX(took_ns, (7 * in->finish_ns + took_ns) / 8);
+	in->judging_ns = MAX(took_ns, in->judging_ns + (took_ns - in->judging_ns) / RESERVE_MEMORY);
+	return true;
 }
 
-void inspector_run(struct inspector *in, const struct inspection *job, struct result *result)
+void inspector_run(struct inspector *in, const struct inspection *request, struct result *result)
 {
-	result_reset(result);
-	result->backend = in->engine.be->name;
-	in->image.grid = result->region;
-	judge(in, job, result);
-	memcpy(result->stage_ms, job->scan->stage_ms, sizeof(result->stage_ms));
-	result->stage_ms[STAGE_NORMALIZE] += job->scan->normalize_ms;
+	struct engine *e = in->engine;
+
+	do {
+		result_reset(result);
+		result->backend = e->active->name;
+		in->job = *request;
+		in->job.result = result;
+		in->job.reserve_ns = RESERVE_FACTOR * in->judging_ns + RESERVE_NS;
+		if (!run_stages(in))
+			engine_release(e, request->scan);
+		in->taken.scan = NULL;
+	} while (!in->job.image.pixels && engine_fail_over(e));
+	if (!in->job.image.pixels && e->active->error)
+		result_set(result, VERDICT_UNKNOWN, "error", "%.200s", e->active->why.text);
+	memcpy(result->stage_ms, request->scan->stage_ms, sizeof(result->stage_ms));
+	result->stage_ms[TIMER_NORMALIZE] += request->scan->normalize_ms;
 }
 
 const struct image *inspector_image(const struct inspector *in)
 {
-	return &in->image;
+	return &in->job.image;
 }

@@ -1,32 +1,17 @@
-/* Everything that decides how a scan is inspected. The configuration fills it and owns its arrays;
- * docs/configuration.md explains each field under its key. */
+/* A product: how its scans are reconstructed and judged. Several may share one rig. The
+ * configuration fills it and owns its arrays; docs/configuration.md explains each field under its
+ * key. */
 #ifndef TOMOGATE_PIPELINE_RECIPE_H
 #define TOMOGATE_PIPELINE_RECIPE_H
 
 #include <stdint.h>
 
 #include "pipeline/result.h"
-#include "pipeline/rig/geometry.h"
+#include "pipeline/rig/rig.h"
 
-enum signal { SIGNAL_COUNTS, SIGNAL_ATTENUATION };
-
-struct numbers {
-	int count; /* 0 is none, or `auto` */
-	const double *at;
-};
-
-struct corrections {
-	bool cells, air, zingers, rings, truncation;
-};
-
-struct tiller_limits {
-	double min_diameter_mm, max_diameter_mm, min_contrast_per_mm;
-};
-
-struct fruit_limits {
-	double min_fruit_mm2, core_percent, dent_depth_mm;
-	double browning_percent, watercore_percent, cavity_percent, foreign_percent;
-};
+/* Room in the tables of classifiers, of one's settings, and of all their kinds of finding. */
+enum { MAX_CLASSIFIERS = 8, MAX_SETTINGS = 12, MAX_ALL_KINDS = 24 };
+enum { RECIPE_HASH_CHARS = 12 };
 
 /* What is reported of one kind of finding, and how much of it passes. */
 struct rule {
@@ -35,41 +20,27 @@ struct rule {
 };
 
 struct recipe {
-	struct geometry geo;
-	int views;
-	const struct pose *poses;
-	double carrier_mm; /* spacing of objects that share the frames; 0 if they do not */
-	double max_missing_percent;
-
-	int signal;
-	double saturation;
-	struct numbers hardening, bad_cells;
-	struct corrections correct;
+	const struct rig *rig;
+	const char *name; /* NULL for the default one */
+	/* All that bears on its verdicts, the rig included, as a configuration; and a hash of that.
+	 */
+	const char *text;
+	char hash[RECIPE_HASH_CHARS + 1];
 
 	struct grid grid;
 	int method, roi, filter; /* rows of their tables */
 	int iterations, min_iterations, subset, bin;
 	double tolerance, relaxation, tv_per_mm, min_per_mm, max_per_mm;
 	struct numbers levels;
+	const char *support_file, *model_file;
 	bool auto_support;
 	const uint8_t *support; /* on the grid, or NULL */
 	const struct nn_model *model;
 
 	int classifier;
-	struct tiller_limits tillers;
-	struct fruit_limits fruit;
-	struct rule rules[FINDING_KINDS];
+	double settings[MAX_CLASSIFIERS][MAX_SETTINGS]; /* by the rows of their tables */
+	struct rule rules[MAX_ALL_KINDS];		/* by classifier_kind_index() */
 };
-
-static inline size_t recipe_view_count(const struct recipe *r)
-{
-	return (size_t)r->geo.rows * r->geo.cells;
-}
-
-static inline size_t recipe_scan_count(const struct recipe *r)
-{
-	return recipe_view_count(r) * r->views;
-}
 
 static inline size_t recipe_slice_count(const struct recipe *r)
 {

@@ -5,9 +5,7 @@
 #include <string.h>
 
 const char *const verdict_names[VERDICTS] = { "unknown", "pass", "reject" };
-const char *const finding_names[FINDING_KINDS] = { "tiller",  "browning", "cavity", "watercore",
-						   "foreign", "dent",	  "void" };
-const char *const stage_names[STAGES] = { "normalize", "roi", "reconstruct", "classify" };
+const char *const timer_names[TIMERS] = { "normalize", "roi", "reconstruct", "classify" };
 
 void result_reset(struct result *r)
 {
@@ -26,4 +24,13 @@ void result_set(struct result *r, int verdict, const char *reason, const char *f
 	va_start(args, format);
 	vsnprintf(r->detail, sizeof(r->detail), format, args);
 	va_end(args);
+}
+
+int result_count(const struct result *r, const char *kind)
+{
+	int count = 0;
+
+	for (const struct tally *t = r->tally; t < r->tally + r->kinds; t++)
+		count += !kind || !strcmp(t->kind->name, kind) ? t->count : 0;
+	return count;
 }

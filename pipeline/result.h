@@ -8,31 +8,32 @@
 
 enum verdict { VERDICT_UNKNOWN, VERDICT_PASS, VERDICT_REJECT, VERDICTS };
 
-enum finding_kind {
-	FINDING_TILLER,
-	FINDING_BROWNING,
-	FINDING_CAVITY,
-	FINDING_WATERCORE,
-	FINDING_FOREIGN,
-	FINDING_DENT,
-	FINDING_VOID,
-	FINDING_KINDS
-};
+/* What `stages_ms` reports. Each stage of the inspector counts towards one. */
+enum timer { TIMER_NORMALIZE, TIMER_ROI, TIMER_RECONSTRUCT, TIMER_CLASSIFY, TIMERS };
 
-enum stage { STAGE_NORMALIZE, STAGE_ROI, STAGE_RECONSTRUCT, STAGE_CLASSIFY, STAGES };
+/* A classifier declares its own. Two may share one, under the same name. */
+struct finding_kind {
+	const char *name;
+	int code;	/* as a reason, for a PLC; never changed, and never used for another */
+	bool tolerated; /* any number of them passes, until a rule says otherwise */
+	/* Its rule's defaults, as they would be written: */
+	const char *min_area_mm2, *min_count;
+};
 
 /* In the object's frame. A measure that does not apply is NAN. */
 struct finding {
-	int kind;
+	const struct finding_kind *kind;
 	float x_mm, y_mm, z_mm, diameter_mm, area_mm2, volume_mm3, depth_mm;
 	float share_percent; /* of its part or fruit */
 	float contrast_percent;
+	float score; /* how far it stands out, in deviations of the noise */
 };
 
-/* Further findings are counted and judged, but not listed. */
-enum { MAX_FINDINGS = 256 };
+/* Findings past the list are counted and judged all the same. */
+enum { MAX_FINDINGS = 256, MAX_KINDS = 8 };
 
 struct tally {
+	const struct finding_kind *kind;
 	int count;
 	float area_mm2, percent;
 };
@@ -40,24 +41,27 @@ struct tally {
 struct result {
 	int verdict;
 	const char *reason; /* static */
-	char detail[256];
+	char detail[320];
 	int views, iterations;
 	const char *backend; /* static */
-	double stage_ms[STAGES];
+	double stage_ms[TIMERS];
 	struct grid region; /* empty if nothing was reconstructed */
-	struct tally tally[FINDING_KINDS];
+	int kinds;
+	struct tally tally[MAX_KINDS]; /* one for each kind that was sought, gravest first */
 	int findings;
 	struct finding finding[MAX_FINDINGS];
 };
 
 extern const char *const verdict_names[VERDICTS];
-extern const char *const finding_names[FINDING_KINDS];
-extern const char *const stage_names[STAGES];
+extern const char *const timer_names[TIMERS];
 
 /* Start afresh as `unknown`, so that nothing passes by omission. */
 void result_reset(struct result *r);
 
 void result_set(struct result *r, int verdict, const char *reason, const char *format, ...)
 	__attribute__((format(printf, 4, 5)));
+
+/* How many were found of a kind; with NULL, of all kinds. */
+int result_count(const struct result *r, const char *kind);
 
 #endif

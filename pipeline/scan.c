@@ -18,37 +18,38 @@ static const char *const fault_text[VIEW_STATES] = {
 	[VIEW_NOT_ATTENUATION] = "look like counts, not attenuation: set detector.signal to counts",
 };
 
-struct scan *scan_create(const struct recipe *recipe, struct backend *be, struct arena *arena)
+struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct backend *be,
+			 struct arena *arena)
 {
 	struct scan *s = arena_new(arena, struct scan, 1);
 
 	if (!s)
 		return NULL;
 	*s = (struct scan){
-		.views = recipe->views,
-		.rows = recipe->geo.rows,
-		.cells = recipe->geo.cells,
-		.data = be->ops->alloc_host(be, recipe_scan_count(recipe)),
-		.poses = arena_new(arena, struct pose, recipe->views),
-		.state = arena_new(arena, uint8_t, recipe->views),
-		.air = arena_new(arena, float, recipe->views),
-		.replaced = arena_new(arena, uint16_t, recipe_view_count(recipe)),
-		.erratic = arena_new(arena, uint8_t, recipe_view_count(recipe)),
-		.offset = arena_new(arena, float, recipe_view_count(recipe)),
-		.outline = arena_new(arena, uint8_t, recipe_slice_count(recipe)),
+		.views = rig->views,
+		.rows = rig->geo.rows,
+		.cells = rig->geo.cells,
+		.data = be->ops->alloc_host(be, rig_scan_count(rig)),
+		.poses = arena_new(arena, struct pose, rig->views),
+		.state = arena_new(arena, uint8_t, rig->views),
+		.air = arena_new(arena, float, rig->views),
+		.replaced = arena_new(arena, uint16_t, rig_view_count(rig)),
+		.erratic = arena_new(arena, uint8_t, rig_view_count(rig)),
+		.offset = arena_new(arena, float, rig_view_count(rig)),
+		.outline = arena_new(arena, uint8_t, outline_pixels),
 	};
 	if (arena->failed || !s->data)
 		return NULL;
-	scan_reset(s, recipe);
+	scan_reset(s, rig);
 	return s;
 }
 
-void scan_reset(struct scan *s, const struct recipe *recipe)
+void scan_reset(struct scan *s, const struct rig *rig)
 {
-	memcpy(s->poses, recipe->poses, s->views * sizeof(*s->poses));
+	memcpy(s->poses, rig->poses, s->views * sizeof(*s->poses));
 	memset(s->state, VIEW_MISSING, s->views);
 	s->normalized = 0;
-	s->has_outline = false;
+	s->outline_side = 0;
 	s->stripes = s->corrected = 0;
 	s->serial++;
 	s->normalize_ms = 0;
@@ -74,9 +75,9 @@ int scan_good_poses(const struct scan *s, struct pose *out)
 	return count;
 }
 
-int scan_min_views(const struct recipe *recipe)
+int scan_min_views(const struct rig *rig)
 {
-	return MAX(recipe->views - (int)(recipe->views * recipe->max_missing_percent / 100), 1);
+	return MAX(rig->views - (int)(rig->views * rig->max_missing_percent / 100), 1);
 }
 
 static int longest_gap(const struct scan *s)
@@ -110,10 +111,10 @@ static void blame(const struct scan *s, int good, struct result *why)
 			   "%d of %d views %s", most, s->views, fault_text[worst]);
 }
 
-bool scan_sufficient(const struct scan *s, const struct recipe *recipe, struct pose *scratch,
+bool scan_sufficient(const struct scan *s, const struct rig *rig, struct pose *scratch,
 		     struct result *why)
 {
-	int good = scan_good_poses(s, scratch), spare = s->views - scan_min_views(recipe);
+	int good = scan_good_poses(s, scratch), spare = s->views - scan_min_views(rig);
 
 	why->views = good;
 	/* Neighbours can stand in for scattered views, but not for a wedge. */
@@ -122,8 +123,8 @@ bool scan_sufficient(const struct scan *s, const struct recipe *recipe, struct p
 		return false;
 	}
 
-	double arc_deg = poses_arc_deg(&recipe->geo, scratch, good);
-	double nominal_deg = poses_arc_deg(&recipe->geo, recipe->poses, recipe->views);
+	double arc_deg = poses_arc_deg(&rig->geo, scratch, good);
+	double nominal_deg = poses_arc_deg(&rig->geo, rig->poses, rig->views);
 
 	if (s->views > 1 && (arc_deg <= 0 || arc_deg < MIN_ARC_SHARE * MIN(nominal_deg, 180))) {
 		result_set(why, VERDICT_UNKNOWN, "incomplete",
@@ -135,10 +136,10 @@ bool scan_sufficient(const struct scan *s, const struct recipe *recipe, struct p
 	return true;
 }
 
-void scan_isolate(struct scan *s, const struct recipe *recipe, int view)
+void scan_isolate(struct scan *s, const struct rig *rig, int view)
 {
-	double cell_mm = geometry_cell_mm(&recipe->geo), half = recipe->carrier_mm / 2 / cell_mm;
-	double middle = recipe->geo.center_cell + s->poses[view].position_mm / cell_mm;
+	double cell_mm = geometry_cell_mm(&rig->geo), half = rig->carrier_mm / 2 / cell_mm;
+	double middle = rig->geo.center_cell + s->poses[view].position_mm / cell_mm;
 	int lo = (int)CLAMP(middle - half + 1, 0, s->cells),
 	    hi = (int)CLAMP(middle + half + 1, 0, s->cells);
 

@@ -2,8 +2,11 @@
 #ifndef TOMOGATE_PIPELINE_SCAN_H
 #define TOMOGATE_PIPELINE_SCAN_H
 
+#include <stdint.h>
+
 #include "pipeline/base/arena.h"
-#include "pipeline/recipe.h"
+#include "pipeline/result.h"
+#include "pipeline/rig/rig.h"
 
 enum view_state {
 	VIEW_MISSING,
@@ -25,25 +28,26 @@ struct scan {
 	uint8_t *state;	    /* per view */
 	float *air;	    /* per view: the level that was taken off, or NAN */
 	uint16_t *replaced; /* per cell of a view: in how many views it was replaced */
-	uint8_t *outline;   /* on the grid; valid if `has_outline` */
-	bool has_outline;
-	uint64_t serial; /* changes with each object, and whenever good views are rewritten */
-	int normalized;	 /* views so far; `mended` is valid from the first */
+	uint8_t *outline;   /* on the recipe's grid, if one came with the scan */
+	int outline_side;   /* or 0 */
+	uint64_t serial;    /* changes with each object, and whenever good views are rewritten */
+	int normalized;	    /* views so far; `mended` is valid from the first */
 	double normalize_ms;
 
-	/* The inspector's: */
+	/* What the stages that rewrite views have done to it: */
 	uint8_t *erratic; /* per cell of a view: it is replaced in every view */
 	float *offset;	  /* per cell of a view: what is taken off in every view */
 	int stripes;	  /* how many cells have either */
 	int corrected;	  /* the views that are free of them */
-	double stage_ms[STAGES];
+	double stage_ms[TIMERS];
 };
 
-/* NULL if the arena or the back end fails. */
-struct scan *scan_create(const struct recipe *recipe, struct backend *be, struct arena *arena);
+/* With room for an outline of this many pixels. NULL if the arena or the back end fails. */
+struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct backend *be,
+			 struct arena *arena);
 
 /* Forget the last object: no views, nominal poses. Its cost does not grow with the frame. */
-void scan_reset(struct scan *s, const struct recipe *recipe);
+void scan_reset(struct scan *s, const struct rig *rig);
 
 static inline float *scan_view(const struct scan *s, int view)
 {
@@ -56,15 +60,15 @@ int scan_count_views(const struct scan *s, int state);
 int scan_good_poses(const struct scan *s, struct pose *out);
 
 /* The fewest views that can be judged. */
-int scan_min_views(const struct recipe *recipe);
+int scan_min_views(const struct rig *rig);
 
 /* True if the views suffice. Otherwise `why` becomes `unknown`, with the cause. `scratch` holds a
  * pose for each view. */
-bool scan_sufficient(const struct scan *s, const struct recipe *recipe, struct pose *scratch,
+bool scan_sufficient(const struct scan *s, const struct rig *rig, struct pose *scratch,
 		     struct result *why);
 
 /* Blank what the neighbouring carriers cast on a view. */
-void scan_isolate(struct scan *s, const struct recipe *recipe, int view);
+void scan_isolate(struct scan *s, const struct rig *rig, int view);
 
 /* out[i] = the mean of `factor` cells from row[i * factor] */
 void scan_bin_row(float *out, const float *row, int out_cells, int factor);

@@ -40,7 +40,7 @@ static int time_pipeline(const char *name, const struct workload *w,
 	if (workload_time(&t, w, source, err))
 		return -EIO;
 	printf("%-24s %-8s", name, t.backend);
-	for (int stage = 0; stage < STAGES; total_ms += t.stage_ms[stage++])
+	for (int stage = 0; stage < TIMERS; total_ms += t.stage_ms[stage++])
 		printf(" %11.3f", t.stage_ms[stage]);
 	printf(" %11.3f %11d\n", total_ms, t.iterations);
 	fflush(stdout);
@@ -73,8 +73,8 @@ int command_bench(int argc, char **argv)
 	line.source.keys_only = false;
 	status = only ? 0 : time_kernels(config, &err);
 	printf("%-24s %-8s", "pipeline, in ms", "back end");
-	for (int stage = 0; stage < STAGES; stage++)
-		printf(" %11s", stage_names[stage]);
+	for (int stage = 0; stage < TIMERS; stage++)
+		printf(" %11s", timer_names[stage]);
 	printf(" %11s %11s\n", "total", "iterations");
 	if (!status && line.source.files)
 		status = time_pipeline("configured", NULL, &line.source, &err);

@@ -50,7 +50,7 @@ static int prepare(struct rig_calibration *s, const char *path, struct error *er
 	if (scans_next(&s->scans, err) ||
 	    cpu_backend_create(&s->be, cpu_best_flavour(), s->scans.config->threads, err))
 		return -EINVAL;
-	struct recipe *r = &s->scans.config->recipe;
+	struct rig *r = &s->scans.config->rig;
 	struct stripes *stripes = stripes_create(r, &s->arena);
 	struct result why;
 
@@ -58,7 +58,7 @@ static int prepare(struct rig_calibration *s, const char *path, struct error *er
 	r->hardening.count = 0;
 	r->correct.cells = true;
 	s->line = r->geo;
-	s->scan = scan_create(r, s->be, &s->arena);
+	s->scan = scan_create(r, 0, s->be, &s->arena);
 	s->poses = arena_new(&s->arena, struct pose, r->views);
 	s->sinogram = arena_new(&s->arena, float, (size_t)r->views * r->geo.cells);
 	if (!s->scan || s->arena.failed)
@@ -109,7 +109,7 @@ static void print_direction(const struct scans *scans, int direction)
 	else if (direction == 0)
 		printf("# The direction of rotation cannot be told from %s. If slices come out "
 		       "mirrored, reverse it.\n",
-		       c->recipe.geo.beam == BEAM_PARALLEL
+		       c->rig.geo.beam == BEAM_PARALLEL
 			       ? "parallel rays"
 			       : "this scan; place an object further off the axis");
 	else if (c->angles || scans->recording.poses)

@@ -5,6 +5,7 @@
 
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/classify/classifier.h"
 #include "tools/commands.h"
 #include "tools/files/journal.h"
 
@@ -14,8 +15,13 @@ static const char *const more_columns[] = { "views",	  "iterations", "position_m
 					    "latency_ms", "backend",	"detail" };
 static const char *const finding_columns[] = {
 	"kind",	       "x_mm",	     "y_mm",	 "z_mm",	  "area_mm2",
-	"diameter_mm", "volume_mm3", "depth_mm", "share_percent", "contrast_percent"
+	"diameter_mm", "volume_mm3", "depth_mm", "share_percent", "contrast_percent",
+	"score"
 };
+static const char *const trace_columns[] = { "recipe", "lot", "config" };
+
+/* Columns keep their places from one release to the next, so the counts of later kinds go last. */
+enum { FIRST_KINDS = 7 };
 
 struct exporter {
 	bool lines, findings, started;
@@ -55,19 +61,28 @@ static void write_cells(const json_t *object, const char *const *columns, int co
 	}
 }
 
+/* Nothing was counted in an unknown object, which is not a count of 0. */
+static void write_counts(const json_t *verdict, int first, int end)
+{
+	const char *word = json_string_value(json_object_get(verdict, "verdict"));
+
+	for (int i = first; i < end && classifier_kind_at(i); i++)
+		write_cells(json_object_get(verdict, "counts"), &classifier_kind_at(i)->name, 1,
+			    word && !strcmp(word, "unknown") ? "" : "0");
+}
+
 static void write_row(const struct exporter *e, const json_t *verdict, const json_t *finding)
 {
 	write_cells(verdict, object_columns, COUNT_OF(object_columns), "");
 	if (e->findings) {
 		write_cells(finding, finding_columns, COUNT_OF(finding_columns), "");
 	} else {
-		/* Nothing was counted in an unknown object, which is not a count of 0. */
-		const char *word = json_string_value(json_object_get(verdict, "verdict"));
-
-		write_cells(json_object_get(verdict, "counts"), finding_names, FINDING_KINDS,
-			    word && !strcmp(word, "unknown") ? "" : "0");
+		write_counts(verdict, 0, FIRST_KINDS);
 		write_cells(verdict, more_columns, COUNT_OF(more_columns), "");
 	}
+	write_cells(verdict, trace_columns, COUNT_OF(trace_columns), "");
+	if (!e->findings)
+		write_counts(verdict, FIRST_KINDS, MAX_ALL_KINDS);
 	putchar('\n');
 }
 
@@ -79,6 +94,8 @@ static void write_finding_line(const json_t *verdict, json_t *finding)
 		json_object_set(row, object_columns[i],
 				json_object_get(verdict, object_columns[i]));
 	json_object_update(row, finding);
+	for (int i = 0; i < COUNT_OF(trace_columns); i++)
+		json_object_set(row, trace_columns[i], json_object_get(verdict, trace_columns[i]));
 	json_dumpf(row, stdout, JSON_COMPACT | JSON_REAL_PRECISION(15));
 	putchar('\n');
 	json_decref(row);
@@ -168,7 +185,7 @@ static int build_query(struct store_query *q, const struct command_line *line, c
 int command_export(int argc, char **argv)
 {
 	struct exporter e = { 0 };
-	const char *format = "csv", *from = NULL, *to = NULL, *verdict = NULL;
+	const char *format = "csv", *from = NULL, *to = NULL, *verdict = NULL, *settings = NULL;
 	const struct option_row options[] = {
 		{ "format", "csv|jsonl", "CSV, or JSON Lines (csv)", OPTION_TEXT, &format, 0, 0 },
 		{ "from", "TIME", "from this time on: 2026-01-31, 2026-01-31T09:15:00Z, or 8h ago",
@@ -177,6 +194,8 @@ int command_export(int argc, char **argv)
 		{ "verdict", "WORD", "only pass, reject or unknown", OPTION_TEXT, &verdict, 0, 0 },
 		{ "findings", NULL, "a row for each finding, not for each object", OPTION_FLAG,
 		  &e.findings, 0, 0 },
+		{ "settings", "HASH", "instead, the YAML that a verdict's `config` stands for",
+		  OPTION_TEXT, &settings, 0, 0 },
 		{ 0 },
 	};
 	struct command_line line = {
@@ -200,8 +219,9 @@ int command_export(int argc, char **argv)
 
 	if (!config)
 		return EXIT_USAGE;
-	status = journal_query(&line, config, &query);
-	if (!status)
+	status = settings ? journal_print_config(&line, config, settings)
+			  : journal_query(&line, config, &query);
+	if (!status && !settings)
 		start(&e);
 	if (e.unreadable)
 		status = options_complain(&line, EXIT_FAILED, "%d damaged rows were left out",

@@ -5,20 +5,20 @@
 #include <unistd.h>
 
 #include "daemon/wire/verdict.h"
+#include "pipeline/backend/choice.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/io/path.h"
 #include "pipeline/io/picture.h"
 #include "pipeline/io/stack_file.h"
 #include "pipeline/io/tiff.h"
-#include "pipeline/processor.h"
 #include "tools/commands.h"
 #include "tools/files/image_metrics.h"
 #include "tools/files/scans.h"
 #include "tools/files/truth.h"
 
 struct batch {
-	const char *out, *truth_path, *references;
+	const char *out, *truth_path, *references, *recipe, *lot;
 	struct scans scans;
 	struct processor processor;
 	bool on_base; /* the processor was opened for the base configuration */
@@ -37,7 +37,7 @@ static int on_grid(struct stack *volume, const struct batch *b, struct error *er
 		return -ENOMEM;
 	for (int k = 0; k < volume->pages; k++)
 		image_resample(volume->data + k * recipe_slice_count(r), &r->grid, k,
-			       inspector_image(b->processor.inspector));
+			       inspector_image(b->processor.inspector[0]));
 	return 0;
 }
 
@@ -120,7 +120,8 @@ static int report(struct batch *b, double latency_ms, struct error *err)
 {
 	const struct config *c = b->scans.config;
 	struct verdict_stamp stamp = { c->line,		 b->scans.object, ++b->seq,
-				       verdict_now_ms(), c->pass_unknown, NAN };
+				       verdict_now_ms(), c->pass_unknown, NAN,
+				       c->recipe.name,	 b->lot,	  c->recipe.hash };
 	json_t *verdict = verdict_to_json(&stamp, &b->result);
 	const char *answer =
 		b->truth_path ? truth_score(&b->truth, b->scans.object, &b->result) : NULL;
@@ -154,7 +155,7 @@ static int prepare(struct batch *b, struct error *err)
 	if (b->on_base && c == b->scans.base)
 		return 0;
 	processor_close(&b->processor);
-	int status = processor_open(&b->processor, &c->recipe, c->backend, c->threads, err);
+	int status = choice_open(&b->processor, &c->recipe, 1, c->backend, c->threads, err);
 
 	b->on_base = !status && c == b->scans.base;
 	return status;
@@ -172,13 +173,13 @@ static int inspect_next(struct batch *b)
 		return options_complain(line, EXIT_USAGE, "%s", err.text);
 	scans_normalize(&b->scans, p->scan);
 	int64_t start_ns = clock_now_ns();
-	bool was_lost = p->be->error;
+	bool was_lost = p->engine->first->error;
 
-	inspector_run(p->inspector, &(struct inspection){ .scan = p->scan, .stop_ns = NEVER_NS },
+	inspector_run(p->inspector[0], &(struct inspection){ .scan = p->scan, .stop_ns = NEVER_NS },
 		      &b->result);
-	if (p->be->error && !was_lost)
+	if (p->engine->first->error && !was_lost)
 		options_complain(line, 0, "the GPU is lost, and the CPU carries on: %s",
-				 p->be->why.text);
+				 p->engine->first->why.text);
 	return report(b, clock_ms_since(start_ns), &err)
 		       ? options_complain(line, EXIT_FAILED, "%s", err.text)
 		       : EXIT_DONE;
@@ -195,6 +196,9 @@ int command_inspect(int argc, char **argv)
 		{ "reference", "DIR",
 		  "compare with OBJECT.tif, OBJECT-fbp.tif or OBJECT-mask.png there", OPTION_TEXT,
 		  &b.references, 0, 0 },
+		{ "recipe", "NAME", "judge by that recipe, not by the default one", OPTION_TEXT,
+		  &b.recipe, 0, 0 },
+		{ "lot", "TEXT", "name this lot in the verdicts", OPTION_TEXT, &b.lot, 0, 0 },
 		{ 0 },
 	};
 	struct command_line line = {
@@ -210,6 +214,7 @@ int command_inspect(int argc, char **argv)
 
 	if (status >= 0)
 		return status;
+	line.source.recipe = b.recipe;
 	status = scans_begin(&b.scans, &line);
 	if (!status && b.truth_path && truth_load(&b.truth, b.truth_path, &err))
 		status = options_complain(&line, EXIT_USAGE, "%s", err.text);

@@ -47,7 +47,7 @@ static int test_backend(const struct plan *plan, const char *name, bool required
 {
 	struct backend *be;
 	struct error err;
-	int status = processor_backend(&be, name, plan->threads, &err), failures = 0;
+	int status = backend_create(&be, name, plan->threads, &err), failures = 0;
 
 	if (status) {
 		printf("%s: %s: %s\n", name, status == -ENODEV ? "absent" : "FAILED", err.text);

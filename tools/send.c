@@ -11,6 +11,7 @@
 struct player {
 	double rate_hz, pause_ms, timeout_ms;
 	bool calibration, encoder;
+	const char *recipe, *lot;
 	int played;
 	struct scans scans;
 	struct client client;
@@ -22,7 +23,7 @@ static int send_references(struct player *p, struct error *err)
 	int status = 0;
 
 	for (int kind = 0; !status && kind < REFERENCE_KINDS; kind++) {
-		const struct reference *r = &p->scans.config->flatfield->reference[kind];
+		const struct reference *r = &p->scans.flatfield->reference[kind];
 
 		if (r->frames)
 			status =
@@ -51,6 +52,8 @@ static int play(struct player *p, struct error *err)
 	     sender_open(&p->sender, &p->client, isnan(p->rate_hz) ? USUAL_RATE_HZ : p->rate_hz,
 			 p->timeout_ms, err)))
 		return -EIO;
+	p->sender.recipe = p->recipe;
+	p->sender.lot = p->lot;
 	if (p->played)
 		clock_sleep_ms(!isnan(p->pause_ms) ? p->pause_ms
 			       : isnan(p->rate_hz) ? fmin(c->budget_ms, LONGEST_PAUSE_MS)
@@ -58,8 +61,8 @@ static int play(struct player *p, struct error *err)
 	if ((own || (p->calibration && !p->played)) && send_references(p, err))
 		return -EIO;
 	p->played++;
-	return sender_send_scan(&p->sender, p->scans.object, views->data, c->recipe.views,
-				own || p->encoder ? c->recipe.poses : NULL, views->full_scale, err);
+	return sender_send_scan(&p->sender, p->scans.object, views->data, c->rig.views,
+				own || p->encoder ? c->rig.poses : NULL, views->full_scale, err);
 }
 
 int command_send(int argc, char **argv)
@@ -74,6 +77,9 @@ int command_send(int argc, char **argv)
 		  &p.calibration, 0, 0 },
 		{ "encoder", NULL, "send each view's angle and position", OPTION_FLAG, &p.encoder,
 		  0, 0 },
+		{ "recipe", "NAME", "name this recipe in the frames", OPTION_TEXT, &p.recipe, 0,
+		  0 },
+		{ "lot", "TEXT", "and this lot", OPTION_TEXT, &p.lot, 0, 0 },
 		{ "timeout-ms", "MS", "how long to wait for the daemon (10000)", OPTION_REAL,
 		  &p.timeout_ms, 1, 1e8 },
 		{ 0 },

@@ -22,6 +22,7 @@ struct simulation {
 	int64_t count, sent, heard, right;
 	double latency_ms;
 	bool unsteady;
+	const char *recipe, *lot;
 };
 
 static volatile sig_atomic_t interrupted;
@@ -64,7 +65,7 @@ static void compare(struct simulation *s, const json_t *verdict)
 		    "latency_ms", &latency_ms);
 	int64_t index = strtoll(object + strcspn(object, "0123456789"), NULL, 10);
 
-	if (index >= s->count || (*object == '-' && s->line.config->recipe.carrier_mm > 0))
+	if (index >= s->count || (*object == '-' && s->line.config->rig.carrier_mm > 0))
 		return;
 	const char *truth = truth_of(s, index);
 
@@ -111,7 +112,7 @@ static int send_calibration(struct simulation *s, struct error *err)
 					    NULL,
 					    -1,
 					    { NAN, NAN },
-					    l->scan + frame * recipe_view_count(&l->config->recipe),
+					    l->scan + frame * rig_view_count(&l->config->rig),
 					    l->full_scale },
 			err);
 	}
@@ -124,7 +125,7 @@ static int run_turntable(struct simulation *s, struct error *err)
 
 	while (s->sent < s->count && !interrupted) {
 		line_next(l, s->sent);
-		if (sender_send_scan(&s->sender, l->object, l->scan, l->config->recipe.views, NULL,
+		if (sender_send_scan(&s->sender, l->object, l->scan, l->config->rig.views, NULL,
 				     l->full_scale, err))
 			return -EIO;
 		note_sent(s, l->object);
@@ -163,12 +164,11 @@ static int run_belt(struct simulation *s, struct error *err)
 static int run_live(struct simulation *s, double rate_hz, bool follow, struct error *err)
 {
 	const struct config *c = s->line.config;
-	bool belt = c->recipe.carrier_mm > 0;
+	bool belt = c->rig.carrier_mm > 0;
 
 	if (isnan(rate_hz))
-		rate_hz =
-			USUAL_OBJECTS_PER_S *
-			(belt ? c->recipe.carrier_mm / fabs(c->step.position_mm) : c->recipe.views);
+		rate_hz = USUAL_OBJECTS_PER_S *
+			  (belt ? c->rig.carrier_mm / fabs(c->step.position_mm) : c->rig.views);
 	if (client_open(&s->client, c, err) ||
 	    sender_open(&s->sender, &s->client, 0, TIMEOUT_MS, err) ||
 	    (follow &&
@@ -186,6 +186,8 @@ static int run_live(struct simulation *s, double rate_hz, bool follow, struct er
 		printf("object,%s\n", s->line.scene->column);
 	signal(SIGINT, interrupt);
 	signal(SIGTERM, interrupt);
+	s->sender.recipe = s->recipe;
+	s->sender.lot = s->lot;
 	int status = send_calibration(s, err);
 
 	s->sender.rate_hz = rate_hz;
@@ -225,6 +227,9 @@ int command_simulate(int argc, char **argv)
 		  OPTION_REAL, &rate_hz, 0, 1e9 },
 		{ "follow", NULL, "show the daemon's verdicts against the truth", OPTION_FLAG,
 		  &follow, 0, 0 },
+		{ "recipe", "NAME", "simulate that recipe's product, and name it in the frames",
+		  OPTION_TEXT, &s.recipe, 0, 0 },
+		{ "lot", "TEXT", "name this lot in the frames", OPTION_TEXT, &s.lot, 0, 0 },
 		{ "unsteady", NULL, "a continuous belt changes speed, stops and starts",
 		  OPTION_FLAG, &s.unsteady, 0, 0 },
 		{ 0 },
@@ -247,6 +252,7 @@ int command_simulate(int argc, char **argv)
 					scene);
 	line.source.text = line.source.files ? NULL : profile_hsmart;
 	line.source.skip_model = true;
+	line.source.recipe = s.recipe;
 	struct config *config = options_load(&line);
 
 	if (!config)

@@ -2,11 +2,11 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "pipeline/backend/choice.h"
 #include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/io/stack_file.h"
-#include "pipeline/processor.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/train/learn.h"
 #include "tools/commands.h"
@@ -17,7 +17,7 @@ enum { MIN_PER_SLICE = 1024 };
 #define MAX_ATTENUATION 60
 
 struct trainer {
-	const char *out, *dense;
+	const char *out, *dense, *recipe;
 	int nodes, epochs, examples, seed;
 	double noise, validation_percent;
 	struct config *config;
@@ -67,12 +67,12 @@ static int reconstruct_dense_scan(struct trainer *c, const char *path, struct er
 			    path);
 	const struct config *dense = c->scans.config;
 
-	if (processor_open(&p, &dense->recipe, dense->backend, dense->threads, err))
+	if (choice_open(&p, &dense->recipe, 1, dense->backend, dense->threads, err))
 		return -EINVAL;
 	scans_normalize(&c->scans, p.scan);
-	inspector_run(p.inspector, &(struct inspection){ .scan = p.scan, .stop_ns = NEVER_NS },
+	inspector_run(p.inspector[0], &(struct inspection){ .scan = p.scan, .stop_ns = NEVER_NS },
 		      &result);
-	image_resample(c->slice, &c->config->recipe.grid, 0, inspector_image(p.inspector));
+	image_resample(c->slice, &c->config->recipe.grid, 0, inspector_image(p.inspector[0]));
 	processor_close(&p);
 	return result.verdict == VERDICT_UNKNOWN ? fail(err, EINVAL, "%s: %s", path, result.detail)
 						 : 0;
@@ -133,6 +133,7 @@ static int set_up(struct trainer *c, struct command_line *line)
 	if (c->nodes % BACKPROJECT_CHANNELS)
 		return options_complain(line, EXIT_USAGE, "--nodes is 4 or 8");
 	line->source.skip_model = true;
+	line->source.recipe = c->recipe;
 	if (!(c->config = options_load(line)))
 		return EXIT_USAGE;
 	c->config->recipe.method = method_named("nn-hfbp");
@@ -157,6 +158,7 @@ int command_train(int argc, char **argv)
 		{ "dense", "FILE",
 		  "the operands are scans with many views, from the rig in this configuration",
 		  OPTION_TEXT, &c.dense, 0, 0 },
+		{ "recipe", "NAME", "train for that recipe's grid", OPTION_TEXT, &c.recipe, 0, 0 },
 		{ "nodes", "N", "hidden nodes, 4 or 8 (4)", OPTION_INT, &c.nodes, 4,
 		  MAX_HIDDEN_NODES },
 		{ "epochs", "N", "at most this many (100)", OPTION_INT, &c.epochs, 1, 1e5 },

@@ -6,11 +6,15 @@
 
 #include "pipeline/base/numeric.h"
 
-/* A reason's code is its place here, from 1; add only at the end. */
-static const char *const reasons[] = {
-	"ok",	    "tiller", "browning",   "cavity",	"watercore", "foreign",	       "dent",
-	"void",	    "empty",  "incomplete", "deadline", "overload",  "no-calibration", "bad-signal",
-	"shutdown", "error"
+/* Codes never change. The kinds of finding have the others. */
+static const struct {
+	const char *name;
+	uint16_t code;
+} reasons[] = {
+	{ "ok", 1 },	    { "empty", 9 },	      { "incomplete", 10 }, { "deadline", 11 },
+	{ "overload", 12 }, { "no-calibration", 13 }, { "bad-signal", 14 }, { "shutdown", 15 },
+	{ "error", 16 },    { "inconsistent", 17 },   { "coverage", 18 },   { "quality", 19 },
+	{ "no-recipe", 20 }
 };
 
 /* The result codes of OPC UA for Machinery. */
@@ -33,13 +37,14 @@ struct gate_result registers_result(int64_t seq, const char *id, const struct re
 	struct gate_result out = {
 		seq, trailing_number(id), passes, verdict_codes[result->verdict], 0, 0, position_mm
 	};
-	int count = 0;
+	int count = result_count(result, NULL);
 
 	for (int i = 0; i < COUNT_OF(reasons); i++)
-		if (!strcmp(reasons[i], result->reason))
-			out.reason = (uint16_t)(i + 1);
-	for (int kind = 0; kind < FINDING_KINDS; kind++)
-		count += result->tally[kind].count;
+		if (!strcmp(reasons[i].name, result->reason))
+			out.reason = reasons[i].code;
+	for (const struct tally *t = result->tally; t < result->tally + result->kinds; t++)
+		if (!strcmp(t->kind->name, result->reason))
+			out.reason = (uint16_t)t->kind->code;
 	out.count = (uint16_t)MIN(count, UINT16_MAX);
 	return out;
 }

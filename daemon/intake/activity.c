@@ -33,7 +33,7 @@ static float transmission(const struct flatfield *f, const float *raw, size_t i)
 {
 	if (f->gain[i] == 0)
 		return NAN;
-	return f->recipe->signal == SIGNAL_COUNTS
+	return f->rig->signal == SIGNAL_COUNTS
 		       ? (raw[i] - f->reference[REFERENCE_DARK].mean[i]) * f->gain[i]
 		       : expf(-raw[i]);
 }
@@ -41,7 +41,7 @@ static float transmission(const struct flatfield *f, const float *raw, size_t i)
 /* Relative to the frame's own air, which takes out the source's flicker. False if it is dark. */
 static bool take_profile(struct activity *a, const float *raw, const struct flatfield *f)
 {
-	int rows = f->recipe->geo.rows;
+	int rows = f->rig->geo.rows;
 
 	for (int cell = 0; cell < a->cells; cell++) {
 		float sum = 0, count = 0;

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "daemon/intake/identity.h"
 #include "daemon/journal/record.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/correct/normalize.h"
@@ -59,14 +60,14 @@ bool assembly_store(struct assembly *a, struct object *o, int view, struct pose 
 	struct record *record = begin_filling(a, slot);
 
 	if (record)
-		record_view(record, view, a->raw, a->full_scale, c->flatfield);
-	s->poses[view] = pose_or_nominal(pose, c->recipe.poses[view]);
-	memcpy(scan_view(s, view), a->raw, recipe_view_count(&c->recipe) * sizeof(float));
-	normalize_view(s, view, c->flatfield, a->full_scale);
+		record_view(record, view, a->raw, a->full_scale, slot->generation->flatfield);
+	s->poses[view] = pose_or_nominal(pose, c->rig.poses[view]);
+	memcpy(scan_view(s, view), a->raw, rig_view_count(&c->rig) * sizeof(float));
+	normalize_view(s, view, slot->generation->flatfield, a->full_scale);
 	if (!end_filling(a, slot))
 		return false;
 	/* Only views that cannot be replaced may be worked on early. */
-	slot->irregular |= o->provisional || o->on_belt;
+	slot->irregular |= o->provisional || o->on_belt || !slot->inspector;
 	if (o->held < s->views)
 		worker_offer(a->worker, slot);
 	return true;
@@ -90,20 +91,24 @@ static void unpack_outline(uint8_t *outline, const struct frame *f)
 
 int assembly_outline(struct assembly *a, const struct frame *f, struct error *err)
 {
-	struct extent size = a->config->recipe.grid.size;
+	if (!*f->object)
+		return fail(err, EINVAL, "a support frame needs an object");
+	struct object *o = identity_of_frame(a->tracker, f, a->now_ns);
+	struct slot *slot = o->slot;
+	const struct inspector *inspector =
+		slot ? processor_find(&slot->generation->processor, o->labels.recipe) : NULL;
 
-	if (!*f->object || f->dimensions != 2 || f->shape[0] != size.ny || f->shape[1] != size.nx)
-		return fail(err, EINVAL,
-			    "a support frame needs an object, and the grid's shape [%d, %d]",
-			    size.ny, size.nx);
-	struct slot *slot = tracker_open(a->tracker, f->object, a->now_ns)->slot;
-
-	if (!slot)
+	if (!inspector)
 		return 0;
+	struct extent size = inspector_recipe(inspector)->grid.size;
+
+	if (f->dimensions != 2 || f->shape[0] != size.ny || f->shape[1] != size.nx)
+		return fail(err, EINVAL, "a support frame needs the grid's shape [%d, %d]", size.ny,
+			    size.nx);
 	struct record *record = begin_filling(a, slot);
 
 	unpack_outline(slot->scan->outline, f);
-	slot->scan->has_outline = true;
+	slot->scan->outline_side = size.nx;
 	if (record)
 		record_outline(record, slot->scan->outline, size.nx);
 	end_filling(a, slot);
@@ -113,6 +118,6 @@ int assembly_outline(struct assembly *a, const struct frame *f, struct error *er
 void assembly_observe(struct assembly *a)
 {
 	pthread_mutex_unlock(a->lock);
-	activity_observe(&a->activity, a->raw, a->config->flatfield, a->now_ns);
+	activity_observe(&a->activity, a->raw, a->generation->flatfield, a->now_ns);
 	pthread_mutex_lock(a->lock);
 }

@@ -13,7 +13,8 @@
 
 struct assembly {
 	pthread_mutex_t *lock;
-	const struct config *config; /* the current one */
+	const struct generation *generation; /* the current one, and its configuration */
+	const struct config *config;
 	struct tracker *tracker;
 	struct worker *worker;
 	struct stats *stats;

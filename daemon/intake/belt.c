@@ -14,10 +14,12 @@
  */
 enum { MOVING_CHANGES = 8 };
 #define MAX_WILD_RATE 0.1
+/* The encoder tells a belt's objects apart, so their views need no fingerprints. */
+enum { ANY_HASH = 1 };
 
 void belt_init(struct belt *b, const struct config *c, struct arena *arena)
 {
-	*b = (struct belt){ .suspect_view = arena_new(arena, float, recipe_view_count(&c->recipe)),
+	*b = (struct belt){ .suspect_view = arena_new(arena, float, rig_view_count(&c->rig)),
 			    .open = { 1, 0 },
 			    .before_jump = { 1, 0 } };
 }
@@ -25,7 +27,7 @@ void belt_init(struct belt *b, const struct config *c, struct arena *arena)
 /* From one carrier to the next, in views. */
 static double spacing_of(const struct config *c)
 {
-	return c->recipe.carrier_mm / fabs(c->step.position_mm);
+	return c->rig.carrier_mm / fabs(c->step.position_mm);
 }
 
 /* A carrier's progress through its views. */
@@ -40,10 +42,9 @@ static struct carriers in_beam(const struct belt *b, const struct config *c)
 {
 	double steps = steps_of(b, c, 0);
 
-	return (struct carriers){
-		(int64_t)floor((steps - (c->recipe.views - 0.5)) / spacing_of(c)) + 1,
-		(int64_t)floor((steps + 0.5) / spacing_of(c))
-	};
+	return (struct carriers){ (int64_t)floor((steps - (c->rig.views - 0.5)) / spacing_of(c)) +
+					  1,
+				  (int64_t)floor((steps + 0.5) / spacing_of(c)) };
 }
 
 static struct object *open_object(const struct belt *b, const struct assembly *a, int64_t carrier)
@@ -60,7 +61,7 @@ static void close_before(struct belt *b, struct assembly *a, int64_t end)
 
 		/* It is only now known that its last frame has come. */
 		if (o) {
-			tracker_touch(a->tracker, o, o->first_view, a->now_ns);
+			tracker_hold(a->tracker, o, o->first_view, ANY_HASH, a->now_ns);
 			tracker_close(a->tracker, o);
 		}
 	}
@@ -73,7 +74,10 @@ static void open_up_to(struct belt *b, struct assembly *a, int64_t last)
 
 	while (b->open.last < last) {
 		snprintf(id, sizeof(id), "%" PRId64, ++b->open.last);
-		struct object *o = tracker_begin(a->tracker, id, a->now_ns);
+		struct object *o = tracker_begin(a->tracker, id, b->labels, a->now_ns);
+
+		o->on_belt = true;
+		tracker_promote(a->tracker, o);
 
 		o->position_mm = encoder_reading_at(
 			c, c->belt.offset_mm +
@@ -89,7 +93,7 @@ static bool is_nearest(const struct config *c, const struct object *o, int view,
 
 	return s && (s->state[view] != VIEW_GOOD ||
 		     fabs(steps - view) <
-			     fabs((s->poses[view].position_mm - c->recipe.poses[view].position_mm) /
+			     fabs((s->poses[view].position_mm - c->rig.poses[view].position_mm) /
 				  c->step.position_mm) -
 				     NEARER_STEPS);
 }
@@ -98,18 +102,18 @@ static void show_carrier(struct belt *b, struct assembly *a, int64_t carrier)
 {
 	const struct config *c = a->config;
 	double steps = steps_of(b, c, carrier);
-	int view = (int)CLAMP(floor(steps + 0.5), -1, c->recipe.views);
+	int view = (int)CLAMP(floor(steps + 0.5), -1, c->rig.views);
 	struct object *o = open_object(b, a, carrier);
 
-	if (!o || view < 0 || view >= c->recipe.views)
+	if (!o || view < 0 || view >= c->rig.views)
 		return;
 	if (is_nearest(c, o, view, steps) &&
 	    !assembly_store(a, o, view,
 			    (struct pose){ c->start.angle_deg + steps * c->step.angle_deg,
 					   c->start.position_mm + steps * c->step.position_mm }))
 		return;
-	tracker_touch(a->tracker, o, view, a->now_ns);
-	if (view == c->recipe.views - 1)
+	tracker_hold(a->tracker, o, view, ANY_HASH, a->now_ns);
+	if (view == c->rig.views - 1)
 		tracker_close(a->tracker, o);
 }
 
@@ -138,7 +142,7 @@ static void follow_progress(struct belt *b, struct assembly *a)
 	}
 	/* After more than a passage backwards, the carriers that come are not those that were open.
 	 */
-	if (b->progress_steps - b->least_steps > a->config->recipe.views)
+	if (b->progress_steps - b->least_steps > a->config->rig.views)
 		start_afresh(b, a);
 	b->progress_steps = b->least_steps = steps;
 	activity_progress(&a->activity);
@@ -190,6 +194,7 @@ int belt_take(struct belt *b, struct assembly *a, const struct block *block, str
 	if (!f->positions)
 		return fail(err, EINVAL, "it has no %s, which a continuous belt needs",
 			    a->config->stream.position);
+	b->labels = &f->labels;
 	for (int k = 0; k < block->views; k++) {
 		settle_suspect(b, a, f->position_mm[k]);
 		assembly_unpack(a, block, k);

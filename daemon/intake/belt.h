@@ -14,7 +14,8 @@ struct carriers {
 
 struct belt {
 	struct encoder encoder;
-	float *suspect_view; /* waits for the next reading */
+	float *suspect_view;	     /* waits for the next reading */
+	const struct labels *labels; /* of the frame in hand, for the carriers that it opens */
 	struct carriers open, before_jump;
 	uint64_t tickets[MAX_CARRIERS];
 	/* In views: where the belt last made progress, and the least since. */

@@ -5,7 +5,7 @@
 
 int block_init(struct block *b, const struct frame *f, const struct config *c, struct error *err)
 {
-	const struct geometry *geo = &c->recipe.geo;
+	const struct geometry *geo = &c->rig.geo;
 	int last = f->dimensions - 1, cells = f->shape[last],
 	    rows = last > 0 ? f->shape[last - 1] : 1, views = last > 1 ? f->shape[0] : 1;
 	int first_row = MAX(c->stream.row, 0);

@@ -11,7 +11,7 @@
 
 static uint32_t fingerprint(const struct flatfield *f, int kind)
 {
-	return hash_bytes(f->reference[kind].mean, recipe_view_count(f->recipe) * sizeof(float));
+	return hash_bytes(f->reference[kind].mean, rig_view_count(f->rig) * sizeof(float));
 }
 
 void calibration_init(struct calibration *c, struct flatfield *flatfield, struct journal *journal)
@@ -19,7 +19,7 @@ void calibration_init(struct calibration *c, struct flatfield *flatfield, struct
 	*c = (struct calibration){ .flatfield = flatfield, .journal = journal };
 	for (int kind = 0; kind < REFERENCE_KINDS; kind++) {
 		const struct stored_field *stored = &journal_recovered(journal)->field[kind];
-		size_t cells = recipe_view_count(flatfield->recipe);
+		size_t cells = rig_view_count(flatfield->rig);
 
 		c->files[kind] = fingerprint(flatfield, kind);
 		c->streamed[kind] =
@@ -62,7 +62,7 @@ static void save(struct calibration *c, int kind)
 {
 	if (c->unsaved[kind])
 		journal_store_field(c->journal, kind, &c->flatfield->reference[kind],
-				    recipe_view_count(c->flatfield->recipe), c->files[kind]);
+				    rig_view_count(c->flatfield->rig), c->files[kind]);
 	c->unsaved[kind] = false;
 }
 

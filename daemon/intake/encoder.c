@@ -58,15 +58,14 @@ enum suspect encoder_settle(struct encoder *e, const struct config *c, double re
 	double to_suspect = steps_between(c, e->reading_mm, e->suspect_mm),
 	       onward = steps_between(c, e->suspect_mm, reading_mm),
 	       across = steps_between(c, e->reading_mm, reading_mm);
-	bool had_suspect = e->has_suspect,
-	     afresh = !e->started || fabs(to_suspect) > c->recipe.views;
+	bool had_suspect = e->has_suspect, afresh = !e->started || fabs(to_suspect) > c->rig.views;
 
 	e->has_suspect = false;
 	e->wild_rate -= e->wild_rate / RATE_READINGS;
 	if (!had_suspect)
 		return SUSPECT_NONE;
-	if (e->started ? is_confirmed(to_suspect, onward, c->recipe.views)
-		       : fabs(onward) <= c->recipe.views) {
+	if (e->started ? is_confirmed(to_suspect, onward, c->rig.views)
+		       : fabs(onward) <= c->rig.views) {
 		believe(e, c, e->suspect_mm);
 		return afresh ? SUSPECT_JUMPED : SUSPECT_CONFIRMED;
 	}

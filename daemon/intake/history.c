@@ -51,3 +51,8 @@ uint32_t *history_add(struct history *h, const char *id)
 	h->next = (i + 1) % h->capacity;
 	return memset(h->hashes + (size_t)i * h->views, 0, h->views * sizeof(uint32_t));
 }
+
+void history_recall(struct history *h, const char *id, int view, uint32_t hash)
+{
+	history_add(h, id)[CLAMP(view, 0, h->views - 1)] = hash;
+}

@@ -12,4 +12,8 @@ uint32_t *history_find(const struct history *h, const char *id);
 /* Zeros to fill in, in place of any that the id had. */
 uint32_t *history_add(struct history *h, const char *id);
 
+/* Remember one view of an object that an earlier run left unfinished, so that the rest of it makes
+ * no verdict. */
+void history_recall(struct history *h, const char *id, int view, uint32_t hash);
+
 #endif

@@ -45,8 +45,8 @@ struct intake *intake_create(const struct assembly *parts, struct calibration *c
 			       .highest = -1,
 			       .stop_ns = NEVER_NS };
 	in->decoder = in->format->create(&c->stream, arena);
-	in->assembly.raw = arena_new(arena, float, recipe_view_count(&c->recipe));
-	activity_init(&in->assembly.activity, c->recipe.geo.cells, arena);
+	in->assembly.raw = arena_new(arena, float, rig_view_count(&c->rig));
+	activity_init(&in->assembly.activity, c->rig.geo.cells, arena);
 	belt_init(&in->belt, c, arena);
 	return arena->failed ? NULL : in;
 }
@@ -82,8 +82,8 @@ static int take_frame(struct intake *in, struct frame *f, struct error *err)
 		take_reference(in, &b);
 		return 0;
 	}
-	int status = a->config->recipe.carrier_mm > 0 ? belt_take(&in->belt, a, &b, err)
-						      : named_take(a, &in->cutter, f, &b, err);
+	int status = a->config->rig.carrier_mm > 0 ? belt_take(&in->belt, a, &b, err)
+						   : named_take(a, &in->cutter, f, &b, err);
 
 	for (int k = 0; status && k < b.views; k++) {
 		assembly_unpack(a, &b, k);
@@ -149,7 +149,8 @@ static void tend(struct intake *in)
 	struct assembly *a = &in->assembly;
 
 	in->tend_ns = a->now_ns + TEND_NS;
-	a->config = in->hooks.tend(in->hooks.context);
+	a->generation = in->hooks.tend(in->hooks.context);
+	a->config = a->generation->config;
 	pthread_mutex_unlock(a->lock);
 	calibration_tick(in->calibration, a->now_ns);
 	bool cut_off = receiver_tend(&in->receiver, a->now_ns);
@@ -158,9 +159,10 @@ static void tend(struct intake *in)
 	if (cut_off)
 		refuse(in,
 		       "it was larger than limits.frame_bytes, or its sender failed the handshake");
-	bool on_belt = a->config->recipe.carrier_mm > 0;
+	bool on_belt = a->config->rig.carrier_mm > 0;
 
-	in->report.uncalibrated = !a->config->flatfield->stale && !a->config->flatfield->usable;
+	in->report.uncalibrated =
+		!a->generation->flatfield->stale && !a->generation->flatfield->usable;
 	in->report.fruitless = on_belt ? belt_is_fruitless(a) : named_is_fruitless(a);
 	in->report.encoder_trouble = on_belt ? belt_trouble(&in->belt, a) : NULL;
 	in->report.socket_trouble = in->receiver.trouble;
@@ -198,7 +200,7 @@ static void run(void *arg)
 
 int intake_open(struct intake *in, void *context, const struct curve *curve, struct error *err)
 {
-	const struct flatfield *f = in->assembly.config->flatfield;
+	const struct flatfield *f = in->assembly.generation->flatfield;
 
 	in->report.uncalibrated = !f->usable;
 	return receiver_open(&in->receiver, context, in->assembly.config, curve, err);

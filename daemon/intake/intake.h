@@ -14,12 +14,12 @@ struct intake_hooks {
 	void *context;
 	/* The tracker has been told something. */
 	void (*moved)(void *context);
-	/* Every few milliseconds, between frames. Returns the current configuration. */
-	const struct config *(*tend)(void *context);
+	/* Every few milliseconds, between frames. Returns the current generation. */
+	const struct generation *(*tend)(void *context);
 };
 
-/* Of `parts` it takes the lock, the configuration, the tracker, the worker and the statistics. It
- * borrows those, and the rest. */
+/* Of `parts` it takes the lock, the generation and its configuration, the tracker, the worker and
+ * the statistics. It borrows those, and the rest. */
 struct intake *intake_create(const struct assembly *parts, struct calibration *calibration,
 			     const struct intake_hooks *hooks, struct arena *arena);
 int intake_open(struct intake *in, void *context, const struct curve *curve, struct error *err);

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "daemon/intake/identity.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 
@@ -13,10 +14,11 @@ static void take_view(struct assembly *a, const struct frame *f, const struct bl
 {
 	int view = (int)f->view + k;
 	uint32_t hash = assembly_unpack(a, b, k);
-	struct object *o = tracker_view(a->tracker, f->object, view, hash, a->now_ns);
+	struct object *o = identity_of_view(a->tracker, f, view, hash, a->now_ns);
 
 	a->stats->counter[COUNTER_DUPLICATES] += !o || o->provisional;
-	/* A shadow that grows may be a scan sent again. One view, over and over, is not. */
+	/* A provisional object that grows may be a scan sent again. One view, over and over, is
+	 * not. */
 	bool useful = o && (!o->provisional || o->held > 1);
 
 	if (o && assembly_store(a, o, view,
@@ -33,7 +35,7 @@ int named_take(struct assembly *a, struct cutter *cutter, struct frame *f, const
 	       struct error *err)
 {
 	const struct stream_settings *stream = &a->config->stream;
-	int views = a->config->recipe.views;
+	int views = a->config->rig.views;
 	bool numbered = f->view >= 0 && !f->in_series;
 
 	if ((f->in_series && cutter_split_series(f, views, stream, err)) ||
@@ -54,6 +56,6 @@ bool named_is_fruitless(const struct assembly *a)
 	const struct activity *seen = &a->activity;
 
 	return seen->showing >= FEWEST_FRUITLESS &&
-	       (seen->showing >= a->config->recipe.views ||
+	       (seen->showing >= a->config->rig.views ||
 		seen->last_ns - seen->first_ns >= FRUITLESS_NS);
 }

@@ -85,7 +85,7 @@ static void discard(struct tracker *t, struct object *o)
 	t->spare = o;
 }
 
-static void promote(struct tracker *t, struct object *o)
+void tracker_promote(struct tracker *t, struct object *o)
 {
 	o->provisional = false;
 	t->hooks.owe(t->hooks.context, o);
@@ -101,7 +101,7 @@ static void seal(struct tracker *t, struct object *o)
 static void give_up(struct tracker *t, struct object *o, const char *reason, const char *detail)
 {
 	if (o->provisional)
-		promote(t, o);
+		tracker_promote(t, o);
 	seal(t, o);
 	result_reset(&o->result);
 	result_set(&o->result, VERDICT_UNKNOWN, reason, "%s", detail);
@@ -123,7 +123,7 @@ void tracker_close(struct tracker *t, struct object *o)
 		return;
 	}
 	if (o->provisional)
-		promote(t, o);
+		tracker_promote(t, o);
 	seal(t, o);
 	if (o->slot)
 		t->hooks.inspect(t->hooks.context, o);
@@ -160,7 +160,8 @@ static void make_room(struct tracker *t, int64_t now_ns)
 	publish(t, t->first, now_ns);
 }
 
-static struct object *begin(struct tracker *t, const char *id, bool provisional, int64_t now_ns)
+struct object *tracker_begin(struct tracker *t, const char *id, const struct labels *labels,
+			     int64_t now_ns)
 {
 	if (!t->spare)
 		make_room(t, now_ns);
@@ -170,7 +171,8 @@ static struct object *begin(struct tracker *t, const char *id, bool provisional,
 	o->ticket = ++t->tickets;
 	snprintf(o->id, sizeof(o->id), "%s", id);
 	o->state = OBJECT_OPEN;
-	o->provisional = provisional;
+	o->labels = *labels;
+	o->provisional = true;
 	o->on_belt = o->timed_out = false;
 	o->position_mm = NAN;
 	o->held = o->doubts = o->repeats = o->first_view = 0;
@@ -185,7 +187,7 @@ static struct object *begin(struct tracker *t, const char *id, bool provisional,
 	return o;
 }
 
-static struct object *find_open(const struct tracker *t, const char *id)
+struct object *tracker_find_open(const struct tracker *t, const char *id)
 {
 	struct object *o = t->last;
 
@@ -194,7 +196,7 @@ static struct object *find_open(const struct tracker *t, const char *id)
 	return o;
 }
 
-static void hold_view(struct tracker *t, struct object *o, int view, uint32_t hash, int64_t now_ns)
+void tracker_hold(struct tracker *t, struct object *o, int view, uint32_t hash, int64_t now_ns)
 {
 	if (!o->held)
 		o->first_view = view;
@@ -206,63 +208,11 @@ static void hold_view(struct tracker *t, struct object *o, int view, uint32_t ha
 	append(t, o, now_ns);
 }
 
-struct object *tracker_view(struct tracker *t, const char *id, int view, uint32_t hash,
-			    int64_t now_ns)
-{
-	struct object *o = find_open(t, id);
-
-	if (o && o->hash[view] == hash)
-		return NULL;
-	/* Other pixels for a view that it has: the sender has started the object again. */
-	if (o && o->hash[view] && !o->doubtful[view]) {
-		tracker_close(t, o);
-		o = NULL;
-	}
-	/* Every object starts as a shadow, and a new id ends that at once. */
-	if (!o)
-		o = begin(t, id, true, now_ns);
-	const uint32_t *earlier = o->provisional ? history_find(t->history, id) : NULL;
-	bool is_new = o->provisional && (!earlier || (earlier[view] && earlier[view] != hash));
-
-	o->repeats += earlier && earlier[view] == hash;
-	o->provisional &= !is_new;
-	hold_view(t, o, view, hash, now_ns);
-	if (is_new)
-		promote(t, o);
-	return o;
-}
-
 /* A new scan that holds doubtful views waits out the idle time, for its own to replace them. */
 void tracker_stored(struct tracker *t, struct object *o)
 {
 	if (o->held == t->limits.views && (o->provisional || !o->doubts))
 		tracker_close(t, o);
-}
-
-struct object *tracker_open(struct tracker *t, const char *id, int64_t now_ns)
-{
-	struct object *o = find_open(t, id);
-
-	if (o)
-		return o;
-	o = begin(t, id, true, now_ns);
-	if (!history_find(t->history, id))
-		promote(t, o);
-	return o;
-}
-
-struct object *tracker_begin(struct tracker *t, const char *id, int64_t now_ns)
-{
-	struct object *o = begin(t, id, false, now_ns);
-
-	o->on_belt = true;
-	promote(t, o);
-	return o;
-}
-
-void tracker_touch(struct tracker *t, struct object *o, int view, int64_t now_ns)
-{
-	hold_view(t, o, view, 1, now_ns);
 }
 
 struct object *tracker_find(const struct tracker *t, uint64_t ticket)
@@ -286,9 +236,9 @@ void tracker_decide(struct tracker *t, uint64_t ticket, const struct result *res
 	drop_slot(t, o);
 }
 
-void tracker_recall(struct tracker *t, const char *id, int view, uint32_t hash)
+struct history *tracker_history(const struct tracker *t)
 {
-	history_add(t->history, id)[CLAMP(view, 0, t->limits.views - 1)] = hash;
+	return t->history;
 }
 
 void tracker_stop(struct tracker *t)
@@ -331,7 +281,7 @@ int64_t tracker_close_idle(struct tracker *t, int64_t read_ns)
 	return next_ns;
 }
 
-/* An open object waits if it is on a belt, and a shadow is owed nothing. */
+/* An open object waits if it is on a belt, and a provisional one is owed nothing. */
 static bool holds_its_place(const struct tracker *t, const struct object *o)
 {
 	return o->state != OBJECT_OPEN || !(o->on_belt || (o->provisional && !proves_itself(t, o)));

@@ -131,7 +131,7 @@ int archive_create(struct archive **out, const struct config *c, struct error *e
 			       .end = &a->first };
 	a->records = arena_new(&a->arena, struct record, c->slots + SPARE_RECORDS);
 	for (; a->records && a->count < c->slots + SPARE_RECORDS; a->count++) {
-		record_init(&a->records[a->count], &c->recipe, &a->arena);
+		record_init(&a->records[a->count], &c->rig, &a->arena);
 		a->records[a->count].next = a->spare;
 		a->spare = &a->records[a->count];
 	}
@@ -175,11 +175,12 @@ void archive_discard(struct archive *a, struct record *r)
 }
 
 void archive_keep(struct archive *a, struct record *r, const struct config *c,
-		  const struct scan *scan, const char *id, const struct result *result)
+		  const struct recipe *recipe, const struct scan *scan, const char *id,
+		  const struct result *result)
 {
 	char time[TIME_BYTES];
 
-	if (!record_seal(r, c, scan, result)) {
+	if (!record_seal(r, c, recipe, scan, result)) {
 		archive_discard(a, r);
 		return;
 	}

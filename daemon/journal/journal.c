@@ -18,6 +18,11 @@
 /* While verdicts are published ahead of the journal, the mark stays this far ahead of them. */
 enum { SEQ_RESERVE = 1000, MAX_BATCH = 512 };
 
+struct known_config {
+	struct known_config *next;
+	const char *hash, *text;
+};
+
 struct journal {
 	struct thread writer, checkpointer;
 	struct seq_file seq_file;
@@ -27,6 +32,7 @@ struct journal {
 	int wake_fd;
 	struct store *store; /* the writer's; NULL while it cannot be opened */
 	struct recovered recovered;
+	struct known_config *configs; /* newest first; they live as long as the journal */
 
 	/* Guarded by the writer's lock: */
 	struct entry *first, **end;
@@ -251,30 +257,67 @@ static void enqueue(struct journal *j, struct entry *e, int kind)
 		free(e);
 }
 
-void journal_add_verdict(struct journal *j, int64_t seq, int64_t unix_ms, int verdict,
-			 uint64_t ticket, const char *json)
+static const char *config_text(const struct journal *j, const char *hash)
 {
-	struct entry head = {
-		NULL, ENTRY_VERDICT, { seq, unix_ms, verdict, (int64_t)ticket }, strlen(json) + 1
-	};
+	const struct known_config *c = j->configs;
 
-	enqueue(j, entry_create(head, json, head.size), head.kind);
+	while (c && strcmp(c->hash, hash) != 0)
+		c = c->next;
+	return c ? c->text : NULL;
 }
 
-void journal_add_open(struct journal *j, uint64_t ticket, const char *id, int view, uint32_t hash)
+void journal_know_config(struct journal *j, const char *hash, const char *text)
 {
-	struct entry head = { NULL, ENTRY_OPEN, { (int64_t)ticket, view, hash }, strlen(id) + 1 };
+	struct known_config *c =
+		config_text(j, hash) ? NULL : arena_new(&j->arena, struct known_config, 1);
 
-	enqueue(j, entry_create(head, id, head.size), head.kind);
+	if (c && (c->hash = arena_strdup(&j->arena, hash)) &&
+	    (c->text = arena_strdup(&j->arena, text))) {
+		c->next = j->configs;
+		j->configs = c;
+	}
+}
+
+static void enqueue_traced(struct journal *j, struct entry head, const char *text,
+			   const struct trace *trace)
+{
+	const char *const parts[] = { text, trace->recipe, trace->lot, trace->config };
+
+	head.config_text = config_text(j, trace->config);
+	for (int i = 0; i < COUNT_OF(parts); i++)
+		head.size += strlen(parts[i]) + 1;
+	struct entry *e = entry_create(head, "", 0);
+	char *at = e ? e->data : NULL;
+
+	for (int i = 0; at && i < COUNT_OF(parts); i++)
+		at = stpcpy(at, parts[i]) + 1;
+	enqueue(j, e, head.kind);
+}
+
+void journal_add_verdict(struct journal *j, int64_t seq, int64_t unix_ms, int verdict,
+			 uint64_t ticket, const char *json, const struct trace *trace)
+{
+	enqueue_traced(j,
+		       (struct entry){ .kind = ENTRY_VERDICT,
+				       .number = { seq, unix_ms, verdict, (int64_t)ticket } },
+		       json, trace);
+}
+
+void journal_add_open(struct journal *j, int64_t ticket, const char *id, int view, uint32_t hash,
+		      const struct trace *trace)
+{
+	enqueue_traced(j, (struct entry){ .kind = ENTRY_OPEN, .number = { ticket, view, hash } },
+		       id, trace);
 }
 
 void journal_store_field(struct journal *j, int kind, const struct reference *field, size_t cells,
 			 uint32_t files)
 {
 	size_t half = cells * sizeof(float);
-	struct entry *e = entry_create(
-		(struct entry){ NULL, ENTRY_FIELD, { kind, field->frames, files }, 2 * half },
-		field->mean, half);
+	struct entry *e = entry_create((struct entry){ .kind = ENTRY_FIELD,
+						       .number = { kind, field->frames, files },
+						       .size = 2 * half },
+				       field->mean, half);
 
 	if (e)
 		memcpy(e->data + half, field->scatter, half);

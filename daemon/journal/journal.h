@@ -26,9 +26,13 @@ bool journal_close(struct journal *j);
 
 const struct recovered *journal_recovered(const struct journal *j);
 
+/* The text that a trace's `config` stands for. It is stored with the first entry that names it. */
+void journal_know_config(struct journal *j, const char *hash, const char *text);
+
 void journal_add_verdict(struct journal *j, int64_t seq, int64_t unix_ms, int verdict,
-			 uint64_t ticket, const char *json);
-void journal_add_open(struct journal *j, uint64_t ticket, const char *id, int view, uint32_t hash);
+			 uint64_t ticket, const char *json, const struct trace *trace);
+void journal_add_open(struct journal *j, int64_t ticket, const char *id, int view, uint32_t hash,
+		      const struct trace *trace);
 void journal_store_field(struct journal *j, int kind, const struct reference *field, size_t cells,
 			 uint32_t files);
 

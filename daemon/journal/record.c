@@ -18,16 +18,16 @@ enum { POSE_BYTES = 64, PAGE_BYTES = 256, CELL_BYTES = 12 };
 const char *const record_file_names[RECORD_FILES] = { "scan.tif",    "dark.tif",   "flat.tif",
 						      "support.tif", "angles.txt", "line.yaml" };
 
-void record_init(struct record *r, const struct recipe *recipe, struct arena *arena)
+void record_init(struct record *r, const struct rig *rig, struct arena *arena)
 {
-	r->views = recipe->views;
-	r->cells = recipe_view_count(recipe);
+	r->views = rig->views;
+	r->cells = rig_view_count(rig);
 	r->poses = arena_new(arena, struct pose, r->views);
 	r->present = arena_new(arena, uint8_t, r->views);
 	for (int i = 0; i < FILE_SUPPORT; i++) {
 		struct stack *s = &r->image[i];
 
-		*s = (struct stack){ 1, recipe->geo.rows, recipe->geo.cells, NULL, INFINITY };
+		*s = (struct stack){ 1, rig->geo.rows, rig->geo.cells, NULL, INFINITY };
 		if (i == FILE_SCAN)
 			*(s->rows > 1 ? &s->pages : &s->rows) = r->views;
 		s->data = arena_new(arena, float, stack_count(s));
@@ -93,8 +93,8 @@ static const char *file_if_present(const struct record *r, int image, const char
 }
 
 /* The configuration as it acted on this scan, with the folder's own files in it. */
-bool record_seal(struct record *r, const struct config *config, const struct scan *scan,
-		 const struct result *result)
+bool record_seal(struct record *r, const struct config *config, const struct recipe *recipe,
+		 const struct scan *scan, const struct result *result)
 {
 	struct config c = *config;
 	size_t size;
@@ -108,12 +108,13 @@ bool record_seal(struct record *r, const struct config *config, const struct sca
 	memcpy(r->poses, scan->poses, r->views * sizeof(*r->poses));
 	c.dark = file_if_present(r, FILE_DARK, NULL);
 	c.flat = file_if_present(r, FILE_FLAT, NULL);
-	c.support = file_if_present(r, FILE_SUPPORT, c.support);
+	c.recipe = *recipe;
+	c.recipe.support_file = file_if_present(r, FILE_SUPPORT, recipe->support_file);
 	c.angles = record_file_names[FILE_ANGLES];
 	c.reverse = false;
-	c.recipe.bad_cells = (struct numbers){ 0 };
-	if (c.recipe.saturation == 0 && isfinite(r->full_scale))
-		c.recipe.saturation = r->full_scale;
+	c.rig.bad_cells = (struct numbers){ 0 };
+	if (c.rig.saturation == 0 && isfinite(r->full_scale))
+		c.rig.saturation = r->full_scale;
 	if (result->iterations && result->verdict != VERDICT_UNKNOWN)
 		c.recipe.iterations = result->iterations;
 	fprintf(out,

@@ -36,7 +36,7 @@ struct record {
 	int bad_count, bad[RECORD_BAD_CELLS];
 };
 
-void record_init(struct record *r, const struct recipe *recipe, struct arena *arena);
+void record_init(struct record *r, const struct rig *rig, struct arena *arena);
 void record_free(struct record *r);
 void record_reset(struct record *r);
 
@@ -46,8 +46,8 @@ void record_view(struct record *r, int view, const float *raw, float full_scale,
 void record_outline(struct record *r, const uint8_t *outline, int side);
 
 /* Add the poses and the configuration. False if there is no memory. */
-bool record_seal(struct record *r, const struct config *c, const struct scan *scan,
-		 const struct result *result);
+bool record_seal(struct record *r, const struct config *c, const struct recipe *recipe,
+		 const struct scan *scan, const struct result *result);
 
 /* No more than its files will take. */
 double record_bytes(const struct record *r);

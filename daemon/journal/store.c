@@ -9,30 +9,36 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "daemon/journal/schema.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/result.h"
 
-/* "Tomo" */
-#define APPLICATION_ID 1416588655
 /* A larger file would hold up the start for too long; damage in it shows when it is met. */
 #define MAX_CHECKED_BYTES (256 << 20)
 enum { BUSY_MS = 250, MAX_UNFINISHED = 8192 };
 
-static const char schema[] = "BEGIN IMMEDIATE;"
-			     "CREATE TABLE verdicts (seq INTEGER PRIMARY KEY, time_ms INTEGER NOT "
-			     "NULL, verdict TEXT NOT NULL, json TEXT NOT NULL);"
-			     "CREATE TABLE open_objects (ticket INTEGER PRIMARY KEY, view INTEGER, "
-			     "hash INTEGER, object TEXT NOT NULL);"
-			     "CREATE TABLE fields (kind INTEGER PRIMARY KEY, frames INTEGER, files "
-			     "INTEGER, data BLOB NOT NULL);"
-			     "PRAGMA application_id = 1416588655; PRAGMA user_version = 1; COMMIT";
-
-enum { PUT_VERDICT, PUT_OPEN, PUT_FIELD, DROP_OPEN, DROP_OLD, BEGIN, COMMIT, STATEMENTS };
+/* The first three, and the two after them, are in the order of enum entry_kind. */
+enum {
+	PUT_VERDICT,
+	PUT_OPEN,
+	PUT_FIELD,
+	PUT_TRACE,
+	PUT_OPEN_TRACE,
+	PUT_CONFIG,
+	DROP_OPEN,
+	DROP_OLD,
+	BEGIN,
+	COMMIT,
+	STATEMENTS
+};
 
 static const char *const statement_text[STATEMENTS] = {
 	"INSERT INTO verdicts VALUES (?, ?, ?, ?)",
 	"REPLACE INTO open_objects VALUES (?, ?, ?, ?)",
 	"REPLACE INTO fields VALUES (?, ?, ?, ?)",
+	"REPLACE INTO traces VALUES (?, ?, ?, ?)",
+	"REPLACE INTO open_traces VALUES (?, ?, ?, ?)",
+	"INSERT OR IGNORE INTO configs VALUES (?, ?)",
 	"DELETE FROM open_objects WHERE ticket = ?",
 	/* A lowered limit is reached a little at a time. */
 	"DELETE FROM verdicts WHERE seq <= min(?, (SELECT min(seq) FROM verdicts) + 2000)",
@@ -42,58 +48,9 @@ static const char *const statement_text[STATEMENTS] = {
 
 struct store {
 	sqlite3 *db;
+	int version;
 	sqlite3_stmt *statement[STATEMENTS];
 };
-
-static int failure(sqlite3 *db, struct error *err)
-{
-	int code = sqlite3_errcode(db) & 0xff;
-
-	if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB)
-		return fail(err, EBADMSG, "%s", sqlite3_errmsg(db));
-	if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && sqlite3_system_errno(db))
-		return fail(err, EIO, "%s (%s)", sqlite3_errmsg(db),
-			    strerror(sqlite3_system_errno(db)));
-	return fail(err, EIO, "%s", sqlite3_errmsg(db));
-}
-
-static int execute(sqlite3 *db, const char *sql, struct error *err)
-{
-	return sqlite3_exec(db, sql, NULL, NULL, NULL) ? failure(db, err) : 0;
-}
-
-/* The first column of the first row; or a negative errno. */
-static int64_t ask(sqlite3 *db, const char *sql, struct error *err)
-{
-	sqlite3_stmt *q = NULL;
-	int64_t answer = sqlite3_prepare_v2(db, sql, -1, &q, NULL) || sqlite3_step(q) != SQLITE_ROW
-				 ? failure(db, err)
-				 : llabs(sqlite3_column_int64(q, 0));
-
-	sqlite3_finalize(q);
-	return answer;
-}
-
-/* 1 for a journal of this version, 0 for an empty file. */
-static int identify(sqlite3 *db, struct error *err)
-{
-	int64_t tables = ask(db, "SELECT count(*) FROM sqlite_master", err);
-
-	if (tables <= 0)
-		return (int)tables;
-	int64_t id = ask(db, "PRAGMA application_id", err),
-		version = id < 0 ? id : ask(db, "PRAGMA user_version", err);
-
-	if (version < 0)
-		return (int)version;
-	if (id != APPLICATION_ID)
-		return fail(err, EPROTO, "it is another program's database");
-	if (version != STORE_VERSION)
-		return fail(err, EPROTO,
-			    "it has schema version %d, and this release reads version %d",
-			    (int)version, STORE_VERSION);
-	return 1;
-}
 
 /* The pragma's own form: SQLite 3.46 takes the argument of pragma_quick_check(1) for a table. */
 static int check_integrity(sqlite3 *db, struct error *err)
@@ -103,33 +60,33 @@ static int check_integrity(sqlite3 *db, struct error *err)
 
 	if (sqlite3_prepare_v2(db, "PRAGMA quick_check(1)", -1, &q, NULL) ||
 	    sqlite3_step(q) != SQLITE_ROW)
-		status = failure(db, err);
+		status = sql_failure(db, err);
 	else if (sqlite3_stricmp((const char *)sqlite3_column_text(q, 0), "ok"))
 		status = fail(err, EBADMSG, "it fails SQLite's integrity check");
 	sqlite3_finalize(q);
 	return status;
 }
 
-static int prepare_writer(struct store *s, const char *path, bool empty, struct error *err)
+static int prepare_writer(struct store *s, const char *path, struct error *err)
 {
 	struct stat about;
-	int status = empty || stat(path, &about) || about.st_size > MAX_CHECKED_BYTES
+	int status = !s->version || stat(path, &about) || about.st_size > MAX_CHECKED_BYTES
 			     ? 0
 			     : check_integrity(s->db, err);
 
 	if (status)
 		return status;
-	status = execute(
+	status = sql_execute(
 		s->db,
 		"PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -512;"
 		"PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 40000000",
 		err);
 
-	if (!status && empty)
-		status = execute(s->db, schema, err);
+	if (!status && !(status = schema_upgrade(s->db, s->version, err)))
+		s->version = SCHEMA_VERSION;
 	for (int i = 0; !status && i < STATEMENTS; i++)
 		if (sqlite3_prepare_v2(s->db, statement_text[i], -1, &s->statement[i], NULL))
-			status = failure(s->db, err);
+			status = sql_failure(s->db, err);
 	return status;
 }
 
@@ -143,7 +100,7 @@ int store_open(struct store **out, const char *path, bool writer, struct error *
 				     writer ? SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE
 					    : SQLITE_OPEN_READONLY,
 				     NULL)
-			     ? failure(s->db, err)
+			     ? sql_failure(s->db, err)
 			     : 0;
 
 	if (!status) {
@@ -151,10 +108,10 @@ int store_open(struct store **out, const char *path, bool writer, struct error *
 		/* The log then stays, so that a reader needs no right to make it; and a damaged
 		 * file is not written. */
 		sqlite3_db_config(s->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
-		status = identify(s->db, err);
+		status = s->version = schema_version(s->db, err);
 	}
 	if (status >= 0)
-		status = writer	  ? prepare_writer(s, path, !status, err)
+		status = writer	  ? prepare_writer(s, path, err)
 			 : status ? 0
 				  : fail(err, EIO, "it is empty");
 	if (status)
@@ -206,6 +163,16 @@ int store_set_aside(const char *path, struct error *moved)
 	return 0;
 }
 
+static const char *recover_text(sqlite3_stmt *q, int column, struct arena *arena)
+{
+	const char *text = column < sqlite3_column_count(q)
+				   ? (const char *)sqlite3_column_text(q, column)
+				   : NULL;
+
+	text = text ? arena_strdup(arena, text) : NULL;
+	return text ? text : "";
+}
+
 static void recover_row(struct recovered *out, sqlite3_stmt *q, struct arena *arena)
 {
 	int64_t key = sqlite3_column_int64(q, 1);
@@ -220,7 +187,12 @@ static void recover_row(struct recovered *out, sqlite3_stmt *q, struct arena *ar
 	memcpy(copy, data, size);
 	if (sqlite3_column_int(q, 0) == ENTRY_OPEN && out->unfinished_count < MAX_UNFINISHED)
 		out->unfinished[out->unfinished_count++] =
-			(struct unfinished){ key, number, hash, copy };
+			(struct unfinished){ key,
+					     number,
+					     hash,
+					     copy,
+					     { recover_text(q, 5, arena), recover_text(q, 6, arena),
+					       recover_text(q, 7, arena) } };
 	else if (sqlite3_column_int(q, 0) == ENTRY_FIELD && key >= 0 && key < STORE_FIELDS)
 		out->field[key] = (struct stored_field){ number, hash, size / (2 * sizeof(float)),
 							 (float *)copy };
@@ -229,7 +201,7 @@ static void recover_row(struct recovered *out, sqlite3_stmt *q, struct arena *ar
 int store_recover(struct store *s, struct recovered *out, struct arena *arena, struct error *err)
 {
 	sqlite3_stmt *q = NULL;
-	int64_t last_seq = ask(s->db, "SELECT max(seq) FROM verdicts", err);
+	int64_t last_seq = sql_number(s->db, "SELECT max(seq) FROM verdicts", err);
 	int step = SQLITE_ERROR;
 
 	*out = (struct recovered){ .last_seq = MAX(last_seq, 0),
@@ -239,11 +211,15 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 		return last_seq < 0 ? (int)last_seq : fail(err, ENOMEM, "out of memory");
 	if (!sqlite3_prepare_v2(
 		    s->db,
-		    "SELECT 1, * FROM open_objects UNION ALL SELECT 2, * FROM fields ORDER BY 2",
+		    s->version < 2
+			    ? "SELECT 1, * FROM open_objects UNION ALL SELECT 2, * FROM fields "
+			      "ORDER BY 2"
+			    : "SELECT 1, * FROM open_objects LEFT JOIN open_traces USING (ticket) "
+			      "UNION ALL SELECT 2, *, NULL, NULL, NULL FROM fields ORDER BY 2",
 		    -1, &q, NULL))
 		while ((step = sqlite3_step(q)) == SQLITE_ROW)
 			recover_row(out, q, arena);
-	int status = step == SQLITE_DONE ? 0 : failure(s->db, err);
+	int status = step == SQLITE_DONE ? 0 : sql_failure(s->db, err);
 
 	sqlite3_finalize(q);
 	sqlite3_exec(s->db, "DELETE FROM open_objects WHERE ticket < 0", NULL, NULL, NULL);
@@ -252,7 +228,8 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 
 static int run(struct store *s, int statement, struct error *err)
 {
-	int status = sqlite3_step(s->statement[statement]) == SQLITE_DONE ? 0 : failure(s->db, err);
+	int status =
+		sqlite3_step(s->statement[statement]) == SQLITE_DONE ? 0 : sql_failure(s->db, err);
 
 	sqlite3_reset(s->statement[statement]);
 	return status;
@@ -262,6 +239,24 @@ static int run_with(struct store *s, int statement, int64_t number, struct error
 {
 	sqlite3_bind_int64(s->statement[statement], 1, number);
 	return run(s, statement, err);
+}
+
+static int write_trace(struct store *s, const struct entry *e, struct error *err)
+{
+	sqlite3_stmt *q = s->statement[PUT_TRACE + e->kind];
+	const char *text = e->data;
+
+	for (int column = 2; column <= 4; column++) {
+		text += strlen(text) + 1;
+		sqlite3_bind_text(q, column, *text ? text : NULL, -1, SQLITE_STATIC);
+	}
+	int status = run_with(s, PUT_TRACE + e->kind, e->number[0], err);
+
+	if (status || !e->config_text)
+		return status;
+	sqlite3_bind_text(s->statement[PUT_CONFIG], 1, text, -1, SQLITE_STATIC);
+	sqlite3_bind_text(s->statement[PUT_CONFIG], 2, e->config_text, -1, SQLITE_STATIC);
+	return run(s, PUT_CONFIG, err);
 }
 
 static int write_entry(struct store *s, const struct entry *e, struct error *err)
@@ -281,6 +276,8 @@ static int write_entry(struct store *s, const struct entry *e, struct error *err
 	/* A commit that reported failure may have happened all the same. */
 	if (status && sqlite3_extended_errcode(s->db) == SQLITE_CONSTRAINT_PRIMARYKEY)
 		status = 0;
+	if (!status && e->kind != ENTRY_FIELD)
+		status = write_trace(s, e, err);
 	return !status && e->kind == ENTRY_VERDICT ? run_with(s, DROP_OPEN, e->number[3], err)
 						   : status;
 }
@@ -330,7 +327,7 @@ static int read_page(sqlite3 *db, sqlite3_stmt *q, int64_t *seqs, char **texts, 
 		rows += texts[rows] != NULL;
 	}
 	if (step != SQLITE_DONE)
-		failure(db, err);
+		sql_failure(db, err);
 	sqlite3_reset(q);
 	return rows;
 }
@@ -355,7 +352,7 @@ int store_read(const char *path, const struct store_query *query, struct error *
 					-1, &q, NULL);
 
 	if (!more)
-		failure(s->db, err);
+		sql_failure(s->db, err);
 	while (more) {
 		for (int i = 0; i < COUNT_OF(bounds); i++)
 			sqlite3_bind_int64(q, i + 1, bounds[i]);
@@ -382,9 +379,29 @@ int store_last(const char *path, int64_t *seq, int64_t *unix_ms, struct error *e
 
 	if (status)
 		return status;
-	*unix_ms =
-		ask(s->db, "SELECT (SELECT time_ms FROM verdicts ORDER BY seq DESC LIMIT 1)", err);
-	*seq = ask(s->db, "SELECT max(seq) FROM verdicts", err);
+	*unix_ms = sql_number(
+		s->db, "SELECT (SELECT time_ms FROM verdicts ORDER BY seq DESC LIMIT 1)", err);
+	*seq = sql_number(s->db, "SELECT max(seq) FROM verdicts", err);
 	store_close(s);
 	return *seq < 0 || *unix_ms < 0 ? -EIO : 0;
+}
+
+int store_config(const char *path, const char *hash, char **text, struct error *err)
+{
+	struct store *s;
+	sqlite3_stmt *q = NULL;
+	int status = store_open(&s, path, false, err);
+
+	if (status)
+		return status;
+	bool found = s->version > 1 &&
+		     !sqlite3_prepare_v2(s->db, "SELECT yaml FROM configs WHERE hash = lower(?)",
+					 -1, &q, NULL) &&
+		     !sqlite3_bind_text(q, 1, hash, -1, SQLITE_STATIC) &&
+		     sqlite3_step(q) == SQLITE_ROW;
+
+	*text = found ? strdup((const char *)sqlite3_column_text(q, 0)) : NULL;
+	sqlite3_finalize(q);
+	store_close(s);
+	return *text ? 0 : fail(err, ENOENT, "it has no configuration %.40s", hash);
 }

@@ -11,18 +11,24 @@
 #include "pipeline/base/arena.h"
 #include "pipeline/base/error.h"
 
-enum { STORE_VERSION = 1, STORE_FIELDS = 2 };
+enum { STORE_FIELDS = 2 };
 enum entry_kind { ENTRY_VERDICT, ENTRY_OPEN, ENTRY_FIELD };
+
+/* What an object was judged as, and by. Each may be empty. */
+struct trace {
+	const char *recipe, *lot, *config;
+};
 
 /* One thing to write. The numbers mean:
  *   a verdict:       seq, time in ms, verdict, ticket;  data is its JSON
  *   an open object:  ticket, first view, its fingerprint;  data is its id
  *   a field:         kind, frames, the files' fingerprint;  data is its means, then their scatter
- */
+ * For the first two, the strings of a trace follow that text, each after the last one's zero. */
 struct entry {
 	struct entry *next;
 	int kind;
 	int64_t number[4];
+	const char *config_text; /* or NULL */
 	size_t size;
 	_Alignas(float) char data[];
 };
@@ -39,6 +45,7 @@ struct unfinished {
 	int view;
 	uint32_t hash;
 	const char *id;
+	struct trace trace;
 };
 
 /* What the last run left. */
@@ -51,7 +58,7 @@ struct recovered {
 
 struct store;
 
-/* Only a `writer` makes the file. */
+/* Only a `writer` makes the file, or brings one of an earlier version up to date. */
 int store_open(struct store **out, const char *path, bool writer, struct error *err);
 void store_close(struct store *s);
 /* True if it has bytes, and they are not SQLite's. Its log could hide that, and then be written
@@ -78,6 +85,10 @@ struct store_query {
 };
 
 int store_read(const char *path, const struct store_query *query, struct error *err);
+
+/* The text of a configuration, which the caller frees. -ENOENT if the journal has none of that
+ * hash. */
+int store_config(const char *path, const char *hash, char **text, struct error *err);
 
 /* The last verdict's number and time; zeros if there is none. */
 int store_last(const char *path, int64_t *seq, int64_t *unix_ms, struct error *err);

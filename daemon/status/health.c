@@ -64,7 +64,7 @@ void health_drift(struct health *h, struct stats *s, const struct drift *drift,
 	ALARM_IF(fabs(s->center_error_cells) > c->alarms.center_cells, s, ALARM_CENTER_DRIFT,
 		 "The axis has moved: it is near cell %.1f, and detector.center_cell is %.1f. Run "
 		 "tomogate calibrate.",
-		 c->recipe.geo.center_cell + s->center_error_cells, c->recipe.geo.center_cell);
+		 c->rig.geo.center_cell + s->center_error_cells, c->rig.geo.center_cell);
 	ALARM_IF(*cells, s, ALARM_BAD_CELLS,
 		 "New bad detector cells are being bridged: %s. List them in detector.bad_cells to "
 		 "accept them; tomogate calibrate prints them all.",
@@ -126,7 +126,8 @@ void health_check(struct stats *s, const struct generation *g, const struct work
 		  int64_t now_ns)
 {
 	const struct config *c = g->config;
-	const struct backend *be = worker->lost_gpu == g ? g->processor.cpu : g->processor.be;
+	const struct backend *be =
+		worker->lost_gpu == g ? g->processor.engine->cpu : g->processor.engine->first;
 	int64_t busy_since_ns = MIN(worker->busy_since_ns ? worker->busy_since_ns : now_ns,
 				    reading_since_ns ? reading_since_ns : now_ns);
 	double busy_ms = (double)(now_ns - busy_since_ns) / NS_PER_MS;

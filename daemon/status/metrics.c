@@ -117,6 +117,6 @@ void metrics_write(FILE *out, const struct stats *s)
 	family(&w, "latency_seconds", "histogram", "From an object's last frame to its verdict.");
 	histogram(&w, NULL, NULL, &s->latency);
 	family(&w, "stage_seconds", "histogram", "Time that each stage spent on an object.");
-	for (int i = 0; i < STAGES; i++)
-		histogram(&w, "stage", stage_names[i], &s->stage[i]);
+	for (int i = 0; i < TIMERS; i++)
+		histogram(&w, "stage", timer_names[i], &s->stage[i]);
 }

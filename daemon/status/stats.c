@@ -46,7 +46,7 @@ void stats_add_verdict(struct stats *s, int verdict, bool passes, double latency
 	s->rejected += !passes;
 	s->verdicts[verdict]++;
 	histogram_add(&s->latency, latency_ms);
-	for (int stage = 0; stage < STAGES; stage++)
+	for (int stage = 0; stage < TIMERS; stage++)
 		histogram_add(&s->stage[stage], stage_ms[stage]);
 }
 

@@ -67,7 +67,7 @@ struct stats {
 	double drift_percent, center_error_cells; /* NAN until measured */
 	char alarm[ALARMS][ALARM_BYTES];	  /* empty while it is off */
 
-	struct histogram latency, stage[STAGES];
+	struct histogram latency, stage[TIMERS];
 	float recent_ms[RECENT];
 	uint8_t recent_verdict[RECENT];
 	bool recent_rejected[RECENT];

@@ -129,6 +129,17 @@ static int read_readings(double *out, const json_t *header, const char *path, st
 	return (int)count;
 }
 
+static int read_label(char *out, const json_t *header, const char *path, struct error *err)
+{
+	const json_t *value = request_find(header, path);
+
+	if (!value || (json_is_string(value) && !json_string_length(value)) ||
+	    as_text(out, MAX_ID_BYTES + 1, value))
+		return 0;
+	return fail(err, EINVAL, "its %s is not an integer, or a string of up to %d bytes", path,
+		    MAX_ID_BYTES);
+}
+
 static int read_header(struct decoder *d, struct frame *f, const json_t *header, struct error *err)
 {
 	const struct stream_settings *s = d->settings;
@@ -142,7 +153,9 @@ static int read_header(struct decoder *d, struct frame *f, const json_t *header,
 			     .counter = is_count(counter, 1e18)
 						? (int64_t)json_number_value(counter)
 						: -1 };
-	if (read_layout(f, header, err) || (f->kind = read_kind(s, header, err)) < 0 ||
+	if (read_label(f->labels.recipe, header, s->recipe, err) ||
+	    read_label(f->labels.lot, header, s->lot, err) || read_layout(f, header, err) ||
+	    (f->kind = read_kind(s, header, err)) < 0 ||
 	    (f->angles = read_readings(d->angle_deg, header, s->angle, err)) < 0 ||
 	    (f->positions = read_readings(d->position_mm, header, s->position, err)) < 0)
 		return -EINVAL;

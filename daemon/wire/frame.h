@@ -15,11 +15,17 @@ extern const char *const frame_kind_names[FRAME_KINDS];
 /* Bytes in an object's id; levels of nesting in a header; views in one message. */
 enum { MAX_ID_BYTES = 255, MAX_NESTING = 16, MAX_BLOCK_VIEWS = 32768 };
 
+/* What a sender says of an object besides its id. Either may be empty. */
+struct labels {
+	char recipe[MAX_ID_BYTES + 1], lot[MAX_ID_BYTES + 1];
+};
+
 struct frame {
 	int kind;
 	char object[MAX_ID_BYTES + 1]; /* empty if the sender names none */
-	int64_t view, counter;	       /* -1 if it gives none */
-	int dimensions, shape[3];      /* slowest first */
+	struct labels labels;
+	int64_t view, counter;	  /* -1 if it gives none */
+	int dimensions, shape[3]; /* slowest first */
 	int type;
 	bool swap;
 	bool counts_from_zero; /* an object starts where `counter` is 0 */

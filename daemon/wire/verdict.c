@@ -51,12 +51,18 @@ static void set_measure(json_t *object, const char *key, double value)
 		json_object_set_new_nocheck(object, key, verdict_number(value));
 }
 
+static void set_label(json_t *object, const char *key, const char *text)
+{
+	if (text && *text)
+		json_object_set_new_nocheck(object, key, verdict_text(text));
+}
+
 static json_t *findings_to_json(const struct result *r)
 {
 	json_t *list = json_array();
 
 	for (const struct finding *f = r->finding; f < r->finding + r->findings; f++) {
-		json_t *one = json_pack("{ss}", "kind", finding_names[f->kind]);
+		json_t *one = json_pack("{ss}", "kind", f->kind->name);
 
 		set_measure(one, "x_mm", f->x_mm);
 		set_measure(one, "y_mm", f->y_mm);
@@ -67,6 +73,7 @@ static json_t *findings_to_json(const struct result *r)
 		set_measure(one, "depth_mm", f->depth_mm);
 		set_measure(one, "share_percent", f->share_percent);
 		set_measure(one, "contrast_percent", f->contrast_percent);
+		set_measure(one, "score", f->score);
 		json_array_append_new(list, one);
 	}
 	return list;
@@ -92,12 +99,11 @@ json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *
 	char time[TIME_BYTES];
 
 	verdict_format_time(time, stamp->unix_ms);
-	for (int kind = 0; kind < FINDING_KINDS; kind++)
-		if (r->tally[kind].count)
-			json_object_set_new(counts, finding_names[kind],
-					    json_integer(r->tally[kind].count));
-	for (int stage = 0; stage < STAGES; stage++)
-		set_measure(stages, stage_names[stage], r->stage_ms[stage]);
+	for (const struct tally *t = r->tally; t < r->tally + r->kinds; t++)
+		if (t->count)
+			json_object_set_new(counts, t->kind->name, json_integer(t->count));
+	for (int stage = 0; stage < TIMERS; stage++)
+		set_measure(stages, timer_names[stage], r->stage_ms[stage]);
 	json_t *v = json_pack(
 		"{si so sI so ss ss ss ss so* so so si so* ss so* so}", "schema", VERDICT_SCHEMA,
 		"line", verdict_text(stamp->line), "seq", (json_int_t)stamp->seq, "object",
@@ -109,5 +115,11 @@ json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *
 		r->region.size.nx ? region_to_json(&r->region) : NULL, "stages_ms", stages);
 
 	set_measure(v, "position_mm", stamp->position_mm);
+	if (result_count(r, NULL) > r->findings)
+		json_object_set_new(v, "findings_unlisted",
+				    json_integer(result_count(r, NULL) - r->findings));
+	set_label(v, "recipe", stamp->recipe);
+	set_label(v, "lot", stamp->lot);
+	set_label(v, "config", stamp->config);
 	return v;
 }

@@ -12,7 +12,8 @@ struct verdict_stamp {
 	const char *line, *object;
 	int64_t seq, unix_ms;
 	bool pass_unknown;
-	double position_mm; /* or NAN */
+	double position_mm;		   /* or NAN */
+	const char *recipe, *lot, *config; /* left out if NULL or empty */
 };
 
 bool verdict_passes(int verdict, bool pass_unknown);

@@ -4,23 +4,24 @@
 
 #include "config/load.h"
 #include "daemon/log.h"
-#include "pipeline/backend/gpu.h"
+#include "pipeline/backend/choice.h"
 
 static int make_slots(struct generation *g, struct error *err)
 {
 	const struct config *c = g->config;
 	struct processor *p = &g->processor;
 
+	g->flatfield = flatfield_create(&c->rig, &p->arena);
 	g->slots = arena_new(&p->arena, struct slot, c->slots);
 	for (int i = 0; g->slots && i < c->slots; i++) {
 		struct slot *slot = &g->slots[i];
 
 		slot->generation = g;
-		slot->scan = i ? scan_create(&c->recipe, p->be, &p->arena) : p->scan;
+		slot->scan = i ? processor_new_scan(p) : p->scan;
 	}
-	if (p->arena.failed || p->be->error)
+	if (p->arena.failed || p->engine->first->error)
 		return fail(err, ENOMEM, "verdict.slots: %.400s",
-			    p->be->error ? p->be->why.text : "out of memory");
+			    p->engine->first->error ? p->engine->first->why.text : "out of memory");
 	return 0;
 }
 
@@ -34,21 +35,21 @@ int generation_create(struct generation **out, struct config *config, struct err
 	}
 	g->config = config;
 	struct processor *p = &g->processor;
-	int status = processor_open(p, &config->recipe, config->backend, config->threads, err);
+	int status = choice_open(p, config->recipes, config->recipe_count, config->backend,
+				 config->threads, err);
 
 	if (!status && !(status = make_slots(g, err)))
-		processor_warm_up(p, &config->recipe);
-	if (!status && p->be->error)
+		processor_warm_up(p);
+	if (!status && p->engine->first->error)
 		status = fail(err, EIO, "the back end failed while warming up: %.400s",
-			      p->be->why.text);
+			      p->engine->first->why.text);
 	if (status) {
 		generation_destroy(g, false);
 		return status;
 	}
-	if (p->be->remote)
-		gpu_set_timeout(p->be, config->gpu_timeout_ms);
-	g->first_advance = inspector_first_advance(p->inspector);
-	log_line(LOG_INFO, "back end %s (%s): %s", p->be->name, p->be->device, p->why.text);
+	p->engine->first->timeout_ms = config->gpu_timeout_ms;
+	log_line(LOG_INFO, "back end %s (%s): %s", p->engine->first->name, p->engine->first->device,
+		 p->why.text);
 	if (*config->warning.text)
 		log_line(LOG_WARNING, "%s", config->warning.text);
 	*out = g;

@@ -6,13 +6,16 @@
 #include "config/config.h"
 #include "pipeline/processor.h"
 #include "pipeline/rig/drift.h"
+#include "pipeline/rig/flatfield.h"
 
 /* Room for one object. The lane's lock guards the first group, and the worker's the second.
  */
 struct slot {
 	struct generation *generation;
 	struct scan *scan;
-	struct record *record; /* the views as they came, if scans are kept; or NULL */
+	struct inspector *inspector; /* of its object's recipe; NULL until that is known, or if
+					there is none */
+	struct record *record;	     /* the views as they came, if scans are kept; or NULL */
 	bool owned, irregular;
 	bool filling; /* the intake is writing to it, without the lane's lock */
 	int regular_views, offered_views;
@@ -30,7 +33,7 @@ struct generation {
 	struct config *config;
 	struct processor processor;
 	struct slot *slots;
-	int first_advance;
+	struct flatfield *flatfield; /* the intake's alone */
 };
 
 /* Takes the configuration, on failure too. Returns warmed up. */

@@ -10,17 +10,17 @@
 #include "pipeline/base/numeric.h"
 
 /* What sockets, threads and the tracker were built from. */
-static const char *const fixed_keys[] = { "detector.cells",   "detector.rows", "motion.views",
-					  "reconstruct.size", "belt.",	       "sockets.",
-					  "security.",	      "stream.",       "limits.",
-					  "journal.",	      "service." };
+static const char *const fixed_keys[] = { "detector.cells", "detector.rows", "motion.views",
+					  "belt.",	    "sockets.",	     "security.",
+					  "stream.",	    "limits.",	     "journal.",
+					  "service." };
 
 static bool is_fixed(const struct key *key, const struct config *c)
 {
 	for (int i = 0; i < COUNT_OF(fixed_keys); i++)
 		if (!strncmp(key->name, fixed_keys[i], strlen(fixed_keys[i])))
 			return true;
-	return c->recipe.carrier_mm > 0 && !strncmp(key->name, "motion.st", strlen("motion.st"));
+	return c->rig.carrier_mm > 0 && !strncmp(key->name, "motion.st", strlen("motion.st"));
 }
 
 static bool differs(const struct key *key, const struct config *a, const struct config *b)

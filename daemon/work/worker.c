@@ -43,7 +43,7 @@ static struct scan *promise_next(void *context)
 	struct worker *w = context;
 
 	thread_lock(&w->thread);
-	if (!w->promised && w->queue && w->queue->generation == w->current->generation) {
+	if (!w->promised && w->queue && w->queue->inspector == w->current->inspector) {
 		w->promised = w->queue;
 		w->promised->in_use = true;
 		unqueue(w, w->promised);
@@ -81,10 +81,10 @@ static void after_verdict(struct worker *w, struct slot *slot)
 
 	thread_unlock(&w->thread);
 	if (drift)
-		drift_measure(&found, slot->scan, &g->config->recipe);
+		drift_measure(&found, slot->scan, &g->config->rig);
 	if (picture)
-		gallery_add(w->gallery, slot->ticket, slot->scan,
-			    inspector_image(g->processor.inspector), &slot->result);
+		gallery_add(w->gallery, slot->ticket, slot->scan, inspector_image(slot->inspector),
+			    &slot->result);
 	thread_lock(&w->thread);
 	if (drift) {
 		w->drift = found;
@@ -105,12 +105,12 @@ static void inspect(struct worker *w, struct slot *slot)
 				  .context = w };
 
 	thread_unlock(&w->thread);
-	inspector_run(p->inspector, &job, &slot->result);
+	inspector_run(slot->inspector, &job, &slot->result);
 	thread_lock(&w->thread);
 	slot->answered = slot->owned;
-	if (p->be->error) {
+	if (p->engine->first->error) {
 		w->report.lost_gpu = slot->generation;
-		w->report.gpu_error = p->be->why;
+		w->report.gpu_error = p->engine->first->why;
 	}
 	thread_unlock(&w->thread);
 	eventfd_write(w->wake_fd, 1);
@@ -123,7 +123,7 @@ static void advance(struct worker *w, struct slot *slot)
 	int views = slot->advanced_views = slot->ready_views;
 
 	thread_unlock(&w->thread);
-	inspector_advance(slot->generation->processor.inspector, slot->scan, views);
+	inspector_advance(slot->inspector, slot->scan, views);
 	thread_lock(&w->thread);
 }
 
@@ -182,6 +182,7 @@ struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t t
 	if (slot < end) {
 		slot->owned = true;
 		slot->irregular = false;
+		slot->inspector = NULL;
 		slot->regular_views = slot->offered_views = slot->ready_views =
 			slot->advanced_views = 0;
 		slot->ticket = ticket;
@@ -190,7 +191,7 @@ struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t t
 	thread_unlock(&w->thread);
 	if (slot == end)
 		return NULL;
-	scan_reset(slot->scan, &g->config->recipe);
+	scan_reset(slot->scan, &g->config->rig);
 	return slot;
 }
 
@@ -231,10 +232,10 @@ void worker_offer(struct worker *w, struct slot *slot)
 		slot->regular_views++;
 	int left = s->views - slot->regular_views,
 	    fresh = slot->regular_views - slot->offered_views,
-	    head = short_scan_views(&g->config->recipe);
+	    head = short_scan_views(&g->config->rig);
 	bool short_scan_came = slot->offered_views < head && slot->regular_views >= head;
 
-	if (slot->regular_views < g->first_advance ||
+	if (slot->regular_views < inspector_first_advance(slot->inspector) ||
 	    (fresh < CLAMP(left, LEAST_VIEWS, BATCH_VIEWS) && !short_scan_came))
 		return;
 	slot->offered_views = slot->regular_views;

@@ -110,7 +110,8 @@ struct backend_ops {
 	 * a row that carries on past the detector's last cell. */
 	struct row_filter *(*make_filter)(struct backend *be, const float *taps, const float *tail,
 					  int reach);
-	/* Room for projectors up to this size, and for staging `scan_count` floats. */
+	/* Room for projectors up to this size, and for staging `scan_count` floats. It only grows.
+	 */
 	void (*reserve)(struct backend *be, struct extent largest, size_t scan_count);
 
 	void (*upload)(struct backend *be, struct buffer *dst, const float *src, size_t count);
@@ -157,6 +158,8 @@ struct backend {
 	/* It has memory of its own, so staging ahead pays. Otherwise a handle points to the floats.
 	 */
 	bool remote;
+	double timeout_ms; /* a remote one that leaves a wait unanswered for this long is taken to
+			      hang */
 	int error;
 	struct error why;
 };

@@ -8,7 +8,4 @@
  */
 int gpu_backend_create(struct backend **out, const char *name, bool gpu_only, struct error *err);
 
-/* A device that leaves a wait unanswered for this long is taken to hang. */
-void gpu_set_timeout(struct backend *be, double timeout_ms);
-
 #endif

@@ -1,7 +1,12 @@
 #include "pipeline/classify/classifier.h"
 
+#include <assert.h>
+#include <pthread.h>
+#include <string.h>
+
 #include "pipeline/base/numeric.h"
 
+extern const struct classifier classifier_tillers, classifier_fruit, classifier_voids;
 static const struct classifier classifier_none = { .name = "none" };
 
 static const struct classifier *const classifiers[] = {
@@ -10,6 +15,8 @@ static const struct classifier *const classifiers[] = {
 	&classifier_fruit,
 	&classifier_voids,
 };
+
+static_assert(COUNT_OF(classifiers) <= MAX_CLASSIFIERS, "a recipe has no room for their settings");
 
 const struct classifier *classifier_at(int index)
 {
@@ -21,78 +28,73 @@ const char *classifier_name(int index)
 	return classifier_at(index) ? classifiers[index]->name : NULL;
 }
 
-void *classifier_create(const struct recipe *recipe, struct arena *arena)
+static const struct finding_kind *all_kinds[MAX_ALL_KINDS + 1];
+
+static const struct finding_kind *kind_after(int code)
 {
-	const struct classifier *c = classifiers[recipe->classifier];
+	const struct finding_kind *next = NULL;
 
-	return c->create ? c->create(recipe, arena) : NULL;
-}
+	for (int i = 0; i < COUNT_OF(classifiers) * MAX_KINDS; i++) {
+		const struct finding_kind *k = &classifiers[i / MAX_KINDS]->kinds[i % MAX_KINDS];
 
-struct finding classifier_finding(int kind, const struct grid *grid, double i, double j,
-				  double area_mm2)
-{
-	struct point at = grid_to_mm(grid, i, j);
-
-	return (struct finding){ .kind = kind,
-				 .x_mm = (float)at.x,
-				 .y_mm = (float)at.y,
-				 .z_mm = NAN,
-				 .diameter_mm = (float)sqrt(area_mm2 * 4 / M_PI),
-				 .area_mm2 = (float)area_mm2,
-				 .volume_mm3 = NAN,
-				 .depth_mm = NAN,
-				 .share_percent = NAN,
-				 .contrast_percent = NAN };
-}
-
-void classifier_report(struct result *result, const struct recipe *recipe, struct finding finding)
-{
-	const struct rule *rule = &recipe->rules[finding.kind];
-	struct tally *tally = &result->tally[finding.kind];
-
-	if (finding.area_mm2 < rule->min_area_mm2 || finding.volume_mm3 < rule->min_volume_mm3)
-		return;
-	tally->count++;
-	tally->area_mm2 += finding.area_mm2;
-	tally->percent += isnan(finding.share_percent) ? 0 : finding.share_percent;
-	if (result->findings < MAX_FINDINGS)
-		result->finding[result->findings++] = finding;
-}
-
-static bool breaks_rule(struct result *result, int kind, const struct rule *rule)
-{
-	const struct tally *t = &result->tally[kind];
-	const char *name = finding_names[kind];
-
-	if (t->count < rule->min_count)
-		result_set(result, VERDICT_REJECT, name, "%s: %d found, and at least %g are needed",
-			   name, t->count, rule->min_count);
-	else if (t->count > rule->max_count)
-		result_set(result, VERDICT_REJECT, name, "%s: %d found, and at most %g pass", name,
-			   t->count, rule->max_count);
-	else if (t->area_mm2 > rule->max_area_mm2)
-		result_set(result, VERDICT_REJECT, name, "%s: %.1f mm2 found, and at most %g pass",
-			   name, t->area_mm2, rule->max_area_mm2);
-	else if (t->percent > rule->max_percent)
-		result_set(result, VERDICT_REJECT, name,
-			   "%s: %.2f%% of the object, and at most %g%% pass", name, t->percent,
-			   rule->max_percent);
-	else
-		return false;
-	return true;
-}
-
-void classifier_judge(void *self, const struct recipe *recipe, const struct image *image,
-		      struct result *result)
-{
-	const struct classifier *c = classifiers[recipe->classifier];
-
-	if (c->run && !c->run(self, image, result)) {
-		result_set(result, VERDICT_REJECT, "empty", "there is no object in the scan");
-		return;
+		if (k->name && k->code > code && (!next || k->code < next->code))
+			next = k;
 	}
-	for (int i = 0; i < c->kinds; i++)
-		if (breaks_rule(result, c->kind[i], &recipe->rules[c->kind[i]]))
-			return;
-	result_set(result, VERDICT_PASS, "ok", "%s", "");
+	return next;
 }
+
+static void list_kinds(void)
+{
+	for (int i = 0; (all_kinds[i] = kind_after(i ? all_kinds[i - 1]->code : 0)); i++)
+		assert(i < MAX_ALL_KINDS);
+}
+
+const struct finding_kind *classifier_kind_at(int index)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	pthread_once(&once, list_kinds);
+	return index < MAX_ALL_KINDS ? all_kinds[index] : NULL;
+}
+
+int classifier_kind_index(const char *name)
+{
+	for (int i = 0; classifier_kind_at(i); i++)
+		if (!strcasecmp(all_kinds[i]->name, name))
+			return i;
+	return -1;
+}
+
+struct classify {
+	const struct classifier *classifier;
+	void *state;
+};
+
+static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
+{
+	const struct classifier *classifier = classifiers[recipe->classifier];
+	struct classify *c = arena_new(arena, struct classify, 1);
+
+	(void)engine;
+	if (c)
+		*c = (struct classify){
+			classifier,
+			classifier->create
+				? classifier->create(recipe, recipe->settings[recipe->classifier],
+						     arena)
+				: NULL
+		};
+	return c;
+}
+
+static bool finish(void *self, struct inspection *job)
+{
+	const struct classify *c = self;
+	struct result *r = job->result;
+
+	for (; r->kinds < MAX_KINDS && c->classifier->kinds[r->kinds].name; r->kinds++)
+		r->tally[r->kinds] = (struct tally){ .kind = &c->classifier->kinds[r->kinds] };
+	return !c->classifier->run || c->classifier->run(c->state, job);
+}
+
+const struct stage stage_classify = { TIMER_CLASSIFY, STAGE_READS, create, NULL, NULL, finish };

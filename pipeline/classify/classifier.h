@@ -1,36 +1,38 @@
-/* The table of classifiers, and the pass rules that turn their findings into a verdict. */
-#ifndef TOMOGATE_CLASSIFY_CLASSIFIER_H
-#define TOMOGATE_CLASSIFY_CLASSIFIER_H
+/* The table of classifiers. Each brings its own settings, its kinds of finding and their default
+ * rules, and the configuration learns its keys from them. */
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_CLASSIFIER_H
+#define TOMOGATE_PIPELINE_CLASSIFY_CLASSIFIER_H
 
-#include "pipeline/base/arena.h"
-#include "pipeline/image.h"
-#include "pipeline/recipe.h"
+#include "pipeline/stage.h"
+
+/* The key classify.CLASSIFIER.NAME, with its default as it would be written. */
+struct setting {
+	const char *name, *fallback;
+	double min, max;
+};
 
 struct classifier {
 	const char *name;
-	/* The kinds that it finds, gravest first: the first whose rule fails is the reason. */
-	int kinds, kind[FINDING_KINDS];
-	/* The state lives in the arena. NULL on failure. */
-	void *(*create)(const struct recipe *recipe, struct arena *arena);
-	/* Report findings with classifier_report(). False if there is no object to judge. */
-	bool (*run)(void *self, const struct image *image, struct result *result);
+	/* Both end with a row that has no name, unless they are full. The kinds are gravest first:
+	 * the first whose rule fails is the reason. */
+	struct setting settings[MAX_SETTINGS];
+	struct finding_kind kinds[MAX_KINDS];
+	/* Optional. Returns the name of a setting that cannot work, with the reason; or NULL. */
+	const char *(*check)(const double *settings, struct error *err);
+	/* The state lives in the arena. */
+	void *(*create)(const struct recipe *recipe, const double *settings, struct arena *arena);
+	/* Report what is in `job->image`, with findings_report(). False ends the inspection, with
+	 * the result set: by findings_none() if there is no object, or as `unknown`. */
+	bool (*run)(void *self, struct inspection *job);
 };
-
-extern const struct classifier classifier_tillers, classifier_fruit, classifier_voids;
 
 /* NULL past the last. */
 const struct classifier *classifier_at(int index);
 const char *classifier_name(int index);
 
-void *classifier_create(const struct recipe *recipe, struct arena *arena);
-/* Find, then apply the rules. */
-void classifier_judge(void *self, const struct recipe *recipe, const struct image *image,
-		      struct result *result);
-
-/* A finding of this area at a pixel of the image, with its other measures unknown. */
-struct finding classifier_finding(int kind, const struct grid *grid, double i, double j,
-				  double area_mm2);
-/* Add it to the result, unless it is smaller than its rule reports. */
-void classifier_report(struct result *result, const struct recipe *recipe, struct finding finding);
+/* The kinds of all classifiers, each once and in the order of their codes; NULL past the last. */
+const struct finding_kind *classifier_kind_at(int index);
+/* -1 if there is none. */
+int classifier_kind_index(const char *name);
 
 #endif

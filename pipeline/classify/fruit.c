@@ -3,7 +3,7 @@
 
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/classifier.h"
+#include "pipeline/classify/findings.h"
 #include "pipeline/classify/imageops.h"
 
 /* Air and metal are sought in a slightly smoothed slice, and faint patches in a much smoother one.
@@ -17,8 +17,21 @@
 #define MIN_FLESH_PER_MM 0.002f
 enum { SAMPLES = 2048 };
 
+/* The rows of its tables. */
+enum {
+	MIN_FRUIT_MM2,
+	CORE_PERCENT,
+	DENT_DEPTH_MM,
+	BROWNING_PERCENT,
+	WATERCORE_PERCENT,
+	CAVITY_PERCENT,
+	FOREIGN_PERCENT
+};
+enum { FOREIGN, CAVITY, BROWNING, WATERCORE, DENT };
+
 struct fruit {
 	const struct recipe *recipe;
+	const double *setting;
 	float *change; /* from the flesh, as a share of it */
 	float *depth, *weight, *scratch;
 	uint8_t *body, *mask;
@@ -40,13 +53,14 @@ struct patch {
 					others are means */
 };
 
-static void *create(const struct recipe *recipe, struct arena *arena)
+static void *create(const struct recipe *recipe, const double *settings, struct arena *arena)
 {
 	struct fruit *f = arena_new(arena, struct fruit, 1);
 	size_t n = recipe_slice_count(recipe);
 
 	if (f)
 		*f = (struct fruit){ .recipe = recipe,
+				     .setting = settings,
 				     .change = arena_new(arena, float, n),
 				     .depth = arena_new(arena, float, n),
 				     .weight = arena_new(arena, float, n),
@@ -119,7 +133,7 @@ static bool find_body(struct fruit *f)
 			f->body[f->queue[m]] = 1;
 	}
 	return f->area > 0 &&
-	       f->area * f->grid->pixel_mm * f->grid->pixel_mm >= f->recipe->fruit.min_fruit_mm2;
+	       f->area * f->grid->pixel_mm * f->grid->pixel_mm >= f->setting[MIN_FRUIT_MM2];
 }
 
 static float flesh_level(const struct fruit *f)
@@ -136,13 +150,13 @@ static float flesh_level(const struct fruit *f)
 static void report(const struct fruit *f, int kind, struct patch p)
 {
 	double pixel_mm = f->grid->pixel_mm;
-	struct finding found = classifier_finding(kind, f->grid, p.middle.x, p.middle.y,
-						  p.count * pixel_mm * pixel_mm);
+	struct finding found =
+		findings_at(f->grid, p.middle.x, p.middle.y, p.count * pixel_mm * pixel_mm);
 
 	found.depth_mm = (float)(p.depth * pixel_mm);
 	found.share_percent = 100 * (float)p.count / (float)f->area;
 	found.contrast_percent = (float)(100 * p.change);
-	classifier_report(f->result, f->recipe, found);
+	findings_report(f->result, f->recipe, kind, found);
 }
 
 /* Mask the pixels that are deep enough, and beyond `limit` on its side of 0. */
@@ -170,16 +184,16 @@ static int count_beyond_half(const struct fruit *f, int count)
  */
 static void find_high_contrast(struct fruit *f, int kind, double limit)
 {
-	double allowed = f->recipe->fruit.core_percent / 100 * sqrt(f->area / M_PI);
+	double allowed = f->setting[CORE_PERCENT] / 100 * sqrt(f->area / M_PI);
 	struct blobs blobs = blobs_of(f);
 
 	mask_beyond(f->mask, f->change, f->depth, f->pixels, (float)limit,
-		    kind == FINDING_CAVITY ? edge_pixels(f) : 0);
+		    kind == CAVITY ? edge_pixels(f) : 0);
 	for (int count; (count = blobs_next(&blobs));) {
 		struct patch p = measure(f, count);
 
 		p.count = count_beyond_half(f, count);
-		if (kind == FINDING_CAVITY && p.reach < allowed)
+		if (kind == CAVITY && p.reach < allowed)
 			f->core_radius = fmax(f->core_radius, p.reach);
 		else
 			report(f, kind, p);
@@ -220,43 +234,57 @@ static void find_low_contrast(struct fruit *f, int kind, double limit)
 	mask_beyond(f->mask, f->change, f->depth, f->pixels, (float)limit, 0);
 	for (int count; (count = blobs_next(&blobs));) {
 		struct patch p = measure(f, count);
-		bool shallow = p.depth * f->grid->pixel_mm < f->recipe->fruit.dent_depth_mm;
+		bool shallow = p.depth * f->grid->pixel_mm < f->setting[DENT_DEPTH_MM];
 
 		/* A bright band under the skin is beam hardening. */
-		if (!shallow || kind == FINDING_BROWNING)
-			report(f, shallow ? FINDING_DENT : kind, p);
+		if (!shallow || kind == BROWNING)
+			report(f, shallow ? DENT : kind, p);
 	}
 }
 
-static bool run(void *self, const struct image *image, struct result *result)
+static bool run(void *self, struct inspection *job)
 {
 	struct fruit *f = self;
-	const struct fruit_limits *limits = &f->recipe->fruit;
+	const struct image *image = &job->image;
 
 	f->grid = &image->grid;
 	f->pixels = f->grid->size.nx * f->grid->size.ny;
 	f->core_radius = 0;
-	f->result = result;
+	f->result = job->result;
 	blur(f, f->change, image->pixels + (size_t)(f->grid->size.nz / 2) * f->pixels, FINE_MM);
 	float flesh = find_body(f) ? flesh_level(f) : 0;
 
 	if (flesh < MIN_FLESH_PER_MM)
-		return false;
+		return findings_none(f->result);
 	imageops_depth(f->depth, f->body, f->queue, f->grid->size.nx, f->grid->size.ny);
 	for (int i = 0; i < f->pixels; i++)
 		f->change[i] = f->change[i] * (1 / flesh) - 1;
-	find_high_contrast(f, FINDING_FOREIGN, limits->foreign_percent / 100);
-	find_high_contrast(f, FINDING_CAVITY, -limits->cavity_percent / 100);
+	find_high_contrast(f, FOREIGN, f->setting[FOREIGN_PERCENT] / 100);
+	find_high_contrast(f, CAVITY, -f->setting[CAVITY_PERCENT] / 100);
 	smooth_flesh(f);
-	find_low_contrast(f, FINDING_BROWNING, -limits->browning_percent / 100);
-	find_low_contrast(f, FINDING_WATERCORE, limits->watercore_percent / 100);
+	find_low_contrast(f, BROWNING, -f->setting[BROWNING_PERCENT] / 100);
+	find_low_contrast(f, WATERCORE, f->setting[WATERCORE_PERCENT] / 100);
 	return true;
 }
 
 const struct classifier classifier_fruit = {
-	"fruit",
-	5,
-	{ FINDING_FOREIGN, FINDING_CAVITY, FINDING_BROWNING, FINDING_WATERCORE, FINDING_DENT },
-	create,
-	run,
+	.name = "fruit",
+.settings = {
+[MIN_FRUIT_MM2] = { "min_fruit_mm2", "300", 0, 1e9 },
+[CORE_PERCENT] = { "core_percent", "36", 0, 90 },
+[DENT_DEPTH_MM] = { "dent_depth_mm", "5", 0, 1e3 },
+[BROWNING_PERCENT] = { "browning_percent", "4.5", 0.1, 100 },
+[WATERCORE_PERCENT] = { "watercore_percent", "4.5", 0.1, 1e3 },
+[CAVITY_PERCENT] = { "cavity_percent", "35", 0.1, 100 },
+[FOREIGN_PERCENT] = { "foreign_percent", "45", 0.1, 1e4 },
+},
+.kinds = {
+[FOREIGN] = { "foreign", 6, false, "0", "0" },
+[CAVITY] = { "cavity", 4, false, "2", "0" },
+[BROWNING] = { "browning", 3, false, "20", "0" },
+[WATERCORE] = { "watercore", 5, false, "20", "0" },
+[DENT] = { "dent", 7, true, "10", "0" },
+},
+.create = create,
+.run = run,
 };

@@ -174,11 +174,12 @@ static void count_row(struct hough *c, int j)
 			int i = first + __builtin_ctzll(bits);
 			struct accumulator own = c->cells[start + i];
 
-			if (own.weight < MIN_OWN_SCORE || roundness(own) < MIN_OWN_SCORE ||
-			    c->count == MAX_CENTERS)
+			if (own.weight < MIN_OWN_SCORE || roundness(own) < MIN_OWN_SCORE)
 				continue;
-			c->list[c->count] = gather(c, i, j);
-			c->count += c->list[c->count].score > MIN_SCORE;
+			struct center found = gather(c, i, j);
+
+			if (found.score > MIN_SCORE && c->count++ < MAX_CENTERS)
+				c->list[c->count - 1] = found;
 		}
 	}
 }
@@ -216,6 +217,8 @@ int hough_find(struct hough *c, const struct center **out, const float *slice, s
 			clear_row(c, j - lag - 1);
 		}
 	}
+	if (c->count > MAX_CENTERS)
+		return -1;
 	qsort(c->list, c->count, sizeof(c->list[0]), best_first);
 	*out = c->list;
 	return c->count;

@@ -14,7 +14,8 @@ struct hough;
 /* For slices up to this wide, and radii up to this. */
 struct hough *hough_create(int width, float max_radius, struct arena *arena);
 
-/* Best first; the list lives until the next call. Returns its length. */
+/* Best first; the list lives until the next call. Returns its length, or -1 if there are more than
+ * it has room for. */
 int hough_find(struct hough *c, const struct center **out, const float *slice, struct extent size,
 	       float min_slope, float min_radius, float max_radius);
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/classifier.h"
+#include "pipeline/classify/findings.h"
 #include "pipeline/classify/imageops.h"
 #include "pipeline/classify/stem.h"
 #include "pipeline/scan.h"
@@ -38,8 +38,14 @@ struct criteria {
 /* Nothing else makes a closed ring or a wide disc, but crossed leaves and streaks make spots. */
 static const struct criteria ring_criteria = { 15, 11, 0, 10 }, spot_criteria = { 16, 12, 10, 12 };
 
+/* The rows of its table of settings. */
+enum { MIN_DIAMETER_MM, MAX_DIAMETER_MM, MIN_CONTRAST_PER_MM };
+
 struct tillers {
 	const struct recipe *recipe;
+	const double *setting;
+	const struct inspection *job;
+	bool overflowed; /* a list had no room for a candidate */
 	struct hough *hough;
 	float *smooth, *scratch;
 	int factor, found, doubts, tries;
@@ -49,7 +55,15 @@ struct tillers {
 	struct center tried[MAX_TRIED];
 };
 
-static void *create(const struct recipe *recipe, struct arena *arena)
+static const char *check(const double *settings, struct error *err)
+{
+	if (settings[MIN_DIAMETER_MM] < settings[MAX_DIAMETER_MM])
+		return NULL;
+	error_format(err, "it must be below max_diameter_mm");
+	return "min_diameter_mm";
+}
+
+static void *create(const struct recipe *recipe, const double *settings, struct arena *arena)
 {
 	struct tillers *t = arena_new(arena, struct tillers, 1);
 	size_t pixels = recipe_slice_count(recipe);
@@ -57,14 +71,14 @@ static void *create(const struct recipe *recipe, struct arena *arena)
 	if (!t)
 		return NULL;
 	t->recipe = recipe;
-	t->factor =
-		(int)ceil(recipe->tillers.min_diameter_mm / recipe->grid.pixel_mm / FINEST_PIXELS);
+	t->setting = settings;
+	t->factor = (int)ceil(settings[MIN_DIAMETER_MM] / recipe->grid.pixel_mm / FINEST_PIXELS);
 	double per_mm = 0.5 / recipe->grid.pixel_mm / t->factor;
 	/* A turned rectangle may be half as wide again as the grid. */
 	int width = 3 * recipe->grid.size.nx / 2 / t->factor + 1;
 
-	t->min_radius = (float)(per_mm * recipe->tillers.min_diameter_mm);
-	t->max_radius = (float)fmin(per_mm * recipe->tillers.max_diameter_mm, width / 2.0);
+	t->min_radius = (float)(per_mm * settings[MIN_DIAMETER_MM]);
+	t->max_radius = (float)fmin(per_mm * settings[MAX_DIAMETER_MM], width / 2.0);
 	t->hough = hough_create(width, t->max_radius, arena);
 	t->smooth = arena_new(arena, float, pixels);
 	t->scratch = arena_new(arena, float, pixels);
@@ -100,13 +114,15 @@ static bool overlaps(const struct tillers *t, float x, float y, float radius, fl
 
 static bool is_new(struct tillers *t, struct center c)
 {
-	if (t->tries == MAX_TRIED || overlaps(t, c.x, c.y, 0, 1))
+	if (overlaps(t, c.x, c.y, 0, 1))
 		return false;
 	for (const struct center *old = t->tried; old < t->tried + t->tries; old++)
 		if (fabsf(old->x - c.x) < 1.1f && fabsf(old->y - c.y) < 1.1f)
 			return false;
-	t->tried[t->tries++] = c;
-	return true;
+	t->overflowed |= t->tries == MAX_TRIED;
+	if (!t->overflowed)
+		t->tried[t->tries++] = c;
+	return !t->overflowed;
 }
 
 static const struct criteria *criteria_for(const struct stem *s)
@@ -135,14 +151,16 @@ static bool accept(struct tillers *t, const struct stem *s)
 	if (t->second && !overlaps(t, s->x, s->y, s->radius + LEANING_PIXELS, 1))
 		return false;
 
-	if (t->found == MAX_STEMS || overlaps(t, s->x, s->y, s->radius, MIN_APART))
+	if (overlaps(t, s->x, s->y, s->radius, MIN_APART))
 		return false;
 	for (int i = 0; i < t->found; i++)
 		touching |= stem_rays_into(s, &t->stem[i]);
 	if (__builtin_popcount(s->edged | touching) < criteria->edged ||
 	    __builtin_popcount(s->clear | touching) < criteria->clear)
 		return false;
-	t->stem[t->found++] = *s;
+	t->overflowed |= t->found == MAX_STEMS;
+	if (!t->overflowed)
+		t->stem[t->found++] = *s;
 	return true;
 }
 
@@ -150,11 +168,12 @@ static void try_centers(struct tillers *t, const struct center *centers, int cou
 			const float *slice, struct extent size)
 {
 	t->doubts = t->tries = 0;
-	for (int i = 0; i < count && t->doubts < MAX_STEMS; i++) {
+	for (int i = 0; i < count && !t->overflowed; i++) {
 		struct stem *s = &t->doubtful[t->doubts];
 
 		t->doubts += is_new(t, centers[i]) && stem_measure(s, slice, size, centers[i]) &&
 			     is_plausible(t, s) && !accept(t, s);
+		t->overflowed |= t->doubts == MAX_STEMS;
 	}
 	for (int before = -1; before < t->found;) {
 		before = t->found;
@@ -169,6 +188,9 @@ static void search(struct tillers *t, const float *slice, struct extent size, fl
 	int count = hough_find(t->hough, &centers, slice, size, t->min_slope, t->min_radius - 0.25f,
 			       max_radius);
 
+	t->overflowed |= count < 0;
+	if (t->overflowed || inspection_must_stop(t->job))
+		return;
 	if (!t->found)
 		t->clutter = stem_clutter(centers, MIN(count, CLUTTER_PLACES), slice, size);
 	try_centers(t, centers, count, slice, size);
@@ -214,19 +236,22 @@ static void report(const struct tillers *t, const struct stem *s, const struct g
 {
 	double f = t->factor, radius_mm = s->radius * f * grid->pixel_mm;
 
-	classifier_report(result, t->recipe,
-			  classifier_finding(FINDING_TILLER, grid, (s->x + 0.5) * f - 0.5,
-					     (s->y + 0.5) * f - 0.5, M_PI * radius_mm * radius_mm));
+	struct finding found = findings_at(grid, (s->x + 0.5) * f - 0.5, (s->y + 0.5) * f - 0.5,
+					   M_PI * radius_mm * radius_mm);
+
+	found.score = s->contrast / t->clutter;
+	findings_report(result, t->recipe, 0, found);
 }
 
-static bool run(void *self, const struct image *image, struct result *result)
+static bool run(void *self, struct inspection *job)
 {
+	const struct image *image = &job->image;
 	struct tillers *t = self;
 	struct extent size = { image->grid.size.nx, image->grid.size.ny, 1 };
 	const float *slice = merge_pixels(
 		t, image->pixels + image->grid.size.nz / 2 * extent_count(size), &size);
 	float noise = imageops_noise(slice, extent_count(size));
-	float least = (float)t->recipe->tillers.min_contrast_per_mm;
+	float least = (float)t->setting[MIN_CONTRAST_PER_MM];
 
 	if (size.nx < 5 || size.ny < 5)
 		return true;
@@ -240,13 +265,34 @@ static bool run(void *self, const struct image *image, struct result *result)
 	t->min_contrast = fmaxf(least, CONTRAST_SIGMAS * noise);
 	t->min_slope = fmaxf(SLOPE_SIGMAS * noise, least / 3);
 	t->found = 0;
-	t->second = false;
+	t->second = t->overflowed = false;
+	t->job = job;
 	search(t, slice, size, t->max_radius);
 	if (t->found)
 		second_pass(t, slice, size);
+	if (inspection_must_stop(job))
+		return inspection_stopped(job);
+	if (t->overflowed) {
+		result_set(job->result, VERDICT_UNKNOWN, "quality",
+			   "the slice has more round things than can be counted (%d stems, or %d "
+			   "candidates)",
+			   MAX_STEMS, MAX_TRIED);
+		return false;
+	}
 	for (int i = 0; i < t->found; i++)
-		report(t, &t->stem[i], &image->grid, result);
+		report(t, &t->stem[i], &image->grid, job->result);
 	return true;
 }
 
-const struct classifier classifier_tillers = { "tillers", 1, { FINDING_TILLER }, create, run };
+const struct classifier classifier_tillers = {
+.name = "tillers",
+.settings = {
+[MIN_DIAMETER_MM] = { "min_diameter_mm", "1.1", 0.01, 1e3 },
+[MAX_DIAMETER_MM] = { "max_diameter_mm", "12", 0.01, 1e3 },
+[MIN_CONTRAST_PER_MM] = { "min_contrast_per_mm", "0.002", 0, 1e3 },
+},
+.kinds = { { "tiller", 2, true, "0", "1" } },
+.check = check,
+.create = create,
+.run = run,
+};

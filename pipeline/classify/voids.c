@@ -3,7 +3,7 @@
 
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/classifier.h"
+#include "pipeline/classify/findings.h"
 #include "pipeline/classify/imageops.h"
 
 /* Noise alone splits into classes 2.6 of their own deviations apart. */
@@ -21,11 +21,12 @@ struct voids {
 	int *queue, *part_size; /* the latter per voxel: the size of its part, voids included */
 };
 
-static void *create(const struct recipe *recipe, struct arena *arena)
+static void *create(const struct recipe *recipe, const double *settings, struct arena *arena)
 {
 	struct voids *v = arena_new(arena, struct voids, 1);
 	size_t n = extent_count(recipe->grid.size);
 
+	(void)settings;
 	if (v)
 		*v = (struct voids){ recipe,
 				     arena_new(arena, float, n),
@@ -83,18 +84,20 @@ static void report(const struct voids *v, const struct grid *g, int count, struc
 		j += row.rem;
 		k += row.quot;
 	}
-	struct finding f = classifier_finding(FINDING_VOID, g, i / count, j / count, area_mm2);
+	struct finding f = findings_at(g, i / count, j / count, area_mm2);
 
 	f.share_percent = 100 * (float)count / (float)v->part_size[v->queue[0]];
 	if (g->size.nz > 1) {
 		f.z_mm = (float)grid_z_mm(g, k / count);
 		f.volume_mm3 = (float)volume_mm3;
 	}
-	classifier_report(result, v->recipe, f);
+	findings_report(result, v->recipe, 0, f);
 }
 
-static bool run(void *self, const struct image *image, struct result *result)
+static bool run(void *self, struct inspection *job)
 {
+	const struct image *image = &job->image;
+	struct result *result = job->result;
 	struct voids *v = self;
 	struct extent size = image->grid.size;
 	const float *values = denoise(v, image);
@@ -102,15 +105,22 @@ static bool run(void *self, const struct image *image, struct result *result)
 	struct blobs gaps = { v->gaps, size, false, v->queue, 0 };
 
 	if (split.high - split.low < fmaxf(MIN_SEPARATION * split.spread, MIN_CONTRAST_PER_MM))
-		return false;
+		return findings_none(result);
+	if (inspection_must_stop(job))
+		return inspection_stopped(job);
 	imageops_threshold(v->solid, values, extent_count(size), split.threshold);
 	imageops_enclosed(v->gaps, v->solid, size, size.nz > 2, v->queue);
 	if (measure_parts(v, size) < MIN_PART_VOXELS)
-		return false;
+		return findings_none(result);
 	for (int count; (count = blobs_next(&gaps));)
 		if (count >= MIN_VOID_VOXELS)
 			report(v, &image->grid, count, result);
 	return true;
 }
 
-const struct classifier classifier_voids = { "voids", 1, { FINDING_VOID }, create, run };
+const struct classifier classifier_voids = {
+	.name = "voids",
+	.kinds = { { "void", 8, false, "0", "0" } },
+	.create = create,
+	.run = run,
+};

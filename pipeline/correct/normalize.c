@@ -112,29 +112,29 @@ VECTORISED static void linearise(float *cells, int n, float air, struct numbers 
 
 static int correct_view(struct scan *s, int view, struct flatfield *f, float full_scale)
 {
-	const struct recipe *recipe = f->recipe;
+	const struct rig *rig = f->rig;
 	float *cells = scan_view(s, view);
 	int n = s->rows * s->cells;
-	float saturation = recipe->saturation > 0 ? (float)recipe->saturation : full_scale;
+	float saturation = rig->saturation > 0 ? (float)rig->saturation : full_scale;
 	struct cell_counts counts =
-		recipe->signal == SIGNAL_COUNTS
+		rig->signal == SIGNAL_COUNTS
 			? count_readings(cells, f->reference[REFERENCE_DARK].mean, f->gain, n,
 					 saturation)
 			: check_attenuation(cells, f->gain, n);
-	int state = view_state_of(counts, n - (recipe->signal == SIGNAL_COUNTS ? f->bad_count : 0),
-				  recipe->signal);
+	int state = view_state_of(counts, n - (rig->signal == SIGNAL_COUNTS ? f->bad_count : 0),
+				  rig->signal);
 
 	if (state != VIEW_GOOD)
 		return state == VIEW_DARK && look_like_attenuation(cells, n) ? VIEW_NOT_COUNTS
 									     : state;
-	if (recipe->signal == SIGNAL_COUNTS)
+	if (rig->signal == SIGNAL_COUNTS)
 		counts_to_attenuation(cells, f->reference[REFERENCE_DARK].mean, f->gain, n,
 				      saturation);
 	for (int at = 0; at < n; at += s->cells) {
 		if (f->bad_count || counts.not_finite || counts.saturated || counts.starved)
 			bad_cells_fill(cells + at, s->replaced + at, s->cells,
 				       -logf(MIN_TRANSMISSION));
-		if (recipe->correct.zingers)
+		if (rig->correct.zingers)
 			bad_cells_remove_zingers(cells + at, s->replaced + at, s->cells);
 	}
 
@@ -146,9 +146,9 @@ static int correct_view(struct scan *s, int view, struct flatfield *f, float ful
 	if (air > WEAK_AIR)
 		return VIEW_WEAK;
 	s->air[view] = air;
-	linearise(cells, n, recipe->correct.air && isfinite(air) ? air : 0, recipe->hardening);
-	if (recipe->carrier_mm > 0)
-		scan_isolate(s, recipe, view);
+	linearise(cells, n, rig->correct.air && isfinite(air) ? air : 0, rig->hardening);
+	if (rig->carrier_mm > 0)
+		scan_isolate(s, rig, view);
 	return VIEW_GOOD;
 }
 
@@ -157,7 +157,7 @@ void normalize_view(struct scan *s, int view, struct flatfield *f, float full_sc
 	int64_t start_ns = clock_now_ns();
 
 	if (!s->normalized++)
-		memset(s->replaced, 0, recipe_view_count(f->recipe) * sizeof(*s->replaced));
+		memset(s->replaced, 0, rig_view_count(f->rig) * sizeof(*s->replaced));
 	s->state[view] =
 		flatfield_refresh(f) ? correct_view(s, view, f, full_scale) : VIEW_UNCALIBRATED;
 	s->normalize_ms += clock_ms_since(start_ns);

@@ -17,7 +17,7 @@ enum { REACH = 3, CONTEXT = 8, MIN_VIEWS = 16 };
 #define MIRROR_SHARE 0.4f
 
 struct stripes {
-	const struct recipe *recipe;
+	const struct rig *rig;
 	float *mean, *rough, *score, *scratch; /* per cell */
 	uint8_t *flagged;
 	float *samples; /* per view */
@@ -26,19 +26,19 @@ struct stripes {
 	int row;
 };
 
-struct stripes *stripes_create(const struct recipe *recipe, struct arena *arena)
+struct stripes *stripes_create(const struct rig *rig, struct arena *arena)
 {
 	struct stripes *st = arena_new(arena, struct stripes, 1);
-	int n = recipe->geo.cells;
+	int n = rig->geo.cells;
 
 	if (st)
-		*st = (struct stripes){ .recipe = recipe,
+		*st = (struct stripes){ .rig = rig,
 					.mean = arena_new(arena, float, n),
 					.rough = arena_new(arena, float, n),
 					.score = arena_new(arena, float, n),
 					.scratch = arena_new(arena, float, n),
 					.flagged = arena_new(arena, uint8_t, n),
-					.samples = arena_new(arena, float, recipe->views) };
+					.samples = arena_new(arena, float, rig->views) };
 	return arena->failed ? NULL : st;
 }
 
@@ -81,7 +81,7 @@ static float median_around(const float *values, int n, int cell, int reach, floa
 
 static bool mirrored(const struct stripes *st, const float *values, int cell)
 {
-	int image = (int)lround(2 * st->recipe->geo.center_cell - cell);
+	int image = (int)lround(2 * st->rig->geo.center_cell - cell);
 
 	if (poses_on_belt(st->scan->poses, st->scan->views))
 		return false;
@@ -124,7 +124,7 @@ static float strays(struct stripes *st, int cell)
 				row[cell] - median_around(row, st->scan->cells, cell, reach, 0));
 	}
 
-	double radius = fabs(cell - st->recipe->geo.center_cell);
+	double radius = fabs(cell - st->rig->geo.center_cell);
 	int dwell = (int)(count * fmin(2 * sqrt(2 * REACH / radius) / st->arc_rad, 0.5));
 
 	drop_worst_run(st->samples, count, dwell);
@@ -150,7 +150,7 @@ static bool is_erratic(struct stripes *st, int cell)
 	if (strays(st, cell) < ERRATIC_RATIO * quantile(around, hi - lo + 1, 0.5))
 		return false;
 
-	int image = (int)lround(2 * st->recipe->geo.center_cell - cell);
+	int image = (int)lround(2 * st->rig->geo.center_cell - cell);
 
 	for (int i = MAX(image - 1, 0); i <= MIN(image + 1, n - 1); i++)
 		strays(st, i);
@@ -281,15 +281,15 @@ static int subtract_offsets(struct stripes *st)
 
 int stripes_remove(struct stripes *st, struct scan *s)
 {
-	struct corrections wanted = st->recipe->correct;
+	struct corrections wanted = st->rig->correct;
 	int good = scan_count_views(s, VIEW_GOOD), count = 0;
 
-	memset(s->erratic, 0, recipe_view_count(st->recipe));
-	memset(s->offset, 0, recipe_view_count(st->recipe) * sizeof(float));
+	memset(s->erratic, 0, rig_view_count(st->rig));
+	memset(s->offset, 0, rig_view_count(st->rig) * sizeof(float));
 	if (good < MIN_VIEWS || s->cells < 4 * CONTEXT || !(wanted.cells || wanted.rings))
 		return 0;
 	st->scan = s;
-	st->arc_rad = radians(poses_arc_deg(&st->recipe->geo, s->poses, s->views));
+	st->arc_rad = radians(poses_arc_deg(&st->rig->geo, s->poses, s->views));
 	for (st->row = 0; st->row < s->rows; st->row++) {
 		measure_columns(st, good);
 		count += wanted.cells ? replace_erratic(st, good) : 0;

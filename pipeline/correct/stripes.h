@@ -7,7 +7,7 @@
 
 struct stripes;
 
-struct stripes *stripes_create(const struct recipe *recipe, struct arena *arena);
+struct stripes *stripes_create(const struct rig *rig, struct arena *arena);
 
 /* Views that are not good must be zero. Returns the number of cells corrected, and leaves the
  * corrections in `erratic` and `offset`. */

@@ -55,13 +55,12 @@ void picture_mark(struct picture *p, const struct grid *grid, const struct resul
 		struct point c = grid_from_mm(grid, (struct point){ f->x_mm, f->y_mm });
 		double radius = f->diameter_mm / 2 / grid->pixel_mm + 1.5;
 		int steps = (int)(8 * radius);
-		bool harmless = f->kind == FINDING_TILLER || f->kind == FINDING_DENT;
 
 		for (int k = 0; k < steps; k++)
 			plot(p,
 			     (struct point){ c.x + radius * cos(2 * M_PI * k / steps),
 					     c.y + radius * sin(2 * M_PI * k / steps) },
-			     harmless ? harmless_colour : defect_colour);
+			     f->kind->tolerated ? harmless_colour : defect_colour);
 	}
 }
 

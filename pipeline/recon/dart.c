@@ -209,7 +209,7 @@ static const struct buffer *run(void *self, const struct task *task)
 	memset(d->before, 0, s->voxels * sizeof(float));
 	/* That move must be paid for, however few iterations there are, and a step there costs as
 	 * much. */
-	early.stop_ns -= 2 * d->refine_ns;
+	early.reserve_ns += 2 * d->refine_ns;
 	struct stopping stopping = stopping_start(s, &early);
 
 	for (bool settled = false; stopping_next(&stopping, s);) {

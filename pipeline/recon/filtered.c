@@ -2,41 +2,42 @@
 
 #include <string.h>
 
+#include "pipeline/base/clock.h"
+#include "pipeline/base/numeric.h"
 #include "pipeline/recon/taps.h"
+
+/* A large volume is built in batches of about this many updates, with a look at the deadline
+ * between them. Each batch passes over the whole volume, so it has at least this many views. */
+#define BATCH_UPDATES 4e8
+enum { MIN_BATCH_VIEWS = 32 };
 
 bool filtered_init(struct filtered *f, struct fbp_setup setup, const struct recipe *recipe,
 		   struct backend *be, struct arena *arena)
 {
-	setup.geo = recipe->geo;
-	setup.views = recipe->views;
+	setup.geo = recipe->rig->geo;
+	setup.views = recipe->rig->views;
 	setup.grid = recipe->grid;
-	setup.extend = recipe->correct.truncation;
+	setup.extend = recipe->rig->correct.truncation;
 	*f = (struct filtered){ .recipe = recipe,
-				.all_good = arena_new(arena, uint8_t, recipe->views) };
+				.all_good = arena_new(arena, uint8_t, recipe->rig->views) };
 	f->fbp = fbp_create(&setup, be, arena);
 	if (!f->fbp)
 		return false;
-	memset(f->all_good, VIEW_GOOD, recipe->views);
+	memset(f->all_good, VIEW_GOOD, recipe->rig->views);
 	return true;
 }
 
 /* Weights depend on the whole scan, so this bets that it will be complete and nominal. */
-void filtered_advance(void *self, const struct task *task, int views)
+int filtered_advance(void *self, const struct task *task, int views)
 {
 	struct filtered *f = self;
-	const struct scan *scan = task->scan;
 
-	if (f->scan != scan || f->serial != scan->serial) {
-		fbp_plan(f->fbp, f->recipe->poses, f->all_good, &task->region);
-		f->scan = scan;
-		f->serial = scan->serial;
-		f->done = 0;
-	}
+	if (!task->views_added)
+		fbp_plan(f->fbp, f->recipe->rig->poses, f->all_good, &task->region);
 	views -= views % 2;
-	if (views > f->done) {
-		fbp_add(f->fbp, task->views, f->done, views - f->done);
-		f->done = views;
-	}
+	if (views > task->views_added)
+		fbp_add(f->fbp, task->views, task->views_added, views - task->views_added);
+	return MAX(views, task->views_added);
 }
 
 /* A turntable that is set up for a short arc gets what its owner asked for, after a warning at
@@ -44,10 +45,10 @@ void filtered_advance(void *self, const struct task *task, int views)
 static bool arc_suffices(const struct filtered *f, const struct scan *s, double arc_deg)
 {
 	const struct recipe *r = f->recipe;
-	double nominal_deg = poses_arc_deg(&r->geo, r->poses, r->views);
+	double nominal_deg = poses_arc_deg(&r->rig->geo, r->rig->poses, r->rig->views);
 
 	if (nominal_deg > 0 &&
-	    poses_on_belt(s->poses, s->views) == poses_on_belt(r->poses, r->views))
+	    poses_on_belt(s->poses, s->views) == poses_on_belt(r->rig->poses, r->rig->views))
 		return true;
 	return arc_deg >= FBP_MIN_ARC_DEG;
 }
@@ -56,11 +57,9 @@ const struct buffer *filtered_run(void *self, const struct task *task)
 {
 	struct filtered *f = self;
 	const struct scan *s = task->scan;
-	bool ahead = f->scan == s && f->serial == s->serial &&
-		     fbp_planned_for(f->fbp, s->poses, s->state);
-	int done = ahead ? f->done : 0;
-
-	f->scan = NULL;
+	bool ahead = task->views_added && fbp_planned_for(f->fbp, s->poses, s->state);
+	int batch = 2 * (int)CLAMP(BATCH_UPDATES / 2 / (double)extent_count(task->region.grid.size),
+				   MIN_BATCH_VIEWS / 2.0, s->views);
 	if (!ahead) {
 		double arc_deg = fbp_plan(f->fbp, s->poses, s->state, &task->region);
 
@@ -72,8 +71,14 @@ const struct buffer *filtered_run(void *self, const struct task *task)
 			return NULL;
 		}
 	}
-	if (done < s->views)
-		fbp_add(f->fbp, task->views, done, s->views - done);
+	for (int done = ahead ? task->views_added : 0; done < s->views; done += batch) {
+		if (clock_now_ns() > task->stop_ns || (task->cancel && atomic_load(task->cancel))) {
+			result_set(task->result, VERDICT_UNKNOWN, "deadline",
+				   "the budget allowed %d of the %d views", done, s->views);
+			return NULL;
+		}
+		fbp_add(f->fbp, task->views, done, MIN(batch, s->views - done));
+	}
 	return fbp_image(f->fbp);
 }
 

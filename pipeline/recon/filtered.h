@@ -9,9 +9,6 @@ struct filtered {
 	const struct recipe *recipe;
 	struct fbp *fbp;
 	uint8_t *all_good;
-	const struct scan *scan; /* whose first `done` views are in the image */
-	uint64_t serial;
-	int done;
 };
 
 /* The recipe supplies the geometry in `setup`. False on failure. */
@@ -19,7 +16,7 @@ bool filtered_init(struct filtered *f, struct fbp_setup setup, const struct reci
 		   struct backend *be, struct arena *arena);
 
 /* As in struct method; `self` starts with a struct filtered. */
-void filtered_advance(void *self, const struct task *task, int views);
+int filtered_advance(void *self, const struct task *task, int views);
 const struct buffer *filtered_run(void *self, const struct task *task);
 
 #endif

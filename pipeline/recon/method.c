@@ -34,9 +34,10 @@ static bool belt_cuts_views(const struct recipe *r)
 {
 	double radius_mm = SEEN_SHARE * r->grid.size.nx * r->grid.pixel_mm / 2;
 
-	for (int k = 0; k < r->views; k++)
-		if (geometry_ray(&r->geo, r->poses[k], 0).offset_mm > -radius_mm ||
-		    geometry_ray(&r->geo, r->poses[k], r->geo.cells - 1).offset_mm < radius_mm)
+	for (int k = 0; k < r->rig->views; k++)
+		if (geometry_ray(&r->rig->geo, r->rig->poses[k], 0).offset_mm > -radius_mm ||
+		    geometry_ray(&r->rig->geo, r->rig->poses[k], r->rig->geo.cells - 1).offset_mm <
+			    radius_mm)
 			return true;
 	return false;
 }
@@ -44,12 +45,12 @@ static bool belt_cuts_views(const struct recipe *r)
 int method_check(const struct recipe *r, struct error *err)
 {
 	const struct method *m = method_at(r->method);
-	double arc_deg = poses_arc_deg(&r->geo, r->poses, r->views);
+	double arc_deg = poses_arc_deg(&r->rig->geo, r->rig->poses, r->rig->views);
 
-	if (m == &method_nn_hfbp && r->geo.rows > 1)
+	if (m == &method_nn_hfbp && r->rig->geo.rows > 1)
 		return fail(err, EINVAL,
 			    "nn-hfbp needs a line detector; for a panel use fbp or sart");
-	if (!m->filters || !poses_on_belt(r->poses, r->views))
+	if (!m->filters || !poses_on_belt(r->rig->poses, r->rig->views))
 		return 0;
 	if (arc_deg < FBP_MIN_ARC_DEG)
 		return fail(err, EINVAL,

@@ -4,6 +4,7 @@
 
 #include <stdatomic.h>
 
+#include "pipeline/recipe.h"
 #include "pipeline/roi/region.h"
 #include "pipeline/scan.h"
 
@@ -11,9 +12,11 @@
 struct task {
 	const struct scan *scan;
 	const struct buffer *views; /* the scan on the back end, if the method `filters` */
+	int views_added; /* what `advance` last returned for this scan and region; or 0 */
 	struct region region;
 	const uint8_t *support;	   /* on the region, or NULL */
-	int64_t stop_ns;	   /* when iterations must end */
+	int64_t stop_ns;	   /* when the result is needed */
+	int64_t reserve_ns;	   /* iterations end this long before that */
 	int64_t hurry_ns;	   /* when they end if they are enough; 0 is never */
 	const atomic_bool *cancel; /* or NULL */
 	struct result *result;	   /* takes the iterations done, and the cause of a refusal */
@@ -26,8 +29,9 @@ struct method {
 	/* The state lives in the arena and the back end. NULL on failure. */
 	void *(*create)(const struct recipe *recipe, struct backend *be, struct arena *arena);
 	/* Optional: work ahead on the first `views` views of a scan that is still arriving, which
-	 * are good and at their nominal poses. `run` gives the same bits with or without it. */
-	void (*advance)(void *self, const struct task *task, int views);
+	 * are good and at their nominal poses. `run` gives the same bits with or without it.
+	 * Returns how many it has added. */
+	int (*advance)(void *self, const struct task *task, int views);
 	/* The volume, perhaps still being computed; or NULL, with the result made `unknown`. */
 	const struct buffer *(*run)(void *self, const struct task *task);
 };

@@ -51,19 +51,20 @@ static bool floats_from_json(float *values, int count, const json_t *array)
 static json_t *rig_to_json(const struct recipe *r)
 {
 	json_t *angles = json_array(), *positions = json_array();
-	bool fan = r->geo.beam != BEAM_PARALLEL;
+	bool fan = r->rig->geo.beam != BEAM_PARALLEL;
 
-	for (int k = 0; k < r->views; k++) {
-		json_array_append_new(angles, json_real(r->poses[k].angle_deg));
-		json_array_append_new(positions, json_real(r->poses[k].position_mm));
+	for (int k = 0; k < r->rig->views; k++) {
+		json_array_append_new(angles, json_real(r->rig->poses[k].angle_deg));
+		json_array_append_new(positions, json_real(r->rig->poses[k].position_mm));
 	}
-	return json_pack("{si sf sf sf sf sf si so so}", "detector.cells", r->geo.cells,
-			 "detector.pitch_mm", r->geo.pitch_mm, "detector.center_cell",
-			 r->geo.center_cell, "geometry.source_to_axis_mm",
-			 fan ? r->geo.source_to_axis_mm : 0, "geometry.source_to_detector_mm",
-			 fan ? r->geo.source_to_detector_mm : 0, "reconstruct.pixel_mm",
-			 r->grid.pixel_mm, "motion.views", r->views, "motion (angles in degrees)",
-			 angles, "motion (positions in mm)", positions);
+	return json_pack("{si sf sf sf sf sf si so so}", "detector.cells", r->rig->geo.cells,
+			 "detector.pitch_mm", r->rig->geo.pitch_mm, "detector.center_cell",
+			 r->rig->geo.center_cell, "geometry.source_to_axis_mm",
+			 fan ? r->rig->geo.source_to_axis_mm : 0, "geometry.source_to_detector_mm",
+			 fan ? r->rig->geo.source_to_detector_mm : 0, "reconstruct.pixel_mm",
+			 r->grid.pixel_mm, "motion.views", r->rig->views,
+			 "motion (angles in degrees)", angles, "motion (positions in mm)",
+			 positions);
 }
 
 static void checksum_of(const json_t *body, char text[17])

@@ -33,7 +33,8 @@ bool stopping_next(struct stopping *p, struct system *s)
 	p->last_ns = now_ns;
 	if (p->done >= p->enough && p->task->hurry_ns && now_ns > p->task->hurry_ns)
 		return false;
-	if (p->done >= p->limit || p->task->stop_ns - now_ns < p->longest_ns ||
+	if (p->done >= p->limit ||
+	    p->task->stop_ns - p->task->reserve_ns - now_ns < p->longest_ns ||
 	    (p->task->cancel && atomic_load(p->task->cancel)))
 		return false;
 	p->done++;
@@ -66,7 +67,7 @@ void stopping_end(struct stopping *p)
 float stopping_progress(const struct stopping *p)
 {
 	const struct task *t = p->task;
-	int64_t end_ns = t->hurry_ns ? MIN(t->hurry_ns, t->stop_ns) : t->stop_ns;
+	int64_t end_ns = MIN(t->hurry_ns ? t->hurry_ns : NEVER_NS, t->stop_ns - t->reserve_ns);
 	/* Later iterations may be slower than those so far. */
 	int64_t affordable = (end_ns - p->last_ns) / (2 * MAX(p->longest_ns, 1)) - 1;
 

@@ -19,10 +19,11 @@ struct ranked_view {
 static int bin_factor(const struct recipe *r, double pixel_mm)
 {
 	int factor = r->bin ? r->bin : 1,
-	    most = MIN(r->geo.cells / 8, r->geo.rows > 1 ? r->geo.rows / 2 : r->geo.cells);
+	    most = MIN(r->rig->geo.cells / 8,
+		       r->rig->geo.rows > 1 ? r->rig->geo.rows / 2 : r->rig->geo.cells);
 
 	if (!r->bin || pixel_mm > r->grid.pixel_mm)
-		factor = MAX(factor, (int)(pixel_mm / geometry_cell_mm(&r->geo) + 0.1));
+		factor = MAX(factor, (int)(pixel_mm / geometry_cell_mm(&r->rig->geo) + 0.1));
 	return CLAMP(factor, 1, MAX(most, 1));
 }
 
@@ -30,9 +31,9 @@ struct system *system_create(const struct recipe *recipe, struct backend *be, st
 {
 	struct system *s = arena_new(arena, struct system, 1);
 	struct geometry geo =
-		geometry_binned(&recipe->geo, bin_factor(recipe, recipe->grid.pixel_mm));
+		geometry_binned(&recipe->rig->geo, bin_factor(recipe, recipe->grid.pixel_mm));
 	size_t voxels = extent_count(recipe->grid.size),
-	       rays = sino_shape_of(geo.cells, geo.rows).view_stride * recipe->views;
+	       rays = sino_shape_of(geo.cells, geo.rows).view_stride * recipe->rig->views;
 
 	if (!s)
 		return NULL;
@@ -53,9 +54,9 @@ struct system *system_create(const struct recipe *recipe, struct backend *be, st
 		.inside = arena_new(arena, float, voxels),
 		.host_x = arena_new(arena, float, voxels),
 		.last_x = arena_new(arena, float, voxels),
-		.poses = arena_new(arena, struct pose, recipe->views),
-		.maps = arena_new(arena, struct view_map, recipe->views),
-		.order = arena_new(arena, struct ranked_view, recipe->views),
+		.poses = arena_new(arena, struct pose, recipe->rig->views),
+		.maps = arena_new(arena, struct view_map, recipe->rig->views),
+		.order = arena_new(arena, struct ranked_view, recipe->rig->views),
 	};
 	return arena->failed || be->error ? NULL : s;
 }
@@ -153,7 +154,7 @@ void system_load(struct system *s, const struct task *task, int coarser, int max
 
 	int factor = bin_factor(s->recipe, s->grid.pixel_mm),
 	    views = order_views(s, task->scan, max_views);
-	struct geometry geo = geometry_binned(&s->recipe->geo, factor);
+	struct geometry geo = geometry_binned(&s->recipe->rig->geo, factor);
 
 	s->geometry.views = views;
 

@@ -31,20 +31,20 @@ static double centroid(const float *row, int cells)
 
 /* On a turntable the centroid swings about the axis. A fan adds the second harmonic, which only a
  * long arc can tell from the constant. */
-static double center_error(const struct scan *s, const struct recipe *recipe)
+static double center_error(const struct scan *s, const struct rig *rig)
 {
-	bool fan = recipe->geo.beam != BEAM_PARALLEL;
+	bool fan = rig->geo.beam != BEAM_PARALLEL;
 	struct fit fit = { .terms = fan ? 5 : 3 };
 	double squares = 0;
 	int used = 0, stride = div_up(s->views, 100);
 
 	if (poses_on_belt(s->poses, s->views) ||
-	    poses_arc_deg(&recipe->geo, s->poses, s->views) < (fan ? 260 : 170))
+	    poses_arc_deg(&rig->geo, s->poses, s->views) < (fan ? 260 : 170))
 		return NAN;
 	for (int k = 0; k < s->views; k += stride) {
 		double t = radians(s->poses[k].angle_deg);
 		double at = centroid(scan_view(s, k) + (size_t)(s->rows / 2) * s->cells, s->cells) -
-			    recipe->geo.center_cell;
+			    rig->geo.center_cell;
 
 		if (isnan(at))
 			continue;
@@ -70,7 +70,7 @@ static bool is_listed(const struct numbers *cells, size_t cell)
 	return false;
 }
 
-void drift_measure(struct drift *out, const struct scan *s, const struct recipe *recipe)
+void drift_measure(struct drift *out, const struct scan *s, const struct rig *rig)
 {
 	double sum = 0;
 	int count = 0;
@@ -79,9 +79,9 @@ void drift_measure(struct drift *out, const struct scan *s, const struct recipe 
 		if (s->state[k] == VIEW_GOOD && isfinite(s->air[k]))
 			sum += s->air[k], count++;
 	*out = (struct drift){ .air = count ? sum / count : NAN,
-			       .center_error = center_error(s, recipe) };
-	for (size_t i = 0; i < recipe_view_count(recipe); i++)
-		if (drift_cell_is_bad(s, i) && !is_listed(&recipe->bad_cells, i) &&
+			       .center_error = center_error(s, rig) };
+	for (size_t i = 0; i < rig_view_count(rig); i++)
+		if (drift_cell_is_bad(s, i) && !is_listed(&rig->bad_cells, i) &&
 		    out->bad_total++ < MAX_DRIFT_CELLS)
 			out->bad[out->bad_total - 1] = (int)i;
 }

@@ -14,7 +14,7 @@ struct drift {
 	int bad_total, bad[MAX_DRIFT_CELLS];
 };
 
-void drift_measure(struct drift *out, const struct scan *s, const struct recipe *recipe);
+void drift_measure(struct drift *out, const struct scan *s, const struct rig *rig);
 
 static inline bool drift_cell_is_bad(const struct scan *s, size_t cell)
 {

@@ -17,21 +17,24 @@ enum { NEIGHBOURS = 6, MIN_FRAMES_FOR_NOISE = 8 };
 #define FLICKER_VARIANCE 16
 #define MAX_BAD_SHARE 0.25
 
-struct flatfield *flatfield_create(const struct recipe *recipe, struct arena *arena)
+struct flatfield *flatfield_create(const struct rig *rig, struct arena *arena)
 {
-	size_t n = recipe_view_count(recipe);
+	size_t n = rig_view_count(rig);
 	struct flatfield *f = arena_new(arena, struct flatfield, 1);
 
 	if (!f)
 		return NULL;
-	*f = (struct flatfield){ .recipe = recipe,
+	*f = (struct flatfield){ .rig = rig,
 				 .stale = true,
 				 .gain = arena_new(arena, float, n),
 				 .bad = arena_new(arena, int, n),
 				 .scratch = arena_new(arena, float, n) };
-	for (int kind = 0; kind < REFERENCE_KINDS; kind++)
+	for (int kind = 0; kind < REFERENCE_KINDS; kind++) {
 		f->reference[kind] = (struct reference){ 0, arena_new(arena, float, n),
 							 arena_new(arena, float, n) };
+		if (!arena->failed && rig->reference[kind].frames)
+			flatfield_set(f, kind, &rig->reference[kind]);
+	}
 	return arena->failed ? NULL : f;
 }
 
@@ -40,22 +43,26 @@ void flatfield_clear(struct flatfield *f, int kind)
 	struct reference *r = &f->reference[kind];
 
 	r->frames = 0;
-	memset(r->mean, 0, recipe_view_count(f->recipe) * sizeof(float));
-	memset(r->scatter, 0, recipe_view_count(f->recipe) * sizeof(float));
+	memset(r->mean, 0, rig_view_count(f->rig) * sizeof(float));
+	memset(r->scatter, 0, rig_view_count(f->rig) * sizeof(float));
 	f->stale = true;
 }
 
-VECTORISED void flatfield_add(struct flatfield *f, int kind, const float *frame)
+VECTORISED void reference_add(struct reference *r, const float *frame, size_t count)
 {
-	struct reference *r = &f->reference[kind];
 	float share = 1 / (float)++r->frames;
 
-	for (size_t i = 0, n = recipe_view_count(f->recipe); i < n; i++) {
+	for (size_t i = 0; i < count; i++) {
 		float step = frame[i] - r->mean[i];
 
 		r->mean[i] += step * share;
 		r->scatter[i] += step * step * (1 - share);
 	}
+}
+
+void flatfield_add(struct flatfield *f, int kind, const float *frame)
+{
+	reference_add(&f->reference[kind], frame, rig_view_count(f->rig));
 	f->stale = true;
 }
 
@@ -64,8 +71,8 @@ void flatfield_set(struct flatfield *f, int kind, const struct reference *from)
 	struct reference *r = &f->reference[kind];
 
 	r->frames = from->frames;
-	memcpy(r->mean, from->mean, recipe_view_count(f->recipe) * sizeof(float));
-	memcpy(r->scatter, from->scatter, recipe_view_count(f->recipe) * sizeof(float));
+	memcpy(r->mean, from->mean, rig_view_count(f->rig) * sizeof(float));
+	memcpy(r->scatter, from->scatter, rig_view_count(f->rig) * sizeof(float));
 	f->stale = true;
 }
 
@@ -93,7 +100,7 @@ static bool misbehaves(const struct flatfield *f, const float *range, size_t i)
 {
 	const struct reference *dark = &f->reference[REFERENCE_DARK],
 			       *flat = &f->reference[REFERENCE_FLAT];
-	int cells = f->recipe->geo.cells;
+	int cells = f->rig->geo.cells;
 
 	if (stands_out(range, i, cells, 0.2f * range[i])) {
 		float usual = local_median(range, i, cells);
@@ -128,9 +135,9 @@ static bool flat_is_lit(const struct flatfield *f, const float *range, size_t n)
 bool flatfield_refresh(struct flatfield *f)
 {
 	static atomic_uint_fast64_t serials;
-	const struct recipe *recipe = f->recipe;
-	size_t n = recipe_view_count(recipe);
-	bool counts = recipe->signal == SIGNAL_COUNTS;
+	const struct rig *rig = f->rig;
+	size_t n = rig_view_count(rig);
+	bool counts = rig->signal == SIGNAL_COUNTS;
 	float *range = f->scratch;
 
 	if (!f->stale)
@@ -146,12 +153,12 @@ bool flatfield_refresh(struct flatfield *f)
 				  : 1;
 	for (size_t i = 0; i < n; i++) {
 		bool works = isfinite(range[i]) && range[i] > 1e-20f &&
-			     !(counts && recipe->correct.cells && misbehaves(f, range, i));
+			     !(counts && rig->correct.cells && misbehaves(f, range, i));
 
 		f->gain[i] = works ? 1 / range[i] : 0;
 	}
-	for (int k = 0; k < recipe->bad_cells.count; k++)
-		f->gain[(size_t)recipe->bad_cells.at[k]] = 0;
+	for (int k = 0; k < rig->bad_cells.count; k++)
+		f->gain[(size_t)rig->bad_cells.at[k]] = 0;
 	for (size_t i = 0; i < n; i++)
 		if (f->gain[i] == 0)
 			f->bad[f->bad_count++] = (int)i;

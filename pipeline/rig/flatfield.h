@@ -2,20 +2,13 @@
 #ifndef TOMOGATE_PIPELINE_RIG_FLATFIELD_H
 #define TOMOGATE_PIPELINE_RIG_FLATFIELD_H
 
+#include <stdint.h>
+
 #include "pipeline/base/arena.h"
-#include "pipeline/recipe.h"
-
-enum reference_kind { REFERENCE_DARK, REFERENCE_FLAT, REFERENCE_KINDS };
-
-/* A running average of frames. */
-struct reference {
-	int frames;
-	float *mean;
-	float *scatter; /* the sum of squared deviations */
-};
+#include "pipeline/rig/rig.h"
 
 struct flatfield {
-	const struct recipe *recipe;
+	const struct rig *rig;
 	struct reference reference[REFERENCE_KINDS];
 	bool stale; /* a reference has changed since the fields below were derived */
 
@@ -27,8 +20,11 @@ struct flatfield {
 	float *scratch;
 };
 
-/* Starts with no dark and no flat. NULL if the arena fails. */
-struct flatfield *flatfield_create(const struct recipe *recipe, struct arena *arena);
+/* Add a frame of `count` cells to an average. */
+void reference_add(struct reference *r, const float *frame, size_t count);
+
+/* Starts with the rig's own dark and flat. NULL if the arena fails. */
+struct flatfield *flatfield_create(const struct rig *rig, struct arena *arena);
 
 void flatfield_clear(struct flatfield *f, int kind);
 void flatfield_add(struct flatfield *f, int kind, const float *frame);

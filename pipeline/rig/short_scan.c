@@ -10,26 +10,26 @@ enum { TAIL_PARTS = 8, MIN_VIEWS = 128 };
 /* In a wider fan the rays thin out across from the gap, and streaks would widen the region. */
 #define MAX_FAN_DEG 30
 
-int short_scan_views(const struct recipe *recipe)
+int short_scan_views(const struct rig *rig)
 {
-	bool dense = recipe->views >= MIN_VIEWS && recipe->geo.rows == 1;
+	bool dense = rig->views >= MIN_VIEWS && rig->geo.rows == 1;
 
-	return recipe->views - (dense ? recipe->views / TAIL_PARTS : 0);
+	return rig->views - (dense ? rig->views / TAIL_PARTS : 0);
 }
 
-int short_scan_length(const struct pose *poses, const struct recipe *recipe)
+int short_scan_length(const struct pose *poses, const struct rig *rig)
 {
-	const struct geometry *geo = &recipe->geo;
-	int views = short_scan_views(recipe);
+	const struct geometry *geo = &rig->geo;
+	int views = short_scan_views(rig);
 	double left = geo->center_cell + 0.5, right = geo->cells - left;
 	double fan_deg = degrees(geometry_fan_rad(geo, geo->cells) - geometry_fan_rad(geo, -1));
 	double arc_deg = poses_arc_deg(geo, poses, views);
 	bool lopsided = MAX(left, right) > MAX_LOPSIDED * MIN(left, right) &&
-			arc_deg * recipe->views / views >= FULL_TURN_DEG;
+			arc_deg * rig->views / views >= FULL_TURN_DEG;
 
 	bool suffices = arc_deg >= 180 + fan_deg && fan_deg <= MAX_FAN_DEG && !lopsided;
 
-	return suffices && !poses_on_belt(poses, views) ? views : recipe->views;
+	return suffices && !poses_on_belt(poses, views) ? views : rig->views;
 }
 
 struct scan short_scan_of(const struct scan *s, int views)

@@ -71,6 +71,12 @@ void polygon_include(struct polygon *p, struct point point)
 		first++;
 	if (first == p->count)
 		return;
+	/* With no room for a corner, it grows to its least rectangle first. */
+	if (p->count >= MAX_CORNERS - 2) {
+		struct grid box = polygon_rectangle(p, 0, tiny_mm);
+
+		polygon_of_grid(p, &box);
+	}
 	for (int i = 0; i < p->count && count < MAX_CORNERS - 1; i++) {
 		bool before = faces(p, i ? i - 1 : p->count - 1, point), after = faces(p, i, point);
 

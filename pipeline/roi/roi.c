@@ -127,18 +127,18 @@ bool roi_is_fixed(const struct recipe *recipe)
 struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct arena *arena)
 {
 	struct roi *r = arena_new(arena, struct roi, 1);
-	int factor = recipe->geo.cells >= BINNED_CELLS ? 2 : 1;
+	int factor = recipe->rig->geo.cells >= BINNED_CELLS ? 2 : 1;
 
 	if (!r)
 		return NULL;
 	r->recipe = recipe;
-	r->found = (struct region){ recipe->grid, 0, recipe->geo.cells };
+	r->found = (struct region){ recipe->grid, 0, recipe->rig->geo.cells };
 	if (roi_is_fixed(recipe))
 		return r;
-	while (recipe->geo.cells / (2 * factor) >= BINNED_CELLS)
+	while (recipe->rig->geo.cells / (2 * factor) >= BINNED_CELLS)
 		factor *= 2;
 	r->margin_mm = MARGIN_PIXELS * recipe->grid.pixel_mm +
-		       MARGIN_BINS * factor * geometry_cell_mm(&recipe->geo);
+		       MARGIN_BINS * factor * geometry_cell_mm(&recipe->rig->geo);
 	r->traces = traces_create(recipe, factor, arena);
 	r->scout = r->traces ? scout_create(r->traces, be, arena) : NULL;
 	return r->scout ? r : NULL;
@@ -148,7 +148,7 @@ struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct a
  */
 static void trim_slices(const struct roi *r, struct grid *g)
 {
-	const struct geometry *geo = &r->recipe->geo;
+	const struct geometry *geo = &r->recipe->rig->geo;
 	const struct grid *full = &r->recipe->grid;
 	double reach_mm = hypot(g->x_mm, g->y_mm) + hypot(g->size.nx, g->size.ny) * g->pixel_mm / 2;
 	double spread = geo->beam == BEAM_PARALLEL ? 0 : reach_mm / geo->source_to_axis_mm;
@@ -189,11 +189,12 @@ void roi_find(struct roi *r, const struct scan *s)
 
 struct region roi_region(const struct roi *r, const struct pose *poses)
 {
-	const struct geometry *geo = &r->recipe->geo;
+	const struct geometry *geo = &r->recipe->rig->geo;
 	struct region out = r->found;
 	double lo = out.cell_lo, hi = out.cell_hi;
 
-	for (int view = 0; view < r->recipe->views; view += div_up(r->recipe->views, 32)) {
+	for (int view = 0; view < r->recipe->rig->views;
+	     view += div_up(r->recipe->rig->views, 32)) {
 		for (int i = 0; i < r->hull.count; i++) {
 			double cell = geometry_cell_of(geo, poses[view], r->hull.at[i]);
 

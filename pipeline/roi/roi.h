@@ -2,6 +2,7 @@
 #ifndef TOMOGATE_PIPELINE_ROI_ROI_H
 #define TOMOGATE_PIPELINE_ROI_ROI_H
 
+#include "pipeline/recipe.h"
 #include "pipeline/roi/region.h"
 #include "pipeline/scan.h"
 

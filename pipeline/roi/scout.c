@@ -25,13 +25,13 @@ struct scout *scout_create(const struct traces *t, struct backend *be, struct ar
 	const struct recipe *recipe = t->recipe;
 	struct scout *sc = arena_new(arena, struct scout, 1);
 
-	if (!sc || recipe->geo.rows > 1 || recipe->views < 0.4 * t->geo.cells)
+	if (!sc || recipe->rig->geo.rows > 1 || recipe->rig->views < 0.4 * t->geo.cells)
 		return sc;
 
 	/* Pixels about as wide as the binned cells. */
 	int coarser = (int)fmax(round(geometry_cell_mm(&t->geo) / recipe->grid.pixel_mm), 1);
 	struct fbp_setup setup = { .geo = t->geo,
-				   .views = recipe->views,
+				   .views = recipe->rig->views,
 				   .grid = grid_coarser(&recipe->grid, coarser),
 				   .window = taps_window_named("cosine"),
 				   .extend = true };
@@ -39,9 +39,9 @@ struct scout *scout_create(const struct traces *t, struct backend *be, struct ar
 	sc->be = be;
 	sc->whole = (struct region){ setup.grid, 0, t->geo.cells };
 	sc->fbp = fbp_create(&setup, be, arena);
-	sc->views = be->ops->alloc(be, (size_t)t->geo.cells * recipe->views);
-	sc->poses = arena_new(arena, struct pose, recipe->views);
-	sc->state = arena_new(arena, uint8_t, recipe->views);
+	sc->views = be->ops->alloc(be, (size_t)t->geo.cells * recipe->rig->views);
+	sc->poses = arena_new(arena, struct pose, recipe->rig->views);
+	sc->state = arena_new(arena, uint8_t, recipe->rig->views);
 	sc->image = arena_new(arena, float, extent_count(setup.grid.size));
 	return arena->failed || be->error ? NULL : sc;
 }
@@ -67,7 +67,7 @@ void scout_widen(struct scout *sc, const struct traces *t, const struct scan *s,
 
 	if (!sc->fbp)
 		return;
-	for (int view = 0; view < t->recipe->views; view++) {
+	for (int view = 0; view < t->recipe->rig->views; view++) {
 		sc->poses[view] = s->poses[MIN(view, s->views - 1)];
 		sc->state[view] = view < s->views ? s->state[view] : VIEW_MISSING;
 	}

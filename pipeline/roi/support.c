@@ -90,8 +90,8 @@ static void clip_to_shape(struct polygon *p, const struct fit *fit, double slack
 
 static void estimate_outline(struct support *sp, const struct scan *s)
 {
-	double cell_mm = geometry_cell_mm(&sp->recipe->geo);
-	bool narrow = poses_arc_deg(&sp->recipe->geo, s->poses, s->views) < NARROW_ARC_DEG;
+	double cell_mm = geometry_cell_mm(&sp->recipe->rig->geo);
+	bool narrow = poses_arc_deg(&sp->recipe->rig->geo, s->poses, s->views) < NARROW_ARC_DEG;
 
 	traces_find(sp->traces, s, EDGE_SHARE);
 	traces_hull(sp->traces, s, cell_mm, &sp->outline);
@@ -125,7 +125,7 @@ static void resample(uint8_t *mask, const struct grid *g, const uint8_t *source,
 
 const uint8_t *support_find(struct support *sp, const struct scan *s, const struct grid *g)
 {
-	const uint8_t *given = s->has_outline ? s->outline : sp->recipe->support;
+	const uint8_t *given = s->outline_side ? s->outline : sp->recipe->support;
 
 	if (given) {
 		resample(sp->mask, g, given, &sp->recipe->grid);

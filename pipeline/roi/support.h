@@ -2,6 +2,7 @@
 #ifndef TOMOGATE_PIPELINE_ROI_SUPPORT_H
 #define TOMOGATE_PIPELINE_ROI_SUPPORT_H
 
+#include "pipeline/recipe.h"
 #include "pipeline/scan.h"
 
 struct support;

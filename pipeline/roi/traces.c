@@ -14,7 +14,7 @@ enum { MIN_TRACE = 12, NOISE_SAMPLES = 2048 };
 struct traces *traces_create(const struct recipe *recipe, int factor, struct arena *arena)
 {
 	struct traces *t = arena_new(arena, struct traces, 1);
-	struct geometry line = recipe->geo;
+	struct geometry line = recipe->rig->geo;
 
 	if (!t)
 		return NULL;
@@ -23,15 +23,15 @@ struct traces *traces_create(const struct recipe *recipe, int factor, struct are
 			      .geo = geometry_binned(&line, factor),
 			      .factor = factor };
 
-	size_t count = (size_t)t->geo.cells * recipe->views;
+	size_t count = (size_t)t->geo.cells * recipe->rig->views;
 
 	t->binned = arena_new(arena, float, count);
 	t->mask = arena_new(arena, uint8_t, count);
 	t->queue = arena_new(arena, int, count);
-	t->first = arena_new(arena, int, recipe->views);
-	t->last = arena_new(arena, int, recipe->views);
+	t->first = arena_new(arena, int, recipe->rig->views);
+	t->last = arena_new(arena, int, recipe->rig->views);
 	t->row = arena_new(arena, float, t->geo.cells);
-	t->row_peak = arena_new(arena, float, recipe->geo.rows);
+	t->row_peak = arena_new(arena, float, recipe->rig->geo.rows);
 	t->samples = arena_new(arena, float, NOISE_SAMPLES + t->geo.cells);
 	return arena->failed ? NULL : t;
 }
@@ -45,7 +45,7 @@ static float measure_noise(struct traces *t, const struct scan *s)
 		scan_bin_row(t->row, scan_view(s, view) + (size_t)(view % s->rows) * s->cells,
 			     cells, t->factor);
 		for (int i = 1; i < cells - 1; i++)
-			if (t->row[i] != 0 || t->recipe->carrier_mm == 0)
+			if (t->row[i] != 0 || t->recipe->rig->carrier_mm == 0)
 				t->samples[count++] =
 					fabsf(t->row[i - 1] - 2 * t->row[i] + t->row[i + 1]);
 	}

@@ -2,6 +2,7 @@
 #ifndef TOMOGATE_PIPELINE_ROI_TRACES_H
 #define TOMOGATE_PIPELINE_ROI_TRACES_H
 
+#include "pipeline/recipe.h"
 #include "pipeline/roi/polygon.h"
 #include "pipeline/scan.h"
 

@@ -38,39 +38,43 @@ static void shape_knot(const void *context, int knot, const float *taps, float *
 struct examples *examples_create(const struct recipe *recipe, double noise, struct backend *be,
 				 struct arena *arena)
 {
-	struct fbp_setup setup = {
-		recipe->geo, recipe->views, recipe->grid, TAPS_HILBERT, recipe->correct.truncation,
-		NN_KNOTS,    shape_knot,    NULL
-	};
+	struct fbp_setup setup = { recipe->rig->geo,
+				   recipe->rig->views,
+				   recipe->grid,
+				   TAPS_HILBERT,
+				   recipe->rig->correct.truncation,
+				   NN_KNOTS,
+				   shape_knot,
+				   NULL };
 	size_t pixels = recipe_slice_count(recipe),
-	       rays = sino_shape_of(recipe->geo.cells, 1).view_stride * recipe->views;
+	       rays = sino_shape_of(recipe->rig->geo.cells, 1).view_stride * recipe->rig->views;
 	struct examples *e = arena_new(arena, struct examples, 1);
-	struct view_map *maps = arena_new(arena, struct view_map, recipe->views);
-	uint8_t *state = arena_new(arena, uint8_t, recipe->views);
+	struct view_map *maps = arena_new(arena, struct view_map, recipe->rig->views);
+	uint8_t *state = arena_new(arena, uint8_t, recipe->rig->views);
 
 	if (arena->failed)
 		return NULL;
-	be->ops->reserve(be, recipe->grid.size, recipe_scan_count(recipe));
+	be->ops->reserve(be, recipe->grid.size, rig_scan_count(recipe->rig));
 	*e = (struct examples){ recipe,
 				be,
 				noise,
 				fbp_create(&setup, be, arena),
-				geometry_project(&recipe->geo, recipe->poses, recipe->views,
-						 &recipe->grid, INFINITY, maps),
+				geometry_project(&recipe->rig->geo, recipe->rig->poses,
+						 recipe->rig->views, &recipe->grid, INFINITY, maps),
 				be->ops->alloc(be, pixels),
 				be->ops->alloc(be, rays),
 				arena_new(arena, float, pixels),
 				arena_new(arena, float, rays),
-				be->ops->alloc_host(be, recipe_scan_count(recipe)),
+				be->ops->alloc_host(be, rig_scan_count(recipe->rig)),
 				arena_new(arena, float, pixels *NN_KNOTS),
 				arena_new(arena, uint8_t, pixels),
 				arena_new(arena, uint8_t, pixels),
 				arena_new(arena, int, pixels) };
 	if (arena->failed || be->error)
 		return NULL;
-	memset(state, VIEW_GOOD, recipe->views);
-	fbp_plan(e->fbp, recipe->poses, state,
-		 &(struct region){ recipe->grid, 0, recipe->geo.cells });
+	memset(state, VIEW_GOOD, recipe->rig->views);
+	fbp_plan(e->fbp, recipe->rig->poses, state,
+		 &(struct region){ recipe->grid, 0, recipe->rig->geo.cells });
 	return e;
 }
 
@@ -96,7 +100,7 @@ static void reconstruct_features(struct examples *e, struct rng *rng)
 	be->ops->upload(be, e->slice, e->posed, e->slice->count);
 	be->ops->project(be, e->sino, e->slice, &e->geometry);
 	be->ops->download(be, e->rays, e->sino, e->sino->count);
-	for (int view = 0; view < r->views; view++) {
+	for (int view = 0; view < r->rig->views; view++) {
 		for (int i = 0; i < shape.cells; i++) {
 			float p = e->rays[view * shape.view_stride + shape.origin + i];
 
@@ -105,8 +109,8 @@ static void reconstruct_features(struct examples *e, struct rng *rng)
 				p + (float)e->noise * expf(MIN(p, 8) / 2) * rng_normal(rng);
 		}
 	}
-	be->ops->stage(be, 0, e->views, recipe_scan_count(r));
-	fbp_add(e->fbp, be->ops->staged(be, 0), 0, r->views);
+	be->ops->stage(be, 0, e->views, rig_scan_count(r->rig));
+	fbp_add(e->fbp, be->ops->staged(be, 0), 0, r->rig->views);
 	be->ops->download(be, e->features, fbp_image(e->fbp), e->slice->count * NN_KNOTS);
 }
 

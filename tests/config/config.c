@@ -35,8 +35,8 @@ START_TEST(defaults_follow_from_the_rig)
 
 	ck_assert_msg(c, "%s", err.text);
 	ck_assert_str_eq(c->line, "lane-7");
-	ck_assert_double_eq(c->recipe.geo.center_cell, 49.5);
-	ck_assert_int_eq(c->recipe.views, 3);
+	ck_assert_double_eq(c->rig.geo.center_cell, 49.5);
+	ck_assert_int_eq(c->rig.views, 3);
 	ck_assert_int_eq(c->recipe.grid.size.nx, 100);
 	ck_assert_double_eq(c->recipe.grid.pixel_mm, 0.25);
 	ck_assert_double_eq(c->idle_ms, 40);
@@ -81,6 +81,16 @@ static const char *const refusals[][3] = {
 	{ RIG, "sockets.http=localhost", ":PORT" },
 	{ RIG, "belt.carrier_mm=100", "step_mm" },
 	{ RIG, "version=2", "outside the range" },
+	{ RIG "recipes:\n  a:\n    reconstruct:\n      size: 2\n", NULL,
+	  "c.yaml:13: recipes.a.reconstruct.size: 2 is outside" },
+	{ RIG "recipes:\n  a:\n    detector: {cells: 9}\n", NULL,
+	  "c.yaml:12: detector.cells belongs to the lane" },
+	{ RIG, "recipes.a.reconstruct.threads=1", "belongs to the lane" },
+	{ RIG, "recipes.a={clasify: {kind: fruit}}", "did you mean classify?" },
+	{ RIG, "recipes.a.reconstruct.method=nn-hfbp",
+	  "recipes.a.reconstruct.model: nn-hfbp needs one" },
+	{ RIG, "recipes=[a]", "recipes must hold" },
+	{ RIG, "classify.tillers.min_diameter_mm=20", "min_diameter_mm: it must be below max" },
 	{ RIG, "verdict", "expected section.key=value" },
 };
 
@@ -91,6 +101,27 @@ START_TEST(a_mistake_is_named)
 	file_put("c.yaml", refusals[_i][0]);
 	ck_assert_ptr_null(load("c.yaml", refusals[_i][1], &err));
 	assert_has(err.text, refusals[_i][2]);
+}
+END_TEST
+
+START_TEST(a_recipe_overlays_the_finished_top_level)
+{
+	struct error err;
+
+	file_put("c.yaml", RIG "recipes:\n  v1.2: {reconstruct: {size: 50}}\n  gone: {}\n  "
+			       "same:\nclassify: {kind: fruit}\nreconstruct: {filter: hann}\n");
+	struct config *c = load("c.yaml", "recipes={gone: ~, v1.2.classify.kind: voids}", &err);
+
+	ck_assert_msg(c, "%s", err.text);
+	ck_assert_int_eq(c->recipe_count, 3);
+	const struct recipe *top = &c->recipes[0], *own = &c->recipes[1];
+
+	ck_assert_str_eq(own->name, "v1.2");
+	ck_assert(own->grid.pixel_mm == 0.5 && top->grid.pixel_mm == 0.25 &&
+		  own->filter == top->filter && own->classifier != top->classifier && !top->name);
+	ck_assert_str_eq(c->recipes[2].hash, top->hash);
+	ck_assert_str_ne(own->hash, top->hash);
+	config_destroy(c);
 }
 END_TEST
 
@@ -143,6 +174,7 @@ void suite_config(TCase *tc)
 {
 	tcase_add_test(tc, defaults_follow_from_the_rig);
 	add_table_test(tc, a_mistake_is_named, refusals);
+	tcase_add_test(tc, a_recipe_overlays_the_finished_top_level);
 	add_table_test(tc, a_profile_loads_and_prints_as_itself, profiles);
 	tcase_add_test(tc, every_key_is_documented);
 }

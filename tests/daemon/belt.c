@@ -194,7 +194,7 @@ START_TEST(a_belt_that_has_stopped_raises_nothing)
 	for (int frame = 0; frame < 300; frame++) {
 		double reading_mm = conveyor_next(&belt);
 
-		for (int i = 0; i < p->config->recipe.geo.cells; i++)
+		for (int i = 0; i < p->config->rig.geo.cells; i++)
 			p->line.scan[i] *= frame / 10 % 3 == 2 ? 0.03f : frame / 10 % 3 ? 0.8f : 1;
 		send_frame(p, reading_mm + 0.2 * (frame % 2));
 	}

@@ -183,8 +183,8 @@ START_TEST(a_newer_or_busy_journal_is_left_alone)
 
 	assert_has(shell(command).err, "another daemon");
 	plant_stop(p, SIGTERM);
-	sqlite3_close(with_sql("PRAGMA user_version = 2"));
-	assert_has(shell(command).err, "schema version 2");
+	sqlite3_close(with_sql("PRAGMA user_version = 99"));
+	assert_has(shell(command).err, "schema version 99");
 	plant_close(p);
 }
 END_TEST

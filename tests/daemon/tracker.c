@@ -2,7 +2,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "daemon/intake/tracker.h"
+#include "daemon/intake/history.h"
+#include "daemon/intake/identity.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/rng.h"
 #include "tests/suites.h"
@@ -42,7 +43,7 @@ static void drop_slot(void *context, struct object *o)
 	w.free_slots++;
 }
 
-static void owe(void *context, const struct object *o)
+static void owe(void *context, struct object *o)
 {
 	(void)context, (void)o;
 	w.owed++;
@@ -118,12 +119,12 @@ static void pass_ms(double ms)
 /* Scans with the same `take` have the same pixels. */
 static void send_views(int id, int take, int first, int end)
 {
-	char name[16];
+	struct frame f = { 0 };
 
-	snprintf(name, sizeof(name), "%d", id);
+	snprintf(f.object, sizeof(f.object), "%d", id);
 	for (int view = first; view < end; view++) {
 		struct object *o =
-			tracker_view(w.tracker, name, view, 1 + take * VIEWS + view, w.now_ns);
+			identity_of_view(w.tracker, &f, view, 1 + take * VIEWS + view, w.now_ns);
 
 		if (o)
 			tracker_stored(w.tracker, o);
@@ -256,7 +257,7 @@ END_TEST
 START_TEST(a_stop_and_a_crash_account_for_everything)
 {
 	begin(4, 8, 5);
-	tracker_recall(w.tracker, "1", 0, 1);
+	history_recall(tracker_history(w.tracker), "1", 0, 1);
 	send_views(1, 0, 1, VIEWS);
 	send_views(2, 0, 0, VIEWS);
 	send_views(3, 0, 0, 5);

@@ -3,7 +3,7 @@
 #
 # Each root runs the README's two commands, builds and installs the package, and boots it under
 # systemd-nspawn if this machine allows that. Then each opens the journal that the others wrote.
-# It needs root. MIRROR overrides the Debian mirror that this machine uses.
+# It needs root. MIRROR overrides the Debian mirror that this machine uses, and KEEP=1 keeps the roots.
 set -euo pipefail
 
 [ "$(id -u)" = 0 ] || { echo "check-distros needs root, for debootstrap and chroot" >&2 && exit 2; }
@@ -13,7 +13,7 @@ shift
 # shellcheck disable=SC2016 # apt expands it
 mirror=${MIRROR:-$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | head -n 1)}
 work=$(mktemp -d "${TMPDIR:-/var/tmp}/tomogate-distros-XXXXXX")
-trap 'rm -rf --one-file-system "$work"' EXIT
+trap '[ "${KEEP:-}" ] && echo "The roots are in $work" || rm -rf --one-file-system "$work"' EXIT
 
 # step RELEASE NAME COMMAND...: the output shows only on failure
 step() {

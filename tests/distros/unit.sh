@@ -3,6 +3,8 @@
 # throw-away root: it adds a user, and removes the package.
 set -euxo pipefail
 
+trap 'journalctl --no-pager -n 30 -u tomogated@lane1' ERR
+
 config=/etc/tomogate/lane1.yaml
 run=/run/tomogate/lane1
 
@@ -11,7 +13,6 @@ refused() { ! "$@"; }
 
 eventually() {
 	for _ in $(seq 100); do "$@" && return || sleep 0.2; done
-	journalctl --no-pager -n 30 -u tomogated@lane1
 	return 1
 }
 

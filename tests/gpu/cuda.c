@@ -62,9 +62,7 @@ START_TEST(an_upload_overlaps_the_kernels_before_it)
 	struct fake_cuda *fake = load_fake();
 	struct lab *gpu = lab_open(small_rig, "reconstruct.backend=cuda", NULL, 1),
 		   *cpu = lab_open(small_rig, "reconstruct.backend=scalar", NULL, 1);
-	struct scan *scans[] = { gpu->processor.scan,
-				 scan_create(&gpu->config->recipe, gpu->processor.be,
-					     &gpu->processor.arena) };
+	struct scan *scans[] = { gpu->processor.scan, processor_new_scan(&gpu->processor) };
 	int allocations = fake->allocations;
 
 	fake->eager_copies = _i;
@@ -106,7 +104,7 @@ START_TEST(a_failure_at_each_call_is_survived)
 	     fake->fail_at++) {
 		processor_close(&l->processor);
 		fake->calls = 0;
-		if (processor_open(&l->processor, &l->config->recipe, "cuda", 1, &err)) {
+		if (choice_open(&l->processor, &l->config->recipe, 1, "cuda", 1, &err)) {
 			assert_has(err.text, "injected failure");
 			refused++;
 			continue;

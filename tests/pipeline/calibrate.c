@@ -25,7 +25,8 @@ static int find_axis(struct lab *l, struct axis *axis, struct error *err)
 	const struct recipe *r = &l->config->recipe;
 
 	lab_normalize(l, l->processor.scan);
-	return axis_find(axis, l->processor.scan->data, &r->geo, r->poses, r->views, err);
+	return axis_find(axis, l->processor.scan->data, &r->rig->geo, r->rig->poses, r->rig->views,
+			 err);
 }
 
 START_TEST(a_pot_gives_centre_and_direction)
@@ -35,7 +36,7 @@ START_TEST(a_pot_gives_centre_and_direction)
 	struct error err;
 
 	l->line.detector.geo.center_cell += rigs[_i].off_cells;
-	for (int view = 0; rigs[_i].direction < 0 && view < l->config->recipe.views; view++)
+	for (int view = 0; rigs[_i].direction < 0 && view < l->config->rig.views; view++)
 		l->poses[view].angle_deg *= -1;
 	lab_scan_specimen(l, _i);
 	ck_assert_msg(!find_axis(l, &axis, &err), "%s", err.text);
@@ -78,16 +79,16 @@ START_TEST(one_material_gives_its_hardening)
 	struct error err;
 
 	lab_scan_specimen(l, 2);
-	for (size_t i = 0; i < recipe_scan_count(r); i++)
+	for (size_t i = 0; i < rig_scan_count(r->rig); i++)
 		l->line.scan[i] = (sqrtf(1 + 0.4f * l->line.scan[i]) - 1) / 0.2f;
-	ck_assert_msg(!hardening_fit(&h, l->line.scan, &r->geo, r->poses, r->views,
-				     l->processor.cpu, &err),
+	ck_assert_msg(!hardening_fit(&h, l->line.scan, &r->rig->geo, r->rig->poses, r->rig->views,
+				     l->processor.engine->cpu, &err),
 		      "%s", err.text);
 	ck_assert_double_eq_tol(h.square, 0.1, 0.015);
 	phantom_add_disc(lab_phantom(l), (struct point){ 10, 5 }, 14, 0.012);
 	lab_rescan(l);
-	ck_assert_int_lt(hardening_fit(&h, l->line.scan, &r->geo, r->poses, r->views,
-				       l->processor.cpu, &err),
+	ck_assert_int_lt(hardening_fit(&h, l->line.scan, &r->rig->geo, r->rig->poses, r->rig->views,
+				       l->processor.engine->cpu, &err),
 			 0);
 	assert_has(err.text, "one material");
 	lab_close(l);

@@ -3,14 +3,14 @@
 #include "tests/support/lab.h"
 #include "tools/profiles.h"
 
-static const struct finding *finding_near(const struct result *r, int kind, double x_mm,
+static const struct finding *finding_near(const struct result *r, const char *kind, double x_mm,
 					  double y_mm, double within_mm)
 {
 	for (int i = 0; i < r->findings; i++)
-		if (r->finding[i].kind == kind &&
+		if (!strcmp(r->finding[i].kind->name, kind) &&
 		    hypot(r->finding[i].x_mm - x_mm, r->finding[i].y_mm - y_mm) < within_mm)
 			return &r->finding[i];
-	ck_abort_msg("no %s near %g, %g", finding_names[kind], x_mm, y_mm);
+	ck_abort_msg("no %s near %g, %g", kind, x_mm, y_mm);
 	return r->finding;
 }
 
@@ -42,10 +42,10 @@ START_TEST(each_kind_of_tiller_counts_once)
 	add_ring(lab_phantom(l), (struct point){ -10, -10 }, 2.7, 2.4, 0.018);
 	phantom_add_polygon(lab_phantom(l), leaf, COUNT_OF(leaf), 0.024);
 	lab_rescan(l);
-	ck_assert_int_eq(lab_inspect(l)->tally[FINDING_TILLER].count, COUNT_OF(stems));
+	ck_assert_int_eq(result_count(lab_inspect(l), "tiller"), COUNT_OF(stems));
 	for (int i = 0; i < COUNT_OF(stems); i++)
 		ck_assert_double_eq_tol(
-			finding_near(&l->result, FINDING_TILLER, stems[i][0], stems[i][1], 0.2)
+			finding_near(&l->result, "tiller", stems[i][0], stems[i][1], 0.2)
 				->diameter_mm,
 			2 * stems[i][2], 0.3);
 	lab_close(l);
@@ -64,16 +64,13 @@ START_TEST(an_empty_pot_is_rejected)
 END_TEST
 
 static const struct {
-	int kind;
+	const char *kind;
 	double x_mm, radius_mm, change;
 	const char *reason;
 } blemishes[] = {
-	{ FINDING_BROWNING, 20, 6, -0.12, "browning" },
-	{ FINDING_WATERCORE, -18, 5, 0.12, "watercore" },
-	{ FINDING_CAVITY, 22, 2.5, -1, "cavity" },
-	{ FINDING_FOREIGN, -24, 1, 8, "foreign" },
-	{ FINDING_FOREIGN, 2, 1, 8, "foreign" },
-	{ FINDING_DENT, 33.5, 2.4, -0.2, "ok" },
+	{ "browning", 20, 6, -0.12, "browning" }, { "watercore", -18, 5, 0.12, "watercore" },
+	{ "cavity", 22, 2.5, -1, "cavity" },	  { "foreign", -24, 1, 8, "foreign" },
+	{ "foreign", 2, 1, 8, "foreign" },	  { "dent", 33.5, 2.4, -0.2, "ok" },
 };
 
 static void scan_apple(struct lab *l, int blemish, double flesh)
@@ -90,7 +87,7 @@ static void scan_apple(struct lab *l, int blemish, double flesh)
 					.x = blemishes[blemish].x_mm,
 					.a = blemishes[blemish].radius_mm,
 					.b = blemishes[blemish].radius_mm *
-					     (blemishes[blemish].kind == FINDING_DENT ? 3 : 1) });
+					     (!strcmp(blemishes[blemish].kind, "dent") ? 3 : 1) });
 	lab_rescan(l);
 }
 
@@ -105,7 +102,7 @@ START_TEST(a_blemish_is_named_and_placed_whatever_the_flesh)
 			finding_near(&l->result, blemishes[_i].kind, blemishes[_i].x_mm, 0, 1.5);
 
 		ck_assert_double_eq_tol(f->depth_mm, 36 - fabs(blemishes[_i].x_mm), 1.5);
-		if (blemishes[_i].kind != FINDING_DENT)
+		if (strcmp(blemishes[_i].kind, "dent") != 0)
 			ck_assert_double_eq_tol(f->diameter_mm, 2 * blemishes[_i].radius_mm, 2);
 	}
 	lab_close(l);
@@ -156,10 +153,10 @@ START_TEST(rules_decide)
 	phantom_add_disc(lab_phantom(l), (struct point){ 0, -27 }, 4, -0.02);
 	lab_rescan(l);
 	ck_assert_int_eq(lab_inspect(l)->verdict, rules[_i].verdict);
-	ck_assert_int_eq(l->result.tally[FINDING_VOID].count, rules[_i].count);
+	ck_assert_int_eq(result_count(&l->result, "void"), rules[_i].count);
 	if (rules[_i].count)
-		ck_assert_double_eq_tol(
-			finding_near(&l->result, FINDING_VOID, -10, 12, 0.3)->area_mm2, 50, 4);
+		ck_assert_double_eq_tol(finding_near(&l->result, "void", -10, 12, 0.3)->area_mm2,
+					50, 4);
 	lab_close(l);
 }
 END_TEST

@@ -117,12 +117,18 @@ START_TEST(counts_need_a_flat_with_the_source_on)
 {
 	struct lab *l = scan_with(NULL, "version=1");
 
-	flatfield_clear(l->config->flatfield, REFERENCE_FLAT);
+	flatfield_clear(l->line.flatfield, REFERENCE_FLAT);
 	ck_assert_str_eq(lab_inspect(l)->reason, "no-calibration");
 	for (int k = 0; k < 4; k++) {
 		detector_dark(&l->line.detector, l->volume);
-		flatfield_add(l->config->flatfield, REFERENCE_FLAT, l->volume);
+		flatfield_add(l->line.flatfield, REFERENCE_FLAT, l->volume);
 	}
+	ck_assert_str_eq(lab_inspect(l)->reason, "no-calibration");
+	/* The dark current has crept up since the dark field, so every cell seems to respond. */
+	for (int i = 0; i < 128; i++)
+		l->volume[i] = l->line.detector.dark[i] + 40;
+	flatfield_clear(l->line.flatfield, REFERENCE_FLAT);
+	flatfield_add(l->line.flatfield, REFERENCE_FLAT, l->volume);
 	ck_assert_str_eq(lab_inspect(l)->reason, "no-calibration");
 	lab_close(l);
 }
@@ -208,9 +214,10 @@ START_TEST(metal_is_not_smoothed_away)
 {
 	struct lab *l = lab_open(plain_rig, COUNTS, NULL, 1);
 
-	lab_scan_disc(l, 10, 0, 3, 5);
+	lab_scan_disc(l, 10, 0, 3, 50);
 	lab_inspect(l);
 	ck_assert_double_gt(lab_measure(l, 10, 0, 2).mean, 1);
+	ck_assert_float_gt(scan_view(l->processor.scan, 0)[76], 7);
 	lab_close(l);
 }
 END_TEST
@@ -233,7 +240,7 @@ START_TEST(drift_is_measured)
 	struct lab *l = scan_with(dimming, "version=1");
 	struct drift drift;
 
-	drift_measure(&drift, l->processor.scan, &l->config->recipe);
+	drift_measure(&drift, l->processor.scan, &l->config->rig);
 	ck_assert_double_eq_tol(drift.air, 0.105, 0.005);
 	ck_assert_double_eq_tol(drift.center_error, 0, 0.05);
 	ck_assert_int_eq(drift.bad_total, 0);

@@ -72,13 +72,13 @@ START_TEST(uneven_and_missing_views_are_weighted_around)
 {
 	struct lab *l = lab_open(plain_rig, _i ? "motion={views: 240, step_deg: 1}" : "", NULL, 0);
 
-	for (int view = 0; view < l->config->recipe.views; view++)
+	for (int view = 0; view < l->config->rig.views; view++)
 		l->poses[view].angle_deg =
 			fmod(l->poses[view].angle_deg + 12 * sin(view * 0.07) + 300, 360);
 	lab_scan_disc(l, 8, -5, 25, MU);
 	for (int i = 0; i < 128; i++)
 		lab_view(l, 17)[i] = lab_view(l, 18)[i] = lab_view(l, 90)[i] = NAN;
-	ck_assert_int_eq(lab_inspect(l)->views, l->config->recipe.views - 3);
+	ck_assert_int_eq(lab_inspect(l)->views, l->config->rig.views - 3);
 	assert_disc(l);
 	lab_close(l);
 }
@@ -89,10 +89,10 @@ static double peak_of_a_wire(const char *settings, double center_error, double d
 	struct lab *l = lab_open(plain_rig, settings, NULL, 0);
 
 	l->line.detector.geo.center_cell += center_error;
-	for (int view = 0; view < l->config->recipe.views; view++)
+	for (int view = 0; view < l->config->rig.views; view++)
 		l->poses[view].angle_deg *= direction;
 	lab_scan_disc(l, 30, 20.4, 0.6, 0.5);
-	memcpy(l->poses, l->config->recipe.poses, l->config->recipe.views * sizeof(struct pose));
+	memcpy(l->poses, l->config->rig.poses, l->config->rig.views * sizeof(struct pose));
 	lab_inspect(l);
 	double peak = lab_measure(l, 30, 20.4 * direction, 0.3).mean;
 
@@ -144,11 +144,11 @@ START_TEST(working_ahead_gives_the_same_bits)
 	enum twist twist = _i % TWISTS;
 	struct lab *batch = twisted_lab(roi, twist), *streamed = twisted_lab(roi, twist);
 	struct processor *p = &streamed->processor;
-	struct scan *other = scan_create(&streamed->config->recipe, p->be, &p->arena);
+	struct scan *other = processor_new_scan(p);
 
 	lab_judge(batch, (struct inspection){ 0 });
-	for (int views = inspector_first_advance(p->inspector); views < 177; views += 5) {
-		inspector_advance(p->inspector, p->scan, views);
+	for (int views = inspector_first_advance(p->inspector[0]); views < 177; views += 5) {
+		inspector_advance(p->inspector[0], p->scan, views);
 		if (twist == INTERRUPTED && views / 5 == 33) {
 			lab_scan_disc(streamed, -20, 20, 5, 0.01);
 			lab_normalize(streamed, other);

@@ -71,7 +71,7 @@ START_TEST(a_faint_far_tiller_is_not_cut_off)
 	phantom_add_disc(lab_phantom(l), (struct point){ 5, 5 }, 2.5, 0.025);
 	phantom_add_disc(lab_phantom(l), (struct point){ -60, 45 }, 1, 0.005);
 	lab_rescan(l);
-	ck_assert_int_eq(lab_inspect(l)->tally[FINDING_TILLER].count, 2);
+	ck_assert_int_eq(result_count(lab_inspect(l), "tiller"), 2);
 	lab_close(l);
 }
 END_TEST

@@ -82,13 +82,56 @@ START_TEST(too_few_iterations_are_no_answer)
 }
 END_TEST
 
+static const char *const methods[] = { "fbp", "sart" };
+
+START_TEST(a_cancelled_or_overdue_inspection_stops)
+{
+	struct lab *l = scan_sound_part(text_of("reconstruct.method=%s", methods[_i]));
+
+	for (int overdue = 0; overdue < 2; overdue++) {
+		lab_normalize(l, l->processor.scan);
+		assert_outcome(
+			lab_judge(l, (struct inspection){ .stop_ns = overdue,
+							  .cancel = &(atomic_bool){ !overdue } }),
+			"deadline");
+		ck_assert_int_eq(l->result.region.size.nx, 0);
+	}
+	assert_outcome(lab_inspect(l), "ok");
+	lab_close(l);
+}
+END_TEST
+
+/* A mesh of 1600 rods, where the classifier has room for 1024. */
+START_TEST(a_count_that_overflows_is_unknown)
+{
+	struct lab *l = lab_open(plain_rig,
+				 "detector={cells: 640, pitch_mm: 0.3}; motion={views: 360, "
+				 "step_deg: 1}; classify.kind=tillers",
+				 NULL, 0);
+	const struct rig *rig = &l->config->rig;
+	struct phantom *row = lab_phantom(l);
+
+	for (int j = 0; j < 40; j++) {
+		row->shapes = 0;
+		for (int i = 0; i < 40; i++)
+			phantom_add_disc(row, (struct point){ 2.1 * (i - 19.5), 2.1 * (j - 19.5) },
+					 0.7, MU);
+		for (int view = 0; view < rig->views; view++)
+			phantom_project(row, &rig->geo, rig->poses[view], 0, lab_view(l, view));
+	}
+	assert_outcome(lab_inspect(l), "quality");
+	assert_has(l->result.detail, "than can be counted");
+	lab_close(l);
+}
+END_TEST
+
 START_TEST(a_quarter_of_the_cells_may_be_dead)
 {
 	struct lab *l = lab_open(plain_rig, COUNTS, NULL, 20);
 
 	for (int cell = 0; cell < CELLS; cell += _i ? 3 : 5)
 		l->line.detector.gain[cell] = 0;
-	line_calibrate(&l->line, l->config->flatfield);
+	line_calibrate(&l->line);
 	lab_scan_disc(l, 8, -5, 25, MU);
 	assert_outcome(lab_inspect(l), _i ? "no-calibration" : "ok");
 	lab_close(l);
@@ -141,22 +184,22 @@ START_TEST(neighbours_on_a_belt_leave_no_mark)
 	const struct recipe *r = &l->config->recipe;
 
 	lab_scan_disc(alone, 0, 0, 40, MU);
-	for (int view = 0; view < r->views; view++) {
+	for (int view = 0; view < r->rig->views; view++) {
 		struct placed row[9];
 
 		for (int k = 0; k < COUNT_OF(row); k++)
 			row[k] = (struct placed){ lab_phantom(alone),
-						  { 0,
-						    r->poses[view].position_mm + (k - 4) * 119 } };
+						  { 0, r->rig->poses[view].position_mm +
+							       (k - 4) * 119 } };
 		detector_expose(&l->line.detector, row, COUNT_OF(row), lab_view(l, view));
 	}
 	assert_outcome(lab_inspect(alone), "ok");
 	assert_outcome(lab_inspect(l), "ok");
 	ck_assert_double_lt(lab_difference(alone, l), 0.1);
-	for (int view = 0; view < r->views; view++)
-		for (int cell = 0; cell < r->geo.cells; cell++)
-			ck_assert(fabs(geometry_ray(&r->geo, r->poses[view], cell).offset_mm) <
-					  45 ||
+	for (int view = 0; view < r->rig->views; view++)
+		for (int cell = 0; cell < r->rig->geo.cells; cell++)
+			ck_assert(fabs(geometry_ray(&r->rig->geo, r->rig->poses[view], cell)
+					       .offset_mm) < 45 ||
 				  fabsf(scan_view(l->processor.scan, view)[cell]) < 0.1f);
 	lab_close(alone);
 	lab_close(l);
@@ -273,6 +316,8 @@ void suite_safety(TCase *tc)
 	tcase_add_loop_test(tc, scattered_views_may_be_missing_up_to_the_limit, 0, 2);
 	add_table_test(tc, the_encoder_must_show_most_of_the_arc, arcs);
 	tcase_add_test(tc, too_few_iterations_are_no_answer);
+	add_table_test(tc, a_cancelled_or_overdue_inspection_stops, methods);
+	tcase_add_test(tc, a_count_that_overflows_is_unknown);
 	tcase_add_loop_test(tc, a_quarter_of_the_cells_may_be_dead, 0, 2);
 	add_table_test(tc, a_view_may_be_only_so_bad, signals);
 	tcase_add_loop_test(tc, a_slice_that_is_not_finite_is_an_error, 0, 2);

@@ -1,7 +1,11 @@
 /* What users of earlier releases have stored must keep opening. The samples are never made anew. */
 #include <signal.h>
 #include <sqlite3.h>
+#include <stdlib.h>
+#include <unistd.h>
 
+#include "daemon/journal/schema.h"
+#include "daemon/journal/store.h"
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
 
@@ -9,14 +13,100 @@
 	"-c lane.yaml --set journal.path=journal.db --set \"sockets={frames: 'ipc://f', results: " \
 	"'ipc://r', status: 'ipc://s'}\""
 
-START_TEST(version_1_opens_whole)
+static void restore_journal(void)
 {
 	sqlite3 *db;
 
-	ck_assert(!shell("cp %s/* . && tomogate keygen daemon", source("tests/stored/v1")).status);
+	ck_assert(!shell("rm -f journal.db journal.db-*").status);
 	ck_assert(!sqlite3_open("journal.db", &db) &&
 		  !sqlite3_exec(db, file_get("journal.sql"), NULL, NULL, NULL) &&
 		  !sqlite3_close(db));
+}
+
+static int add_row(void *text, int columns, char **values, char **names)
+{
+	for (int i = 0; i < columns; i++)
+		*(char **)text =
+			text_of("%s%s=%s\n", *(char **)text, names[i], values[i] ? values[i] : "");
+	return 0;
+}
+
+static char *select_rows(const char *sql)
+{
+	char *text = "";
+	sqlite3 *db;
+
+	ck_assert(!sqlite3_open("journal.db", &db) &&
+		  !sqlite3_exec(db, sql, add_row, &text, NULL) && !sqlite3_close(db));
+	return strdup(text);
+}
+
+/* What a program that was written for version 1 reads. */
+#define OLD_TABLES                                                                                 \
+	"SELECT * FROM verdicts WHERE seq <= 2; SELECT * FROM open_objects; SELECT kind, frames, " \
+	"files, hex(data) FROM fields"
+
+static int steps_left;
+
+static int die_in_time(void *unused)
+{
+	return --steps_left || unused ? 0 : raise(SIGKILL);
+}
+
+static int watch_database(sqlite3 *db)
+{
+	sqlite3_progress_handler(db, 1, die_in_time, NULL);
+	return SQLITE_OK;
+}
+
+/* A child opens the journal to write, and is killed after that many steps of SQLite's machine. */
+static bool upgrade_dies_after(int steps)
+{
+	struct store *store;
+	struct error err;
+	pid_t child = fork();
+
+	if (child)
+		return process_wait(child) == 128 + SIGKILL;
+	steps_left = steps;
+	sqlite3_auto_extension((void (*)(void))watch_database);
+	_exit(store_open(&store, "journal.db", true, &err));
+}
+
+START_TEST(the_upgrade_survives_a_kill_at_any_step)
+{
+	int kills = 0;
+
+	ck_assert(!shell("cp %s/* .", source("tests/stored/v1")).status);
+	restore_journal();
+	char *before = select_rows(OLD_TABLES);
+
+	for (bool died = true; died; kills += died) {
+		restore_journal();
+		died = upgrade_dies_after(1 + 5 * kills);
+		ck_assert(!upgrade_dies_after(0));
+		char *after = select_rows(OLD_TABLES
+					  "; PRAGMA user_version; PRAGMA integrity_check; SELECT "
+					  "count(*) AS n FROM traces, configs, open_traces");
+
+		ck_assert_msg(!strcmp(after, text_of("%suser_version=%d\nintegrity_check=ok\nn=0\n",
+						     before, SCHEMA_VERSION)),
+			      "killed at step %d", 1 + 5 * kills);
+		free(after);
+	}
+	ck_assert_int_gt(kills, 20);
+	free(before);
+}
+END_TEST
+
+/* A later version's folder holds only the formats that changed. */
+START_TEST(each_version_opens_whole)
+{
+	for (int version = 1; version <= _i; version++)
+		ck_assert(!shell("cp %s%d/* .", source("tests/stored/v"), version).status);
+	ck_assert(!shell("tomogate keygen daemon").status);
+	restore_journal();
+	assert_has(shell("tomogate export " LANE).out, ",lane,part-001,");
 	ck_assert(!shell("tomogate simulate -c lane.yaml --out scans --count 1").status);
 	pid_t daemon = process_start("exec tomogated " LANE " 2>log");
 
@@ -25,15 +115,21 @@ START_TEST(version_1_opens_whole)
 		      file_get("log"));
 	while (!strstr(shell("tomogate export " LANE).out, "\n3,"))
 		clock_sleep_ms(10);
-	assert_has(file_get(".out"), "\n1,2026-12-19T");
+	assert_has(file_get(".out"), _i == 1 ? "\n1,2026-12-19T" : ",coarse,lot 7,");
 	assert_has(file_get(".out"), ",lane,part-001,");
 	assert_lacks(file_get(".out"), "unknown");
 	kill(daemon, SIGTERM);
 	ck_assert_int_eq(process_wait(daemon), 0);
+	assert_has(shell("tomogate export " LANE " --settings $(tomogate export " LANE
+			 " | grep ^%d, | grep -oE '[0-9a-f]{12}')",
+			 _i == 1 ? 3 : 1)
+			   .out,
+		   "detector.cells: 32");
 }
 END_TEST
 
 void suite_stored(TCase *tc)
 {
-	tcase_add_test(tc, version_1_opens_whole);
+	tcase_add_loop_test(tc, each_version_opens_whole, 1, SCHEMA_VERSION + 1);
+	tcase_add_test(tc, the_upgrade_survives_a_kill_at_any_step);
 }

@@ -25,14 +25,14 @@ struct lab *lab_open(const char *rig, const char *settings, const char *scene, d
 	require(l && !config_load(&l->config, &source, &err), "%s", err.text);
 	const struct recipe *r = &l->config->recipe;
 
-	require(!processor_open(&l->processor, r, l->config->backend, l->config->threads, &err) &&
+	require(!choice_open(&l->processor, r, 1, l->config->backend, l->config->threads, &err) &&
 			!line_init(&l->line, l->config, scene ? scene_named(scene) : NULL, 7, dose,
 				   &err),
 		"%s", err.text);
-	line_calibrate(&l->line, l->config->flatfield);
+	line_calibrate(&l->line);
 	l->volume = arena_new(&l->line.arena, float, extent_count(r->grid.size));
-	l->poses = memcpy(arena_new(&l->line.arena, struct pose, r->views), r->poses,
-			  r->views * sizeof(struct pose));
+	l->poses = memcpy(arena_new(&l->line.arena, struct pose, r->rig->views), r->rig->poses,
+			  r->rig->views * sizeof(struct pose));
 	return l;
 }
 
@@ -51,12 +51,12 @@ struct phantom *lab_phantom(struct lab *l)
 
 float *lab_view(const struct lab *l, int view)
 {
-	return l->line.scan + view * recipe_view_count(&l->config->recipe);
+	return l->line.scan + view * rig_view_count(&l->config->rig);
 }
 
 void lab_rescan(struct lab *l)
 {
-	detector_scan(&l->line.detector, lab_phantom(l), l->poses, l->config->recipe.views,
+	detector_scan(&l->line.detector, lab_phantom(l), l->poses, l->config->rig.views,
 		      l->line.scan);
 }
 
@@ -68,7 +68,7 @@ void lab_scan_specimen(struct lab *l, int index)
 
 void lab_scan_disc(struct lab *l, double x_mm, double y_mm, double radius_mm, double per_mm)
 {
-	lab_phantom(l)->shapes = 0;
+	lab_phantom(l)->shapes = lab_phantom(l)->vertices = 0;
 	phantom_add_disc(lab_phantom(l), (struct point){ x_mm, y_mm }, radius_mm, per_mm);
 	lab_rescan(l);
 }
@@ -77,11 +77,11 @@ void lab_normalize(struct lab *l, struct scan *scan)
 {
 	const struct recipe *r = &l->config->recipe;
 
-	scan_reset(scan, r);
-	memcpy(scan->poses, l->poses, r->views * sizeof(struct pose));
-	memcpy(scan->data, l->line.scan, recipe_scan_count(r) * sizeof(float));
-	for (int view = 0; view < r->views; view++)
-		normalize_view(scan, view, l->config->flatfield, l->line.full_scale);
+	scan_reset(scan, r->rig);
+	memcpy(scan->poses, l->poses, r->rig->views * sizeof(struct pose));
+	memcpy(scan->data, l->line.scan, rig_scan_count(r->rig) * sizeof(float));
+	for (int view = 0; view < r->rig->views; view++)
+		normalize_view(scan, view, l->line.flatfield, l->line.full_scale);
 }
 
 const struct result *lab_judge(struct lab *l, struct inspection job)
@@ -90,10 +90,10 @@ const struct result *lab_judge(struct lab *l, struct inspection job)
 
 	job.scan = job.scan ? job.scan : l->processor.scan;
 	job.stop_ns = job.stop_ns ? job.stop_ns : NEVER_NS;
-	inspector_run(l->processor.inspector, &job, &l->result);
+	inspector_run(l->processor.inspector[0], &job, &l->result);
 	for (int k = 0; l->result.region.size.nx && k < r->grid.size.nz; k++)
 		image_resample(l->volume + k * recipe_slice_count(r), &r->grid, k,
-			       inspector_image(l->processor.inspector));
+			       inspector_image(l->processor.inspector[0]));
 	return &l->result;
 }
 

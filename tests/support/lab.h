@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_TESTS_SUPPORT_LAB_H
 #define TOMOGATE_TESTS_SUPPORT_LAB_H
 
-#include "pipeline/processor.h"
+#include "pipeline/backend/choice.h"
 #include "tests/support/process.h"
 #include "tools/files/image_metrics.h"
 #include "tools/sim/line.h"

@@ -23,7 +23,7 @@ const char small_rig[] = "detector: {cells: 64, pitch_mm: 1}\n"
 
 static float *scan_with(struct plant *p, bool findings)
 {
-	size_t count = recipe_scan_count(&p->config->recipe);
+	size_t count = rig_scan_count(&p->config->rig);
 	float *scan = arena_new(&p->line.arena, float, count);
 
 	for (int index = 0; index < 20; index++) {
@@ -153,17 +153,16 @@ static void send_one(struct plant *p, struct outgoing frame)
 void plant_send_views(struct plant *p, const char *id, const float *scan, int first, int end)
 {
 	for (int view = first; view < end; view++)
-		send_one(p,
-			 (struct outgoing){
-				 .kind = FRAME_PROJECTION,
-				 .object = id,
-				 .view = view,
-				 .pixels = scan + view * recipe_view_count(&p->config->recipe) });
+		send_one(p, (struct outgoing){ .kind = FRAME_PROJECTION,
+					       .object = id,
+					       .view = view,
+					       .pixels = scan +
+							 view * rig_view_count(&p->config->rig) });
 }
 
 void plant_send(struct plant *p, const char *id, const float *scan)
 {
-	plant_send_views(p, id, scan, 0, p->config->recipe.views);
+	plant_send_views(p, id, scan, 0, p->config->rig.views);
 }
 
 void plant_send_raw(struct plant *p, const char *header, const void *pixels, size_t size)
@@ -185,7 +184,7 @@ void plant_send_calibration(struct plant *p)
 					 .kind = kind == REFERENCE_DARK ? FRAME_DARK : FRAME_FLAT,
 					 .view = -1,
 					 .pixels = p->line.scan +
-						   k * recipe_view_count(&p->config->recipe) });
+						   k * rig_view_count(&p->config->rig) });
 	}
 }
 
@@ -220,8 +219,8 @@ static const char *dump(const json_t *json)
 /* The manual's table of reasons. */
 static const char *verdict_for(const char *reason)
 {
-	static const char unknown[] =
-		" incomplete no-calibration bad-signal deadline overload shutdown error ";
+	static const char unknown[] = " incomplete no-calibration bad-signal deadline overload "
+				      "shutdown error inconsistent coverage quality no-recipe ";
 
 	return !strcmp(reason, "ok")			  ? "pass"
 	       : strstr(unknown, text_of(" %s ", reason)) ? "unknown"

@@ -12,6 +12,7 @@
 
 #include "config/config.h"
 #include "config/load.h"
+#include "daemon/wire/frame.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/imageops.h"
 #include "pipeline/io/stack_file.h"

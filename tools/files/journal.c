@@ -74,3 +74,16 @@ int journal_query(const struct command_line *line, const struct config *c,
 					  "again when its alarm is over"
 					: "The daemon ended before it could store them");
 }
+
+int journal_print_config(const struct command_line *line, const struct config *c, const char *hash)
+{
+	char buffer[2 * PATH_MAX], *text;
+	const char *path = locate(line, c, buffer, sizeof(buffer));
+	struct error err;
+
+	if (store_config(path, hash, &text, &err))
+		return options_complain(line, EXIT_FAILED, "the journal %s: %s", path, err.text);
+	fputs(text, stdout);
+	free(text);
+	return EXIT_DONE;
+}

@@ -10,4 +10,7 @@
 int journal_query(const struct command_line *line, const struct config *c,
 		  const struct store_query *query);
 
+/* Likewise, print the configuration that a verdict's `config` names. */
+int journal_print_config(const struct command_line *line, const struct config *c, const char *hash);
+
 #endif

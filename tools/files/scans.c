@@ -46,6 +46,7 @@ static void forget_file(struct scans *s)
 		config_destroy(s->config);
 	s->config = NULL;
 	recording_free(&s->recording);
+	arena_free(&s->arena);
 }
 
 void scans_end(struct scans *s)
@@ -70,8 +71,10 @@ static void name_after(struct scans *s, const char *path)
 
 static int take_references(struct scans *s, struct error *err)
 {
-	const struct geometry *geo = &s->config->recipe.geo;
+	const struct geometry *geo = &s->config->rig.geo;
 
+	if (!(s->flatfield = flatfield_create(&s->config->rig, &s->arena)))
+		return fail(err, ENOMEM, "out of memory");
 	for (int kind = 0; kind < REFERENCE_KINDS; kind++) {
 		const struct stack *own = &s->recording.reference[kind];
 
@@ -79,9 +82,9 @@ static int take_references(struct scans *s, struct error *err)
 			continue;
 		if (stack_frames(own, geo->rows, geo->cells, err) < 0)
 			return -EINVAL;
-		flatfield_clear(s->config->flatfield, kind);
+		flatfield_clear(s->flatfield, kind);
 		for (int k = 0; k < own->pages; k++)
-			flatfield_add(s->config->flatfield, kind,
+			flatfield_add(s->flatfield, kind,
 				      own->data + (size_t)k * geo->rows * geo->cells);
 	}
 	return 0;
@@ -98,7 +101,7 @@ static int load_hdf5(struct scans *s, const char *path, struct error *err)
 		s->cursor = 0;
 		return -EINVAL;
 	}
-	int rows = c->recipe.geo.rows, row = c->stream.row;
+	int rows = c->rig.geo.rows, row = c->stream.row;
 
 	config_destroy(c);
 	bool later = s->cursor;
@@ -113,7 +116,7 @@ static int load_hdf5(struct scans *s, const char *path, struct error *err)
 			s->line, 0,
 			"%s has %d rows, and the first %d are used; stream.row picks others", path,
 			r->rows_in_file, rows);
-	if ((s->config = load_with(s, r->poses, r->views.pages, err)) && !take_references(s, err))
+	if ((s->config = load_with(s, r->poses, r->views.pages, err)))
 		return 0;
 	error_prefix(err, "%s", path);
 	return -EINVAL;
@@ -148,12 +151,12 @@ int scans_next(struct scans *s, struct error *err)
 		return fail(err, EINVAL,
 			    "%s: it has no angles of its own, and the configuration has no motion",
 			    path);
-	const struct recipe *r = &s->config->recipe;
+	const struct rig *r = &s->config->rig;
 	int views = stack_frames(&s->recording.views, r->geo.rows, r->geo.cells, err);
 
-	if (views == r->views)
+	if (views == r->views && !take_references(s, err))
 		return 0;
-	if (views >= 0)
+	if (views >= 0 && views != r->views)
 		error_format(
 			err,
 			"it has the wrong shape: %d views, where the configuration's motion has %d",
@@ -164,13 +167,13 @@ int scans_next(struct scans *s, struct error *err)
 
 void scans_normalize(const struct scans *s, struct scan *scan)
 {
-	const struct recipe *r = &s->config->recipe;
-	size_t cells = recipe_view_count(r);
+	const struct rig *r = &s->config->rig;
+	size_t cells = rig_view_count(r);
 
 	scan_reset(scan, r);
 	for (int view = 0; view < r->views; view++) {
 		memcpy(scan_view(scan, view), s->recording.views.data + view * cells,
 		       cells * sizeof(float));
-		normalize_view(scan, view, s->config->flatfield, s->recording.views.full_scale);
+		normalize_view(scan, view, s->flatfield, s->recording.views.full_scale);
 	}
 }

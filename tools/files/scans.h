@@ -15,6 +15,8 @@ struct scans {
 	/* Of the scan last loaded: */
 	const char *path;
 	struct config *config; /* `base`, unless the file brings its own calibration and angles */
+	struct flatfield *flatfield;
+	struct arena arena; /* of that */
 	struct recording recording;
 	char object[MAX_ID_BYTES + 1];
 };

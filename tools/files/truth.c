@@ -4,22 +4,24 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "pipeline/classify/classifier.h"
 #include "pipeline/io/text.h"
 
 static const char *condition_name(int condition)
 {
 	static const char *const others[] = { "sound", "empty", "unknown" };
 
-	return condition < FINDING_KINDS ? finding_names[condition]
-					 : others[condition - FINDING_KINDS];
+	return condition < CONDITION_SOUND ? classifier_kind_at(condition)->name
+					   : others[condition - CONDITION_SOUND];
 }
 
 static int condition_named(const char *name)
 {
-	for (int i = 0; i < CONDITION_UNKNOWN; i++)
+	for (int i = CONDITION_SOUND; i < CONDITION_UNKNOWN; i++)
 		if (!strcasecmp(name, condition_name(i)))
 			return i;
-	return !strcasecmp(name, "ok") || !strcasecmp(name, "pass") ? CONDITION_SOUND : -1;
+	return !strcasecmp(name, "ok") || !strcasecmp(name, "pass") ? CONDITION_SOUND
+								    : classifier_kind_index(name);
 }
 
 static bool is_count(const char *cell)
@@ -101,18 +103,20 @@ const char *truth_score(struct truth *t, const char *object, const struct result
 	if (result->verdict == VERDICT_UNKNOWN)
 		return row->cell[1];
 	table_number(row->cell[1], &wanted);
-	for (int kind = 0; kind < FINDING_KINDS; kind++)
-		found += result->tally[kind].count;
+	found = result_count(result, NULL);
 	t->exact += found == wanted;
 	t->error_sum += fabs(found - wanted);
 	t->bias_sum += found - wanted;
 	return row->cell[1];
 }
 
-/* A dent is no reason to reject. */
+/* A kind that is tolerated and need not be there, as a dent, is no reason to reject. */
 static bool is_defect(int condition)
 {
-	return condition != CONDITION_SOUND && condition != FINDING_DENT;
+	const struct finding_kind *kind = classifier_kind_at(condition);
+
+	return kind ? !kind->tolerated || strcmp(kind->min_count, "0") != 0
+		    : condition != CONDITION_SOUND;
 }
 
 static void report_confusion(const struct truth *t, FILE *out)

@@ -5,10 +5,10 @@
 #include <stdio.h>
 
 #include "pipeline/io/table.h"
-#include "pipeline/result.h"
+#include "pipeline/recipe.h"
 
 /* A condition is a kind of finding, or one of these. */
-enum { CONDITION_SOUND = FINDING_KINDS, CONDITION_EMPTY, CONDITION_UNKNOWN, CONDITIONS };
+enum { CONDITION_SOUND = MAX_ALL_KINDS, CONDITION_EMPTY, CONDITION_UNKNOWN, CONDITIONS };
 
 struct truth {
 	struct arena arena;

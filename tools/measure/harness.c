@@ -278,8 +278,8 @@ int harness_check(struct harness_result *out, int kernel, const char *backend, i
 	double peak = 1e-3, worst = 0;
 	int status;
 
-	if (!(status = processor_backend(&plain.be, "scalar", 1, err)) &&
-	    !(status = processor_backend(&fast.be, backend, threads, err)) &&
+	if (!(status = backend_create(&plain.be, "scalar", 1, err)) &&
+	    !(status = backend_create(&fast.be, backend, threads, err)) &&
 	    !(status = run_trial(&plain, kernel, largest, &wanted, out, err)) &&
 	    !(status = run_trial(&fast, kernel, largest, &got, out, err))) {
 		for (size_t i = 0; i < plain.out->count; i++) {
@@ -300,7 +300,7 @@ int harness_time(struct harness_result *out, int kernel, const char *backend, in
 {
 	struct trial t = { .typical = true };
 	float *values;
-	int status = processor_backend(&t.be, backend, threads, err);
+	int status = backend_create(&t.be, backend, threads, err);
 
 	if (!status)
 		status = run_trial(&t, kernel, 0, &values, out, err);

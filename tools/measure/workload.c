@@ -4,10 +4,10 @@
 #include <string.h>
 
 #include "config/load.h"
+#include "pipeline/backend/choice.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/correct/normalize.h"
-#include "pipeline/processor.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/recon/nn_model.h"
 #include "tools/profiles.h"
@@ -82,15 +82,15 @@ static void time_object(float *best_ms, struct line *l, struct processor *p, str
 
 	for (int run = 0; run < MAX_RUNS && (!run || clock_ms_since(start_ns) < MS_PER_OBJECT);
 	     run++) {
-		scan_reset(p->scan, r);
-		for (int view = 0; view < r->views; view++) {
-			memcpy(scan_view(p->scan, view), l->scan + view * recipe_view_count(r),
-			       recipe_view_count(r) * sizeof(float));
-			normalize_view(p->scan, view, l->config->flatfield, l->full_scale);
+		scan_reset(p->scan, r->rig);
+		for (int view = 0; view < r->rig->views; view++) {
+			memcpy(scan_view(p->scan, view), l->scan + view * rig_view_count(r->rig),
+			       rig_view_count(r->rig) * sizeof(float));
+			normalize_view(p->scan, view, l->flatfield, l->full_scale);
 		}
-		inspector_run(p->inspector,
+		inspector_run(p->inspector[0],
 			      &(struct inspection){ .scan = p->scan, .stop_ns = NEVER_NS }, result);
-		for (int stage = 0; stage < STAGES; stage++)
+		for (int stage = 0; stage < TIMERS; stage++)
 			best_ms[stage * OBJECTS] = fminf(run ? best_ms[stage * OBJECTS] : INFINITY,
 							 (float)result->stage_ms[stage]);
 	}
@@ -99,14 +99,14 @@ static void time_object(float *best_ms, struct line *l, struct processor *p, str
 static int time_line(struct timing *out, struct line *l, struct error *err)
 {
 	const struct config *c = l->config;
-	float best_ms[STAGES * OBJECTS];
+	float best_ms[TIMERS * OBJECTS];
 	struct processor p;
 	struct result result;
-	int status = processor_open(&p, &c->recipe, c->backend, c->threads, err);
+	int status = choice_open(&p, &c->recipe, 1, c->backend, c->threads, err);
 
 	if (status)
 		return status;
-	line_calibrate(l, c->flatfield);
+	line_calibrate(l);
 	for (int i = 0; !status && i < OBJECTS; i++) {
 		line_next(l, i);
 		time_object(best_ms + i, l, &p, &result);
@@ -114,7 +114,7 @@ static int time_line(struct timing *out, struct line *l, struct error *err)
 			status = fail(err, EINVAL, "%s", result.detail);
 	}
 	*out = (struct timing){ .iterations = result.iterations, .backend = result.backend };
-	for (int stage = 0; !status && stage < STAGES; stage++)
+	for (int stage = 0; !status && stage < TIMERS; stage++)
 		out->stage_ms[stage] = quantile(best_ms + stage * OBJECTS, OBJECTS, 0.5);
 	processor_close(&p);
 	return status;

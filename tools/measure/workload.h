@@ -15,7 +15,7 @@ struct workload {
 const struct workload *workload_at(int index);
 
 struct timing {
-	double stage_ms[STAGES]; /* each the median over the objects of its best run */
+	double stage_ms[TIMERS]; /* each the median over the objects of its best run */
 	int iterations;
 	const char *backend;
 };

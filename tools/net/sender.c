@@ -21,7 +21,7 @@ int sender_open(struct sender *s, const struct client *client, double rate_hz, d
 		.type = publishes ? ZMQ_XPUB : ZMQ_PUSH,
 		.endpoint = c->sockets.frames,
 		.bind = !c->sockets.frames_bind,
-		.queue = (int)CLAMP(QUEUE_BYTES / 4 / recipe_view_count(&c->recipe), 4, 4096),
+		.queue = (int)CLAMP(QUEUE_BYTES / 4 / rig_view_count(&c->rig), 4, 4096),
 		.linger_ms = STALL_MS,
 		.for_group = true,
 		.only_when_connected = !publishes,
@@ -32,7 +32,7 @@ int sender_open(struct sender *s, const struct client *client, double rate_hz, d
 
 	*s = (struct sender){ .config = c,
 			      .rate_hz = rate_hz,
-			      .packed = malloc(recipe_view_count(&c->recipe) * sizeof(uint16_t)) };
+			      .packed = malloc(rig_view_count(&c->rig) * sizeof(uint16_t)) };
 	if (!s->packed)
 		return fail(err, ENOMEM, "out of memory");
 	if (!(ready.socket = s->socket = client_socket(client, plan, err)))
@@ -79,13 +79,15 @@ static void keep_pace(struct sender *s)
 
 static char *header_of(struct sender *s, const struct outgoing *f, const char *type)
 {
-	const struct geometry *geo = &s->config->recipe.geo;
+	const struct geometry *geo = &s->config->rig.geo;
 	json_t *header = json_pack(
-		"{ss ss s[ii] sI s{ss so* so* so* so*}}", "htype", "array-1.0", "type", type,
-		"shape", geo->rows, geo->cells, "frame", (json_int_t)s->frame++, "ct", "kind",
+		"{ss ss s[ii] sI s{ss so* so* so* so* so* so*}}", "htype", "array-1.0", "type",
+		type, "shape", geo->rows, geo->cells, "frame", (json_int_t)s->frame++, "ct", "kind",
 		frame_kind_names[f->kind], "object", f->object ? verdict_text(f->object) : NULL,
 		"view", f->view >= 0 ? json_integer(f->view) : NULL, "angle_deg",
-		json_real(f->pose.angle_deg), "position_mm", json_real(f->pose.position_mm));
+		json_real(f->pose.angle_deg), "position_mm", json_real(f->pose.position_mm),
+		"recipe", s->recipe ? verdict_text(s->recipe) : NULL, "lot",
+		s->lot ? verdict_text(s->lot) : NULL);
 	char *text = verdict_dump(header);
 
 	json_decref(header);
@@ -94,7 +96,7 @@ static char *header_of(struct sender *s, const struct outgoing *f, const char *t
 
 int sender_send(struct sender *s, const struct outgoing *f, struct error *err)
 {
-	size_t count = recipe_view_count(&s->config->recipe);
+	size_t count = rig_view_count(&s->config->rig);
 	bool narrow = f->full_scale == UINT16_MAX;
 	char *header = header_of(s, f, narrow ? "uint16" : "float32");
 
@@ -124,7 +126,7 @@ int sender_send_scan(struct sender *s, const char *object, const float *views, i
 			s,
 			&(struct outgoing){ FRAME_PROJECTION, object, view,
 					    poses ? poses[view] : (struct pose){ NAN, NAN },
-					    views + view * recipe_view_count(&s->config->recipe),
+					    views + view * rig_view_count(&s->config->rig),
 					    full_scale },
 			err);
 	return status;

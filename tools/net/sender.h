@@ -7,7 +7,8 @@
 struct sender {
 	void *socket, *monitor;
 	const struct config *config;
-	double rate_hz; /* messages a second; 0 is as fast as they are taken */
+	const char *recipe, *lot; /* named in each frame, unless NULL */
+	double rate_hz;		  /* messages a second; 0 is as fast as they are taken */
 	int64_t frame, due_ns;
 	uint16_t *packed;
 };

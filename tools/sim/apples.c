@@ -2,10 +2,13 @@
 #include <stdio.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/result.h"
 #include "tools/sim/scene.h"
 
 enum { OUTLINE = 120, LOBES = 6, CARPELS = 5, TEXTURE = 60, PATCH = 24, MAX_SPOTS = 3 };
+
+enum defect { BROWNING, CAVITY, WATERCORE, FOREIGN, DEFECTS };
+
+static const char *const defect_names[DEFECTS] = { "browning", "cavity", "watercore", "foreign" };
 
 struct apple {
 	struct phantom *phantom;
@@ -81,11 +84,11 @@ static void add_spot(struct apple *a, int kind)
 {
 	static const struct {
 		double radius[2], change[2];
-	} ranges[FINDING_KINDS] = {
-		[FINDING_BROWNING] = { { 4, 8 }, { -0.16, -0.08 } },
-		[FINDING_WATERCORE] = { { 3.5, 6 }, { 0.09, 0.15 } },
-		[FINDING_CAVITY] = { { 1.6, 3.5 }, { -0.98, -0.95 } },
-		[FINDING_FOREIGN] = { { 0.7, 1.5 }, { 4, 11 } },
+	} ranges[DEFECTS] = {
+		[BROWNING] = { { 4, 8 }, { -0.16, -0.08 } },
+		[WATERCORE] = { { 3.5, 6 }, { 0.09, 0.15 } },
+		[CAVITY] = { { 1.6, 3.5 }, { -0.98, -0.95 } },
+		[FOREIGN] = { { 0.7, 1.5 }, { 4, 11 } },
 	};
 	double size = rng_uniform(a->rng, ranges[kind].radius[0], ranges[kind].radius[1]);
 	double per_mm =
@@ -122,7 +125,7 @@ static void make_apple(struct specimen *s, struct rng *rng, const struct grid *g
 			   .rng = rng,
 			   .radius = rng_uniform(rng, 31, 42),
 			   .flesh = rng_uniform(rng, 0.017, 0.021) };
-	int kind = rng_chance(rng, 0.5) ? rng_int(rng, FINDING_BROWNING, FINDING_FOREIGN) : -1;
+	int kind = rng_chance(rng, 0.5) ? rng_int(rng, BROWNING, FOREIGN) : -1;
 
 	(void)grid;
 	a.middle = scene_polar(a.middle, rng_uniform(rng, 0, 3), scene_angle(rng));
@@ -142,12 +145,12 @@ static void make_apple(struct specimen *s, struct rng *rng, const struct grid *g
 	}
 	if (rng_chance(rng, 0.3))
 		add_dent(&a);
-	for (int left = kind < 0		  ? 0
-			: kind == FINDING_FOREIGN ? 1
-						  : rng_int(rng, 1, MAX_SPOTS);
+	for (int left = kind < 0	  ? 0
+			: kind == FOREIGN ? 1
+					  : rng_int(rng, 1, MAX_SPOTS);
 	     left; left--)
 		add_spot(&a, kind);
-	snprintf(s->truth, sizeof(s->truth), "%s", kind < 0 ? "sound" : finding_names[kind]);
+	snprintf(s->truth, sizeof(s->truth), "%s", kind < 0 ? "sound" : defect_names[kind]);
 }
 
 const struct scene scene_apple = { "apple", "apple", "condition", make_apple };

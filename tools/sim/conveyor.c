@@ -18,15 +18,14 @@ bool conveyor_init(struct conveyor *c, struct line *line, int64_t count, bool un
 /* From one carrier to the next, in views. */
 static double spacing_of(const struct config *c)
 {
-	return c->recipe.carrier_mm / fabs(c->step.position_mm);
+	return c->rig.carrier_mm / fabs(c->step.position_mm);
 }
 
 int64_t conveyor_passed(const struct conveyor *c)
 {
 	const struct config *config = c->line->config;
 
-	return MAX((int64_t)floor((c->travel - (config->recipe.views - 1.5)) / spacing_of(config)) +
-			   1,
+	return MAX((int64_t)floor((c->travel - (config->rig.views - 1.5)) / spacing_of(config)) + 1,
 		   0);
 }
 

@@ -18,14 +18,14 @@ static size_t cells_of(const struct detector *d)
 	return (size_t)d->geo.rows * d->geo.cells;
 }
 
-bool detector_init(struct detector *d, const struct recipe *recipe, double dose, uint64_t seed,
+bool detector_init(struct detector *d, const struct rig *rig, double dose, uint64_t seed,
 		   struct arena *arena)
 {
-	size_t n = recipe_view_count(recipe);
+	size_t n = rig_view_count(rig);
 	struct rng maker = { 0 };
 
-	*d = (struct detector){ recipe->geo,
-				recipe->signal == SIGNAL_COUNTS,
+	*d = (struct detector){ rig->geo,
+				rig->signal == SIGNAL_COUNTS,
 				dose * USUAL_PHOTONS,
 				arena_new(arena, float, n),
 				arena_new(arena, float, n),

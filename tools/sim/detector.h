@@ -5,7 +5,7 @@
 
 #include "pipeline/base/arena.h"
 #include "pipeline/base/rng.h"
-#include "pipeline/recipe.h"
+#include "pipeline/rig/rig.h"
 #include "tools/sim/phantom.h"
 
 struct detector {
@@ -23,7 +23,7 @@ struct placed {
 };
 
 /* `dose` is relative to a usual one. The gains are the same under every seed. False on failure. */
-bool detector_init(struct detector *d, const struct recipe *recipe, double dose, uint64_t seed,
+bool detector_init(struct detector *d, const struct rig *rig, double dose, uint64_t seed,
 		   struct arena *arena);
 
 /* One frame, of any number of objects; none gives a flat. */

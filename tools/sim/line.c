@@ -13,11 +13,11 @@
 
 static const struct scene *usual_scene(const struct recipe *r)
 {
-	const struct classifier *c = classifier_at(r->classifier);
+	const char *name = classifier_name(r->classifier);
 
-	return c == &classifier_tillers ? &scene_pot
-	       : c == &classifier_fruit ? &scene_apple
-	       : r->geo.rows > 1	? &scene_solder
+	return !strcmp(name, "tillers") ? &scene_pot
+	       : !strcmp(name, "fruit") ? &scene_apple
+	       : r->rig->geo.rows > 1	? &scene_solder
 					: &scene_part;
 }
 
@@ -30,10 +30,11 @@ int line_init(struct line *l, const struct config *config, const struct scene *s
 	l->scene = scene ? scene : usual_scene(r);
 	l->seed = seed;
 	l->arena = (struct arena){ 0 };
-	l->full_scale = r->signal == SIGNAL_COUNTS ? UINT16_MAX : INFINITY;
+	l->full_scale = r->rig->signal == SIGNAL_COUNTS ? UINT16_MAX : INFINITY;
 	l->scan = arena_new(&l->arena, float,
-			    recipe_view_count(r) * MAX(r->views, CALIBRATION_FRAMES));
-	return detector_init(&l->detector, r, dose, seed, &l->arena)
+			    rig_view_count(r->rig) * MAX(r->rig->views, CALIBRATION_FRAMES));
+	l->flatfield = flatfield_create(r->rig, &l->arena);
+	return detector_init(&l->detector, r->rig, dose, seed, &l->arena)
 		       ? 0
 		       : fail(err, ENOMEM, "out of memory");
 }
@@ -46,7 +47,7 @@ void line_free(struct line *l)
 void line_calibration(struct line *l, int kind)
 {
 	for (int k = 0; k < CALIBRATION_FRAMES; k++) {
-		float *frame = l->scan + k * recipe_view_count(&l->config->recipe);
+		float *frame = l->scan + k * rig_view_count(&l->config->rig);
 
 		if (kind == REFERENCE_DARK)
 			detector_dark(&l->detector, frame);
@@ -55,13 +56,14 @@ void line_calibration(struct line *l, int kind)
 	}
 }
 
-void line_calibrate(struct line *l, struct flatfield *f)
+void line_calibrate(struct line *l)
 {
+	struct flatfield *f = l->flatfield;
 	for (int kind = 0; l->detector.counts && kind < REFERENCE_KINDS; kind++) {
 		line_calibration(l, kind);
 		flatfield_clear(f, kind);
 		for (int k = 0; k < CALIBRATION_FRAMES; k++)
-			flatfield_add(f, kind, l->scan + k * recipe_view_count(f->recipe));
+			flatfield_add(f, kind, l->scan + k * rig_view_count(f->rig));
 	}
 }
 
@@ -71,13 +73,13 @@ void line_next(struct line *l, int64_t index)
 
 	scene_make(l->scene, &l->specimen, l->seed, index, &r->grid);
 	snprintf(l->object, sizeof(l->object), "%s-%03" PRId64, l->scene->noun, index);
-	detector_scan(&l->detector, &l->specimen.phantom, r->poses, r->views, l->scan);
+	detector_scan(&l->detector, &l->specimen.phantom, r->rig->poses, r->rig->views, l->scan);
 }
 
 static int write_frames(const struct line *l, const char *folder, const char *name, int frames,
 			struct error *err)
 {
-	const struct geometry *geo = &l->config->recipe.geo;
+	const struct geometry *geo = &l->config->rig.geo;
 	char path[PATH_MAX];
 
 	snprintf(path, sizeof(path), "%s/%s.tif", folder, name);
@@ -121,7 +123,7 @@ static int write_rig(struct line *l, const char *folder, struct error *err)
 {
 	struct config c = *l->config;
 	FILE *yaml = create(folder, "line.yaml", err);
-	bool counts = c.recipe.signal == SIGNAL_COUNTS;
+	bool counts = c.rig.signal == SIGNAL_COUNTS;
 	int status = 0;
 
 	if (!yaml)
@@ -153,7 +155,7 @@ int line_write_folder(struct line *l, const char *folder, int count, bool slices
 	for (int i = 0; !status && i < count; i++) {
 		line_next(l, i);
 		fprintf(truth, "%s,%s\n", l->object, l->specimen.truth);
-		status = write_frames(l, folder, l->object, l->config->recipe.views, err);
+		status = write_frames(l, folder, l->object, l->config->rig.views, err);
 		if (!status && slices)
 			status = write_slices(l, folder, err);
 	}

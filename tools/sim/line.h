@@ -3,6 +3,7 @@
 #define TOMOGATE_TOOLS_SIM_LINE_H
 
 #include "config/config.h"
+#include "pipeline/rig/flatfield.h"
 #include "tools/sim/detector.h"
 #include "tools/sim/scene.h"
 
@@ -15,6 +16,7 @@ struct line {
 	uint64_t seed;
 	struct arena arena;
 	struct detector detector;
+	struct flatfield *flatfield; /* for whoever normalises its scans in this process */
 	struct specimen specimen;
 	char object[32];
 	float *scan; /* room for the views, or for CALIBRATION_FRAMES */
@@ -30,8 +32,8 @@ void line_free(struct line *l);
 void line_calibration(struct line *l, int kind);
 void line_next(struct line *l, int64_t index);
 
-/* Give a flat field this detector's dark and flat frames. */
-void line_calibrate(struct line *l, struct flatfield *f);
+/* Give `flatfield` this detector's dark and flat frames. */
+void line_calibrate(struct line *l);
 
 /* line.yaml, dark.tif, flat.tif, truth.csv and the scans; with `slices`, their true slices too. */
 int line_write_folder(struct line *l, const char *folder, int count, bool slices,

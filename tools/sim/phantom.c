@@ -1,5 +1,6 @@
 #include "tools/sim/phantom.h"
 
+#include <assert.h>
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
@@ -9,8 +10,8 @@ enum { SUBPIXELS = 4 };
 
 void phantom_add(struct phantom *p, struct shape shape)
 {
-	if (p->shapes < MAX_SHAPES)
-		p->shape[p->shapes++] = shape;
+	assert(p->shapes < MAX_SHAPES);
+	p->shape[p->shapes++] = shape;
 }
 
 void phantom_add_disc(struct phantom *p, struct point at, double radius_mm, double per_mm)
@@ -23,8 +24,7 @@ void phantom_add_disc(struct phantom *p, struct point at, double radius_mm, doub
 
 void phantom_add_polygon(struct phantom *p, const struct point *vertices, int count, double per_mm)
 {
-	if (p->vertices + count > MAX_VERTICES)
-		return;
+	assert(p->vertices + count <= MAX_VERTICES);
 	phantom_add(p, (struct shape){ .kind = SHAPE_POLYGON,
 				       .per_mm = per_mm,
 				       .first = p->vertices,

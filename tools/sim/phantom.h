@@ -8,7 +8,7 @@
 #include "pipeline/rig/geometry.h"
 
 enum shape_kind { SHAPE_ELLIPSOID, SHAPE_BLUR, SHAPE_POLYGON };
-enum { MAX_SHAPES = 320, MAX_VERTICES = 2048 };
+enum { MAX_SHAPES = 400, MAX_VERTICES = 2048 };
 
 /* Attenuations add up. A blur is a Gaussian whose deviations are the semi-axes. Only an ellipsoid
  * can end in z: with `c` 0 it is a cylinder, as the others always are. */

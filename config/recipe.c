@@ -1,0 +1,150 @@
+/* One recipe: defaults that depend on other keys, and the refusal of what cannot work. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "config/loader.h"
+#include "pipeline/base/hash.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/classify/classifier.h"
+#include "pipeline/io/stack.h"
+#include "pipeline/recon/fbp.h"
+#include "pipeline/recon/method.h"
+#include "pipeline/recon/nn_model.h"
+
+enum { MAX_LEVELS = 8 };
+
+static int resolve_grid(struct loader *l)
+{
+	struct recipe *r = &l->config->recipe;
+	struct grid *g = &r->grid;
+	double cell_mm = geometry_cell_mm(&r->rig->geo), width_mm = cell_mm * r->rig->geo.cells;
+
+	g->pixel_mm = or_else(g->pixel_mm, g->size.nx ? width_mm / g->size.nx : cell_mm);
+	if (!g->size.nx)
+		g->size.nx = (int)CLAMP(round(width_mm / g->pixel_mm), 4, 1e6);
+	if (!g->size.nz)
+		g->size.nz = r->rig->geo.rows > 1
+				     ? (int)CLAMP(round(r->rig->geo.rows * cell_mm / g->pixel_mm),
+						  1, 1e6)
+				     : 1;
+	g->size.ny = g->size.nx;
+	if (g->size.nz > 1 && r->rig->geo.rows == 1)
+		return refuse(l, "reconstruct.slices", "a detector of one row gives one slice");
+	if ((double)extent_count(g->size) > (double)MAX_STACK_SAMPLES)
+		return refuse(l, "reconstruct.size",
+			      "%d x %d x %d voxels are past the limit of %zu", g->size.nx,
+			      g->size.ny, g->size.nz, MAX_STACK_SAMPLES);
+	if (r->rig->geo.beam != BEAM_PARALLEL &&
+	    g->size.nx * g->pixel_mm / 2 >= r->rig->geo.source_to_axis_mm)
+		return refuse(l, "reconstruct.size",
+			      "the grid is %g mm wide, so the source, %g mm from the axis, would "
+			      "be inside it",
+			      g->size.nx * g->pixel_mm, r->rig->geo.source_to_axis_mm);
+	return 0;
+}
+
+static int resolve_method(struct loader *l)
+{
+	struct config *c = l->config;
+	struct recipe *r = &c->recipe;
+	double arc_deg = poses_arc_deg(&r->rig->geo, r->rig->poses, r->rig->views);
+
+	if (r->min_per_mm >= r->max_per_mm)
+		return refuse(l, "reconstruct.min_per_mm",
+			      "it must be below reconstruct.max_per_mm");
+	for (int i = 0; i < r->levels.count; i++)
+		if (i >= MAX_LEVELS || (i ? r->levels.at[i] <= r->levels.at[i - 1]
+					  : r->levels.count == 1 && r->levels.at[0] == 0))
+			return refuse(l, "reconstruct.levels",
+				      "it takes up to %d rising attenuations, not all 0",
+				      MAX_LEVELS);
+	if (method_check(r, l->err))
+		return loader_blame(l, "reconstruct.method");
+	if (arc_deg == 0)
+		error_format(&c->warning,
+			     "motion does not move, so every frame must carry its angle");
+	else if (method_at(r->method)->filters && arc_deg < FBP_MIN_ARC_DEG)
+		error_format(&c->warning,
+			     "the views span %.0f degrees, which distorts filtered backprojection; "
+			     "sirt, sart or dart will do better",
+			     arc_deg);
+	return 0;
+}
+
+static int resolve_rules(struct loader *l)
+{
+	struct recipe *r = &l->config->recipe;
+	const struct finding_kind *kind;
+	const struct classifier *c;
+	char key[128];
+
+	for (int i = 0; (c = classifier_at(i)); i++) {
+		const char *wrong = c->check ? c->check(r->settings[i], l->err) : NULL;
+
+		if (wrong) {
+			snprintf(key, sizeof(key), "classify.%s.%s", c->name, wrong);
+			return loader_blame(l, key);
+		}
+	}
+	for (int i = 0; (kind = classifier_kind_at(i)); i++) {
+		struct rule *rule = &r->rules[i];
+		bool tolerated = kind->tolerated || rule->min_count > 0 ||
+				 isfinite(rule->max_area_mm2) || isfinite(rule->max_percent);
+
+		rule->max_count = or_else(rule->max_count, tolerated ? INFINITY : 0);
+	}
+	return 0;
+}
+
+static void print_fingerprint(FILE *out, const char *key, const char *file, const void *content,
+			      size_t size)
+{
+	if (file && content)
+		fprintf(out, "# %s held %08" PRIx32 "\n", key, hash_bytes(content, size));
+}
+
+/* A file that is replaced under its old name makes another configuration too. The lane's name does
+ * not. */
+static int describe(struct loader *l)
+{
+	struct config *c = l->config, unnamed = *c;
+	struct recipe *r = &c->recipe;
+	size_t size, field_bytes = rig_view_count(&c->rig) * sizeof(float);
+	char *text = NULL;
+	FILE *out = open_memstream(&text, &size);
+
+	if (!out)
+		return fail(l->err, ENOMEM, "out of memory");
+	unnamed.line = NULL;
+	keys_print_inspection(&unnamed, out);
+	print_fingerprint(out, "detector.dark", c->dark, c->rig.reference[REFERENCE_DARK].mean,
+			  field_bytes);
+	print_fingerprint(out, "detector.flat", c->flat, c->rig.reference[REFERENCE_FLAT].mean,
+			  field_bytes);
+	print_fingerprint(out, "motion.angles", c->angles, c->rig.poses,
+			  c->rig.views * sizeof(struct pose));
+	print_fingerprint(out, "reconstruct.support", r->support_file, r->support,
+			  recipe_slice_count(r));
+	print_fingerprint(out, "reconstruct.model", r->model_file, r->model, sizeof(*r->model));
+	r->text = fclose(out) ? NULL : arena_strdup(&c->arena, text);
+	free(text);
+	if (!r->text)
+		return fail(l->err, ENOMEM, "out of memory");
+	snprintf(r->hash, sizeof(r->hash), "%0*" PRIx64, RECIPE_HASH_CHARS,
+		 hash_text(r->text) >> (64 - 4 * RECIPE_HASH_CHARS));
+	return 0;
+}
+
+int loader_resolve_recipe(struct loader *l)
+{
+	static int (*const steps[])(struct loader *) = { resolve_grid, resolve_method,
+							 resolve_rules, loader_open_recipe_files,
+							 describe };
+	int status = 0;
+
+	l->config->recipe.rig = &l->config->rig;
+	for (int i = 0; !status && i < COUNT_OF(steps); i++)
+		status = steps[i](l);
+	return status;
+}

@@ -1,0 +1,63 @@
+/* The stage that takes stripes out of a scan, and sees that enough of it has come. */
+#include <string.h>
+
+#include "pipeline/correct/stripes.h"
+#include "pipeline/rig/short_scan.h"
+#include "pipeline/stage.h"
+
+struct correct {
+	const struct rig *rig;
+	struct stripes *stripes;
+	struct pose *poses;
+};
+
+static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
+{
+	struct correct *c = arena_new(arena, struct correct, 1);
+
+	(void)engine;
+	if (c)
+		*c = (struct correct){ recipe->rig, stripes_create(recipe->rig, arena),
+				       arena_new(arena, struct pose, recipe->rig->views) };
+	return c;
+}
+
+/* Bring the first `views` views, which include the short scan, to their final values. */
+static void correct_views(struct correct *c, struct scan *s, int views)
+{
+	for (int view = s->corrected; view < views; view++)
+		if (s->state[view] != VIEW_GOOD)
+			memset(scan_view(s, view), 0, rig_view_count(c->rig) * sizeof(float));
+	if (!s->corrected) {
+		struct scan first = short_scan_of(s, short_scan_length(s->poses, c->rig));
+
+		s->stripes = stripes_remove(c->stripes, &first);
+		s->serial += s->stripes > 0;
+		s->corrected = first.views;
+	}
+	for (; s->corrected < views; s->corrected++)
+		if (s->stripes && s->state[s->corrected] == VIEW_GOOD)
+			stripes_carry(s, s->corrected);
+}
+
+/* Views go on uncorrected before that, since most scans have no stripes. */
+static bool take(void *self, struct inspection *job, int views)
+{
+	struct correct *c = self;
+	struct scan *s = job->scan;
+
+	if (s->corrected ||
+	    (views >= short_scan_views(c->rig) && views >= short_scan_length(s->poses, c->rig)))
+		correct_views(c, s, views);
+	return true;
+}
+
+static bool finish(void *self, struct inspection *job)
+{
+	struct correct *c = self;
+
+	correct_views(c, job->scan, job->scan->views);
+	return scan_sufficient(job->scan, c->rig, c->poses, job->result);
+}
+
+const struct stage stage_correct = { TIMER_NORMALIZE, STAGE_REWRITES, create, NULL, take, finish };

@@ -1,0 +1,53 @@
+/* The machine: one for a lane, whatever product it scans. The configuration fills it and owns its
+ * arrays; docs/configuration.md explains each field under its key. */
+#ifndef TOMOGATE_PIPELINE_RIG_RIG_H
+#define TOMOGATE_PIPELINE_RIG_RIG_H
+
+#include "pipeline/rig/geometry.h"
+
+enum signal { SIGNAL_COUNTS, SIGNAL_ATTENUATION };
+enum reference_kind { REFERENCE_DARK, REFERENCE_FLAT, REFERENCE_KINDS };
+
+struct numbers {
+	int count; /* 0 is none, or `auto` */
+	const double *at;
+};
+
+/* A running average of frames. */
+struct reference {
+	int frames;
+	float *mean;
+	float *scatter; /* the sum of squared deviations */
+};
+
+struct corrections {
+	bool cells, air, zingers, rings, truncation;
+};
+
+struct rig {
+	struct geometry geo;
+	int views;
+	const struct pose *poses;
+	double carrier_mm; /* spacing of objects that share the frames; 0 if they do not */
+	double max_missing_percent;
+
+	int signal;
+	double saturation;
+	struct numbers hardening, bad_cells;
+	struct reference
+		reference[REFERENCE_KINDS]; /* from files; with no frames if there is none */
+	struct corrections correct;
+};
+
+/* Samples in one view, and in all of them. */
+static inline size_t rig_view_count(const struct rig *r)
+{
+	return (size_t)r->geo.rows * r->geo.cells;
+}
+
+static inline size_t rig_scan_count(const struct rig *r)
+{
+	return rig_view_count(r) * r->views;
+}
+
+#endif
