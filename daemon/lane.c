@@ -59,7 +59,7 @@ static void owe(void *context, struct object *o)
 	note_open(l, o, (int64_t)o->ticket);
 }
 
-static void blame_silence(const struct config *c, const struct object *o, struct result *why)
+static void explain_silence(const struct config *c, const struct object *o, struct result *why)
 {
 	size_t length = strlen(why->detail);
 
@@ -75,7 +75,7 @@ static void blame_silence(const struct config *c, const struct object *o, struct
 			 c->idle_ms);
 }
 
-/* A scan that cannot be judged says so at once, even behind a back end that is stuck. */
+/* Too few views are reported here, without the worker, whose back end may be stuck. */
 static void inspect(void *context, struct object *o)
 {
 	struct lane *l = context;
@@ -93,7 +93,7 @@ static void inspect(void *context, struct object *o)
 		worker_submit(l->worker, slot, o->deadline_ns);
 		return;
 	}
-	blame_silence(l->current->config, o, &why);
+	explain_silence(l->current->config, o, &why);
 	tracker_decide(l->tracker, o->ticket, &why);
 }
 
@@ -102,7 +102,7 @@ static void publish(void *context, const struct object *o, int64_t now_ns)
 	struct lane *l = context;
 
 	publisher_post(&l->publisher, o, now_ns);
-	/* The next run must know the rest of it for stragglers. */
+	/* Its remaining views may reach the next run, which must take them for stragglers. */
 	if (!strcmp(o->result.reason, "shutdown"))
 		note_open(l, o, -(int64_t)o->ticket);
 }

@@ -56,7 +56,8 @@ static void send_next(struct publisher *p, bool committed)
 	s->counter[COUNTER_LATE] += latency_ns > l->budget_ns;
 	stats_add_verdict(s, l->verdict, l->for_gate.action, (double)latency_ns / NS_PER_MS,
 			  l->stage_ms);
-	/* Whoever hears of it and asks must find it there. */
+	/* The snapshot goes first: a client that hears the verdict may ask for the status at once.
+	 */
 	snapshot_post(p->snapshot, s);
 	if (p->gate)
 		gate_push(p->gate, l->for_gate);

@@ -91,7 +91,7 @@ static int longest_gap(const struct scan *s)
 	return longest;
 }
 
-static void blame(const struct scan *s, int good, struct result *why)
+static void explain_shortfall(const struct scan *s, int good, struct result *why)
 {
 	int worst = VIEW_MISSING, most = scan_count_views(s, VIEW_MISSING);
 
@@ -119,7 +119,7 @@ bool scan_sufficient(const struct scan *s, const struct rig *rig, struct pose *s
 	why->views = good;
 	/* Neighbours can stand in for scattered views, but not for a wedge. */
 	if (s->views - good > spare || longest_gap(s) > MAX(spare / 2, 2)) {
-		blame(s, good, why);
+		explain_shortfall(s, good, why);
 		return false;
 	}
 

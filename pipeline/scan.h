@@ -31,7 +31,7 @@ struct scan {
 	uint8_t *outline;   /* on the recipe's grid, if one came with the scan */
 	int outline_side;   /* or 0 */
 	uint64_t serial;    /* changes with each object, and whenever good views are rewritten */
-	int normalized;	    /* views so far; `mended` is valid from the first */
+	int normalized;	    /* views so far; `replaced` is valid from the first */
 	double normalize_ms;
 
 	/* What the stages that rewrite views have done to it: */

@@ -12,6 +12,7 @@ enum { ROWS_READ = 16, SMOOTH_CELLS = 4 };
 #define SHADOW_FLOOR 0.02f
 /* The brightest cells of a frame read at least this share of the flat, or the source is off. */
 #define LIT_TRANSMISSION 0.3f
+#define AIR_QUANTILE 0.95
 /* A round object changes this share of its shadow by moving a fifteenth of its width. */
 #define CHANGED_SHARE 0.15f
 
@@ -56,7 +57,7 @@ static bool take_profile(struct activity *a, const float *raw, const struct flat
 						      : cell	? a->profile[cell - 1]
 								: 1;
 	}
-	float air = quantile(a->scratch, a->cells, 0.95);
+	float air = quantile(a->scratch, a->cells, AIR_QUANTILE);
 
 	for (int cell = 0; air > LIT_TRANSMISSION && cell < a->cells; cell++)
 		a->profile[cell] /= air;

@@ -15,7 +15,7 @@
 #define MAX_PAGE_BYTES (1 << 20)
 #define RETRY_MS 200
 #define CHECKPOINT_MS 1000
-/* While verdicts are published ahead of the journal, the mark stays this far ahead of them. */
+/* While verdicts are published ahead of the journal, the seq file stays this far ahead of them. */
 enum { SEQ_RESERVE = 1000, MAX_BATCH = 512 };
 
 struct known_config {
@@ -128,7 +128,7 @@ static void run_writer(void *arg)
 	}
 }
 
-/* Flushing takes milliseconds that the writer does not have. */
+/* A checkpoint syncs the disk, which takes milliseconds, so it has a thread of its own. */
 static void run_checkpointer(void *arg)
 {
 	struct journal *j = arg;
@@ -164,7 +164,8 @@ static int recover(struct journal *j, struct error *err)
 	if (readable != j->store)
 		store_close(readable);
 	j->marked = MAX(j->recovered.last_seq, j->seq_file.written);
-	/* Without a record of the numbers used, the clock gives one that is surely later. */
+	/* With no record of the numbers used, seq starts from the time in ms, which is past any of
+	 * them. */
 	if (!j->seq_file.writable || (!j->seq_file.written && !is_new && !known))
 		j->marked = MAX(j->marked, clock_read_ns(CLOCK_REALTIME) / NS_PER_MS);
 	j->recovered.last_seq = j->report.committed_seq = j->marked;

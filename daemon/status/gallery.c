@@ -36,7 +36,7 @@ struct gallery *gallery_create(struct arena *arena)
 	return g;
 }
 
-/* Rows are picked and columns averaged: enough for the eye, at a fraction of the reading. */
+/* Rows are picked and columns averaged: a thumbnail needs no more, and most rows are never read. */
 static void shrink(struct gallery *g, struct thumbnail *thumbnail, const float *source,
 		   size_t stride, int width, int height)
 {

@@ -1,4 +1,4 @@
-/* The lane's state in numbers. The main thread keeps it, and posts copies on a board for the rest.
+/* The lane's state in numbers. It is kept under the lane's lock, and other threads read snapshots.
  */
 #ifndef TOMOGATE_DAEMON_STATUS_STATS_H
 #define TOMOGATE_DAEMON_STATUS_STATS_H
@@ -84,7 +84,7 @@ struct snapshot {
 	struct stats stats;
 };
 
-/* Skipped if a reader holds the board, so that none can delay the writer. */
+/* Skipped if a reader holds the snapshot, so that none can delay the writer. */
 void snapshot_post(struct snapshot *b, const struct stats *s);
 void snapshot_read(struct snapshot *b, struct stats *out);
 

@@ -10,7 +10,8 @@
 
 /* Views that are worked on together while an object turns. */
 enum { BATCH_VIEWS = 32, LEAST_VIEWS = 4 };
-/* What is not for the verdict waits until that has had the processors to itself. */
+/* Pictures and drift wait this long, so that publishing the verdict has the processors to itself.
+ */
 #define AFTER_VERDICT_DELAY_NS NS_PER_MS
 #define DRIFT_EVERY_NS (50 * NS_PER_MS)
 
@@ -20,7 +21,7 @@ struct worker {
 	struct gallery *gallery;
 	struct slot *queue;		 /* by deadline */
 	struct slot *early;		 /* the one still open that is worked on */
-	struct slot *current, *promised; /* the latter's upload has started */
+	struct slot *current, *reserved; /* the latter's upload has started */
 	struct worker_report report;
 	struct drift drift;
 	bool has_drift;
@@ -38,23 +39,23 @@ static void unqueue(struct worker *w, struct slot *slot)
 	w->report.queued--;
 }
 
-static struct scan *promise_next(void *context)
+static struct scan *reserve_next(void *context)
 {
 	struct worker *w = context;
 
 	thread_lock(&w->thread);
-	if (!w->promised && w->queue && w->queue->inspector == w->current->inspector) {
-		w->promised = w->queue;
-		w->promised->in_use = true;
-		unqueue(w, w->promised);
+	if (!w->reserved && w->queue && w->queue->inspector == w->current->inspector) {
+		w->reserved = w->queue;
+		w->reserved->in_use = true;
+		unqueue(w, w->reserved);
 	}
-	struct scan *next = w->promised ? w->promised->scan : NULL;
+	struct scan *next = w->reserved ? w->reserved->scan : NULL;
 
 	thread_unlock(&w->thread);
 	return next;
 }
 
-/* The time by which to end, if those that wait are each to get as long as this one. */
+/* When this inspection must end to leave each queued object as much time as it gets itself. */
 static int64_t fair_share_ns(const struct worker *w, int64_t now_ns)
 {
 	int64_t share_ns = NEVER_NS - now_ns;
@@ -75,7 +76,7 @@ static void after_verdict(struct worker *w, struct slot *slot)
 		slot->result.verdict != VERDICT_UNKNOWN && now_ns - w->drift_ns > DRIFT_EVERY_NS;
 	struct drift found;
 
-	if (!w->queue && !w->promised && (drift || w->gallery))
+	if (!w->queue && !w->reserved && (drift || w->gallery))
 		thread_wait(&w->thread, now_ns + AFTER_VERDICT_DELAY_NS);
 	bool picture = w->gallery && (!w->queue || slot->result.verdict != VERDICT_PASS);
 
@@ -101,7 +102,7 @@ static void inspect(struct worker *w, struct slot *slot)
 				  .stop_ns = slot->deadline_ns,
 				  .hurry_ns = fair_share_ns(w, clock_now_ns()),
 				  .cancel = &slot->cancel,
-				  .next = promise_next,
+				  .next = reserve_next,
 				  .context = w };
 
 	thread_unlock(&w->thread);
@@ -133,7 +134,7 @@ static void run(void *arg)
 
 	thread_lock(&w->thread);
 	while (!w->thread.stopping) {
-		struct slot *closed = w->promised ? w->promised : w->queue,
+		struct slot *closed = w->reserved ? w->reserved : w->queue,
 			    *slot = closed ? closed : w->early;
 
 		if (!slot || (!closed && slot->ready_views == slot->advanced_views)) {
@@ -142,7 +143,7 @@ static void run(void *arg)
 		}
 		if (slot->queued)
 			unqueue(w, slot);
-		w->promised = NULL;
+		w->reserved = NULL;
 		w->current = slot;
 		slot->in_use = true;
 		w->report.busy_since_ns = clock_now_ns();
@@ -232,8 +233,9 @@ void worker_offer(struct worker *w, struct slot *slot)
 		slot->regular_views++;
 	int left = s->views - slot->regular_views,
 	    fresh = slot->regular_views - slot->offered_views,
-	    head = short_scan_views(&g->config->rig);
-	bool short_scan_came = slot->offered_views < head && slot->regular_views >= head;
+	    short_views = short_scan_views(&g->config->rig);
+	bool short_scan_came =
+		slot->offered_views < short_views && slot->regular_views >= short_views;
 
 	if (slot->regular_views < inspector_first_advance(slot->inspector) ||
 	    (fresh < CLAMP(left, LEAST_VIEWS, BATCH_VIEWS) && !short_scan_came))

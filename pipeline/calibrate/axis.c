@@ -18,7 +18,7 @@
 #define CLEAR_RATIO 1.25
 enum { COARSE_VIEWS = 48, FINE_VIEWS = 400, GROUPS = 8, ANGLE_STEPS = 8192, MIN_VIEWS = 8 };
 
-struct station {
+struct sorted_view {
 	double angle_rad;
 	int view;
 };
@@ -40,19 +40,19 @@ struct match {
 
 static int by_angle(const void *a, const void *b)
 {
-	double x = ((const struct station *)a)->angle_rad,
-	       y = ((const struct station *)b)->angle_rad;
+	double x = ((const struct sorted_view *)a)->angle_rad,
+	       y = ((const struct sorted_view *)b)->angle_rad;
 
 	return (x > y) - (x < y);
 }
 
 static void sort_views(struct search *s, const float *sinogram, const struct pose *poses,
-		       struct station *order, float *scratch)
+		       struct sorted_view *order, float *scratch)
 {
 	int cells = s->geo->cells, count = 0;
 
 	for (int k = 0; k < s->views; k++)
-		order[k] = (struct station){
+		order[k] = (struct sorted_view){
 			k ? order[k - 1].angle_rad +
 					radians(remainder(
 						poses[k].angle_deg - poses[k - 1].angle_deg, 360))
@@ -244,7 +244,7 @@ int axis_find(struct axis *out, const float *sinogram, const struct geometry *ge
 {
 	struct arena arena = { 0 };
 	struct search *s = arena_new(&arena, struct search, 1);
-	struct station *order = arena_new(&arena, struct station, views);
+	struct sorted_view *order = arena_new(&arena, struct sorted_view, views);
 	float *scratch = arena_new(&arena, float, geo->cells);
 	int status = 0;
 

@@ -16,6 +16,8 @@
 /* No fruit is this thin, in 1/mm. */
 #define MIN_FLESH_PER_MM 0.002f
 enum { SAMPLES = 2048 };
+/* Below this share of flesh around it, a pixel's average is not scaled up any further. */
+#define MIN_FLESH_WEIGHT 0.01f
 
 /* The rows of its tables. */
 enum {
@@ -116,7 +118,7 @@ static bool find_body(struct fruit *f)
 	struct split split = imageops_split(f->change, f->pixels);
 	struct blobs parts = blobs_of(f);
 
-	if (split.high - split.low < fmaxf(MIN_FLESH_PER_MM, 3.6f * split.spread))
+	if (split.high - split.low < fmaxf(MIN_FLESH_PER_MM, SPLIT_SEPARATION * split.spread))
 		return false;
 	imageops_threshold(f->body, f->change, f->pixels, split.threshold);
 	imageops_enclosed(f->mask, f->body, parts.size, false, f->queue);
@@ -167,7 +169,7 @@ VECTORISED static void mask_beyond(uint8_t *restrict mask, const float *change, 
 		mask[i] = (change[i] * limit > limit * limit) & (depth[i] > min_depth);
 }
 
-/* Blur spreads a stark spot far beyond its size, but not beyond half its peak. */
+/* Blur spreads a spot of high contrast far beyond its size, but not beyond half its peak. */
 static int count_beyond_half(const struct fruit *f, int count)
 {
 	float peak = 0;
@@ -224,7 +226,8 @@ static void smooth_flesh(struct fruit *f)
 	blur(f, f->change, f->change, COARSE_MM);
 	blur(f, f->weight, f->weight, COARSE_MM);
 	for (int i = 0; i < f->pixels; i++)
-		f->change[i] = (float)f->body[i] * f->change[i] / MAX(f->weight[i], 0.01f);
+		f->change[i] =
+			(float)f->body[i] * f->change[i] / MAX(f->weight[i], MIN_FLESH_WEIGHT);
 }
 
 static void find_low_contrast(struct fruit *f, int kind, double limit)

@@ -7,6 +7,8 @@
 #include "pipeline/base/numeric.h"
 
 enum { MAX_CENTERS = 16384, RUN = 1024, STEPS = 16, WORD = 64 };
+/* The roundness that a centre needs in its own pixel, and with its eight neighbours: a third of a
+ * perfect circle's. Chosen on simulated pots. */
 #define MIN_OWN_SCORE 0.2f
 #define MIN_SCORE 5.2f
 
@@ -83,6 +85,7 @@ static inline void vote(struct hough *c, float x, float y, float dx, float dy)
 	}
 }
 
+/* Scharr's gradient, per pixel. */
 static inline float slope_x(const float *p, int nx)
 {
 	return (p[1] - p[-1]) * (10 / 32.0f) +

@@ -5,7 +5,13 @@
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
 
-enum { BINS = 256, SAMPLES = 16384, NOISE_SAMPLES = 1024, MAX_RADIUS = 24 };
+enum { BINS = 256, SAMPLES = 16384, NOISE_SAMPLES = 1024 };
+/* The histogram spans these quantiles: a speck of metal must not squeeze the rest into one bin. */
+#define LOWEST_SHARE 0.001
+#define HIGHEST_SHARE 0.998
+/* A Gaussian is cut off at this many deviations, where it has 4% of its height, and rounded up. */
+#define BLUR_SIGMAS 2.5f
+#define BLUR_ROUNDING_PX 0.7f
 
 struct split imageops_split(const float *values, size_t count)
 {
@@ -15,8 +21,7 @@ struct split imageops_split(const float *values, size_t count)
 
 	for (size_t i = 0; i < count; i += (count / SAMPLES + 1) | 1)
 		samples[n++] = values[i];
-	/* A speck of metal must not squeeze everything else into one bin. */
-	float lo = quantile(samples, n, 0.001), hi = quantile(samples, n, 0.998),
+	float lo = quantile(samples, n, LOWEST_SHARE), hi = quantile(samples, n, HIGHEST_SHARE),
 	      width = (hi - lo) / BINS;
 	struct split out = { hi, lo, hi, 0 };
 
@@ -57,8 +62,11 @@ VECTORISED static void add_pair(float *restrict out, const float *a, const float
 
 void imageops_blur(float *dst, const float *src, float *scratch, int nx, int ny, float sigma)
 {
-	int radius = MIN((int)(2.5f * sigma + 0.7f), MIN(MAX_RADIUS, (nx - 1) / 2));
-	float weight[MAX_RADIUS + 1] = { 0.5f }, sum = 1;
+	int radius = MIN((int)(BLUR_SIGMAS * sigma + BLUR_ROUNDING_PX), (nx - 1) / 2);
+	float weight[radius + 1], sum = 1;
+
+	/* The middle is added twice, as its own pair. */
+	weight[0] = 0.5f;
 
 	for (int d = 1; d <= radius; d++) {
 		weight[d] = expf(-0.5f * (float)(d * d) / (sigma * sigma));

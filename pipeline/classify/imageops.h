@@ -13,6 +13,9 @@ struct split {
 	float spread;		    /* the standard deviation within them */
 };
 
+/* Classes this many spreads apart are real: noise alone splits into two that are 2.6 apart. */
+#define SPLIT_SEPARATION 3.6f
+
 struct split imageops_split(const float *values, size_t count);
 
 /* A Gaussian blur of one slice, with its edge repeated outwards. `dst` may be `src`. */

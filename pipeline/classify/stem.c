@@ -13,6 +13,27 @@ enum { MAX_STEPS = 64, TERMS = 5, CLUTTER_RINGS = 2 };
 #define CLEAR_SHARE 0.35f
 /* An edge falls from its wall to nothing over about this many pixels. */
 #define EDGE_BLUR_PIXELS 3.2f
+/* Lengths in pixels, each a part for the detector's blur and a share of the radius. All were chosen
+ * on simulated pots. How far a wall may lie off its outline: */
+#define WALL_TOLERANCE_PX 0.3f
+#define WALL_TOLERANCE_SHARE 0.05f
+/* how far the first search for an edge goes; */
+#define SEARCH_PX 1
+#define SEARCH_SHARE 0.2f
+/* and how far inside the edge the wall is sought, and outside it the background. */
+#define WALL_REACH_PX 1.5f
+#define WALL_REACH_SHARE 0.15f
+/* A ray runs between these shares of the guessed radius, and these many pixels beyond them, in
+ * steps of half a pixel or of this share of the radius. */
+#define RAY_FROM_SHARE 0.5f
+#define RAY_TO_SHARE 1.45f
+#define RAY_BEFORE_PX 2
+#define RAY_BEYOND_PX 3.5f
+enum { STEPS_PER_RADIUS = 24 };
+/* Clutter is sampled on rings this far apart, from this far outside a stem: past its blur. */
+#define CLUTTER_GAP_PX 4
+/* Erasing reaches this far inside the outline before it takes everything. */
+#define ERASE_OVERLAP_PX 0.2f
 
 /* From the sine of the first ray on, which puts its cosine a quarter further. */
 static const float sines[STEM_RAYS + STEM_RAYS / 4] = {
@@ -146,7 +167,8 @@ static float extreme(const struct profiles *p, int ray, float from, float to, fl
 static void judge(struct stem *s, const struct profiles *p, const struct outline *o, const float *c,
 		  float min_drop, float tolerance)
 {
-	float wall[STEM_RAYS], outside[STEM_RAYS], beyond[STEM_RAYS], reach = 1.5f + 0.15f * c[0];
+	float wall[STEM_RAYS], outside[STEM_RAYS], beyond[STEM_RAYS],
+		reach = WALL_REACH_PX + WALL_REACH_SHARE * c[0];
 
 	for (int ray = 0; ray < STEM_RAYS; ray++) {
 		float r = outline_at(c, ray);
@@ -185,16 +207,18 @@ bool stem_measure(struct stem *s, const float *slice, struct extent size, struct
 	struct profiles p;
 	struct outline o;
 
-	p.first = fmaxf(0.5f * guess.radius - 2, -0.5f);
-	p.step = fmaxf(0.5f, guess.radius / 24);
-	p.steps = MIN((int)((1.45f * guess.radius + 3.5f - p.first) / p.step) + 1, MAX_STEPS);
+	p.first = fmaxf(RAY_FROM_SHARE * guess.radius - RAY_BEFORE_PX, -0.5f);
+	p.step = fmaxf(0.5f, guess.radius / STEPS_PER_RADIUS);
+	p.steps = MIN((int)((RAY_TO_SHARE * guess.radius + RAY_BEYOND_PX - p.first) / p.step) + 1,
+		      MAX_STEPS);
 	sample(&p, slice, size, guess.x, guess.y);
-	float c[TERMS] = { common_radius(&p) }, tolerance = 0.3f + 0.05f * c[0], min_drop = 0;
+	float c[TERMS] = { common_radius(&p) },
+	      tolerance = WALL_TOLERANCE_PX + WALL_TOLERANCE_SHARE * c[0], min_drop = 0;
 
 	for (int round = 0; round < 2; round++) {
 		for (int ray = 0; ray < STEM_RAYS; ray++)
 			o.radius[ray] = outline_at(c, ray);
-		find_edges(&o, &p, round ? 2 * tolerance : 1 + 0.2f * c[0]);
+		find_edges(&o, &p, round ? 2 * tolerance : SEARCH_PX + SEARCH_SHARE * c[0]);
 		min_drop = EDGE_SHARE * median_of(o.drop);
 		fit_outline(c, &o, min_drop, tolerance);
 	}
@@ -227,15 +251,16 @@ VECTORISED void stem_erase(const struct stem *s, float *restrict slice, struct e
 			float rest =
 				slice[j * size.nx + i] - m.wall * smoothstep(0.5f - beyond / blur);
 
-			slice[j * size.nx + i] = MAX(rest, 0) * smoothstep(beyond + 0.2f);
+			slice[j * size.nx + i] =
+				MAX(rest, 0) * smoothstep(beyond + ERASE_OVERLAP_PX);
 		}
 	}
 }
 
 unsigned stem_rays_into(const struct stem *s, const struct stem *other)
 {
-	float dx = s->x - other->x, dy = s->y - other->y, out = s->radius + 1.5f,
-	      reach = other->radius + 1.5f;
+	float dx = s->x - other->x, dy = s->y - other->y, out = s->radius + WALL_REACH_PX,
+	      reach = other->radius + WALL_REACH_PX;
 	unsigned rays = 0;
 
 	if (fabsf(dx) > out + reach || fabsf(dy) > out + reach)
@@ -255,7 +280,8 @@ float stem_clutter(const struct center *places, int count, const float *slice, s
 	for (const struct center *c = places; c < places + count; c++) {
 		struct profiles p;
 
-		p.first = c->radius + 4, p.step = 4, p.steps = CLUTTER_RINGS;
+		p.first = c->radius + CLUTTER_GAP_PX, p.step = CLUTTER_GAP_PX,
+		p.steps = CLUTTER_RINGS;
 		sample(&p, slice, size, c->x, c->y);
 		for (int k = 0; k < CLUTTER_RINGS * STEM_RAYS; k++) {
 			float value = MIN(p.value[k / STEM_RAYS][k % STEM_RAYS], 0);

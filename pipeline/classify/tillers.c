@@ -9,19 +9,29 @@
 #include "pipeline/classify/stem.h"
 #include "pipeline/scan.h"
 
+/* These were chosen on simulated pots. */
+
 /* Finer pixels are merged until the thinnest tiller is at most this many across. */
 #define FINEST_PIXELS 7
 /* Noise is smoothed once it passes this share of the least contrast. */
 #define NOISY_SHARE 0.45f
-#define LEAST_BLUR 0.4f
+#define LEAST_BLUR_PX 0.4f
+/* In deviations of the noise: the slope of an edge that votes, per pixel, and a stem's contrast. */
 #define SLOPE_SIGMAS 1.6f
 #define CONTRAST_SIGMAS 4
+/* The least contrast must be reached within this many pixels. */
+#define EDGE_WIDTH_PX 3
+/* A stem's radius varies by at most this share. */
 #define MAX_OVAL 0.26f
+/* Candidates nearer than this, along both axes, are one. */
+#define SAME_CENTER_PX 1.1f
+/* Votes start this far below the least radius, since blur moves an edge. */
+#define RADIUS_SLACK_PX 0.25f
 /* Two stems are at least this share of their radii apart. */
 #define MIN_APART 0.88f
 /* A stem is hollow if its centre is under this share of its wall. */
 #define HOLLOW_SHARE 0.7f
-/* The second look is for stems up to this many least radii, this near to one that was found. */
+/* The second pass is for stems up to this many least radii, this near to one that was found. */
 #define FAINT_RADII 3
 #define LEANING_PIXELS 3
 /* A solid one with no greater radius is a spot, which the blur makes round whatever it is. */
@@ -50,7 +60,7 @@ struct tillers {
 	float *smooth, *scratch;
 	int factor, found, doubts, tries;
 	float min_radius, max_radius, min_slope, min_contrast, clutter;
-	bool second; /* look */
+	bool second; /* this is the second pass */
 	struct stem stem[MAX_STEMS], doubtful[MAX_STEMS];
 	struct center tried[MAX_TRIED];
 };
@@ -74,8 +84,7 @@ static void *create(const struct recipe *recipe, const double *settings, struct 
 	t->setting = settings;
 	t->factor = (int)ceil(settings[MIN_DIAMETER_MM] / recipe->grid.pixel_mm / FINEST_PIXELS);
 	double per_mm = 0.5 / recipe->grid.pixel_mm / t->factor;
-	/* A turned rectangle may be half as wide again as the grid. */
-	int width = 3 * recipe->grid.size.nx / 2 / t->factor + 1;
+	int width = extent_longest_side(recipe->grid.size.nx) / t->factor + 1;
 
 	t->min_radius = (float)(per_mm * settings[MIN_DIAMETER_MM]);
 	t->max_radius = (float)fmin(per_mm * settings[MAX_DIAMETER_MM], width / 2.0);
@@ -117,7 +126,7 @@ static bool is_new(struct tillers *t, struct center c)
 	if (overlaps(t, c.x, c.y, 0, 1))
 		return false;
 	for (const struct center *old = t->tried; old < t->tried + t->tries; old++)
-		if (fabsf(old->x - c.x) < 1.1f && fabsf(old->y - c.y) < 1.1f)
+		if (fabsf(old->x - c.x) < SAME_CENTER_PX && fabsf(old->y - c.y) < SAME_CENTER_PX)
 			return false;
 	t->overflowed |= t->tries == MAX_TRIED;
 	if (!t->overflowed)
@@ -185,8 +194,8 @@ static void try_centers(struct tillers *t, const struct center *centers, int cou
 static void search(struct tillers *t, const float *slice, struct extent size, float max_radius)
 {
 	const struct center *centers;
-	int count = hough_find(t->hough, &centers, slice, size, t->min_slope, t->min_radius - 0.25f,
-			       max_radius);
+	int count = hough_find(t->hough, &centers, slice, size, t->min_slope,
+			       t->min_radius - RADIUS_SLACK_PX, max_radius);
 
 	t->overflowed |= count < 0;
 	if (t->overflowed || inspection_must_stop(t->job))
@@ -257,13 +266,13 @@ static bool run(void *self, struct inspection *job)
 		return true;
 	if (noise > NOISY_SHARE * least) {
 		imageops_blur(t->smooth, slice, t->scratch, size.nx, size.ny,
-			      fminf(LEAST_BLUR * sqrtf(noise / (NOISY_SHARE * least)), 1));
+			      fminf(LEAST_BLUR_PX * sqrtf(noise / (NOISY_SHARE * least)), 1));
 		slice = t->smooth;
 		noise = imageops_noise(slice, extent_count(size));
 	}
 
 	t->min_contrast = fmaxf(least, CONTRAST_SIGMAS * noise);
-	t->min_slope = fmaxf(SLOPE_SIGMAS * noise, least / 3);
+	t->min_slope = fmaxf(SLOPE_SIGMAS * noise, least / EDGE_WIDTH_PX);
 	t->found = 0;
 	t->second = t->overflowed = false;
 	t->job = job;

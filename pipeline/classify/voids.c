@@ -6,13 +6,14 @@
 #include "pipeline/classify/findings.h"
 #include "pipeline/classify/imageops.h"
 
-/* Noise alone splits into classes 2.6 of their own deviations apart. */
-#define MIN_SEPARATION 3.6f
+/* A fortieth of water's attenuation at 80 keV: no part is lighter. */
 #define MIN_CONTRAST_PER_MM 5e-4f
 /* Fewer voxels than this are noise. */
 enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25 };
 /* Noise is smoothed until it is this share of the contrast. */
 #define QUIET_SHARE 0.08f
+/* A Gaussian of half a pixel for each time that it is exceeded, up to this. */
+#define MAX_BLUR_PX 2
 
 struct voids {
 	const struct recipe *recipe;
@@ -49,7 +50,7 @@ static const float *denoise(struct voids *v, const struct image *image)
 		return image->pixels;
 	for (int k = 0; k < size.nz; k++)
 		imageops_blur(v->smooth + k * pixels, image->pixels + k * pixels, v->scratch,
-			      size.nx, size.ny, fminf(0.5f * excess, 2));
+			      size.nx, size.ny, fminf(0.5f * excess, MAX_BLUR_PX));
 	return v->smooth;
 }
 
@@ -104,7 +105,7 @@ static bool run(void *self, struct inspection *job)
 	struct split split = imageops_split(values, extent_count(size));
 	struct blobs gaps = { v->gaps, size, false, v->queue, 0 };
 
-	if (split.high - split.low < fmaxf(MIN_SEPARATION * split.spread, MIN_CONTRAST_PER_MM))
+	if (split.high - split.low < fmaxf(SPLIT_SEPARATION * split.spread, MIN_CONTRAST_PER_MM))
 		return findings_none(result);
 	if (inspection_must_stop(job))
 		return inspection_stopped(job);

@@ -8,6 +8,12 @@
  * object is not; beyond that both margins must be level and agree. */
 #define SURE_AIR 0.05f
 #define LIKELY_AIR 0.2f
+/* Two margins are level within this attenuation, and this many mean second differences over the
+ * root of their width: about four standard errors of the difference between them. */
+#define LEVEL_FLOOR 0.001f
+#define LEVEL_STEPS 3
+/* A margin is this fraction of the detector, within these numbers of cells. */
+enum { MARGIN_PARTS = 32, NARROWEST = 3, WIDEST = 24 };
 
 struct margin {
 	float level, tolerance;
@@ -30,8 +36,8 @@ static struct margin margin_at(const float *outer, const float *inner, int width
 	for (int i = 1; i + 1 < width; i++)
 		steps += fabsf(outer[i - 1] - 2 * outer[i] + outer[i + 1]);
 
-	/* About four standard errors of the difference between two such means. */
-	float tolerance = 0.001f + 3 * steps / (float)(width - 2) / sqrtf((float)width);
+	float tolerance =
+		LEVEL_FLOOR + LEVEL_STEPS * steps / (float)(width - 2) / sqrtf((float)width);
 
 	return (struct margin){ level, tolerance,
 				fabsf(level - mean_of(inner, width)) < tolerance };
@@ -48,7 +54,7 @@ static float lowest_window(const float *row, int cells, int width)
 
 static float row_air(const float *row, int cells)
 {
-	int width = CLAMP(cells / 32, 3, 24);
+	int width = CLAMP(cells / MARGIN_PARTS, NARROWEST, WIDEST);
 
 	if (cells < 4 * width)
 		return NAN;

@@ -1,4 +1,5 @@
-/* Repairs within one row of attenuation. Each adds 1 to `mended` at the cells that it replaces. */
+/* Repairs within one row of attenuation. Each adds 1 to `replaced` at the cells that it replaces.
+ */
 #ifndef TOMOGATE_PIPELINE_CORRECT_BAD_CELLS_H
 #define TOMOGATE_PIPELINE_CORRECT_BAD_CELLS_H
 

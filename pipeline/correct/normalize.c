@@ -13,12 +13,15 @@
 /* No object attenuates this much, and few detectors count this little. */
 #define MAX_ATTENUATION 30.0f
 
+/* Shares of a view's cells: that may be bridged, and that must be lit. */
 #define MAX_HOLE_SHARE 0.05
 #define MIN_LIT_SHARE 0.02
 
-/* Air this far from 0 is no drift. */
+/* Air this far from 0 is no drift: half the flat's intensity, and 1.4 times it. */
 #define WEAK_AIR 0.7f
 #define BRIGHT_AIR (-0.35f)
+/* Air that is brighter than this, and reads alike in half the cells, is clipped. */
+#define CLIPPED_AIR (-0.02f)
 
 /* A view's cells, by what they read. */
 struct cell_counts {
@@ -141,7 +144,7 @@ static int correct_view(struct scan *s, int view, struct flatfield *f, float ful
 	float air = air_level(cells, s->rows, s->cells, f->scratch);
 
 	/* A detector that clips below its type's limit reads the same, too bright, everywhere. */
-	if (air < BRIGHT_AIR || (counts.like_first > n / 2 && air < -0.02f))
+	if (air < BRIGHT_AIR || (counts.like_first > n / 2 && air < CLIPPED_AIR))
 		return VIEW_SATURATED;
 	if (air > WEAK_AIR)
 		return VIEW_WEAK;

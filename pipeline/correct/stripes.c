@@ -8,11 +8,20 @@
 /* A median of 2 * REACH + 1 cells ignores a fault up to REACH cells wide. */
 enum { REACH = 3, CONTEXT = 8, MIN_VIEWS = 16 };
 
+/* These were chosen on simulated faults, and hold on a neutron scan with real ones. A cell is
+ * looked at if it is this many times as rough as those around, and is erratic if it strays from
+ * them this many times as far, and by this much attenuation. */
 #define SUSPECT_ROUGHNESS 2.5f
 #define ERRATIC_RATIO 4.0f
 #define MIN_ERRATIC 0.008f
+/* The worst of its views are capped: this many, and this share more. */
+#define CAPPED_VIEWS 3.0
+#define CAPPED_SHARE 0.02
+/* An offset is at least this much attenuation and this many deviations of the profile's noise, and
+ * all but this share of the views agree on its sign. */
 #define MIN_OFFSET 0.002f
 #define OFFSET_SIGMAS 5
+#define DISSENT_SHARE 0.2
 /* Something that is centred on the axis draws a stripe on each side of it. A fault draws one. */
 #define MIRROR_SHARE 0.4f
 
@@ -108,7 +117,7 @@ static void drop_worst_run(float *samples, int count, int length)
 
 /* How far a cell strays from the median of its neighbours, leaving out the worst views: an edge or
  * a speck that passes by is there in only a few, and a wire's trace turns round in one run. */
-static float strays(struct stripes *st, int cell)
+static float deviation(struct stripes *st, int cell)
 {
 	/* A window that is not centred would take any slope for a fault. */
 	int count = 0, reach = CLAMP(MIN(cell, st->scan->cells - 1 - cell), 1, REACH);
@@ -128,7 +137,7 @@ static float strays(struct stripes *st, int cell)
 	int dwell = (int)(count * fmin(2 * sqrt(2 * REACH / radius) / st->arc_rad, 0.5));
 
 	drop_worst_run(st->samples, count, dwell);
-	float cap = quantile(st->samples, count, 1 - (3.0 + 0.02 * count) / count);
+	float cap = quantile(st->samples, count, 1 - (CAPPED_VIEWS + CAPPED_SHARE * count) / count);
 
 	for (int k = 0; k < count; k++)
 		sum += MIN(st->samples[k], cap);
@@ -143,19 +152,19 @@ static bool is_erratic(struct stripes *st, int cell)
 	if (st->rough[cell] < 2 * MIN_ERRATIC / REACH ||
 	    st->rough[cell] < SUSPECT_ROUGHNESS * MIN(st->rough[lo], st->rough[hi]) ||
 	    st->rough[cell] < SUSPECT_ROUGHNESS * median_around(st->rough, n, cell, CONTEXT, 0) ||
-	    strays(st, cell) < MIN_ERRATIC)
+	    deviation(st, cell) < MIN_ERRATIC)
 		return false;
 	for (int i = lo; i <= hi; i++)
-		around[i - lo] = strays(st, i);
-	if (strays(st, cell) < ERRATIC_RATIO * quantile(around, hi - lo + 1, 0.5))
+		around[i - lo] = deviation(st, i);
+	if (deviation(st, cell) < ERRATIC_RATIO * quantile(around, hi - lo + 1, 0.5))
 		return false;
 
 	int image = (int)lround(2 * st->rig->geo.center_cell - cell);
 
 	for (int i = MAX(image - 1, 0); i <= MIN(image + 1, n - 1); i++)
-		strays(st, i);
+		deviation(st, i);
 	/* A thin ring of material is never this opaque and this uneven at once. */
-	return !mirrored(st, st->score, cell) || strays(st, cell) > 1;
+	return !mirrored(st, st->score, cell) || deviation(st, cell) > 1;
 }
 
 /* The end of the run of flagged cells that starts at `lo`. */
@@ -177,7 +186,7 @@ static void bridge(float *row, const uint8_t *erratic, int cells)
 }
 
 /* A fault upsets the medians of its neighbours, which are judged once it has been bridged. */
-static bool overshadowed(const struct stripes *st, int cell)
+static bool beside_worse(const struct stripes *st, int cell)
 {
 	for (int i = MAX(cell - REACH, 0); i <= MIN(cell + REACH, st->scan->cells - 1); i++)
 		if (st->flagged[i] && st->score[i] > ERRATIC_RATIO * st->score[cell])
@@ -200,7 +209,7 @@ static int replace_erratic(struct stripes *st, int good)
 		if (suspects == count)
 			break;
 		for (int i = 0; i < s->cells; i++)
-			if (st->flagged[i] && !overshadowed(st, i))
+			if (st->flagged[i] && !beside_worse(st, i))
 				erratic[i] = 1, count++;
 		for (int view = 0; view < s->views; view++)
 			bridge(row_of(st, view), erratic, s->cells);
@@ -236,7 +245,8 @@ static int subtract_offset(struct stripes *st, int cell, int left, int right)
 	float offset = quantile(st->samples, count, 0.5);
 
 	if (fabsf(offset) < MAX(MIN_OFFSET, bend_between(st, left, right)) ||
-	    quantile(st->samples, count, offset > 0 ? 0.2 : 0.8) * offset <= 0 ||
+	    quantile(st->samples, count, offset > 0 ? DISSENT_SHARE : 1 - DISSENT_SHARE) * offset <=
+		    0 ||
 	    offset / st->score[cell] < 0.5f)
 		return 0;
 	for (int view = 0; view < st->scan->views; view++)

@@ -5,6 +5,13 @@
 #include "pipeline/base/numeric.h"
 
 enum { SAMPLES = 8192 };
+/* White is this much above that quantile, and black this share of white below 0, so that noise
+ * shows. */
+#define WHITE_QUANTILE 0.997
+#define WHITE_HEADROOM 1.1f
+#define BLACK_SHARE 0.04f
+/* A finding's ring clears it by this much. */
+#define RING_GAP_PX 1.5
 
 static const uint8_t region_colour[3] = { 86, 180, 233 }, harmless_colour[3] = { 40, 220, 150 },
 		     defect_colour[3] = { 255, 110, 50 };
@@ -21,7 +28,8 @@ void picture_shade(struct picture *p, const float *values)
 	for (size_t i = 0; i < pixels; i++)
 		if (values[i] != 0 && isfinite(values[i]) && seen++ % (shown / SAMPLES + 1) == 0)
 			samples[count++] = values[i];
-	float high = 1.1f * quantile(samples, MAX(count, 1), 0.997), low = -0.04f * high;
+	float high = WHITE_HEADROOM * quantile(samples, MAX(count, 1), WHITE_QUANTILE),
+	      low = -BLACK_SHARE * high;
 	float scale = high > 0 ? 255 / (high - low) : 0;
 
 	for (size_t i = 0; i < pixels; i++)
@@ -53,7 +61,7 @@ void picture_mark(struct picture *p, const struct grid *grid, const struct resul
 	for (const struct finding *f = result->finding; f < result->finding + result->findings;
 	     f++) {
 		struct point c = grid_from_mm(grid, (struct point){ f->x_mm, f->y_mm });
-		double radius = f->diameter_mm / 2 / grid->pixel_mm + 1.5;
+		double radius = f->diameter_mm / 2 / grid->pixel_mm + RING_GAP_PX;
 		int steps = (int)(8 * radius);
 
 		for (int k = 0; k < steps; k++)

@@ -12,7 +12,8 @@
 #include "pipeline/recon/stopping.h"
 
 /* Smoothing is a share of the top level. Close views on a narrow arc are nearly alike, so a few,
- * swept often, get further than all of them. */
+ * swept often, get further than all of them. The table, and the numbers below, were chosen on four
+ * measured acrylic discs. */
 static const struct phase {
 	float until; /* of the whole run */
 	int side;    /* of its grid, in pixels; 0 is the final grid, where DART itself runs */
@@ -30,7 +31,9 @@ static const struct phase {
 #define MOMENTUM 0.94f
 /* A ray puts all its residual into its few free pixels, so DART's steps must be short. */
 #define DART_RELAXATION 0.07f
+/* While the level is estimated, the image may exceed it by this factor. */
 #define HEADROOM 1.08f
+/* The share of voxels off the boundaries that a step frees. */
 #define FREE_SHARE 0.1
 
 struct dart {
@@ -173,7 +176,7 @@ static void dart_step(struct dart *d, const struct phase *phase)
 {
 	struct system *s = d->system;
 	struct extent n = s->grid.size;
-	uint64_t lucky = (uint64_t)(FREE_SHARE * 0x1p63);
+	uint64_t free_below = (uint64_t)(FREE_SHARE * 0x1p63);
 	size_t at = 0;
 
 	fetch(d);
@@ -182,7 +185,7 @@ static void dart_step(struct dart *d, const struct phase *phase)
 		for (int i = 0; i < n.nx; i++) {
 			for (int k = 0; k < n.nz; k++, at++) {
 				bool is_free = s->inside[at] > 0 &&
-					       (rng_next(&d->rng) / 2 < lucky ||
+					       (rng_next(&d->rng) / 2 < free_below ||
 						on_boundary(d->segmented + at, i, j, k, n));
 
 				d->before[at] = is_free;
@@ -207,8 +210,8 @@ static const struct buffer *run(void *self, const struct task *task)
 	d->levels = levels_given(s->recipe->levels);
 	load(d, task, phase);
 	memset(d->before, 0, s->voxels * sizeof(float));
-	/* That move must be paid for, however few iterations there are, and a step there costs as
-	 * much. */
+	/* Time is kept back for the move to the final grid, and as much again for one step there.
+	 */
 	early.reserve_ns += 2 * d->refine_ns;
 	struct stopping stopping = stopping_start(s, &early);
 

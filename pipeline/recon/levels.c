@@ -3,6 +3,10 @@
 #include "pipeline/base/numeric.h"
 
 enum { SAMPLES = 4096, MODE_ROUNDS = 8 };
+/* Material is whatever exceeds half of this quantile. The search for its mode starts at the second
+ * quantile, in a window of this share of the level. Chosen on four measured acrylic discs. */
+#define PEAK_QUANTILE 0.99
+#define START_QUANTILE 0.6
 #define MODE_WIDTH 0.025f
 
 struct levels levels_given(struct numbers configured)
@@ -34,12 +38,12 @@ struct levels levels_estimate(const float *x, size_t count)
 
 	for (size_t i = 0; i < count; i += (count / SAMPLES + 1) | 1)
 		samples[n++] = x[i];
-	float half = quantile(samples, n, 0.99) / 2;
+	float half = quantile(samples, n, PEAK_QUANTILE) / 2;
 
 	for (int i = 0; i < n; i++)
 		if (samples[i] > half)
 			samples[kept++] = samples[i];
-	float mode = quantile(samples, MAX(kept, 1), 0.6);
+	float mode = quantile(samples, MAX(kept, 1), START_QUANTILE);
 
 	/* Blur and streaks spread some pixels widely, but those that are right agree: climb to the
 	 * mode. */

@@ -103,12 +103,16 @@ int nn_model_save(const struct nn_model *model, const struct recipe *geo, const 
 	return status;
 }
 
+/* Recalibrating the centre by a little does not make another rig, nor does rounding. */
+#define CENTER_TOLERANCE_CELLS 2
+#define ROUNDING 1e-4
+
 static int compare_number(const char *key, const json_t *trained, const json_t *configured,
 			  struct error *err)
 {
 	double a = json_number_value(trained), b = json_number_value(configured);
-	/* Recalibrating the centre by a little does not make another rig. */
-	double tolerance = !strcmp(key, "detector.center_cell") ? 2 : 1e-4 * fabs(a) + 1e-4;
+	double tolerance = !strcmp(key, "detector.center_cell") ? CENTER_TOLERANCE_CELLS
+								: ROUNDING * (fabs(a) + 1);
 
 	if (fabs(a - b) <= tolerance)
 		return 0;

@@ -7,8 +7,14 @@
 
 #define GOLDEN 0.6180339887498949
 /* A ray that only grazes the free voxels would blow its noise up. */
-#define MIN_RAY_PIXELS 1.0f
+#define MIN_RAY_PIXELS 0.99f
 enum { SMOOTH_STEPS = 4 };
+/* One step of `smooth` moves a voxel by at most this share of its limit: 4 x 0.1 + 4 x 0.05. */
+#define SMOOTH_GAIN 0.6f
+/* A pixel that is this much short of a whole number of cells still merges them. */
+#define BIN_SLACK 0.1
+/* An object is cut off if the detector's end cells read this much attenuation on average. */
+#define CUT_OFF_LEVEL 0.05
 
 struct ranked_view {
 	double rank;
@@ -23,7 +29,7 @@ static int bin_factor(const struct recipe *r, double pixel_mm)
 		       r->rig->geo.rows > 1 ? r->rig->geo.rows / 2 : r->rig->geo.cells);
 
 	if (!r->bin || pixel_mm > r->grid.pixel_mm)
-		factor = MAX(factor, (int)(pixel_mm / geometry_cell_mm(&r->rig->geo) + 0.1));
+		factor = MAX(factor, (int)(pixel_mm / geometry_cell_mm(&r->rig->geo) + BIN_SLACK));
 	return CLAMP(factor, 1, MAX(most, 1));
 }
 
@@ -145,7 +151,7 @@ static bool is_cut_off(const struct system *s, const struct scan *scan)
 
 		sum += MAX(row[0], row[scan->cells - 1]);
 	}
-	return sum > 0.05 * s->geometry.views;
+	return sum > CUT_OFF_LEVEL * s->geometry.views;
 }
 
 void system_load(struct system *s, const struct task *task, int coarser, int max_views)
@@ -180,8 +186,7 @@ void system_free_only(struct system *s, const float *movable)
 
 	be->ops->upload(be, s->movable, movable, s->voxels);
 	be->ops->project(be, s->ray_weight, s->movable, &s->geometry);
-	be->ops->invert(be, s->ray_weight, s->ones, MIN_RAY_PIXELS * 0.99f * s->geometry.pixel_mm,
-			s->rays);
+	be->ops->invert(be, s->ray_weight, s->ones, MIN_RAY_PIXELS * s->geometry.pixel_mm, s->rays);
 }
 
 void system_weigh_voxels(struct system *s)
@@ -233,9 +238,9 @@ void system_smooth(struct system *s, float strength)
 
 	for (int k = 0; k < SMOOTH_STEPS && strength > 0; k += 2) {
 		be->ops->smooth(be, s->g, s->x, s->movable, s->grid.size,
-				strength / (0.6f * SMOOTH_STEPS));
+				strength / (SMOOTH_GAIN * SMOOTH_STEPS));
 		be->ops->smooth(be, s->x, s->g, s->movable, s->grid.size,
-				strength / (0.6f * SMOOTH_STEPS));
+				strength / (SMOOTH_GAIN * SMOOTH_STEPS));
 	}
 }
 

@@ -13,7 +13,13 @@
 #define TURN (2 * M_PI)
 /* A gap up to this many usual steps is a missing view or rounding, not the end of a short scan. */
 #define MAX_GAP_STEPS 2.5
+/* Nor is any gap wider than this a part of a full turn. */
+#define MAX_GAP_RAD (0.6 * M_PI)
+/* Windows rise over at most this angle, and over this fraction of the detector. */
 #define MAX_TAPER_RAD (M_PI / 6)
+#define DETECTOR_TAPER_PARTS 8.0
+/* Views nearer than this have one bearing. */
+#define SAME_RAD 1e-5
 /* An arc whose two ends meet within this many steps is closed by a seam instead of by windows. */
 #define MAX_SEAM_STEPS 2.5
 #define MAX_TRIMMED_STEPS 5
@@ -21,7 +27,7 @@
 #define WINDOW_FLOOR 1e-6f
 
 /* A view, by where its source stands as seen from the axis. */
-struct station {
+struct sorted_view {
 	double bearing_rad, distance, tilt_rad; /* distance is over source_to_axis_mm */
 	int view;
 };
@@ -29,7 +35,7 @@ struct station {
 struct weights {
 	struct geometry geo;
 	int views, count;
-	struct station *stations;
+	struct sorted_view *sorted;
 	float *gaps;
 	float *fan_rad, *fan_cos, *fan_sin, *window, *mirror_window, *ones; /* per cell */
 	double start_rad, arc_rad, taper_rad, step_rad, half_fan_rad;
@@ -41,17 +47,19 @@ static float detector_window(const struct geometry *geo, double cell)
 	double overlap = MIN(geo->center_cell, geo->cells - 1 - geo->center_cell) + 0.5;
 	double edge = MIN(cell + 0.5, geo->cells - 0.5 - cell);
 
-	return edge > 0
-		       ? fmaxf(smoothstep((float)(edge / fmax(fmin(overlap, geo->cells / 8.0), 1))),
-			       WINDOW_FLOOR)
-		       : 0;
+	return edge > 0 ? fmaxf(smoothstep(
+					(float)(edge / fmax(fmin(overlap,
+								 geo->cells / DETECTOR_TAPER_PARTS),
+							    1))),
+				WINDOW_FLOOR)
+			: 0;
 }
 
 struct weights *weights_create(const struct geometry *geo, int views, double radius_mm,
 			       struct arena *arena)
 {
 	struct weights *w = arena_new(arena, struct weights, 1);
-	struct station *stations = arena_new(arena, struct station, views);
+	struct sorted_view *sorted = arena_new(arena, struct sorted_view, views);
 	float *gaps = arena_new(arena, float, views),
 	      *table = arena_new(arena, float, 6 * geo->cells);
 	int n = geo->cells;
@@ -60,7 +68,7 @@ struct weights *weights_create(const struct geometry *geo, int views, double rad
 		return NULL;
 	*w = (struct weights){ .geo = *geo,
 			       .views = views,
-			       .stations = stations,
+			       .sorted = sorted,
 			       .half_fan_rad = geo->beam == BEAM_PARALLEL
 						       ? 0
 						       : atan(radius_mm / geo->source_to_axis_mm),
@@ -84,7 +92,7 @@ struct weights *weights_create(const struct geometry *geo, int views, double rad
 
 static int by_bearing(const void *a, const void *b)
 {
-	const struct station *x = a, *y = b;
+	const struct sorted_view *x = a, *y = b;
 
 	return x->bearing_rad != y->bearing_rad
 		       ? (x->bearing_rad > y->bearing_rad) - (x->bearing_rad < y->bearing_rad)
@@ -98,8 +106,8 @@ static double wrap(double rad)
 
 static double gap_after(const struct weights *w, int k)
 {
-	return k + 1 < w->count ? w->stations[k + 1].bearing_rad - w->stations[k].bearing_rad
-				: w->stations[0].bearing_rad + TURN - w->stations[k].bearing_rad;
+	return k + 1 < w->count ? w->sorted[k + 1].bearing_rad - w->sorted[k].bearing_rad
+				: w->sorted[0].bearing_rad + TURN - w->sorted[k].bearing_rad;
 }
 
 /* Sort the views round the circle, starting after the widest gap. */
@@ -107,32 +115,32 @@ static void find_arc(struct weights *w)
 {
 	int widest = 0, distinct = 0;
 
-	qsort(w->stations, w->count, sizeof(*w->stations), by_bearing);
+	qsort(w->sorted, w->count, sizeof(*w->sorted), by_bearing);
 	for (int k = 0; k < w->count; k++) {
 		if (gap_after(w, k) > gap_after(w, widest))
 			widest = k;
-		if (gap_after(w, k) > 1e-5)
+		if (gap_after(w, k) > SAME_RAD)
 			w->gaps[distinct++] = (float)gap_after(w, k);
 	}
 
-	double gap = gap_after(w, widest), first = w->stations[(widest + 1) % w->count].bearing_rad;
+	double gap = gap_after(w, widest), first = w->sorted[(widest + 1) % w->count].bearing_rad;
 
 	w->step_rad = distinct > 1 ? quantile(w->gaps, distinct, 0.499) : 0;
-	w->full_turn = gap <= MAX_GAP_STEPS * w->step_rad && gap < M_PI * 0.6;
+	w->full_turn = gap <= MAX_GAP_STEPS * w->step_rad && gap < MAX_GAP_RAD;
 	w->start_rad = first - w->step_rad / 2;
 	w->arc_rad = w->full_turn ? TURN : TURN - gap + w->step_rad;
 	w->taper_rad = CLAMP(w->arc_rad - M_PI, 1e-3, MAX_TAPER_RAD);
 	for (int k = 0; k < w->count; k++)
-		w->stations[k].bearing_rad = first + wrap(w->stations[k].bearing_rad - first);
-	qsort(w->stations, w->count, sizeof(*w->stations), by_bearing);
+		w->sorted[k].bearing_rad = first + wrap(w->sorted[k].bearing_rad - first);
+	qsort(w->sorted, w->count, sizeof(*w->sorted), by_bearing);
 }
 
 /* The source's distance where it stands opposite, or at the nearer end of the arc. */
 static double opposite_distance(const struct weights *w, double bearing_rad)
 {
-	const struct station *best = w->stations;
+	const struct sorted_view *best = w->sorted;
 
-	for (const struct station *s = best + 1; s < w->stations + w->count; s++)
+	for (const struct sorted_view *s = best + 1; s < w->sorted + w->count; s++)
 		if (cos(s->bearing_rad - bearing_rad) < cos(best->bearing_rad - bearing_rad))
 			best = s;
 	return best->distance;
@@ -171,13 +179,13 @@ VECTORISED static void fill_view(float *restrict out, const struct weights *w, c
 
 static struct view_terms terms_of(const struct weights *w, int k, bool belt)
 {
-	const struct station *s = &w->stations[k], *before = k ? s - 1 : s,
-			     *after = k + 1 < w->count ? s + 1 : s;
+	const struct sorted_view *s = &w->sorted[k], *before = k ? s - 1 : s,
+				 *after = k + 1 < w->count ? s + 1 : s;
 	double end_gap = w->full_turn ? gap_after(w, w->count - 1) : w->step_rad;
 	double between = after->bearing_rad - before->bearing_rad;
 	double width = (between + end_gap * ((before == s) + (after == s))) / 2 /
 		       geometry_cell_mm(&w->geo);
-	double outward = between > 1e-5 ? (after->distance - before->distance) / between : 0;
+	double outward = between > SAME_RAD ? (after->distance - before->distance) / between : 0;
 	double swing = -1 - (belt ? s->distance / opposite_distance(w, s->bearing_rad) : 1);
 	double at = s->bearing_rad - w->start_rad, c = cos(s->tilt_rad), sn = sin(s->tilt_rad);
 	struct view_terms t = {
@@ -202,10 +210,10 @@ static bool trim_for_seam(struct weights *w, float *out)
 	if (w->full_turn || !(over > -MAX_SEAM_STEPS && over < MAX_TRIMMED_STEPS &&
 			      w->half_fan_rad < MAX_SEAM_STEPS * w->step_rad))
 		return false;
-	while (w->count > 2 && w->stations[w->count - 2].bearing_rad - w->stations[0].bearing_rad >
+	while (w->count > 2 && w->sorted[w->count - 2].bearing_rad - w->sorted[0].bearing_rad >
 				       M_PI - w->step_rad / 4) {
 		w->arc_rad -= gap_after(w, w->count - 2);
-		memset(out + (size_t)w->stations[--w->count].view * w->geo.cells, 0,
+		memset(out + (size_t)w->sorted[--w->count].view * w->geo.cells, 0,
 		       w->geo.cells * sizeof(float));
 	}
 	return true;
@@ -245,8 +253,8 @@ double weights_fill(struct weights *w, float *out, const struct pose *poses, con
 		double bearing = geometry_bearing_rad(&w->geo, poses[view]),
 		       tilt = radians(poses[view].angle_deg) - bearing;
 
-		w->stations[w->count++] =
-			(struct station){ wrap(bearing), 1 / cos(tilt), tilt, view };
+		w->sorted[w->count++] =
+			(struct sorted_view){ wrap(bearing), 1 / cos(tilt), tilt, view };
 		belt |= poses_on_belt(poses + view, 1);
 	}
 	if (!w->count)
@@ -259,10 +267,10 @@ double weights_fill(struct weights *w, float *out, const struct pose *poses, con
 
 	for (int k = 0; k < w->count; k++) {
 		if (seamed)
-			fill_seamed_view(out + w->stations[k].view * cells, w, k,
+			fill_seamed_view(out + w->sorted[k].view * cells, w, k,
 					 terms_of(w, k, belt));
 		else
-			fill_view(out + w->stations[k].view * cells, w, window, mirror_window,
+			fill_view(out + w->sorted[k].view * cells, w, window, mirror_window,
 				  terms_of(w, k, belt));
 	}
 	return degrees(w->arc_rad);

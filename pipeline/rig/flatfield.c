@@ -15,7 +15,14 @@ enum { NEIGHBOURS = 6, MIN_FRAMES_FOR_NOISE = 8 };
 #define HOT_DARK 0.25f
 /* or if it varies this many times as much from frame to frame. */
 #define FLICKER_VARIANCE 16
+/* Only a cell that differs by these shares from one three cells away gets a median. */
+#define SUSPECT_GAIN 0.2f
+#define SUSPECT_VARIANCE 0.8f
+/* With more bad cells than this the field is of no use. */
 #define MAX_BAD_SHARE 0.25
+/* A lit flat rises above the dark by this share of it, and by this many deviations of its noise. */
+#define LIT_DARK_SHARE 0.1
+#define LIT_SIGMAS 2
 
 struct flatfield *flatfield_create(const struct rig *rig, struct arena *arena)
 {
@@ -102,7 +109,7 @@ static bool misbehaves(const struct flatfield *f, const float *range, size_t i)
 			       *flat = &f->reference[REFERENCE_FLAT];
 	int cells = f->rig->geo.cells;
 
-	if (stands_out(range, i, cells, 0.2f * range[i])) {
+	if (stands_out(range, i, cells, SUSPECT_GAIN * range[i])) {
 		float usual = local_median(range, i, cells);
 
 		if (range[i] < DEAD_GAIN * usual || range[i] > HOT_GAIN * usual)
@@ -112,7 +119,7 @@ static bool misbehaves(const struct flatfield *f, const float *range, size_t i)
 	    dark->mean[i] - local_median(dark->mean, i, cells) > HOT_DARK * range[i])
 		return true;
 	return flat->frames >= MIN_FRAMES_FOR_NOISE && flat->scatter[i] > (float)flat->frames &&
-	       stands_out(flat->scatter, i, cells, 0.8f * flat->scatter[i]) &&
+	       stands_out(flat->scatter, i, cells, SUSPECT_VARIANCE * flat->scatter[i]) &&
 	       flat->scatter[i] > FLICKER_VARIANCE * local_median(flat->scatter, i, cells);
 }
 
@@ -129,7 +136,7 @@ static bool flat_is_lit(const struct flatfield *f, const float *range, size_t n)
 			noise += sqrtf(flat->scatter[i] / (float)flat->frames);
 		}
 	}
-	return signal > 0.1 * fabs(dark) && signal > 2 * noise;
+	return signal > LIT_DARK_SHARE * fabs(dark) && signal > LIT_SIGMAS * noise;
 }
 
 bool flatfield_refresh(struct flatfield *f)

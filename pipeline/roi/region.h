@@ -5,7 +5,7 @@
 #include "pipeline/rig/geometry.h"
 
 struct region {
-	struct grid grid; /* never more voxels, nor a side half as long again, than the recipe's */
+	struct grid grid;     /* within extent_longest_side() and the recipe's number of voxels */
 	int cell_lo, cell_hi; /* the active cells */
 };
 

@@ -17,7 +17,14 @@ enum { BINNED_CELLS = 96 };
 /* A rectangle this large saves nothing over the full grid. */
 #define MAX_AREA_SHARE 0.75
 
+/* Yang's curve must rise this many of its standard errors, and this many times as far for a panel,
+ * whose traces are each column's extreme. */
 #define CURVE_SIGMAS 6
+#define CURVE_PANEL_FACTOR 3
+/* The active cells come from the hull's shadow in about this many views, and this share of their
+ * width allows for the views between. */
+enum { SHADOW_VIEWS = 32 };
+#define SHADOW_SLACK 0.01
 
 struct roi {
 	const struct recipe *recipe;
@@ -66,7 +73,7 @@ static struct grid find_amer(struct roi *r, const struct scan *s)
 
 	(void)s;
 	if (area_of(turned) < TURNED_SHARE * area_of(g) &&
-	    MAX(turned.size.nx, turned.size.ny) < 1.45 * full->size.nx)
+	    MAX(turned.size.nx, turned.size.ny) < extent_longest_side(full->size.nx))
 		g = turned;
 	g.size.nz = full->size.nz;
 	return area_of(g) > MAX_AREA_SHARE * area_of(*full) ? *full : g;
@@ -82,7 +89,7 @@ static double curve_radius_mm(const struct traces *t, const struct scan *s)
 
 		for (int view = 0; view < s->views; view++)
 			sum += t->binned[view * t->geo.cells + cell];
-		if (sum / s->views > level * (s->rows > 1 ? 3 : 1))
+		if (sum / s->views > level * (s->rows > 1 ? CURVE_PANEL_FACTOR : 1))
 			radius_mm = fmax(
 				radius_mm,
 				fabs(geometry_ray(&t->geo, (struct pose){ 0 }, cell).offset_mm));
@@ -194,7 +201,7 @@ struct region roi_region(const struct roi *r, const struct pose *poses)
 	double lo = out.cell_lo, hi = out.cell_hi;
 
 	for (int view = 0; view < r->recipe->rig->views;
-	     view += div_up(r->recipe->rig->views, 32)) {
+	     view += div_up(r->recipe->rig->views, SHADOW_VIEWS)) {
 		for (int i = 0; i < r->hull.count; i++) {
 			double cell = geometry_cell_of(geo, poses[view], r->hull.at[i]);
 
@@ -203,7 +210,7 @@ struct region roi_region(const struct roi *r, const struct pose *poses)
 		}
 	}
 
-	double margin = 2 * r->margin_mm / geometry_cell_mm(geo) + (hi - lo) / 100;
+	double margin = 2 * r->margin_mm / geometry_cell_mm(geo) + SHADOW_SLACK * (hi - lo);
 
 	out.cell_lo = (int)CLAMP(lo - margin, 0, geo->cells - 1);
 	out.cell_hi = (int)CLAMP(hi + margin + 1, out.cell_lo + 1, geo->cells);

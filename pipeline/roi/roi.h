@@ -17,7 +17,7 @@ bool roi_is_fixed(const struct recipe *recipe);
 /* `be` runs the scout and should be a CPU. NULL on failure. */
 struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct arena *arena);
 
-/* Find the object in a scan, or in its head. An empty one gets a small region at the axis. */
+/* Find the object in a scan, or in its short scan. An empty one gets a small region at the axis. */
 void roi_find(struct roi *r, const struct scan *s);
 
 /* The region that was found, with the cells that it covers at the recipe's number of poses. */

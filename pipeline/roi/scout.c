@@ -9,6 +9,10 @@
 /* Streaks from the brightest pixel stay below this share of it. */
 #define STREAK_SHARE 0.02f
 enum { NOISE_SAMPLES = 1500 };
+/* With fewer views than this for each cell, streaks would stand out. */
+#define MIN_VIEWS_PER_CELL 0.4
+/* The outermost ring of the field is not seen well. */
+#define RIM_PIXELS 1.5
 
 struct scout {
 	struct backend *be;
@@ -25,7 +29,8 @@ struct scout *scout_create(const struct traces *t, struct backend *be, struct ar
 	const struct recipe *recipe = t->recipe;
 	struct scout *sc = arena_new(arena, struct scout, 1);
 
-	if (!sc || recipe->rig->geo.rows > 1 || recipe->rig->views < 0.4 * t->geo.cells)
+	if (!sc || recipe->rig->geo.rows > 1 ||
+	    recipe->rig->views < MIN_VIEWS_PER_CELL * t->geo.cells)
 		return sc;
 
 	/* Pixels about as wide as the binned cells. */
@@ -79,8 +84,7 @@ void scout_widen(struct scout *sc, const struct traces *t, const struct scan *s,
 		return;
 
 	float level = standout_level(sc, pixels);
-	/* The outermost ring of the field is not seen well. */
-	double rim_mm = poses_field_mm(&t->geo, s->poses, s->views) - 1.5 * g->pixel_mm;
+	double rim_mm = poses_field_mm(&t->geo, s->poses, s->views) - RIM_PIXELS * g->pixel_mm;
 
 	for (int j = 0; j < g->size.ny; j++) {
 		const float *row = sc->image + (size_t)j * g->size.nx;

@@ -8,7 +8,10 @@
 #define HIGH_SIGMAS 7.0f
 /* The largest of a panel's column is noisier than one sample. */
 #define PANEL_SIGMAS 1.5f
+/* In attenuation; it serves for data without noise. */
 #define MIN_SIGMA 1e-4f
+/* The lower quartile of |N(0, 1)|. */
+#define LOWER_QUARTILE 0.319f
 enum { MIN_TRACE = 12, NOISE_SAMPLES = 2048 };
 
 struct traces *traces_create(const struct recipe *recipe, int factor, struct arena *arena)
@@ -49,9 +52,9 @@ static float measure_noise(struct traces *t, const struct scan *s)
 				t->samples[count++] =
 					fabsf(t->row[i - 1] - 2 * t->row[i] + t->row[i + 1]);
 	}
-	/* The lower quartile of |N(0, 1)| is 0.319; it holds even if the object covers most cells.
-	 */
-	return count ? fmaxf(quantile(t->samples, count, 0.25) / 0.319f / sqrtf(6), MIN_SIGMA)
+	/* The lower quartile holds even if the object covers most cells. */
+	return count ? fmaxf(quantile(t->samples, count, 0.25) / LOWER_QUARTILE / sqrtf(6),
+			     MIN_SIGMA)
 		     : MIN_SIGMA;
 }
 

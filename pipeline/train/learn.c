@@ -12,6 +12,13 @@ enum { BLOCK = 256, PATIENCE = 25, MAX_TRIES = 12, SAMPLES = 4096 };
 /* The output spans these multiples of the usual attenuation: enough to tell metal from flesh. */
 #define LOWEST (-0.5f)
 #define HIGHEST 4.0f
+/* The usual attenuation is this quantile of the targets. */
+#define USUAL_QUANTILE 0.9
+/* The deviation of the filters' first weights, where the others' is 1: it keeps the sigmoids
+ * linear. */
+#define FIRST_FILTER_SIGMA 0.2f
+/* An epoch counts as progress if it leaves less than this share of the best error. */
+#define PROGRESS_SHARE 0.9995
 
 struct learner {
 	const struct training *training;
@@ -34,7 +41,7 @@ static void fit_scales(struct learner *l)
 
 	for (int i = 0; i < SAMPLES; i++)
 		targets[i] = s->training[(size_t)i * s->training_count / SAMPLES].target;
-	l->unit = quantile(targets, SAMPLES, 0.9);
+	l->unit = quantile(targets, SAMPLES, USUAL_QUANTILE);
 	for (int n = 0; n < s->training_count; n++)
 		for (int a = 0; a < NN_KNOTS; a++)
 			mean[a] += (double)s->training[n].input[a] / s->training_count;
@@ -208,14 +215,15 @@ static double train(struct learner *l)
 	double damping = 10, best = INFINITY;
 
 	for (int a = 0; a < l->count; a++)
-		l->weight[a] = (a % PER_NODE < NN_KNOTS ? 0.2f : 1) * rng_normal(&rng);
+		l->weight[a] =
+			(a % PER_NODE < NN_KNOTS ? FIRST_FILTER_SIGMA : 1) * rng_normal(&rng);
 	double error = error_of(l, l->weight, s->training, s->training_count);
 
 	for (int epoch = 1, since = 0;
 	     epoch <= s->epochs && since < PATIENCE && step(l, &damping, &error); epoch++) {
 		double validation = error_of(l, l->weight, s->validation, s->validation_count);
 
-		since = validation < 0.9995 * best ? 0 : since + 1;
+		since = validation < PROGRESS_SHARE * best ? 0 : since + 1;
 		if (validation < best) {
 			best = validation;
 			memcpy(l->best, l->weight, sizeof(l->best));

@@ -23,7 +23,7 @@ static const char *locate(const struct command_line *line, const struct config *
 		       : path;
 }
 
-/* On a read-only disk the daemon cannot move its mark either, so it is asked. */
+/* On a read-only disk the daemon cannot write its seq file either, so it is asked. */
 static bool daemon_is_ahead(const struct config *c, int64_t stored_seq)
 {
 	struct client client;
@@ -50,7 +50,7 @@ int journal_query(const struct command_line *line, const struct config *c,
 	int64_t last_seq, last_ms, later_seq;
 	struct error err;
 	bool running;
-	/* The mark follows each commit, so it is read first. */
+	/* The seq file follows each commit, so it is read first. */
 	int64_t published_seq = seq_file_peek(path, &running);
 
 	if (store_last(path, &last_seq, &last_ms, &err) || store_read(path, query, &err))

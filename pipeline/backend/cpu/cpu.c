@@ -100,9 +100,9 @@ static struct row_filter *cpu_make_filter(struct backend *be, const float *taps,
 static void cpu_reserve(struct backend *be, struct extent largest, size_t scan_count)
 {
 	struct cpu *cpu = cpu_of(be);
-	/* A rotated rectangle of no greater area may be half as long again. */
 	size_t side = (size_t)MAX(largest.nx, largest.ny);
-	size_t floats = side * side + (3 * side / 2 + 4) * (IMAGE_PAD + 16);
+	size_t floats =
+		side * side + ((size_t)extent_longest_side((int)side) + 4) * (IMAGE_PAD + 16);
 
 	(void)scan_count;
 	if (floats > cpu->padded_floats) {
