@@ -22,10 +22,11 @@ struct config {
 	const char *line;
 
 	const char *dark, *flat, *angles;
+	double row_pitch_mm;
 	struct pose start, step;
 	bool reverse;
 	struct {
-		double turn_deg_per_mm, offset_mm, wrap_mm, stall_ms;
+		double turn_deg_per_mm, offset_mm, scale, wrap_mm, stall_ms;
 		bool counts_down;
 	} belt;
 

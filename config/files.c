@@ -3,31 +3,49 @@
 
 #include "config/loader.h"
 #include "pipeline/io/stack_file.h"
+#include "pipeline/io/table.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/recon/nn_model.h"
 #include "pipeline/rig/flatfield.h"
+
+static int make_reference(struct loader *l, int kind, const float *frames, int count, double level)
+{
+	struct config *c = l->config;
+	size_t cells = rig_view_count(&c->rig);
+	struct reference *r = &c->rig.reference[kind];
+
+	*r = (struct reference){ !frames, arena_new(&c->arena, float, cells),
+				 arena_new(&c->arena, float, cells) };
+	if (c->arena.failed)
+		return fail(l->err, ENOMEM, "out of memory");
+	for (size_t i = 0; !frames && i < cells; i++)
+		r->mean[i] = (float)level;
+	for (int k = 0; k < count; k++)
+		reference_add(r, frames + k * cells, cells);
+	return 0;
+}
 
 static int load_reference(struct loader *l, const char *key, const char *path, int kind)
 {
 	struct config *c = l->config;
 	struct stack file;
+	double level;
 
 	if (!path)
 		return 0;
+	if (table_number(path, &level))
+		return kind == REFERENCE_FLAT && level <= 0
+			       ? refuse(l, key, "a level must be above 0")
+			       : make_reference(l, kind, NULL, 0, level);
 	if (stack_read(&file, path, l->err))
 		return loader_blame(l, key);
 	int frames = stack_frames(&file, c->rig.geo.rows, c->rig.geo.cells, l->err);
 
-	size_t cells = rig_view_count(&c->rig);
-	struct reference *r = &c->rig.reference[kind];
+	int status = frames > 0 ? make_reference(l, kind, file.data, frames, 0) : 0;
 
-	*r = (struct reference){ 0, arena_new(&c->arena, float, cells),
-				 arena_new(&c->arena, float, cells) };
-	for (int k = 0; !c->arena.failed && k < frames; k++)
-		reference_add(r, file.data + k * cells, cells);
 	stack_free(&file);
 	if (frames > 0)
-		return 0;
+		return status;
 	error_prefix(l->err, "%s", path);
 	return loader_blame(l, key);
 }

@@ -42,12 +42,19 @@ static const struct key fixed_keys[] = {
 	INT("detector.cells", rig.geo.cells, NULL, 8, 16384),
 	INT("detector.rows", rig.geo.rows, "1", 1, 8192),
 	REAL("detector.pitch_mm", rig.geo.pitch_mm, NULL, 1e-6, 1e3),
+	REAL("detector.row_pitch_mm", row_pitch_mm, NULL, 1e-6, 1e3),
 	REAL("detector.center_cell", rig.geo.center_cell, NULL, 0, 16384),
 	REAL("detector.center_row", rig.geo.center_row, NULL, -8192, 16384),
+	REAL("detector.roll_deg", rig.roll_deg, "0", -10, 10),
+	REAL("detector.radius_mm", rig.radius_mm, ".inf", 1e-3, INFINITY),
+	BOOL("detector.mirrored", rig.mirrored, "false"),
 	CHOICE("detector.signal", rig.signal, "counts", signal_name),
 	PATH("detector.dark", dark),
 	PATH("detector.flat", flat),
 	REAL("detector.saturation", rig.saturation, "0", 0, 1e30),
+	REAL("detector.lag", rig.lag, "0", 0, 0.5),
+	REAL("detector.scatter", rig.scatter, "0", 0, 1),
+	REAL("detector.scatter_mm", rig.scatter_mm, "30", 1e-3, 1e5),
 	NUMBERS("detector.beam_hardening", rig.hardening, -100, 100),
 	NUMBERS("detector.bad_cells", rig.bad_cells, 0, 1 << 27),
 
@@ -56,6 +63,7 @@ static const struct key fixed_keys[] = {
 	BOOL("corrections.zingers", rig.correct.zingers, "true"),
 	BOOL("corrections.rings", rig.correct.rings, "true"),
 	BOOL("corrections.truncation", rig.correct.truncation, "true"),
+	BOOL("corrections.motion", rig.correct.motion, "true"),
 
 	CHOICE("geometry.beam", rig.geo.beam, "fan", beam_name),
 	REAL("geometry.source_to_axis_mm", rig.geo.source_to_axis_mm, NULL, 1e-3, 1e9),
@@ -73,6 +81,7 @@ static const struct key fixed_keys[] = {
 	REAL("belt.carrier_mm", rig.carrier_mm, "0", 0, 1e5),
 	REAL("belt.turn_deg_per_mm", belt.turn_deg_per_mm, NULL, -360, 360),
 	REAL("belt.offset_mm", belt.offset_mm, "0", -1e12, 1e12),
+	REAL("belt.scale", belt.scale, "1", 1e-6, 1e6),
 	REAL("belt.wrap_mm", belt.wrap_mm, "0", 0, 1e12),
 	BOOL("belt.counts_down", belt.counts_down, "false"),
 	REAL("belt.stall_ms", belt.stall_ms, "600000", 1, 1e9),
@@ -100,6 +109,10 @@ static const struct key fixed_keys[] = {
 	REAL("reconstruct.gpu_timeout_ms", gpu_timeout_ms, NULL, 1, 1e7),
 
 	CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
+
+	BOOL("checks.consistency", recipe.checks.consistency, "true"),
+	BOOL("checks.coverage", recipe.checks.coverage, "true"),
+	BOOL("checks.quality", recipe.checks.quality, "true"),
 
 	REAL("verdict.budget_ms", budget_ms, "200", 2, 3.6e6),
 	REAL("verdict.idle_ms", idle_ms, NULL, 1, 3.6e6),

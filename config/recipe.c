@@ -14,20 +14,35 @@
 
 enum { MAX_LEVELS = 8 };
 
+/* Over a full turn an offset detector sees twice its long side. A grid that a size or a mask has
+ * fixed keeps the detector's own width, as the files made for it do. */
+static double default_width_mm(const struct recipe *r)
+{
+	const struct geometry *geo = &r->rig->geo;
+	double own_mm = geometry_cell_mm(geo) * geo->cells;
+	bool fixed = r->grid.size.nx || (r->support_file && strcmp(r->support_file, "auto") != 0);
+
+	if (fixed || !geometry_is_offset(geo, r->rig->poses, r->rig->views))
+		return own_mm;
+	return 2 * poses_field_mm(geo, r->rig->poses, r->rig->views);
+}
+
 static int resolve_grid(struct loader *l)
 {
 	struct recipe *r = &l->config->recipe;
 	struct grid *g = &r->grid;
-	double cell_mm = geometry_cell_mm(&r->rig->geo), width_mm = cell_mm * r->rig->geo.cells;
+	double cell_mm = geometry_cell_mm(&r->rig->geo), width_mm = default_width_mm(r);
 
 	g->pixel_mm = or_else(g->pixel_mm, g->size.nx ? width_mm / g->size.nx : cell_mm);
 	if (!g->size.nx)
 		g->size.nx = (int)CLAMP(round(width_mm / g->pixel_mm), 4, 1e6);
 	if (!g->size.nz)
-		g->size.nz = r->rig->geo.rows > 1
-				     ? (int)CLAMP(round(r->rig->geo.rows * cell_mm / g->pixel_mm),
-						  1, 1e6)
-				     : 1;
+		g->size.nz =
+			r->rig->geo.rows > 1
+				? (int)CLAMP(round(r->rig->geo.rows *
+						   geometry_row_mm(&r->rig->geo) / g->pixel_mm),
+					     1, 1e6)
+				: 1;
 	g->size.ny = g->size.nx;
 	if (g->size.nz > 1 && r->rig->geo.rows == 1)
 		return refuse(l, "reconstruct.slices", "a detector of one row gives one slice");

@@ -18,6 +18,12 @@ static int resolve_geometry(struct loader *l)
 			      "it is required");
 	geo->center_cell = or_else(geo->center_cell, (geo->cells - 1) / 2.0);
 	geo->center_row = or_else(geo->center_row, (geo->rows - 1) / 2.0);
+	geo->row_aspect = or_else(l->config->row_pitch_mm / geo->pitch_mm, 1);
+	if (r->roll_deg != 0 && geo->rows == 1)
+		return refuse(l, "detector.roll_deg", "it is for a panel, and detector.rows is 1");
+	if (r->radius_mm < geo->cells * geo->pitch_mm / 2)
+		return refuse(l, "detector.radius_mm", "%g mm is under half the detector's length",
+			      r->radius_mm);
 	if (geo->center_cell > geo->cells - 1)
 		return refuse(l, "detector.center_cell",
 			      "%g is off the detector, which has %d cells", geo->center_cell,

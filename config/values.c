@@ -62,7 +62,10 @@ static const char *join_path(const char *folder, const char *word, struct arena 
 	size_t size = strlen(folder) + strlen(word) + 2;
 	char *path = arena_new(arena, char, size);
 
-	if (*word == '/' || !strcmp(word, "auto") || !path)
+	double level;
+
+	/* `auto` and a number stand in place of some files. */
+	if (*word == '/' || !strcmp(word, "auto") || table_number(word, &level) || !path)
 		return word;
 	snprintf(path, size, "%s/%s", folder, word);
 	return path;

@@ -32,7 +32,7 @@ static void drop_slot(void *context, struct object *o)
 		archive_keep(l->archive, slot->record, slot->generation->config,
 			     slot->inspector ? inspector_recipe(slot->inspector)
 					     : &slot->generation->config->recipe,
-			     slot->scan, o->id, &o->result);
+			     o->id, &o->result);
 	else if (slot->record)
 		archive_discard(l->archive, slot->record);
 	l->stats.counter[COUNTER_UNKEPT] += wanted && !kept;

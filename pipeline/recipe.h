@@ -37,6 +37,10 @@ struct recipe {
 	const uint8_t *support; /* on the grid, or NULL */
 	const struct nn_model *model;
 
+	struct {
+		bool consistency, coverage, quality;
+	} checks;
+
 	int classifier;
 	double settings[MAX_CLASSIFIERS][MAX_SETTINGS]; /* by the rows of their tables */
 	struct rule rules[MAX_ALL_KINDS];		/* by classifier_kind_index() */

@@ -12,7 +12,9 @@ static const char *const fault_text[VIEW_STATES] = {
 			      "with the source on",
 	[VIEW_DARK] = "are dark: the source is off or blocked",
 	[VIEW_WEAK] = "have under half the flat field's intensity in the air: the source is weak",
-	[VIEW_SATURATED] = "are saturated, or far brighter than the flat field",
+	[VIEW_SATURATED] = "are saturated or clipped, or far brighter than the flat field, or that "
+			   "field is clipped: lower the exposure",
+	[VIEW_NEGATIVE] = "are negative: attenuation is minus the logarithm of the transmission",
 	[VIEW_NOT_FINITE] = "hold NaN or infinity in many cells",
 	[VIEW_NOT_COUNTS] = "look like attenuation, not counts: set detector.signal to attenuation",
 	[VIEW_NOT_ATTENUATION] = "look like counts, not attenuation: set detector.signal to counts",

@@ -77,7 +77,7 @@ static void print_bad_cells(const struct rig_calibration *s)
 
 	fputs("  bad_cells: [", stdout);
 	for (int i = 0; i < s->scan->rows * s->scan->cells; i++)
-		if (drift_cell_is_bad(s->scan, i) && count++ < MAX_LISTED)
+		if (drift_cell_is_bad(s->scan, &s->scans.config->rig, i) && count++ < MAX_LISTED)
 			printf("%s%d", count > 1 ? ", " : "", i);
 	if (count > MAX_LISTED)
 		printf("]  # and %d more, for which a list has no room; they are bridged all the "

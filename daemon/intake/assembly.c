@@ -4,6 +4,7 @@
 
 #include "daemon/intake/identity.h"
 #include "daemon/journal/record.h"
+#include "pipeline/base/hash.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/correct/normalize.h"
 
@@ -12,6 +13,20 @@
 #define SAME_DEG 1e-3
 #define SAME_MM 1e-4
 
+/* A belt's frames follow each other. An object's first view follows none, as in its file. */
+static bool follows_last(struct assembly *a, const struct frame *f, int k)
+{
+	uint64_t object = hash_text(f->object);
+	bool follows =
+		a->lag_primed && (a->config->rig.carrier_mm > 0 ||
+				  (object == a->last_object && f->view + k == a->last_view + 1));
+
+	a->lag_primed = a->config->rig.lag > 0;
+	a->last_object = object;
+	a->last_view = (int)(f->view + k);
+	return follows;
+}
+
 uint32_t assembly_unpack(struct assembly *a, const struct block *b, int k)
 {
 	pthread_mutex_unlock(a->lock);
@@ -19,6 +34,7 @@ uint32_t assembly_unpack(struct assembly *a, const struct block *b, int k)
 
 	block_unpack(b, k, a->raw);
 	a->full_scale = block_full_scale(b);
+	lag_remove(&a->lag, &a->config->rig, a->raw, a->full_scale, follows_last(a, b->frame, k));
 	pthread_mutex_lock(a->lock);
 	return hash;
 }
@@ -59,9 +75,10 @@ bool assembly_store(struct assembly *a, struct object *o, int view, struct pose 
 	struct scan *s = slot->scan;
 	struct record *record = begin_filling(a, slot);
 
-	if (record)
-		record_view(record, view, a->raw, a->full_scale, slot->generation->flatfield);
 	s->poses[view] = pose_or_nominal(pose, c->rig.poses[view]);
+	if (record)
+		record_view(record, view, s->poses[view], a->raw, a->full_scale,
+			    slot->generation->flatfield);
 	memcpy(scan_view(s, view), a->raw, rig_view_count(&c->rig) * sizeof(float));
 	normalize_view(s, view, slot->generation->flatfield, a->full_scale);
 	if (!end_filling(a, slot))

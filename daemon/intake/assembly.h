@@ -10,6 +10,7 @@
 #include "daemon/intake/tracker.h"
 #include "daemon/status/stats.h"
 #include "daemon/work/worker.h"
+#include "pipeline/correct/lag.h"
 
 struct assembly {
 	pthread_mutex_t *lock;
@@ -19,12 +20,16 @@ struct assembly {
 	struct worker *worker;
 	struct stats *stats;
 	struct activity activity;
+	struct lag lag;
+	bool lag_primed;
+	uint64_t last_object; /* a hash of the id of the last view, and its number */
+	int last_view;
 	int64_t now_ns; /* when the message in hand was read */
 	/* The view in hand, as it came: */
 	float *raw, full_scale;
 };
 
-/* Make view k of a block the view in hand, and return its fingerprint. */
+/* Make view k of a block the view in hand, without its lag, and return its fingerprint. */
 uint32_t assembly_unpack(struct assembly *a, const struct block *b, int k);
 
 /* Normalise the view in hand into an open object's slot, if it has one. What is NAN in `pose` is

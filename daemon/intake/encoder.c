@@ -9,15 +9,16 @@
 /* The readings that `wild_rate` averages over. */
 enum { RATE_READINGS = 32 };
 
-/* Reading and travel are equal at belt.offset_mm, and the map is its own inverse. */
-static double mirrored(const struct config *c, double mm)
+/* Reading and travel are equal at belt.offset_mm. */
+static double scale_of(const struct config *c)
 {
-	return c->belt.counts_down ? 2 * c->belt.offset_mm - mm : mm;
+	return c->belt.counts_down ? -c->belt.scale : c->belt.scale;
 }
 
 double encoder_reading_at(const struct config *c, double travel_mm)
 {
-	double reading_mm = mirrored(c, travel_mm), wrap_mm = c->belt.wrap_mm;
+	double reading_mm = c->belt.offset_mm + (travel_mm - c->belt.offset_mm) / scale_of(c),
+	       wrap_mm = c->belt.wrap_mm;
 
 	return wrap_mm > 0 ? reading_mm - wrap_mm * floor(reading_mm / wrap_mm) : reading_mm;
 }
@@ -25,9 +26,10 @@ double encoder_reading_at(const struct config *c, double travel_mm)
 /* In views, and positive the way that the belt should run. */
 static double steps_between(const struct config *c, double from_mm, double to_mm)
 {
-	double mm = mirrored(c, to_mm) - mirrored(c, from_mm);
+	double mm = to_mm - from_mm;
 
-	return (c->belt.wrap_mm > 0 ? remainder(mm, c->belt.wrap_mm) : mm) / c->step.position_mm;
+	return (c->belt.wrap_mm > 0 ? remainder(mm, c->belt.wrap_mm) : mm) * scale_of(c) /
+	       c->step.position_mm;
 }
 
 static bool is_usual(double steps, int frames)
@@ -37,9 +39,10 @@ static bool is_usual(double steps, int frames)
 
 static void believe(struct encoder *e, const struct config *c, double reading_mm)
 {
-	e->travel_mm = e->started ? e->travel_mm + steps_between(c, e->reading_mm, reading_mm) *
-							   c->step.position_mm
-				  : mirrored(c, reading_mm);
+	e->travel_mm = e->started
+			       ? e->travel_mm + steps_between(c, e->reading_mm, reading_mm) *
+							c->step.position_mm
+			       : c->belt.offset_mm + (reading_mm - c->belt.offset_mm) * scale_of(c);
 	e->reading_mm = reading_mm;
 	e->started = true;
 }

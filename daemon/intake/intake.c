@@ -48,6 +48,7 @@ struct intake *intake_create(const struct assembly *parts, struct calibration *c
 	in->assembly.raw = arena_new(arena, float, rig_view_count(&c->rig));
 	activity_init(&in->assembly.activity, c->rig.geo.cells, arena);
 	belt_init(&in->belt, c, arena);
+	lag_init(&in->assembly.lag, &c->rig, arena);
 	return arena->failed ? NULL : in;
 }
 

@@ -175,12 +175,11 @@ void archive_discard(struct archive *a, struct record *r)
 }
 
 void archive_keep(struct archive *a, struct record *r, const struct config *c,
-		  const struct recipe *recipe, const struct scan *scan, const char *id,
-		  const struct result *result)
+		  const struct recipe *recipe, const char *id, const struct result *result)
 {
 	char time[TIME_BYTES];
 
-	if (!record_seal(r, c, recipe, scan, result)) {
+	if (!record_seal(r, c, recipe, result)) {
 		archive_discard(a, r);
 		return;
 	}

@@ -20,8 +20,7 @@ struct record *archive_take(struct archive *a);
 /* Give a record back, to be forgotten or to be written. Neither grows with the frame. */
 void archive_discard(struct archive *a, struct record *r);
 void archive_keep(struct archive *a, struct record *r, const struct config *c,
-		  const struct recipe *recipe, const struct scan *scan, const char *id,
-		  const struct result *result);
+		  const struct recipe *recipe, const char *id, const struct result *result);
 
 /* Why the last scan was not kept; empty if it was. */
 struct error archive_trouble(struct archive *a);

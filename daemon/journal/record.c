@@ -59,7 +59,7 @@ static void copy_fields(struct record *r, const struct flatfield *f)
 	r->field_serial = f->serial;
 }
 
-void record_view(struct record *r, int view, const float *raw, float full_scale,
+void record_view(struct record *r, int view, struct pose pose, const float *raw, float full_scale,
 		 struct flatfield *f)
 {
 	flatfield_refresh(f);
@@ -67,6 +67,7 @@ void record_view(struct record *r, int view, const float *raw, float full_scale,
 		copy_fields(r, f);
 	memcpy(r->image[FILE_SCAN].data + view * r->cells, raw, r->cells * sizeof(float));
 	r->present[view] = true;
+	r->poses[view] = pose;
 	r->full_scale = full_scale;
 }
 
@@ -94,7 +95,7 @@ static const char *file_if_present(const struct record *r, int image, const char
 
 /* The configuration as it acted on this scan, with the folder's own files in it. */
 bool record_seal(struct record *r, const struct config *config, const struct recipe *recipe,
-		 const struct scan *scan, const struct result *result)
+		 const struct result *result)
 {
 	struct config c = *config;
 	size_t size;
@@ -105,7 +106,10 @@ bool record_seal(struct record *r, const struct config *config, const struct rec
 
 	if (!out)
 		return false;
-	memcpy(r->poses, scan->poses, r->views * sizeof(*r->poses));
+	for (int view = 0; view < r->views; view++)
+		r->poses[view] = r->present[view] ? r->poses[view] : c.rig.poses[view];
+	/* Its views were recorded without their lag. */
+	c.rig.lag = 0;
 	c.dark = file_if_present(r, FILE_DARK, NULL);
 	c.flat = file_if_present(r, FILE_FLAT, NULL);
 	c.recipe = *recipe;

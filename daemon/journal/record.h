@@ -5,7 +5,6 @@
 #include "config/config.h"
 #include "pipeline/io/stack.h"
 #include "pipeline/rig/flatfield.h"
-#include "pipeline/scan.h"
 
 enum record_file {
 	FILE_SCAN,
@@ -41,13 +40,13 @@ void record_free(struct record *r);
 void record_reset(struct record *r);
 
 /* These copy the pixels. */
-void record_view(struct record *r, int view, const float *raw, float full_scale,
+void record_view(struct record *r, int view, struct pose pose, const float *raw, float full_scale,
 		 struct flatfield *f);
 void record_outline(struct record *r, const uint8_t *outline, int side);
 
-/* Add the poses and the configuration. False if there is no memory. */
+/* Add the configuration, and the nominal poses of missing views. False if there is no memory. */
 bool record_seal(struct record *r, const struct config *c, const struct recipe *recipe,
-		 const struct scan *scan, const struct result *result);
+		 const struct result *result);
 
 /* No more than its files will take. */
 double record_bytes(const struct record *r);

@@ -49,6 +49,12 @@ static inline float smoothstep(float x)
 	return x * x * (3 - 2 * x);
 }
 
+/* Scaled so that white noise keeps its deviation. Anything smooth gives almost 0. */
+static inline float fourth_difference(const float *at)
+{
+	return (at[-2] + at[2] - 4 * (at[-1] + at[1]) + 6 * at[0]) * 0.119523f; /* 1 / sqrt(70) */
+}
+
 /* The value below which `share` of the n > 0 values lie. Reorders them. */
 float quantile(float *values, int n, double share);
 

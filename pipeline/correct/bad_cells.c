@@ -1,6 +1,7 @@
 #include "pipeline/correct/bad_cells.h"
 
 #include <stdbool.h>
+#include <stddef.h>
 
 #include "pipeline/base/numeric.h"
 
@@ -40,6 +41,53 @@ void bad_cells_fill(float *row, uint16_t *replaced, int cells, float opaque)
 				row[lo] = opaque;
 			else
 				replaced[lo]++;
+		}
+	}
+}
+
+/* How many marks follow `at`, in steps of `stride`; at most `room`. */
+static int marks_from(const float *at, ptrdiff_t stride, int room)
+{
+	int count = 0;
+
+	while (count < room && at[(count + 1) * stride] >= CELL_STARVED)
+		count++;
+	return count;
+}
+
+static void fill_column(float *view, uint16_t *replaced, int rows, int cells, int row, int cell,
+			int width)
+{
+	float *at = view + (size_t)row * cells + cell;
+	int below = marks_from(at, cells, MIN(rows - 1 - row, width)), height = below + 1;
+	bool has_above = row > 0 && at[-cells] < CELL_STARVED, has_below = row + height < rows;
+	/* A starved patch that is more than a few rows high is an opaque object. */
+	bool fault = *at != CELL_STARVED || height <= MAX_STARVED_RUN;
+
+	if (height >= width || !fault || (row > 0 && !has_above) || !(has_above || has_below))
+		return;
+	float top = has_above ? at[-cells] : at[height * cells],
+	      bottom = has_below ? at[height * cells] : top;
+
+	for (int k = 0; k < height; k++) {
+		at[k * cells] = top + (bottom - top) * (float)(k + 1) / (float)(height + 1);
+		replaced[(size_t)(row + k) * cells + cell]++;
+	}
+}
+
+void bad_cells_fill_rows(float *view, uint16_t *replaced, int rows, int cells)
+{
+	for (int row = 0; row < rows; row++) {
+		const float *line = view + (size_t)row * cells;
+
+		for (int lo = 0; lo < cells; lo++) {
+			int width = line[lo] >= CELL_STARVED
+					    ? 1 + marks_from(line + lo, 1, cells - 1 - lo)
+					    : 0;
+
+			for (int cell = lo; cell < lo + width; cell++)
+				fill_column(view, replaced, rows, cells, row, cell, width);
+			lo += width;
 		}
 	}
 }

@@ -15,6 +15,10 @@
  * becomes `opaque`, so that it is never smoothed away. */
 void bad_cells_fill(float *row, uint16_t *replaced, int cells, float opaque);
 
+/* In a panel's view, first: fill each marked cell from above and below where its column's run of
+ * marks is shorter than its row's, as in a dead row. */
+void bad_cells_fill_rows(float *view, uint16_t *replaced, int rows, int cells);
+
 /* Replace single cells that a stray photon made far brighter than their neighbours. */
 void bad_cells_remove_zingers(float *row, uint16_t *replaced, int cells);
 

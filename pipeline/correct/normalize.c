@@ -6,10 +6,14 @@
 #include "pipeline/base/fastmath.h"
 #include "pipeline/correct/air.h"
 #include "pipeline/correct/bad_cells.h"
+#include "pipeline/correct/clipping.h"
+#include "pipeline/correct/resample.h"
+#include "pipeline/correct/scatter.h"
 
 /* Below this transmission a cell holds no signal; above it, a view counts as lit. */
 #define MIN_TRANSMISSION 1e-5f
 #define LIT_TRANSMISSION 0.02f
+#define OPAQUE (-logf(MIN_TRANSMISSION))
 /* No object attenuates this much, and few detectors count this little. */
 #define MAX_ATTENUATION 30.0f
 
@@ -22,6 +26,10 @@
 #define BRIGHT_AIR (-0.35f)
 /* Air that is brighter than this, and reads alike in half the cells, is clipped. */
 #define CLIPPED_AIR (-0.02f)
+/* A view has the wrong sign if it lies this far below its air on average, and this many times as
+ * much of it below as above. */
+#define NEGATIVE_MEAN 0.02f
+#define NEGATIVE_RATIO 4
 
 /* A view's cells, by what they read. */
 struct cell_counts {
@@ -113,36 +121,75 @@ VECTORISED static void linearise(float *cells, int n, float air, struct numbers 
 	}
 }
 
+static bool is_negative(const float *cells, int n, float air)
+{
+	float below = 0, above = 0;
+
+	for (int i = 0; i < n; i += 3) {
+		below += MAX(air - cells[i], 0);
+		above += MAX(cells[i] - air, 0);
+	}
+	return 3 * below > NEGATIVE_MEAN * (float)n && below > NEGATIVE_RATIO * above;
+}
+
+static void bridge_cells(struct scan *s, const struct rig *rig, float *cells, bool has_marks)
+{
+	if (has_marks && s->rows > 1)
+		bad_cells_fill_rows(cells, s->replaced, s->rows, s->cells);
+	for (int at = 0; at < s->rows * s->cells; at += s->cells) {
+		if (has_marks)
+			bad_cells_fill(cells + at, s->replaced + at, s->cells, OPAQUE);
+		if (rig->correct.zingers)
+			bad_cells_remove_zingers(cells + at, s->replaced + at, s->cells);
+	}
+}
+
+/* Counts become attenuation, with marks for the cells that have none. Returns the view's state. */
+static int convert(float *cells, const struct flatfield *f, float full_scale,
+		   struct cell_counts *counts)
+{
+	const struct rig *rig = f->rig;
+	const float *dark = f->reference[REFERENCE_DARK].mean;
+	int n = (int)rig_view_count(rig);
+	float saturation = rig->saturation > 0 ? (float)rig->saturation : full_scale;
+
+	if (rig->signal == SIGNAL_ATTENUATION)
+		return view_state_of(*counts = check_attenuation(cells, f->gain, n), n,
+				     rig->signal);
+	*counts = count_readings(cells, dark, f->gain, n, saturation);
+	int state = view_state_of(*counts, n - f->bad_count, rig->signal);
+
+	if (state == VIEW_DARK && look_like_attenuation(cells, n))
+		return VIEW_NOT_COUNTS;
+	if (state == VIEW_GOOD &&
+	    (f->clipped || (rig->saturation == 0 && clipping_shows(cells, n))))
+		return VIEW_SATURATED;
+	if (state == VIEW_GOOD)
+		counts_to_attenuation(cells, dark, f->gain, n, saturation);
+	return state;
+}
+
 static int correct_view(struct scan *s, int view, struct flatfield *f, float full_scale)
 {
 	const struct rig *rig = f->rig;
 	float *cells = scan_view(s, view);
 	int n = s->rows * s->cells;
-	float saturation = rig->saturation > 0 ? (float)rig->saturation : full_scale;
-	struct cell_counts counts =
-		rig->signal == SIGNAL_COUNTS
-			? count_readings(cells, f->reference[REFERENCE_DARK].mean, f->gain, n,
-					 saturation)
-			: check_attenuation(cells, f->gain, n);
-	int state = view_state_of(counts, n - (rig->signal == SIGNAL_COUNTS ? f->bad_count : 0),
-				  rig->signal);
+	struct cell_counts counts;
+	struct scatter scatter;
+	int state = convert(cells, f, full_scale, &counts);
 
 	if (state != VIEW_GOOD)
-		return state == VIEW_DARK && look_like_attenuation(cells, n) ? VIEW_NOT_COUNTS
-									     : state;
-	if (rig->signal == SIGNAL_COUNTS)
-		counts_to_attenuation(cells, f->reference[REFERENCE_DARK].mean, f->gain, n,
-				      saturation);
-	for (int at = 0; at < n; at += s->cells) {
-		if (f->bad_count || counts.not_finite || counts.saturated || counts.starved)
-			bad_cells_fill(cells + at, s->replaced + at, s->cells,
-				       -logf(MIN_TRANSMISSION));
-		if (rig->correct.zingers)
-			bad_cells_remove_zingers(cells + at, s->replaced + at, s->cells);
-	}
-
+		return state;
+	bridge_cells(s, rig, cells,
+		     f->bad_count || counts.not_finite || counts.saturated || counts.starved);
+	resample_detector(rig, cells, f->scratch);
+	if (rig->scatter > 0)
+		scatter_remove(&scatter, rig, cells, f->scratch);
 	float air = air_level(cells, s->rows, s->cells, f->scratch);
 
+	if (rig->signal == SIGNAL_ATTENUATION &&
+	    is_negative(cells, n, MIN(0, MAX(cells[0], cells[s->cells - 1]))))
+		return VIEW_NEGATIVE;
 	/* A detector that clips below its type's limit reads the same, too bright, everywhere. */
 	if (air < BRIGHT_AIR || (counts.like_first > n / 2 && air < CLIPPED_AIR))
 		return VIEW_SATURATED;

@@ -7,4 +7,8 @@
 /* The error names the path. On failure there is nothing to free. */
 int stack_read(struct stack *s, const char *path, struct error *err);
 
+/* The same, and `passed_over` names the TIFF files of a folder that were not taken for views. */
+int stack_read_noting(struct stack *s, const char *path, struct error *passed_over,
+		      struct error *err);
+
 #endif

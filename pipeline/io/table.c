@@ -1,5 +1,6 @@
 #include "pipeline/io/table.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -63,6 +64,24 @@ int table_split(struct table *t, char *text, const char *separators, struct aren
 		t->rows += row->columns > 0;
 	}
 	return 0;
+}
+
+static bool has_word(const char *cell, const char *word)
+{
+	size_t length = strlen(word + 1);
+
+	if (*word != '=')
+		return strcasestr(cell, word);
+	return !strncasecmp(cell, word + 1, length) && !isalpha((unsigned char)cell[length]);
+}
+
+int table_find_column(const struct table_row *heading, const char *const *words)
+{
+	for (; *words; words++)
+		for (int i = 0; i < heading->columns; i++)
+			if (has_word(heading->cell[i], *words))
+				return i;
+	return -1;
 }
 
 bool table_number(const char *cell, double *value)

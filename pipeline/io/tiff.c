@@ -12,6 +12,7 @@
 
 /* How a page's samples are stored. A strip is a tile as wide as the page. */
 struct layout {
+	float white; /* if the file is tagged as inverted, what black is stored as; otherwise 0 */
 	uint32_t rows, columns, tile_rows, tile_columns;
 	uint16_t bits, samples;
 	int type; /* or -1 for packed unsigned bits */
@@ -47,7 +48,7 @@ static TIFF *open_quietly(const char *path, const char *mode, struct error *err)
 
 static int read_layout(TIFF *tif, struct layout *l, struct error *err)
 {
-	uint16_t format = 0, photometric = 0;
+	uint16_t format = 0, photometric = PHOTOMETRIC_MINISBLACK;
 
 	*l = (struct layout){ 0 };
 	TIFFGetField(tif, TIFFTAG_IMAGELENGTH, &l->rows);
@@ -67,6 +68,8 @@ static int read_layout(TIFF *tif, struct layout *l, struct error *err)
 	int family = format == SAMPLEFORMAT_IEEEFP ? 'f' : format == SAMPLEFORMAT_INT ? 'i' : 'u';
 
 	l->type = l->bits % 8 ? -1 : pixel_type_of(family, l->bits / 8);
+	l->white =
+		photometric == PHOTOMETRIC_MINISWHITE && family == 'u' ? ldexpf(1, l->bits) - 1 : 0;
 	if (l->samples != 1)
 		return fail(err, EINVAL,
 			    "it has %d samples a pixel, as a colour picture does; a scan is grey",
@@ -98,6 +101,8 @@ static void unpack_row(float *out, const unsigned char *in, uint32_t count, cons
 			value = __builtin_bswap32(value) >> 8;
 		out[i] = (float)value;
 	}
+	for (size_t i = 0; l->white > 0 && i < count; i++)
+		out[i] = l->white - out[i];
 }
 
 static int read_page(TIFF *tif, float *page, const struct layout *l, struct error *err)

@@ -58,8 +58,8 @@ static void upload_row_weights(struct fbp *f)
 	for (int row = 0; row < geo->rows; row++) {
 		double rise = geo->beam == BEAM_PARALLEL || geo->rows == 1
 				      ? 0
-				      : (row - geo->center_row) * geo->pitch_mm /
-						geo->source_to_detector_mm;
+				      : (row - geo->center_row) * geometry_row_mm(geo) /
+						geo->source_to_axis_mm;
 
 		for (int cell = 0; cell < geo->cells; cell++)
 			*at++ = (float)(1 / hypot(1, rise * cos(geometry_fan_rad(geo, cell))));

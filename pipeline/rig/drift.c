@@ -81,7 +81,7 @@ void drift_measure(struct drift *out, const struct scan *s, const struct rig *ri
 	*out = (struct drift){ .air = count ? sum / count : NAN,
 			       .center_error = center_error(s, rig) };
 	for (size_t i = 0; i < rig_view_count(rig); i++)
-		if (drift_cell_is_bad(s, i) && !is_listed(&rig->bad_cells, i) &&
+		if (drift_cell_is_bad(s, rig, i) && !is_listed(&rig->bad_cells, i) &&
 		    out->bad_total++ < MAX_DRIFT_CELLS)
 			out->bad[out->bad_total - 1] = (int)i;
 }

@@ -16,9 +16,14 @@ struct drift {
 
 void drift_measure(struct drift *out, const struct scan *s, const struct rig *rig);
 
-static inline bool drift_cell_is_bad(const struct scan *s, size_t cell)
+/* A cell is bad if it was replaced in this many views, and this fraction of them more. */
+enum { BAD_VIEWS = 3, BAD_VIEW_PARTS = 20 };
+
+/* `cell` counts as the detector reads it out. */
+static inline bool drift_cell_is_bad(const struct scan *s, const struct rig *rig, size_t cell)
 {
-	return s->erratic[cell] || s->replaced[cell] >= 3 + s->views / 20;
+	return s->erratic[rig_cell_as_read(rig, cell)] ||
+	       s->replaced[cell] >= BAD_VIEWS + s->views / BAD_VIEW_PARTS;
 }
 
 #endif

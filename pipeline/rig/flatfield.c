@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
+#include "pipeline/correct/clipping.h"
 
 /* Cells on each side that a cell is compared with. */
 enum { NEIGHBOURS = 6, MIN_FRAMES_FOR_NOISE = 8 };
@@ -169,6 +170,8 @@ bool flatfield_refresh(struct flatfield *f)
 	for (size_t i = 0; i < n; i++)
 		if (f->gain[i] == 0)
 			f->bad[f->bad_count++] = (int)i;
+	f->clipped = counts && rig->saturation == 0 &&
+		     clipping_shows(f->reference[REFERENCE_FLAT].mean, (int)n);
 	f->usable =
 		f->bad_count <= MAX_BAD_SHARE * (double)n && (!counts || flat_is_lit(f, range, n));
 	return f->usable;

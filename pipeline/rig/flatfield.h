@@ -13,6 +13,7 @@ struct flatfield {
 	bool stale; /* a reference has changed since the fields below were derived */
 
 	bool usable;
+	bool clipped;	 /* the flat's readings pile up at a limit */
 	uint64_t serial; /* new whenever they are derived, and never that of another field */
 	float *gain;	 /* 1 / (flat - dark) */
 	int bad_count;

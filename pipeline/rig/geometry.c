@@ -4,6 +4,8 @@
 
 /* Kernels work in whole tiles, which may hang over the grid by this many pixels. */
 enum { TILE_OVERHANG = 16 };
+/* Beyond this ratio of its sides a detector is offset, and not just a little off centre. */
+#define MAX_LOPSIDED 1.05
 
 static double inverse_distance(const struct geometry *geo)
 {
@@ -15,6 +17,11 @@ double geometry_cell_mm(const struct geometry *geo)
 	if (geo->beam == BEAM_PARALLEL)
 		return geo->pitch_mm;
 	return geo->pitch_mm * geo->source_to_axis_mm / geo->source_to_detector_mm;
+}
+
+double geometry_row_mm(const struct geometry *geo)
+{
+	return geometry_cell_mm(geo) * (geo->row_aspect > 0 ? geo->row_aspect : 1);
 }
 
 double geometry_fan_rad(const struct geometry *geo, double cell)
@@ -92,6 +99,14 @@ double poses_arc_deg(const struct geometry *geo, const struct pose *poses, int v
 	return views > 1 ? degrees(hi - lo) * views / (views - 1) : 0;
 }
 
+bool geometry_is_offset(const struct geometry *geo, const struct pose *poses, int views)
+{
+	double left = geo->center_cell + 0.5, right = geo->cells - left;
+
+	return MAX(left, right) > MAX_LOPSIDED * MIN(left, right) && !poses_on_belt(poses, views) &&
+	       poses_arc_deg(geo, poses, views) >= FULL_TURN_DEG;
+}
+
 double poses_field_mm(const struct geometry *geo, const struct pose *poses, int views)
 {
 	if (poses_on_belt(poses, views))
@@ -166,8 +181,8 @@ struct projection geometry_project(const struct geometry *geo, const struct pose
 		.size = g->size,
 		.pixel_mm = (float)g->pixel_mm,
 		.row_mid = (float)geo->center_row,
-		.row0 = (float)(-grid_z_mm(g, 0) / cell_mm),
-		.row_step = (float)(g->pixel_mm / cell_mm),
+		.row0 = (float)(-grid_z_mm(g, 0) / geometry_row_mm(geo)),
+		.row_step = (float)(g->pixel_mm / geometry_row_mm(geo)),
 		.field_i = (float)axis.x,
 		.field_j = (float)axis.y,
 		.field_r = (float)MIN(field_mm / g->pixel_mm, 1e6),

@@ -16,6 +16,7 @@ struct geometry {
 	int cells, rows;
 	double pitch_mm, center_cell, center_row;
 	double source_to_axis_mm, source_to_detector_mm;
+	double row_aspect; /* the rows' pitch over the cells'; 0 is 1 */
 };
 
 /* How the object stood for one view. */
@@ -43,6 +44,9 @@ struct ray_line {
 /* The width of a cell, scaled to the axis. */
 double geometry_cell_mm(const struct geometry *geo);
 
+/* And the height of a row. */
+double geometry_row_mm(const struct geometry *geo);
+
 /* The angle of a cell's ray from the central ray; 0 for parallel rays. */
 double geometry_fan_rad(const struct geometry *geo, double cell);
 
@@ -62,6 +66,10 @@ bool poses_on_belt(const struct pose *poses, int views);
 
 /* The angle between the extreme bearings, and one mean step more. */
 double poses_arc_deg(const struct geometry *geo, const struct pose *poses, int views);
+
+/* True if the detector's two sides differ, and the poses make the full turn that its long one
+ * needs. */
+bool geometry_is_offset(const struct geometry *geo, const struct pose *poses, int views);
 
 /* The radius within which a turntable measures every line; infinite on a belt. */
 double poses_field_mm(const struct geometry *geo, const struct pose *poses, int views);

@@ -21,7 +21,7 @@ struct reference {
 };
 
 struct corrections {
-	bool cells, air, zingers, rings, truncation;
+	bool cells, air, zingers, rings, truncation, motion;
 };
 
 struct rig {
@@ -34,10 +34,19 @@ struct rig {
 	int signal;
 	double saturation;
 	struct numbers hardening, bad_cells;
+	bool mirrored;
+	double roll_deg, radius_mm; /* the latter is infinite for a flat detector */
+	double lag, scatter, scatter_mm;
 	struct reference
 		reference[REFERENCE_KINDS]; /* from files; with no frames if there is none */
 	struct corrections correct;
 };
+
+/* Where a cell of a raw frame is in a normalised view, and the other way round. */
+static inline size_t rig_cell_as_read(const struct rig *r, size_t cell)
+{
+	return r->mirrored ? cell + r->geo.cells - 1 - 2 * (cell % r->geo.cells) : cell;
+}
 
 /* Samples in one view, and in all of them. */
 static inline size_t rig_view_count(const struct rig *r)

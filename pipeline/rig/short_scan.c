@@ -5,8 +5,6 @@
 /* The last eighth of the views would lower the noise by only 7%. */
 enum { TAIL_PARTS = 8, MIN_VIEWS = 128 };
 
-/* Beyond this, the long side of a detector needs the full turn. */
-#define MAX_LOPSIDED 1.05
 /* In a wider fan the rays thin out across from the gap, and streaks would widen the region. */
 #define MAX_FAN_DEG 30
 
@@ -21,11 +19,9 @@ int short_scan_length(const struct pose *poses, const struct rig *rig)
 {
 	const struct geometry *geo = &rig->geo;
 	int views = short_scan_views(rig);
-	double left = geo->center_cell + 0.5, right = geo->cells - left;
 	double fan_deg = degrees(geometry_fan_rad(geo, geo->cells) - geometry_fan_rad(geo, -1));
 	double arc_deg = poses_arc_deg(geo, poses, views);
-	bool lopsided = MAX(left, right) > MAX_LOPSIDED * MIN(left, right) &&
-			arc_deg * rig->views / views >= FULL_TURN_DEG;
+	bool lopsided = geometry_is_offset(geo, rig->poses, rig->views);
 
 	bool suffices = arc_deg >= 180 + fan_deg && fan_deg <= MAX_FAN_DEG && !lopsided;
 

@@ -160,9 +160,9 @@ static void trim_slices(const struct roi *r, struct grid *g)
 	double reach_mm = hypot(g->x_mm, g->y_mm) + hypot(g->size.nx, g->size.ny) * g->pixel_mm / 2;
 	double spread = geo->beam == BEAM_PARALLEL ? 0 : reach_mm / geo->source_to_axis_mm;
 	double top =
-		(geo->center_row - r->traces->top_row + 1) * geometry_cell_mm(geo) / g->pixel_mm;
+		(geo->center_row - r->traces->top_row + 1) * geometry_row_mm(geo) / g->pixel_mm;
 	double bottom =
-		(geo->center_row - r->traces->bottom_row - 1) * geometry_cell_mm(geo) / g->pixel_mm;
+		(geo->center_row - r->traces->bottom_row - 1) * geometry_row_mm(geo) / g->pixel_mm;
 	double middle = 0.5 * (full->size.nz - 1);
 	int first = (int)CLAMP(middle - top - fabs(top) * spread - 2, 0, full->size.nz - 1);
 	int last =

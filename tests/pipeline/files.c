@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "pipeline/io/angles.h"
+#include "pipeline/io/folder.h"
 #include "pipeline/io/stack_file.h"
 #include "pipeline/io/text.h"
 #include "pipeline/io/tiff.h"
@@ -61,9 +62,70 @@ static const char *const bad_angles[][2] = {
 	{ "0 1\n2\n", "line 2 has 1 values" },
 	{ "0\n#DIV/0!\n2\n", "line 2" },
 	{ "\n\n", "no angles" },
-	{ "position;angle\n0;1\n", "must be the angle" },
+	{ "frame;time\n0;1\n", "no column is headed 'angle'" },
+	{ "0 1 2\n1 2 3\n", "3 columns and no heading" },
+	{ "frame number angle\n0 1\n", "3 names for 2 columns" },
 	{ "0\nnan\n", "not a number" },
 };
+
+static const struct {
+	const char *text;
+	double position_mm;
+} headed[] = {
+	{ "position;angle\n0;0\n7;90\n", 7 },
+	{ "Angle(deg)\tTime(s)\n0.0\t0.00\n90.0\t0.01\n", 0 },
+	{ "Projection\tAngle (deg)\tTime (s)\n1\t0.0\t0.0\n2\t90.0\t0.5\n", 0 },
+	{ "# angle time\n0 0\n90 5\n", 0 },
+	{ "frame,belt [mm],theta [rad]\n0,0,0\n1,7,1.57079632679\n", 7 },
+	{ "angle x\n0 0\n90 7\n", 7 },
+};
+
+START_TEST(columns_are_read_by_their_headings)
+{
+	struct arena arena = { 0 };
+	struct pose *poses;
+	struct error err;
+
+	ck_assert_msg(angles_parse(&poses, text_of("%s", headed[_i].text), &arena, &err) == 2, "%s",
+		      err.text);
+	ck_assert_double_eq_tol(poses[1].angle_deg, 90, 1e-6);
+	ck_assert_double_eq(poses[1].position_mm, headed[_i].position_mm);
+	arena_free(&arena);
+}
+END_TEST
+
+/* The views in their order, and the strays. */
+static const char *const folders[][2] = {
+	{ "scan_1 scan_2 scan_3 scan_4 scan_5 scan_6 scan_10 scan_11 scan_12",
+	  "di000 io000 io001" },
+	{ "S_000 S_001 S_002 S_003", "S_180deg flat1" },
+	{ "p_-180.00deg p_-3.50deg p_-3.25deg p_+0.00deg p_+3.00deg", "preview" },
+	{ "p-10 p-5 p0 p5", "" },
+	{ "run-7-1 run-7-2 run-7-10", "" },
+	{ "a1.8 a1.9 a1.10", "" },
+	{ "a1 a2 b1 b2", "" },
+};
+
+START_TEST(a_folder_gives_its_views_in_order_and_names_the_rest)
+{
+	struct arena arena = { 0 };
+	struct error strays, err;
+	const char **names, *listed = "";
+
+	ck_assert(!shell("mkdir f && for n in %s %s; do : >f/$n.tif; done", folders[_i][0],
+			 folders[_i][1])
+			   .status);
+	int views = folder_list_views(&names, "f", &arena, &strays, &err);
+
+	for (int k = 0; k < views; k++)
+		listed = text_of("%s %.*s", listed, (int)strlen(names[k]) - 4, names[k]);
+	ck_assert_str_eq(listed + 1, folders[_i][0]);
+	ck_assert_int_eq(!*strays.text, !*folders[_i][1]);
+	for (char *rest = text_of("%s", folders[_i][1]), *name; (name = strsep(&rest, " "));)
+		assert_has(strays.text, name);
+	arena_free(&arena);
+}
+END_TEST
 
 START_TEST(a_bad_angle_file_names_its_cause)
 {
@@ -148,6 +210,8 @@ void suite_files(TCase *tc)
 {
 	add_table_test(tc, angle_files_read_alike, same_angles);
 	add_table_test(tc, a_bad_angle_file_names_its_cause, bad_angles);
+	add_table_test(tc, columns_are_read_by_their_headings, headed);
+	add_table_test(tc, a_folder_gives_its_views_in_order_and_names_the_rest, folders);
 	tcase_add_test(tc, a_folder_is_read_in_natural_order);
 	tcase_add_loop_test(tc, a_huge_claim_is_refused, 0, 2);
 	tcase_add_test(tc, a_cut_file_is_refused);

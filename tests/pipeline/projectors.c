@@ -7,9 +7,9 @@
 enum { VIEWS = 7 };
 
 static const struct geometry rigs[] = {
-	{ BEAM_PARALLEL, 90, 1, 1, 43.2, 0, 0, 0 },
-	{ BEAM_FAN, 120, 1, 2, 61.7, 0, 150, 300 },
-	{ BEAM_CONE, 100, 60, 2, 49.5, 28.1, 200, 400 },
+	{ BEAM_PARALLEL, 90, 1, 1, 43.2, 0, 0, 0, 1 },
+	{ BEAM_FAN, 120, 1, 2, 61.7, 0, 150, 300, 1 },
+	{ BEAM_CONE, 100, 60, 2, 49.5, 28.1, 200, 400, 1 },
 };
 
 struct setup {

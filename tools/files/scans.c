@@ -73,6 +73,7 @@ static int take_references(struct scans *s, struct error *err)
 {
 	const struct geometry *geo = &s->config->rig.geo;
 
+	lag_init(&s->lag, &s->config->rig, &s->arena);
 	if (!(s->flatfield = flatfield_create(&s->config->rig, &s->arena)))
 		return fail(err, ENOMEM, "out of memory");
 	for (int kind = 0; kind < REFERENCE_KINDS; kind++) {
@@ -135,14 +136,24 @@ bool scans_remain(struct scans *s)
 	return false;
 }
 
+static int load_stack(struct scans *s, const char *path, struct error *err)
+{
+	struct error strays;
+	int status = stack_read_noting(&s->recording.views, path, &strays, err);
+
+	if (*strays.text)
+		options_complain(s->line, 0, "%s: passing over %s, named unlike its views", path,
+				 strays.text);
+	return status;
+}
+
 int scans_next(struct scans *s, struct error *err)
 {
 	const char *path = s->path = s->line->operand[s->operand];
 	forget_file(s);
 	name_after(s, path);
-	int status = s->cursor || hdf5_recognises(path)
-			     ? load_hdf5(s, path, err)
-			     : stack_read(&s->recording.views, path, err);
+	int status = s->cursor || hdf5_recognises(path) ? load_hdf5(s, path, err)
+							: load_stack(s, path, err);
 
 	s->operand += !s->cursor;
 	if (status)
@@ -165,7 +176,7 @@ int scans_next(struct scans *s, struct error *err)
 	return -EINVAL;
 }
 
-void scans_normalize(const struct scans *s, struct scan *scan)
+void scans_normalize(struct scans *s, struct scan *scan)
 {
 	const struct rig *r = &s->config->rig;
 	size_t cells = rig_view_count(r);
@@ -174,6 +185,8 @@ void scans_normalize(const struct scans *s, struct scan *scan)
 	for (int view = 0; view < r->views; view++) {
 		memcpy(scan_view(scan, view), s->recording.views.data + view * cells,
 		       cells * sizeof(float));
+		lag_remove(&s->lag, r, scan_view(scan, view), s->recording.views.full_scale,
+			   view > 0);
 		normalize_view(scan, view, s->flatfield, s->recording.views.full_scale);
 	}
 }

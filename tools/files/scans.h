@@ -4,6 +4,7 @@
 
 #include "config/options.h"
 #include "daemon/wire/frame.h"
+#include "pipeline/correct/lag.h"
 #include "pipeline/scan.h"
 #include "tools/files/hdf5.h"
 
@@ -16,7 +17,8 @@ struct scans {
 	const char *path;
 	struct config *config; /* `base`, unless the file brings its own calibration and angles */
 	struct flatfield *flatfield;
-	struct arena arena; /* of that */
+	struct lag lag;
+	struct arena arena; /* of those */
 	struct recording recording;
 	char object[MAX_ID_BYTES + 1];
 };
@@ -33,6 +35,6 @@ bool scans_remain(struct scans *s);
  * the object's. The error names the path. */
 int scans_next(struct scans *s, struct error *err);
 
-void scans_normalize(const struct scans *s, struct scan *scan);
+void scans_normalize(struct scans *s, struct scan *scan);
 
 #endif

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
 #include "pipeline/io/text.h"
 
@@ -31,10 +32,35 @@ static bool is_count(const char *cell)
 	return table_number(cell, &number) && number >= 0 && number == floor(number);
 }
 
+/* With a heading, the object and its answer may be in any columns. They are moved to the first two.
+ */
+static void pick_columns(struct table *table)
+{
+	static const char *const objects[] = { "object",  "=file", "=scan", "=name",
+					       "=sample", "=id",   "=pot",  NULL },
+				 *const answers[] = { "truth",	"condition", "answer", "tiller",
+						      "void",	"count",     "label",  "class",
+						      "defect", NULL };
+	int object = table_find_column(table->row, objects),
+	    answer = table_find_column(table->row, answers);
+
+	if (answer < 0 || is_count(table->row->cell[answer]) ||
+	    condition_named(table->row->cell[answer]) >= 0 || (object = MAX(object, 0)) == answer)
+		return;
+	for (struct table_row *row = table->row; row < table->row + table->rows; row++)
+		*row = (struct table_row){ row->line,
+					   row->columns > MAX(object, answer) ? 2 : 1,
+					   { row->cell[row->columns > object ? object : 0],
+					     row->cell[answer] } };
+}
+
 static int check_rows(struct truth *t, struct error *err)
 {
 	struct table *table = &t->table;
 
+	if (table->rows && table->row->columns > 1 && !is_count(table->row->cell[1]) &&
+	    condition_named(table->row->cell[1]) < 0)
+		pick_columns(table);
 	if (table->rows && table->row->columns > 1 && !is_count(table->row->cell[1]) &&
 	    condition_named(table->row->cell[1]) < 0)
 		table->row++, table->rows--;

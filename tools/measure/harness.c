@@ -73,9 +73,15 @@ static void make_awkward(struct trial *t, bool cone, int largest)
 static void make_geometry(struct trial *t, bool cone, int largest)
 {
 	t->views = cone ? 32 : 336;
-	t->geo = (struct geometry){
-		BEAM_FAN, cone ? 128 : 384, cone ? 128 : 1, 1, cone ? 63.5 : 191.5, 63.5, 3800, 3800
-	};
+	t->geo = (struct geometry){ BEAM_FAN,
+				    cone ? 128 : 384,
+				    cone ? 128 : 1,
+				    1,
+				    cone ? 63.5 : 191.5,
+				    63.5,
+				    3800,
+				    3800,
+				    1 };
 	t->grid = (struct grid){ .size = { t->geo.cells, t->geo.cells, cone ? 128 : 1 },
 				 .pixel_mm = 1 };
 	if (!t->typical)
