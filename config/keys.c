@@ -182,7 +182,7 @@ static void add_real(const char *section, const char *leaf, size_t offset, const
 
 static void add_rule(const struct finding_kind *kind, size_t at)
 {
-	char section[40];
+	char section[32];
 
 	snprintf(section, sizeof(section), "rules.%s", kind->name);
 	add_real(section, "min_area_mm2", at + offsetof(struct rule, min_area_mm2),
@@ -196,6 +196,10 @@ static void add_rule(const struct finding_kind *kind, size_t at)
 		 INFINITY);
 	add_real(section, "max_percent", at + offsetof(struct rule, max_percent), ".inf", 0,
 		 INFINITY);
+	add_real(section, "max_volume_mm3", at + offsetof(struct rule, max_volume_mm3), ".inf", 0,
+		 INFINITY);
+	add_real(section, "max_part_percent", at + offsetof(struct rule, max_part_percent), ".inf",
+		 0, INFINITY);
 }
 
 static void add_classifiers(void)

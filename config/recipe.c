@@ -105,7 +105,8 @@ static int resolve_rules(struct loader *l)
 	for (int i = 0; (kind = classifier_kind_at(i)); i++) {
 		struct rule *rule = &r->rules[i];
 		bool tolerated = kind->tolerated || rule->min_count > 0 ||
-				 isfinite(rule->max_area_mm2) || isfinite(rule->max_percent);
+				 isfinite(rule->max_area_mm2) || isfinite(rule->max_percent) ||
+				 isfinite(rule->max_volume_mm3) || isfinite(rule->max_part_percent);
 
 		rule->max_count = or_else(rule->max_count, tolerated ? INFINITY : 0);
 	}

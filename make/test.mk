@@ -5,7 +5,7 @@ SUITE_SOURCES := tests/main.c $(wildcard $(patsubst %,tests/%/*.c,pipeline confi
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
 FAKE_CUDA := $(if $(NVCC),$(BUILD)/fake-cuda/libcuda.so.1)
 
-.PHONY: test-packages test-programs fuzzers check-distros mutants
+.PHONY: test-packages test-programs fuzzers check-distros mutants trials
 test-packages: packages
 	@$(if $(NO_PACKAGES),:,tools/scripts/packages.sh test)
 $(call objects,$(SUITE_SOURCES)): | test-packages
@@ -13,6 +13,8 @@ $(call objects,$(SUITE_SOURCES)): | test-packages
 $(BUILD)/check: $(call objects,$(SUITE_SOURCES)) $(SUPPORT) $(ARCHIVE)
 	$(call link,$(CHECK_LIBS))
 $(BUILD)/soak: $(call objects,$(wildcard tests/soak/*.c)) $(SUPPORT) $(ARCHIVE)
+	$(link)
+$(BUILD)/trials: $(call objects,tests/trials/trials.c) $(SUPPORT) $(ARCHIVE)
 	$(link)
 $(BUILD)/probe: $(call objects,tests/validate/probe.c) $(SUPPORT) $(ARCHIVE)
 	$(link)
@@ -42,6 +44,11 @@ OBJECTS ?= 100000
 KILLS ?= 20
 soak: $(PROGRAMS) $(BUILD)/soak
 	$(BUILD)/soak $(OBJECTS) $(KILLS)
+
+TRIALS ?= 10000
+trials: $(BUILD)/trials
+	$(BUILD)/trials mishaps $(TRIALS)
+	$(BUILD)/trials clean $(TRIALS)
 
 mutants: test-programs
 	tests/mutants/run.sh $(BUILD) '$(ONLY)'

@@ -7,8 +7,9 @@
 #include "pipeline/rig/short_scan.h"
 #include "pipeline/roi/roi.h"
 
-static const struct stage *const stages[] = { &stage_correct, &stage_roi,      &stage_reconstruct,
-					      &stage_collect, &stage_classify, &stage_rules };
+static const struct stage *const stages[] = { &stage_correct,	  &stage_align,	  &stage_roi,
+					      &stage_reconstruct, &stage_collect, &stage_classify,
+					      &stage_rules };
 
 /* Iterations leave this many times what the later stages have lately taken at most, and a little
  * more. That estimate forgets a slow run over about this many. */
@@ -78,8 +79,11 @@ static bool finish_stage(struct inspector *in, int i, struct inspection *job)
 void inspector_advance(struct inspector *in, struct scan *scan, int views)
 {
 	in->job = (struct inspection){ .scan = scan, .stop_ns = NEVER_NS };
-	for (int i = 0, go_on = true; go_on && i < COUNT_OF(stages) && stages[i]->take; i++) {
+	for (int i = 0, go_on = true; go_on && i < COUNT_OF(stages); i++) {
 		int64_t start_ns = clock_now_ns();
+
+		if (!stages[i]->take)
+			continue;
 
 		follow_scan(in);
 		go_on = stages[i]->take(in->state[i], &in->job, views);

@@ -16,7 +16,7 @@ enum { RECIPE_HASH_CHARS = 12 };
 /* What is reported of one kind of finding, and how much of it passes. */
 struct rule {
 	double min_area_mm2, min_volume_mm3;
-	double min_count, max_count, max_area_mm2, max_percent;
+	double min_count, max_count, max_area_mm2, max_volume_mm3, max_percent, max_part_percent;
 };
 
 struct recipe {

@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 
+#include "pipeline/evidence.h"
 #include "pipeline/rig/geometry.h"
 
 enum verdict { VERDICT_UNKNOWN, VERDICT_PASS, VERDICT_REJECT, VERDICTS };
@@ -18,6 +19,7 @@ struct finding_kind {
 	bool tolerated; /* any number of them passes, until a rule says otherwise */
 	/* Its rule's defaults, as they would be written: */
 	const char *min_area_mm2, *min_count;
+	bool aside; /* it is no part of the one count that a PLC reads */
 };
 
 /* In the object's frame. A measure that does not apply is NAN. */
@@ -30,12 +32,29 @@ struct finding {
 };
 
 /* Findings past the list are counted and judged all the same. */
-enum { MAX_FINDINGS = 256, MAX_KINDS = 8 };
+enum { MAX_FINDINGS = 256, MAX_KINDS = 8, MAX_PARTS = 256 };
+
+/* Of the whole object. docs/protocol.md explains each. */
+enum measure {
+	MEASURE_AREA_MM2,
+	MEASURE_VOLUME_MM3,
+	MEASURE_LENGTH_MM,
+	MEASURE_WIDTH_MM,
+	MEASURE_MEAN_PER_MM,
+	MEASURE_POROSITY_PERCENT,
+	MEASURES
+};
+
+/* One of several bodies in a scan, such as a solder ball. */
+struct part_found {
+	float x_mm, y_mm, z_mm, diameter_mm, void_percent;
+};
 
 struct tally {
 	const struct finding_kind *kind;
 	int count;
-	float area_mm2, percent;
+	float area_mm2, volume_mm3, percent;
+	float part_percent; /* the most in one part */
 };
 
 struct result {
@@ -48,12 +67,17 @@ struct result {
 	struct grid region; /* empty if nothing was reconstructed */
 	int kinds;
 	struct tally tally[MAX_KINDS]; /* one for each kind that was sought, gravest first */
+	struct tally plain[MAX_KINDS]; /* of those that stand whatever the doubt */
+	struct evidence evidence;
+	double measure[MEASURES]; /* NAN if it does not apply */
+	int parts;
 	int findings;
 	struct finding finding[MAX_FINDINGS];
+	struct part_found part[MAX_PARTS];
 };
 
 extern const char *const verdict_names[VERDICTS];
-extern const char *const timer_names[TIMERS];
+extern const char *const timer_names[TIMERS], *const measure_names[MEASURES];
 
 /* Start afresh as `unknown`, so that nothing passes by omission. */
 void result_reset(struct result *r);
@@ -61,7 +85,13 @@ void result_reset(struct result *r);
 void result_set(struct result *r, int verdict, const char *reason, const char *format, ...)
 	__attribute__((format(printf, 4, 5)));
 
+/* Make it `unknown` for the doubt in its evidence. What was found cannot be trusted, and goes. */
+void result_doubted(struct result *r);
+
 /* How many were found of a kind; with NULL, of all kinds. */
 int result_count(const struct result *r, const char *kind);
+
+/* And of all but those that are set aside. */
+int result_headline(const struct result *r);
 
 #endif

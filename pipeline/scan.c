@@ -53,6 +53,8 @@ void scan_reset(struct scan *s, const struct rig *rig)
 	s->normalized = 0;
 	s->outline_side = 0;
 	s->stripes = s->corrected = 0;
+	s->examined = s->shaded = false;
+	evidence_reset(&s->evidence);
 	s->serial++;
 	s->normalize_ms = 0;
 	memset(s->stage_ms, 0, sizeof(s->stage_ms));

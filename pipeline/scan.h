@@ -36,10 +36,12 @@ struct scan {
 	double normalize_ms;
 
 	/* What the stages that rewrite views have done to it: */
-	uint8_t *erratic; /* per cell of a view: it is replaced in every view */
-	float *offset;	  /* per cell of a view: what is taken off in every view */
-	int stripes;	  /* how many cells have either */
-	int corrected;	  /* the views that are free of them */
+	uint8_t *erratic;      /* per cell of a view: it is replaced in every view */
+	float *offset;	       /* per cell of a view: what is taken off in every view */
+	int stripes;	       /* how many cells have either */
+	int corrected;	       /* the views that are free of them */
+	bool examined, shaded; /* it has been checked; and something casts a shadow in it */
+	struct evidence evidence;
 	double stage_ms[TIMERS];
 };
 

@@ -53,7 +53,8 @@ struct stage {
 	/* Optional. Forget what was taken: the scan is another, or has been rewritten. */
 	void (*begin)(void *self);
 	/* Optional. The first `views` views are good and final, and more will come. It changes no
-	 * result. False if the later stages have nothing to go on yet. */
+	 * result. False if the later stages have nothing to go on yet. Stages without it are passed
+	 * over. */
 	bool (*take)(void *self, struct inspection *job, int views);
 	/* All views have come. False ends the inspection, with the result as the stage has set it.
 	 * Whatever is long in it heeds inspection_must_stop(). It never allocates. */
@@ -68,7 +69,7 @@ static inline bool inspection_stopped(struct inspection *job)
 	return false;
 }
 
-extern const struct stage stage_correct, stage_roi, stage_reconstruct, stage_collect,
+extern const struct stage stage_correct, stage_align, stage_roi, stage_reconstruct, stage_collect,
 	stage_classify, stage_rules;
 
 #endif

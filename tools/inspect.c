@@ -127,17 +127,21 @@ static int report(struct batch *b, double latency_ms, struct error *err)
 		b->truth_path ? truth_score(&b->truth, b->scans.object, &b->result) : NULL;
 	struct stack volume = { 0 };
 	int status = 0;
+	/* The picture of an object in doubt often shows the cause. */
+	bool seen = b->result.verdict != VERDICT_UNKNOWN ||
+		    (b->result.evidence.doubt && b->result.region.size.nx);
 
 	json_object_set_new(verdict, "latency_ms", verdict_number(latency_ms));
 	if (answer)
 		json_object_set_new(verdict, "truth", verdict_text(answer));
-	if (b->result.verdict == VERDICT_UNKNOWN)
+	if (seen && (b->out || b->references) && !(status = on_grid(&volume, b, err)) &&
+	    b->references)
+		status = compare(b, &volume, verdict, err);
+	if (seen && !status && b->out)
+		status = write_pictures(b, &volume, err);
+	if (!status && b->result.verdict == VERDICT_UNKNOWN)
 		status = fail(err, EINVAL, "%s is unknown (%s): %s", b->scans.object,
 			      b->result.reason, b->result.detail);
-	else if ((b->out || b->references) && !(status = on_grid(&volume, b, err)) && b->references)
-		status = compare(b, &volume, verdict, err);
-	if (!status && b->out)
-		status = write_pictures(b, &volume, err);
 	char *text = verdict_dump(verdict);
 
 	puts(text ? text : "{}");

@@ -5,11 +5,13 @@
 
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/classify/classifier.h"
 #include "pipeline/io/text.h"
 #include "tools/commands.h"
 #include "tools/net/sender.h"
 #include "tools/profiles.h"
 #include "tools/sim/conveyor.h"
+#include "tools/sim/options.h"
 
 #define TIMEOUT_MS 10000
 enum { USUAL_COUNT = 10, USUAL_OBJECTS_PER_S = 4 };
@@ -34,8 +36,7 @@ static void interrupt(int signal)
 
 static const char *truth_of(struct simulation *s, int64_t index)
 {
-	scene_make(s->line.scene, &s->line.specimen, s->line.seed, index,
-		   &s->line.config->recipe.grid);
+	line_make(&s->line, &s->line.specimen, index);
 	return s->line.specimen.truth;
 }
 
@@ -48,7 +49,10 @@ static void answer_of(char *out, size_t size, const json_t *verdict, bool counts
 
 	json_unpack((json_t *)verdict, "{ss ss}", "verdict", &word, "reason", &reason);
 	json_object_foreach (json_object_get(verdict, "counts"), kind, count)
-		total += json_integer_value(count);
+		total += classifier_kind_index(kind) >= 0 &&
+					 classifier_kind_at(classifier_kind_index(kind))->aside
+				 ? 0
+				 : json_integer_value(count);
 	if (counts && strcmp(word, "unknown") != 0)
 		snprintf(out, size, "%lld", total);
 	else
@@ -140,6 +144,8 @@ static int run_belt(struct simulation *s, struct error *err)
 	struct conveyor belt;
 	char number[24];
 
+	if (l->mishap)
+		return fail(err, EINVAL, "a continuous belt has no mishaps live; use --out");
 	if (!conveyor_init(&belt, l, s->count, s->unsteady))
 		return fail(err, ENOMEM, "out of memory");
 	while (s->sent < s->count && !interrupted) {
@@ -205,20 +211,15 @@ static int run_live(struct simulation *s, double rate_hz, bool follow, struct er
 int command_simulate(int argc, char **argv)
 {
 	static struct simulation s;
-	const char *out = NULL, *scene = NULL;
-	int count = USUAL_COUNT, seed = 1;
-	double dose = 1, rate_hz = NAN;
+	struct simulated what;
+	const char *out = NULL;
+	int count = USUAL_COUNT;
+	double rate_hz = NAN;
 	bool slices = false, follow = false;
-	const struct option_row options[] = {
-		{ "scene", "NAME",
-		  "pot, stressed, apple, part, solder or disc (to suit the classifier)",
-		  OPTION_TEXT, &scene, 0, 0 },
-		{ "count", "N", "objects; live, 0 goes on until interrupted (10)", OPTION_INT,
-		  &count, 0, 2e9 },
-		{ "seed", "N", "the same seed gives the same objects (1)", OPTION_INT, &seed, 0,
-		  2e9 },
-		{ "dose", "X", "relative to the usual; 0 is free of noise and blur (1)",
-		  OPTION_REAL, &dose, 0, 1e6 },
+	struct option_row options[] = {
+		[SIMULATED_OPTIONS] = { "count", "N",
+					"objects; live, 0 goes on until interrupted (10)",
+					OPTION_INT, &count, 0, 2e9 },
 		{ "out", "DIR", "write files there, and send nothing", OPTION_TEXT, &out, 0, 0 },
 		{ "slices", NULL, "with --out: write the true slices too", OPTION_FLAG, &slices, 0,
 		  0 },
@@ -243,13 +244,13 @@ int command_simulate(int argc, char **argv)
 					      "and flat first, and the truth to standard output; "
 					      "or all of it goes to a folder." };
 	struct error err;
+	simulated_options(&what, options);
 	int status = options_parse(&line, argc, argv);
 
 	if (status >= 0)
 		return status;
-	if (scene && !scene_named(scene))
-		return options_complain(&line, EXIT_USAGE, "'%s' is not a scene; see --help",
-					scene);
+	if (simulated_check(&what, &err))
+		return options_complain(&line, EXIT_USAGE, "%s", err.text);
 	line.source.text = line.source.files ? NULL : profile_hsmart;
 	line.source.skip_model = true;
 	line.source.recipe = s.recipe;
@@ -258,7 +259,7 @@ int command_simulate(int argc, char **argv)
 	if (!config)
 		return EXIT_USAGE;
 	s.count = count ? count : INT64_MAX;
-	status = line_init(&s.line, config, scene ? scene_named(scene) : NULL, seed, dose, &err);
+	status = simulated_line(&s.line, &what, config, &err);
 	if (!status)
 		status = out ? line_write_folder(&s.line, out, count, slices, &err)
 			     : run_live(&s, rate_hz, follow, &err);

@@ -37,7 +37,7 @@ struct gate_result registers_result(int64_t seq, const char *id, const struct re
 	struct gate_result out = {
 		seq, trailing_number(id), passes, verdict_codes[result->verdict], 0, 0, position_mm
 	};
-	int count = result_count(result, NULL);
+	int count = result_headline(result);
 
 	for (int i = 0; i < COUNT_OF(reasons); i++)
 		if (!strcmp(reasons[i].name, result->reason))

@@ -45,10 +45,28 @@ void verdict_format_time(char text[TIME_BYTES], int64_t unix_ms)
 	snprintf(text + length, TIME_BYTES - length, ".%03dZ", (int)(unix_ms % 1000));
 }
 
+/* To three decimals, or to four digits if that is finer. */
+static json_t *precise(double value)
+{
+	double scale = value != 0 && fabs(value) < 1
+			       ? pow(10, MIN(3 - floor(log10(fabs(value))), 12))
+			       : 1000;
+
+	return json_real(round(value * scale) / scale + 0.0);
+}
+
 static void set_measure(json_t *object, const char *key, double value)
 {
 	if (isfinite(value))
 		json_object_set_new_nocheck(object, key, verdict_number(value));
+}
+
+/* A pore in a solder ball has no volume to three decimals. */
+static void set_size(json_t *object, const char *key, double value)
+{
+	if (isfinite(value))
+		json_object_set_new_nocheck(object, key,
+					    value < 0.01 ? precise(value) : verdict_number(value));
 }
 
 static void set_label(json_t *object, const char *key, const char *text)
@@ -67,9 +85,9 @@ static json_t *findings_to_json(const struct result *r)
 		set_measure(one, "x_mm", f->x_mm);
 		set_measure(one, "y_mm", f->y_mm);
 		set_measure(one, "z_mm", f->z_mm);
-		set_measure(one, "area_mm2", f->area_mm2);
+		set_size(one, "area_mm2", f->area_mm2);
 		set_measure(one, "diameter_mm", f->diameter_mm);
-		set_measure(one, "volume_mm3", f->volume_mm3);
+		set_size(one, "volume_mm3", f->volume_mm3);
 		set_measure(one, "depth_mm", f->depth_mm);
 		set_measure(one, "share_percent", f->share_percent);
 		set_measure(one, "contrast_percent", f->contrast_percent);
@@ -93,6 +111,55 @@ static json_t *region_to_json(const struct grid *g)
 	return region;
 }
 
+/* NULL if there are none. */
+static json_t *measures_to_json(const struct result *r)
+{
+	json_t *object = json_object();
+
+	for (int i = 0; i < MEASURES; i++)
+		if (isfinite(r->measure[i]))
+			json_object_set_new(object, measure_names[i], precise(r->measure[i]));
+	if (json_object_size(object))
+		return object;
+	json_decref(object);
+	return NULL;
+}
+
+/* NULL unless there are several. */
+static json_t *parts_to_json(const struct result *r)
+{
+	json_t *list = r->parts > 1 ? json_array() : NULL;
+
+	for (const struct part_found *p = r->part; list && p < r->part + r->parts; p++) {
+		json_t *one = json_object();
+
+		set_measure(one, "x_mm", p->x_mm);
+		set_measure(one, "y_mm", p->y_mm);
+		set_measure(one, "z_mm", p->z_mm);
+		set_measure(one, "diameter_mm", p->diameter_mm);
+		set_measure(one, "void_percent", p->void_percent);
+		json_array_append_new(list, one);
+	}
+	return list;
+}
+
+/* NULL if the scan never got as far as the checks. */
+static json_t *evidence_to_json(const struct evidence *e)
+{
+	if (isnan(e->figure[FIGURE_NOISE]))
+		return NULL;
+	json_t *object = json_object(), *corrected = json_array();
+
+	for (int i = 0; i < FIGURES; i++)
+		set_measure(object, figure_names[i], e->figure[i]);
+	json_object_set_new(object, figure_names[FIGURE_NOISE], precise(e->figure[FIGURE_NOISE]));
+	for (int i = 0; i < CORRECTIONS; i++)
+		if (e->corrected >> i & 1)
+			json_array_append_new(corrected, json_string(correction_names[i]));
+	json_object_set_new(object, "corrected", corrected);
+	return object;
+}
+
 json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *r)
 {
 	json_t *counts = json_object(), *stages = json_object();
@@ -105,14 +172,17 @@ json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *
 	for (int stage = 0; stage < TIMERS; stage++)
 		set_measure(stages, timer_names[stage], r->stage_ms[stage]);
 	json_t *v = json_pack(
-		"{si so sI so ss ss ss ss so* so so si so* ss so* so}", "schema", VERDICT_SCHEMA,
-		"line", verdict_text(stamp->line), "seq", (json_int_t)stamp->seq, "object",
-		verdict_text(stamp->object), "time", time, "verdict", verdict_names[r->verdict],
-		"action", verdict_passes(r->verdict, stamp->pass_unknown) ? "pass" : "reject",
-		"reason", r->reason, "detail", *r->detail ? verdict_text(r->detail) : NULL,
-		"counts", counts, "findings", findings_to_json(r), "views", r->views, "iterations",
+		"{si so sI so ss ss ss ss so* so so si so* ss so* so so* so* so*}", "schema",
+		VERDICT_SCHEMA, "line", verdict_text(stamp->line), "seq", (json_int_t)stamp->seq,
+		"object", verdict_text(stamp->object), "time", time, "verdict",
+		verdict_names[r->verdict], "action",
+		verdict_passes(r->verdict, stamp->pass_unknown) ? "pass" : "reject", "reason",
+		r->reason, "detail", *r->detail ? verdict_text(r->detail) : NULL, "counts", counts,
+		"findings", findings_to_json(r), "views", r->views, "iterations",
 		r->iterations ? json_integer(r->iterations) : NULL, "backend", r->backend, "roi",
-		r->region.size.nx ? region_to_json(&r->region) : NULL, "stages_ms", stages);
+		r->region.size.nx ? region_to_json(&r->region) : NULL, "stages_ms", stages,
+		"evidence", evidence_to_json(&r->evidence), "measures", measures_to_json(r),
+		"parts", parts_to_json(r));
 
 	set_measure(v, "position_mm", stamp->position_mm);
 	if (result_count(r, NULL) > r->findings)

@@ -1,6 +1,7 @@
 #include "pipeline/classify/findings.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 struct finding findings_at(const struct grid *grid, double i, double j, double area_mm2)
 {
@@ -18,24 +19,88 @@ struct finding findings_at(const struct grid *grid, double i, double j, double a
 				 .score = NAN };
 }
 
-void findings_report(struct result *result, const struct recipe *recipe, int kind,
+struct finding findings_of_voxels(const struct grid *grid, const double *place, double voxels)
+{
+	double area_mm2 = voxels * grid->pixel_mm * grid->pixel_mm,
+	       volume_mm3 = area_mm2 * grid->pixel_mm;
+	struct finding f = findings_at(
+		grid, place[0], place[1],
+		grid->size.nz > 1 ? M_PI * pow(volume_mm3 * 0.75 / M_PI, 2 / 3.0) : area_mm2);
+
+	if (grid->size.nz > 1) {
+		f.z_mm = (float)grid_z_mm(grid, place[2]);
+		f.volume_mm3 = (float)volume_mm3;
+	}
+	return f;
+}
+
+void findings_place(double *place, struct extent size, const int *members, int count)
+{
+	int64_t sum[3] = { 0 };
+
+	for (int m = 0; m < count; m++) {
+		div_t column = div(members[m], size.nx), row = div(column.quot, size.ny);
+
+		sum[0] += column.rem, sum[1] += row.rem, sum[2] += row.quot;
+	}
+	for (int axis = 0; axis < 3; axis++)
+		place[axis] = (double)sum[axis] / count;
+}
+
+static void count(struct tally *tally, const struct finding *finding)
+{
+	tally->kind = finding->kind;
+	tally->count++;
+	tally->area_mm2 += finding->area_mm2;
+	tally->percent += isnan(finding->share_percent) ? 0 : finding->share_percent;
+	tally->part_percent = tally->percent;
+	tally->volume_mm3 += isnan(finding->volume_mm3) ? 0 : finding->volume_mm3;
+}
+
+bool findings_report(struct result *result, const struct recipe *recipe, int kind,
 		     struct finding finding)
 {
 	struct tally *tally = &result->tally[kind];
 	const struct rule *rule = &recipe->rules[classifier_kind_index(tally->kind->name)];
 
 	if (finding.area_mm2 < rule->min_area_mm2 || finding.volume_mm3 < rule->min_volume_mm3)
-		return;
+		return false;
 	finding.kind = tally->kind;
-	tally->count++;
-	tally->area_mm2 += finding.area_mm2;
-	tally->percent += isnan(finding.share_percent) ? 0 : finding.share_percent;
+	count(tally, &finding);
+	if (finding.score >= PLAIN_SCORE && !finding.kind->tolerated)
+		count(&result->plain[kind], &finding);
 	if (result->findings < MAX_FINDINGS)
 		result->finding[result->findings++] = finding;
+	return true;
+}
+
+double findings_least_radius_mm(const struct recipe *recipe, const char *kind, bool in_volume)
+{
+	const struct rule *rule = &recipe->rules[classifier_kind_index(kind)];
+
+	return fmax(sqrt(rule->min_area_mm2 / M_PI),
+		    in_volume ? cbrt(rule->min_volume_mm3 * 0.75 / M_PI) : 0);
+}
+
+void findings_check_quality(struct result *result, const struct recipe *recipe, const char *what,
+			    double contrast_to_noise, double needed)
+{
+	double *figure = &result->evidence.figure[FIGURE_CONTRAST_TO_NOISE];
+
+	*figure = fmin(*figure, contrast_to_noise);
+	if (recipe->checks.quality && contrast_to_noise < needed)
+		evidence_doubt(&result->evidence, DOUBT_QUALITY,
+			       "the smallest %s sought would stand %.1f deviations out of the "
+			       "noise and streaks, and needs %.1f: the source is weak, the "
+			       "exposure short, or the rig needs tomogate calibrate",
+			       what, contrast_to_noise, needed);
 }
 
 bool findings_none(struct result *result)
 {
-	result_set(result, VERDICT_REJECT, "empty", "there is no object in the scan");
+	if (result->evidence.doubt)
+		result_doubted(result);
+	else
+		result_set(result, VERDICT_REJECT, "empty", "there is no object in the scan");
 	return false;
 }

@@ -272,6 +272,7 @@ static bool run(void *self, struct inspection *job)
 
 const struct classifier classifier_fruit = {
 	.name = "fruit",
+	.whole = true,
 .settings = {
 [MIN_FRUIT_MM2] = { "min_fruit_mm2", "300", 0, 1e9 },
 [CORE_PERCENT] = { "core_percent", "36", 0, 90 },
@@ -282,11 +283,11 @@ const struct classifier classifier_fruit = {
 [FOREIGN_PERCENT] = { "foreign_percent", "45", 0.1, 1e4 },
 },
 .kinds = {
-[FOREIGN] = { "foreign", 6, false, "0", "0" },
-[CAVITY] = { "cavity", 4, false, "2", "0" },
-[BROWNING] = { "browning", 3, false, "20", "0" },
-[WATERCORE] = { "watercore", 5, false, "20", "0" },
-[DENT] = { "dent", 7, true, "10", "0" },
+[FOREIGN] = { "foreign", 6, false, "0", "0", false },
+[CAVITY] = { "cavity", 4, false, "2", "0", false },
+[BROWNING] = { "browning", 3, false, "20", "0", false },
+[WATERCORE] = { "watercore", 5, false, "20", "0", false },
+[DENT] = { "dent", 7, true, "10", "0", false },
 },
 .create = create,
 .run = run,

@@ -90,6 +90,35 @@ void imageops_blur(float *dst, const float *src, float *scratch, int nx, int ny,
 	}
 }
 
+VECTORISED static void blend_slice(float *restrict slice, float *restrict before,
+				   const float *after, size_t count, float side)
+{
+	for (size_t i = 0; i < count; i++) {
+		float own = slice[i];
+
+		slice[i] = own + side * (before[i] + after[i] - 2 * own);
+		before[i] = own;
+	}
+}
+
+void imageops_blur_volume(float *dst, const float *src, float *scratch, struct extent size,
+			  float sigma)
+{
+	size_t pixels = (size_t)size.nx * size.ny;
+	int passes = size.nz > 1 ? (int)ceilf(sigma * sigma / 0.6f) : 0;
+
+	for (int k = 0; k < size.nz; k++)
+		imageops_blur(dst + k * pixels, src + k * pixels, scratch, size.nx, size.ny, sigma);
+	for (int pass = 0; pass < passes; pass++) {
+		memcpy(scratch, dst, pixels * sizeof(float));
+		memcpy(scratch + pixels, dst + (size.nz - 1) * pixels, pixels * sizeof(float));
+		for (int k = 0; k < size.nz; k++)
+			blend_slice(dst + k * pixels, scratch,
+				    k + 1 < size.nz ? dst + (k + 1) * pixels : scratch + pixels,
+				    pixels, sigma * sigma / (float)(2 * passes));
+	}
+}
+
 float imageops_noise(const float *values, size_t count)
 {
 	float steps[NOISE_SAMPLES];

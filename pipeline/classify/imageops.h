@@ -21,6 +21,11 @@ struct split imageops_split(const float *values, size_t count);
 /* A Gaussian blur of one slice, with its edge repeated outwards. `dst` may be `src`. */
 void imageops_blur(float *dst, const float *src, float *scratch, int nx, int ny, float sigma);
 
+/* The same within each slice of a volume, and then between them by the nearest that three taps come
+ * to it. `scratch` holds two slices. */
+void imageops_blur_volume(float *dst, const float *src, float *scratch, struct extent size,
+			  float sigma);
+
 /* The standard deviation of the noise between neighbouring pixels. Exact zeros do not count. */
 float imageops_noise(const float *values, size_t count);
 

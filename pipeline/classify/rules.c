@@ -20,6 +20,13 @@ static bool breaks_rule(struct result *result, const struct tally *t, const stru
 	else if (t->area_mm2 > rule->max_area_mm2)
 		result_set(result, VERDICT_REJECT, name, "%s: %.1f mm2 found, and at most %g pass",
 			   name, t->area_mm2, rule->max_area_mm2);
+	else if (t->volume_mm3 > rule->max_volume_mm3)
+		result_set(result, VERDICT_REJECT, name, "%s: %.4g mm3 found, and at most %g pass",
+			   name, t->volume_mm3, rule->max_volume_mm3);
+	else if (t->part_percent > rule->max_part_percent)
+		result_set(result, VERDICT_REJECT, name,
+			   "%s: %.2f%% of the worst part, and at most %g%% pass", name,
+			   t->part_percent, rule->max_part_percent);
 	else if (t->percent > rule->max_percent)
 		result_set(result, VERDICT_REJECT, name,
 			   "%s: %.2f%% of the object, and at most %g%% pass", name, t->percent,
@@ -29,15 +36,31 @@ static bool breaks_rule(struct result *result, const struct tally *t, const stru
 	return true;
 }
 
+/* Views that disagree make defects of their own, so that none is plain. */
+static bool plainly_breaks_rule(struct result *r, int kind, struct rule rule)
+{
+	rule.min_count = 0;
+	return r->evidence.doubt != DOUBT_INCONSISTENT && r->plain[kind].count &&
+	       breaks_rule(r, &r->plain[kind], &rule);
+}
+
 static bool finish(void *self, struct inspection *job)
 {
 	const struct recipe *recipe = self;
 	struct result *r = job->result;
 
-	for (const struct tally *t = r->tally; t < r->tally + r->kinds; t++)
-		if (breaks_rule(r, t, &recipe->rules[classifier_kind_index(t->kind->name)]))
+	for (int kind = 0; kind < r->kinds; kind++) {
+		const struct rule *rule =
+			&recipe->rules[classifier_kind_index(r->tally[kind].kind->name)];
+
+		if (r->evidence.doubt ? plainly_breaks_rule(r, kind, *rule)
+				      : breaks_rule(r, &r->tally[kind], rule))
 			return true;
-	result_set(r, VERDICT_PASS, "ok", "%s", "");
+	}
+	if (r->evidence.doubt)
+		result_doubted(r);
+	else
+		result_set(r, VERDICT_PASS, "ok", "%s", "");
 	return true;
 }
 

@@ -300,7 +300,7 @@ const struct classifier classifier_tillers = {
 [MAX_DIAMETER_MM] = { "max_diameter_mm", "12", 0.01, 1e3 },
 [MIN_CONTRAST_PER_MM] = { "min_contrast_per_mm", "0.002", 0, 1e3 },
 },
-.kinds = { { "tiller", 2, true, "0", "1" } },
+.kinds = { { "tiller", 2, true, "0", "1", false } },
 .check = check,
 .create = create,
 .run = run,

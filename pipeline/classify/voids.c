@@ -1,127 +1,344 @@
-/* Voids: background that a part encloses, in a slice or in a volume. */
-#include <stdlib.h>
+/* Made parts, in a slice or in a volume: voids that they enclose, pores and cracks, and inclusions.
+ */
+#include <string.h>
 
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/findings.h"
 #include "pipeline/classify/imageops.h"
+#include "pipeline/classify/materials.h"
+#include "pipeline/classify/measures.h"
+#include "pipeline/classify/pores.h"
 
-/* A fortieth of water's attenuation at 80 keV: no part is lighter. */
-#define MIN_CONTRAST_PER_MM 5e-4f
-/* Fewer voxels than this are noise. */
+/* Fewer voxels than this are judged as pores; and are no part. */
 enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25 };
-/* Noise is smoothed until it is this share of the contrast. */
+/* Noise is smoothed until it is this share of the contrast: by a Gaussian of half a pixel for each
+ * time that it is exceeded, up to the most. Pores are sought with at least the least. */
 #define QUIET_SHARE 0.08f
-/* A Gaussian of half a pixel for each time that it is exceeded, up to this. */
+#define LEAST_BLUR_PX 0.7f
 #define MAX_BLUR_PX 2
+/* The smallest pore that is sought has this radius, and a reconstruction blurs it by this much. It
+ * must clear the threshold by this many deviations more, so that noise does not hide it. */
+#define LEAST_RADIUS_PX 1.5
+#define OWN_BLUR_PX 0.6
+#define MARGIN_SIGMAS 2.5
+/* A dip of this share of a pore's least contrast may be a void that motion has smeared. */
+#define SMEARED_SHARE 0.55f
+#define SMEARED_SIGMAS 7.5f
+/* Hardening makes a rim bright, but not this many times as bright as the part. */
+#define BRIGHTEST_RIM 2.5f
+enum { RIM_VOXELS = 3, AXIS_PX = 3 };
+
+/* The rows of its tables. */
+enum { PORE_PERCENT, INCLUSION_PERCENT };
+enum { VOID, INCLUSION };
+
+struct body {
+	int voxels, listed; /* the latter is its row in the result, or -1 */
+	float share[2];	    /* of each kind, in percent */
+};
 
 struct voids {
 	const struct recipe *recipe;
+	const double *setting;
 	float *smooth, *scratch;
-	uint8_t *solid, *gaps;
-	int *queue, *part_size; /* the latter per voxel: the size of its part, voids included */
+	uint8_t *voxel, *mask;
+	int *queue;
+	uint16_t *part_of; /* per voxel: its row below */
+	struct body *part;
+	int parts;
+
+	/* Of the image in hand: */
+	const struct grid *grid;
+	size_t count;
+	struct materials materials;
+	float noise, blur_px; /* of `smooth` */
+	double void_voxels;
+	struct result *result;
 };
+
+/* Row 0 is no part, and the last stands for any beyond it. */
+enum { PART_ROWS = UINT16_MAX };
 
 static void *create(const struct recipe *recipe, const double *settings, struct arena *arena)
 {
 	struct voids *v = arena_new(arena, struct voids, 1);
 	size_t n = extent_count(recipe->grid.size);
 
-	(void)settings;
 	if (v)
-		*v = (struct voids){ recipe,
-				     arena_new(arena, float, n),
-				     arena_new(arena, float, recipe_slice_count(recipe)),
-				     arena_new(arena, uint8_t, n),
-				     arena_new(arena, uint8_t, n),
-				     arena_new(arena, int, n),
-				     arena_new(arena, int, n) };
+		*v = (struct voids){ .recipe = recipe,
+				     .setting = settings,
+				     .smooth = arena_new(arena, float, n),
+				     .scratch = arena_new(arena, float,
+							  2 * recipe_slice_count(recipe)),
+				     .voxel = arena_new(arena, uint8_t, n),
+				     .mask = arena_new(arena, uint8_t, n),
+				     .queue = arena_new(arena, int, n),
+				     .part_of = arena_new(arena, uint16_t, n),
+				     .part = arena_new(arena, struct body,
+						       MIN(n / MIN_PART_VOXELS + 1, PART_ROWS)) };
 	return v;
 }
 
+/* Returns the values to tell air from material by, which are sharp if they can be. */
 static const float *denoise(struct voids *v, const struct image *image)
 {
-	struct extent size = image->grid.size;
-	size_t pixels = (size_t)size.nx * size.ny, n = extent_count(size);
-	struct split split = imageops_split(image->pixels, n);
-	float excess = imageops_noise(image->pixels, n) / (QUIET_SHARE * (split.high - split.low));
+	struct split split = imageops_split(image->pixels, v->count);
+	float noise = imageops_noise(image->pixels, v->count),
+	      excess = noise / (QUIET_SHARE * (split.high - split.low)),
+	      sought = (float)(findings_least_radius_mm(v->recipe, "void", v->grid->size.nz > 1) /
+			       v->grid->pixel_mm);
 
-	if (!(excess > 1))
-		return image->pixels;
-	for (int k = 0; k < size.nz; k++)
-		imageops_blur(v->smooth + k * pixels, image->pixels + k * pixels, v->scratch,
-			      size.nx, size.ny, fminf(0.5f * excess, MAX_BLUR_PX));
-	return v->smooth;
+	v->blur_px = CLAMP(excess > 1 ? 0.5f * excess : 0,
+			   CLAMP(sought / 3, LEAST_BLUR_PX, MAX_BLUR_PX), MAX_BLUR_PX);
+	imageops_blur_volume(v->smooth, image->pixels, v->scratch, v->grid->size, v->blur_px);
+	v->materials = materials_find(v->smooth, v->grid->size);
+	return noise > QUIET_SHARE * (v->materials.lightest - v->materials.air) ? v->smooth
+										: image->pixels;
 }
 
-/* Returns the size of the largest. */
-static int measure_parts(struct voids *v, struct extent size)
+/* Bodies, with the voids that they enclose. Specks are none. */
+static bool find_parts(struct voids *v)
 {
-	struct blobs parts = { v->solid, size, true, v->queue, 0 };
-	int largest = 0;
+	struct blobs bodies = { v->voxel, v->grid->size, true, v->queue, 0 };
+	struct result *r = v->result;
 
-	for (size_t i = 0, n = extent_count(size); i < n; i++)
-		v->solid[i] |= v->gaps[i];
-	for (int count; (count = blobs_next(&parts));) {
+	for (size_t i = 0; i < v->count; i++)
+		v->voxel[i] |= v->mask[i];
+	memset(v->part_of, 0, v->count * sizeof(*v->part_of));
+	v->parts = 0;
+	for (int count; (count = blobs_next(&bodies));) {
+		double place[3];
+
+		if (count < MIN_PART_VOXELS)
+			continue;
+		int row = v->parts = MIN(v->parts + 1, PART_ROWS - 1);
+
+		v->part[row] = (struct body){ count, r->parts < MAX_PARTS ? r->parts : -1, { 0 } };
 		for (int m = 0; m < count; m++)
-			v->part_size[v->queue[m]] = count;
-		largest = MAX(largest, count);
+			v->part_of[v->queue[m]] = (uint16_t)row;
+		findings_place(place, v->grid->size, v->queue, count);
+		struct finding f = findings_of_voxels(v->grid, place, count);
+
+		if (r->parts < MAX_PARTS)
+			r->part[r->parts++] =
+				(struct part_found){ f.x_mm, f.y_mm, f.z_mm, f.diameter_mm, 0 };
 	}
-	return largest;
+	for (size_t i = 0; i < v->count; i++) {
+		v->mask[i] &= v->part_of[i] != 0;
+		v->voxel[i] = (uint8_t)((v->part_of[i] != 0) + v->mask[i]);
+	}
+	return v->parts;
 }
 
-static void report(const struct voids *v, const struct grid *g, int count, struct result *result)
+/* Of the voxels in the queue. */
+static void report(struct voids *v, int kind, int count, struct pore size)
 {
-	double i = 0, j = 0, k = 0, pixel_mm2 = g->pixel_mm * g->pixel_mm,
-	       volume_mm3 = count * pixel_mm2 * g->pixel_mm;
-	/* In a volume, the area is the cross-section of a ball as large. */
-	double area_mm2 =
-		g->size.nz > 1 ? M_PI * pow(volume_mm3 * 0.75 / M_PI, 2 / 3.0) : count * pixel_mm2;
+	double place[3];
+	struct body *part = &v->part[v->part_of[v->queue[0]]];
+
+	findings_place(place, v->grid->size, v->queue, count);
+	struct finding f = findings_of_voxels(v->grid, place, size.voxels);
+
+	f.share_percent = 100 * size.voxels / (float)part->voxels;
+	f.contrast_percent = -100 * size.share;
+	f.score = size.score;
+	v->void_voxels += kind == VOID ? size.voxels : 0;
+	if (!findings_report(v->result, v->recipe, kind, f))
+		return;
+	part->share[kind] += f.share_percent;
+	if (kind == VOID && part->listed >= 0)
+		v->result->part[part->listed].void_percent = part->share[kind];
+}
+
+static float extreme(const struct voids *v, int count, float sign)
+{
+	float most = -INFINITY;
+
+	for (int m = 0; m < count; m++)
+		most = MAX(most, sign * v->smooth[v->queue[m]]);
+	return sign * most;
+}
+
+static struct pore sized(const struct voids *v, int count, float from, float to)
+{
+	return (struct pore){ count, (float)count, 1 - to / from,
+			      fabsf(from - to) / MAX(v->noise, 1e-4f * from) };
+}
+
+static void find_voids(struct voids *v)
+{
+	struct blobs gaps = { v->mask, v->grid->size, false, v->queue, 0 };
+
+	for (int count; (count = blobs_next(&gaps));) {
+		struct pore size = sized(v, count, v->materials.lightest, extreme(v, count, -1));
+
+		if (count >= MIN_VOID_VOXELS)
+			report(v, VOID, count, size);
+		for (int m = 0; count < MIN_VOID_VOXELS && m < count; m++)
+			v->voxel[v->queue[m]] = VOXEL_SOLID;
+	}
+}
+
+static struct point place_of(const struct voids *v, int count)
+{
+	double place[3];
+
+	findings_place(place, v->grid->size, v->queue, count);
+	return grid_to_mm(v->grid, place[0], place[1]);
+}
+
+/* A measured slice has specks below its resolution. And every cell's error draws a ring, of which
+ * those near the axis are spots. */
+static bool may_be_artefact(const struct voids *v, struct pore p, struct point at)
+{
+	if (hypot(at.x, at.y) < AXIS_PX * v->grid->pixel_mm && p.voxels < 2 * MIN_VOID_VOXELS &&
+	    p.share < 0.5f)
+		return true;
+	return p.voxels < MIN_VOID_VOXELS - 1 && p.score < 2 * PORE_SIGMAS;
+}
+
+static void find_pores(struct voids *v, struct pore_search *search)
+{
+	float least = (float)v->setting[PORE_PERCENT] / 100;
+	double sought = findings_least_radius_mm(v->recipe, "void", v->grid->size.nz > 1) /
+			v->grid->pixel_mm;
+
+	search->least_share = SMEARED_SHARE * least;
+	for (struct pore p; pores_next(search, &p);) {
+		struct point at = place_of(v, p.count);
+
+		if (may_be_artefact(v, p, at))
+			continue;
+		if (p.share >= least)
+			report(v, VOID, p.count, p);
+		else if (v->recipe->checks.quality && p.score > SMEARED_SIGMAS &&
+			 p.voxels > M_PI * pow(MAX(sought, LEAST_RADIUS_PX), 2) / 2)
+			evidence_doubt(
+				&v->result->evidence, DOUBT_QUALITY,
+				"a dip of %.0f%% near (%.1f, %.1f) may be a void that is smeared: "
+				"the object moved, or the rig needs tomogate calibrate",
+				100 * p.share, at.x, at.y);
+	}
+}
+
+static bool lies_on_rim(const struct voids *v, int count)
+{
+	int near = 0, total = (int)v->count,
+	    step[] = { 1, v->grid->size.nx, v->grid->size.nx * v->grid->size.ny };
 
 	for (int m = 0; m < count; m++) {
-		div_t column = div(v->queue[m], g->size.nx), row = div(column.quot, g->size.ny);
+		bool found = false;
 
-		i += column.rem;
-		j += row.rem;
-		k += row.quot;
-	}
-	struct finding f = findings_at(g, i / count, j / count, area_mm2);
+		for (int n = 0; n < (v->grid->size.nz > 1 ? 6 : 4); n++) {
+			int at = v->queue[m] + (n % 2 ? -RIM_VOXELS : RIM_VOXELS) * step[n / 2];
 
-	f.share_percent = 100 * (float)count / (float)v->part_size[v->queue[0]];
-	if (g->size.nz > 1) {
-		f.z_mm = (float)grid_z_mm(g, k / count);
-		f.volume_mm3 = (float)volume_mm3;
+			found |= at < 0 || at >= total || v->voxel[at] != VOXEL_SOLID;
+		}
+		near += found;
 	}
-	findings_report(result, v->recipe, 0, f);
+	return 3 * near > count;
+}
+
+static void find_inclusions(struct voids *v)
+{
+	float usual = v->materials.usual,
+	      level = usual + MAX(usual * (float)v->setting[INCLUSION_PERCENT] / 100,
+				  PORE_SIGMAS * v->noise);
+	struct blobs dense = { v->mask, v->grid->size, true, v->queue, 0 };
+
+	imageops_threshold(v->mask, v->smooth, v->count, level);
+	for (int count; (count = blobs_next(&dense));) {
+		float peak = extreme(v, count, 1);
+		int core = 0;
+
+		for (int m = 0; m < count; m++)
+			core += v->smooth[v->queue[m]] > (peak + usual) / 2;
+		if (v->part_of[v->queue[0]] &&
+		    (peak > BRIGHTEST_RIM * usual || !lies_on_rim(v, count)))
+			report(v, INCLUSION, count, sized(v, core, usual, peak));
+	}
+}
+
+/* How far the smallest void that is sought would stand out in the lightest material. */
+static void check_quality(const struct voids *v, float noise)
+{
+	bool volume = v->grid->size.nz > 1;
+	double radius =
+		       fmax(findings_least_radius_mm(v->recipe, "void", volume) / v->grid->pixel_mm,
+			    LEAST_RADIUS_PX),
+	       x = radius / hypot(v->blur_px, OWN_BLUR_PX), left = exp(-x * x / 2),
+	       share = volume ? erf(x * M_SQRT1_2) - sqrt(M_2_PI) * x * left : 1 - left,
+	       contrast = v->materials.lightest - v->materials.air;
+
+	findings_check_quality(v->result, v->recipe, "void",
+			       share * contrast / fmax(noise, 1e-4 * contrast),
+			       PORE_SIGMAS + MARGIN_SIGMAS);
+}
+
+static void sum_up(struct voids *v, const struct image *image)
+{
+	struct result *r = v->result;
+	double voxels = 0;
+
+	for (int kind = VOID; kind <= INCLUSION; kind++) {
+		r->tally[kind].part_percent = 0;
+		for (int row = 1; row <= v->parts; row++)
+			r->tally[kind].part_percent =
+				MAX(r->tally[kind].part_percent, v->part[row].share[kind]);
+		r->plain[kind].part_percent =
+			MIN(r->plain[kind].percent, r->tally[kind].part_percent);
+	}
+	for (int row = 1; row <= v->parts; row++)
+		voxels += v->part[row].voxels;
+	measures_take(r, image, v->voxel);
+	r->measure[MEASURE_POROSITY_PERCENT] = 100 * v->void_voxels / voxels;
 }
 
 static bool run(void *self, struct inspection *job)
 {
-	const struct image *image = &job->image;
-	struct result *result = job->result;
 	struct voids *v = self;
-	struct extent size = image->grid.size;
-	const float *values = denoise(v, image);
-	struct split split = imageops_split(values, extent_count(size));
-	struct blobs gaps = { v->gaps, size, false, v->queue, 0 };
+	struct extent size = job->image.grid.size;
 
-	if (split.high - split.low < fmaxf(SPLIT_SEPARATION * split.spread, MIN_CONTRAST_PER_MM))
-		return findings_none(result);
+	v->grid = &job->image.grid;
+	v->count = extent_count(size);
+	v->result = job->result;
+	v->void_voxels = 0;
+	const float *values = denoise(v, &job->image);
+
+	if (!v->materials.found) {
+		if (job->scan->shaded)
+			check_quality(v, v->materials.spread);
+		return findings_none(v->result);
+	}
 	if (inspection_must_stop(job))
 		return inspection_stopped(job);
-	imageops_threshold(v->solid, values, extent_count(size), split.threshold);
-	imageops_enclosed(v->gaps, v->solid, size, size.nz > 2, v->queue);
-	if (measure_parts(v, size) < MIN_PART_VOXELS)
-		return findings_none(result);
-	for (int count; (count = blobs_next(&gaps));)
-		if (count >= MIN_VOID_VOXELS)
-			report(v, &image->grid, count, result);
+	imageops_threshold(v->voxel, values, v->count, v->materials.threshold);
+	imageops_enclosed(v->mask, v->voxel, size, size.nz > 2, v->queue);
+	if (!find_parts(v))
+		return findings_none(v->result);
+	if (inspection_must_stop(job))
+		return inspection_stopped(job);
+	struct pore_search search = { v->smooth, v->voxel, size, .lightest = v->materials.lightest,
+				      .members = v->queue };
+
+	search.noise = v->noise =
+		pores_noise(&search, (int[]){ 0, 0, 0 }, (int[]){ size.nx, size.ny, size.nz });
+	check_quality(v, v->noise);
+	find_voids(v);
+	find_pores(v, &search);
+	find_inclusions(v);
+	sum_up(v, &job->image);
 	return true;
 }
 
 const struct classifier classifier_voids = {
 	.name = "voids",
-	.kinds = { { "void", 8, false, "0", "0" } },
+	.whole = true,
+	.settings = { [PORE_PERCENT] = { "pore_percent", "15", 1, 100 },
+		      [INCLUSION_PERCENT] = { "inclusion_percent", "50", 1, 1e5 } },
+	.kinds = { [VOID] = { "void", 8, false, "0", "0", false },
+		   [INCLUSION] = { "inclusion", 21, true, "0", "0", true } },
 	.create = create,
 	.run = run,
 };

@@ -212,3 +212,15 @@ void normalize_view(struct scan *s, int view, struct flatfield *f, float full_sc
 		flatfield_refresh(f) ? correct_view(s, view, f, full_scale) : VIEW_UNCALIBRATED;
 	s->normalize_ms += clock_ms_since(start_ns);
 }
+
+void normalize_scan(struct scan *s, const float *raw, struct flatfield *f, struct lag *lag,
+		    float full_scale)
+{
+	size_t count = rig_view_count(f->rig);
+
+	for (int view = 0; view < s->views; view++) {
+		memmove(scan_view(s, view), raw + view * count, count * sizeof(float));
+		lag_remove(lag, f->rig, scan_view(s, view), full_scale, view > 0);
+		normalize_view(s, view, f, full_scale);
+	}
+}

@@ -2,6 +2,7 @@
 #ifndef TOMOGATE_PIPELINE_CORRECT_NORMALIZE_H
 #define TOMOGATE_PIPELINE_CORRECT_NORMALIZE_H
 
+#include "pipeline/correct/lag.h"
 #include "pipeline/rig/flatfield.h"
 #include "pipeline/scan.h"
 
@@ -9,5 +10,10 @@
  * the pose in `poses`. `full_scale` is the largest value of the sender's pixel type, or INFINITY.
  */
 void normalize_view(struct scan *s, int view, struct flatfield *f, float full_scale);
+
+/* The same for all views, from raw ones in the order in which they were read, which may be the
+ * scan's own. */
+void normalize_scan(struct scan *s, const float *raw, struct flatfield *f, struct lag *lag,
+		    float full_scale);
 
 #endif

@@ -61,29 +61,22 @@ static double along_arc_mm(const struct rig *rig, double across_mm, double *near
 	return r * arc_rad;
 }
 
-void resample_detector(const struct rig *rig, float *view, float *scratch)
+static void flatten(const struct rig *rig, float *view, float *scratch)
 {
 	const struct geometry *geo = &rig->geo;
-	float aspect = (float)(geometry_row_mm(geo) / geometry_cell_mm(geo)),
-	      c = (float)cos(radians(rig->roll_deg)), s = (float)sin(radians(rig->roll_deg));
 
-	for (int row = 0; rig->mirrored && row < geo->rows; row++)
-		mirror(view + (size_t)row * geo->cells, geo->cells);
-	if (rig->roll_deg == 0 && isinf(rig->radius_mm))
-		return;
 	memcpy(scratch, view, rig_view_count(rig) * sizeof(float));
 	for (int i = 0; i < geo->cells; i++) {
 		double nearer;
-		float u =
-			(float)(along_arc_mm(rig, (i - geo->center_cell) * geo->pitch_mm, &nearer) /
-				geo->pitch_mm);
+		float x =
+			(float)(geo->center_cell +
+				along_arc_mm(rig, (i - geo->center_cell) * geo->pitch_mm, &nearer) /
+					geo->pitch_mm);
 
 		for (int j = 0; j < geo->rows; j++) {
-			float v = (float)((j - geo->center_row) * nearer) * aspect,
-			      x = (float)geo->center_cell + c * u - s * v;
-			float y = CLAMP((float)geo->center_row + (s * u + c * v) / aspect, 0,
-					(float)(geo->rows - 1));
-			float above = row_at(scratch + (size_t)y * geo->cells, geo->cells, x),
+			float y = (float)CLAMP(geo->center_row + (j - geo->center_row) * nearer, 0,
+					       geo->rows - 1),
+			      above = row_at(scratch + (size_t)y * geo->cells, geo->cells, x),
 			      below = row_at(scratch + (size_t)ceilf(y) * geo->cells, geo->cells,
 					     x);
 
@@ -91,4 +84,59 @@ void resample_detector(const struct rig *rig, float *view, float *scratch)
 				above + (y - floorf(y)) * (below - above);
 		}
 	}
+}
+
+/* Each column becomes what was `slope` rows further down for each cell from the centre. */
+VECTORISED static void shear_columns(const struct geometry *geo, float *restrict view,
+				     const float *restrict from, float slope)
+{
+	float center = (float)geo->center_cell;
+
+	for (int lo = 0, hi; lo < geo->cells; lo = hi) {
+		float whole = floorf(slope * ((float)lo - center));
+
+		for (hi = lo + 1; hi < geo->cells && floorf(slope * ((float)hi - center)) == whole;)
+			hi++;
+		for (int j = 0; j < geo->rows; j++) {
+			const float *above =
+					    from + (size_t)CLAMP(j + (int)whole, 0, geo->rows - 1) *
+							   geo->cells,
+				    *below = from +
+					     (size_t)CLAMP(j + (int)whole + 1, 0, geo->rows - 1) *
+						     geo->cells;
+
+			for (int i = lo; i < hi; i++)
+				view[(size_t)j * geo->cells + i] =
+					above[i] + (slope * ((float)i - center) - whole) *
+							   (below[i] - above[i]);
+		}
+	}
+}
+
+/* A rotation is three shears (Paeth), each of which reads along rows. */
+static void unroll(const struct rig *rig, float *view, float *scratch)
+{
+	const struct geometry *geo = &rig->geo;
+	double aspect = geometry_row_mm(geo) / geometry_cell_mm(geo), roll = radians(rig->roll_deg);
+
+	for (int pass = 0; pass < 2; pass++) {
+		if (pass)
+			shear_columns(geo, view,
+				      memcpy(scratch, view, rig_view_count(rig) * sizeof(float)),
+				      (float)(sin(roll) / aspect));
+		for (int j = 0; j < geo->rows; j++)
+			resample_shift(view + (size_t)j * geo->cells, geo->cells,
+				       (float)(-tan(roll / 2) * (j - geo->center_row) * aspect),
+				       scratch);
+	}
+}
+
+void resample_detector(const struct rig *rig, float *view, float *scratch)
+{
+	for (int row = 0; rig->mirrored && row < rig->geo.rows; row++)
+		mirror(view + (size_t)row * rig->geo.cells, rig->geo.cells);
+	if (rig->roll_deg != 0)
+		unroll(rig, view, scratch);
+	if (isfinite(rig->radius_mm))
+		flatten(rig, view, scratch);
 }

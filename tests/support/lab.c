@@ -79,9 +79,7 @@ void lab_normalize(struct lab *l, struct scan *scan)
 
 	scan_reset(scan, r->rig);
 	memcpy(scan->poses, l->poses, r->rig->views * sizeof(struct pose));
-	memcpy(scan->data, l->line.scan, rig_scan_count(r->rig) * sizeof(float));
-	for (int view = 0; view < r->rig->views; view++)
-		normalize_view(scan, view, l->line.flatfield, l->line.full_scale);
+	line_normalize(&l->line, scan);
 }
 
 const struct result *lab_judge(struct lab *l, struct inspection job)

@@ -178,15 +178,7 @@ int scans_next(struct scans *s, struct error *err)
 
 void scans_normalize(struct scans *s, struct scan *scan)
 {
-	const struct rig *r = &s->config->rig;
-	size_t cells = rig_view_count(r);
-
-	scan_reset(scan, r);
-	for (int view = 0; view < r->views; view++) {
-		memcpy(scan_view(scan, view), s->recording.views.data + view * cells,
-		       cells * sizeof(float));
-		lag_remove(&s->lag, r, scan_view(scan, view), s->recording.views.full_scale,
-			   view > 0);
-		normalize_view(scan, view, s->flatfield, s->recording.views.full_scale);
-	}
+	scan_reset(scan, &s->config->rig);
+	normalize_scan(scan, s->recording.views.data, s->flatfield, &s->lag,
+		       s->recording.views.full_scale);
 }

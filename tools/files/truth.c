@@ -129,7 +129,7 @@ const char *truth_score(struct truth *t, const char *object, const struct result
 	if (result->verdict == VERDICT_UNKNOWN)
 		return row->cell[1];
 	table_number(row->cell[1], &wanted);
-	found = result_count(result, NULL);
+	found = result_headline(result);
 	t->exact += found == wanted;
 	t->error_sum += fabs(found - wanted);
 	t->bias_sum += found - wanted;

@@ -83,11 +83,7 @@ static void time_object(float *best_ms, struct line *l, struct processor *p, str
 	for (int run = 0; run < MAX_RUNS && (!run || clock_ms_since(start_ns) < MS_PER_OBJECT);
 	     run++) {
 		scan_reset(p->scan, r->rig);
-		for (int view = 0; view < r->rig->views; view++) {
-			memcpy(scan_view(p->scan, view), l->scan + view * rig_view_count(r->rig),
-			       rig_view_count(r->rig) * sizeof(float));
-			normalize_view(p->scan, view, l->flatfield, l->full_scale);
-		}
+		line_normalize(l, p->scan);
 		inspector_run(p->inspector[0],
 			      &(struct inspection){ .scan = p->scan, .stop_ns = NEVER_NS }, result);
 		for (int stage = 0; stage < TIMERS; stage++)

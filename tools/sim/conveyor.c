@@ -42,16 +42,18 @@ double conveyor_next(struct conveyor *c)
 		c->speed = rng_chance(&c->rng, 0.2) ? 0 : rng_uniform(&c->rng, 0.3, 1);
 	/* Carriers cast a shadow a little before their first view, and after their last. */
 	for (; c->loaded < c->count && (double)(c->loaded - 2) * spacing <= c->travel; c->loaded++)
-		scene_make(l->scene, &c->specimens[c->loaded % CONVEYOR_CARRIERS], l->seed,
-			   c->loaded, &config->recipe.grid);
+		c->fates[c->loaded % CONVEYOR_CARRIERS] =
+			line_make(l, &c->specimens[c->loaded % CONVEYOR_CARRIERS], c->loaded);
 	for (int64_t n = MAX(MAX(conveyor_passed(c) - 2, c->loaded - CONVEYOR_CARRIERS), 0);
 	     n < c->loaded; n++) {
 		double views = c->travel - (double)n * spacing;
+		const struct fate *f = &c->fates[n % CONVEYOR_CARRIERS];
 
 		placed[count++] = (struct placed){
 			&c->specimens[n % CONVEYOR_CARRIERS].phantom,
-			{ config->start.angle_deg + views * config->step.angle_deg,
-			  config->start.position_mm + views * config->step.position_mm }
+			{ config->start.angle_deg + views * f->turn * config->step.angle_deg,
+			  config->start.position_mm + views * config->step.position_mm +
+				  f->offset_mm + l->detector.wear.offset_mm }
 		};
 	}
 	detector_expose(&l->detector, placed, count, l->scan);

@@ -13,6 +13,7 @@ struct conveyor {
 	double travel, speed; /* in views */
 	int64_t loaded;
 	struct specimen *specimens;
+	struct fate fates[CONVEYOR_CARRIERS];
 	struct rng rng;
 };
 

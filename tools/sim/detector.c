@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
+#include "pipeline/image.h"
 
 #define USUAL_PHOTONS 5e4
 #define FLAT_COUNTS 38000
@@ -12,6 +13,10 @@
 /* The share of a cell's light that reaches each neighbour. */
 #define CROSSTALK 0.1f
 enum { RAYS_PER_CELL = 3 };
+/* The table of the spectrum reaches this line integral. Scatter falls off to 1/e in this share of
+ * the detector's width. */
+#define THICKEST 16.0
+#define SCATTER_REACH 0.06
 
 static size_t cells_of(const struct detector *d)
 {
@@ -24,18 +29,108 @@ bool detector_init(struct detector *d, const struct rig *rig, double dose, uint6
 	size_t n = rig_view_count(rig);
 	struct rng maker = { 0 };
 
-	*d = (struct detector){ rig->geo,
-				rig->signal == SIGNAL_COUNTS,
-				dose * USUAL_PHOTONS,
-				arena_new(arena, float, n),
-				arena_new(arena, float, n),
-				arena_new(arena, float, n),
-				rng_stream(seed, UINT64_MAX) };
+	*d = (struct detector){ .geo = rig->geo,
+				.counts = rig->signal == SIGNAL_COUNTS,
+				.photons = dose * USUAL_PHOTONS,
+				.gain = arena_new(arena, float, n),
+				.dark = arena_new(arena, float, n),
+				.sharp = arena_new(arena, float, n),
+				.glow = arena_new(arena, float, n),
+				.before = arena_new(arena, float, n),
+				.rng = rng_stream(seed, UINT64_MAX) };
 	for (size_t i = 0; !arena->failed && i < n; i++) {
 		d->gain[i] = FLAT_COUNTS * (1 + (dose > 0 ? 0.03f * rng_normal(&maker) : 0));
 		d->dark[i] = roundf(DARK_COUNTS + 20 * rng_normal(&maker));
 	}
 	return !arena->failed;
+}
+
+/* Kramers's spectrum behind 2 mm of aluminium, through this much water, on a detector that adds up
+ * energy. Both coefficients are a constant for Compton's effect and a cube for the photoelectric.
+ */
+static double through_water(double kv, double mm)
+{
+	double sum = 0, all = 0;
+
+	for (int kev = 10; kev < kv; kev++) {
+		double cube = pow(kev, 3),
+		       light = (kv - kev) * exp(-2 * 0.27 * (0.16 + 26000 / cube));
+
+		all += light;
+		sum += light * exp(-mm * 0.1 * (0.165 + 5200 / cube));
+	}
+	return sum / all;
+}
+
+/* Every material hardens the beam as water does, and a line integral of 1 stays 1. */
+void detector_wear(struct detector *d, const struct wear *wear)
+{
+	double mm = 40;
+
+	d->wear = *wear;
+	for (int round = 0; wear->kv > 0 && round < 30; round++)
+		mm /= -log(through_water(wear->kv, mm));
+	for (int i = 0; wear->kv > 0 && i <= SPECTRUM_STEPS; i++)
+		d->through[i] =
+			(float)log(through_water(wear->kv, mm * THICKEST * i / SPECTRUM_STEPS));
+}
+
+static float transmission(const struct detector *d, float integral)
+{
+	float at = CLAMP(integral * (float)(SPECTRUM_STEPS / THICKEST), 0, SPECTRUM_STEPS - 1);
+	const float *table = d->through + (int)at;
+
+	return expf(d->wear.kv > 0 ? table[0] + (at - floorf(at)) * (table[1] - table[0])
+				   : -integral);
+}
+
+/* An exponential each way. Beyond the ends there is air, unless the object `goes_on`. */
+static void spread(float *values, int count, int stride, float keep, bool goes_on)
+{
+	float held = goes_on ? *values : 0;
+
+	for (int i = 0; i < count; i++)
+		values[i * stride] = held += (1 - keep) * (values[i * stride] - held);
+	held *= goes_on ? 1 : 0.5f;
+	for (int i = count - 1; i >= 0; i--)
+		values[i * stride] = held += (1 - keep) * (values[i * stride] - held);
+}
+
+/* What is taken from the beam scatters, and half the path then weakens it again. */
+static void add_scatter(struct detector *d)
+{
+	float keep = expf(-1 / (float)(SCATTER_REACH * d->geo.cells)),
+	      share = (float)(d->wear.scatter * M_SQRT2);
+
+	for (size_t i = 0; i < cells_of(d); i++)
+		d->glow[i] = (1 - d->sharp[i]) * sqrtf(d->sharp[i]);
+	for (int row = 0; row < d->geo.rows; row++)
+		spread(d->glow + (size_t)row * d->geo.cells, d->geo.cells, 1, keep, false);
+	for (int i = 0; d->geo.rows > 1 && i < d->geo.cells; i++)
+		spread(d->glow + i, d->geo.rows, d->geo.cells, keep, true);
+	for (size_t i = 0; i < cells_of(d); i++)
+		d->sharp[i] += share * d->glow[i];
+}
+
+static void roll(struct detector *d)
+{
+	double c = cos(radians(d->roll_deg)), s = sin(radians(d->roll_deg)),
+	       aspect = d->geo.row_aspect > 0 ? d->geo.row_aspect : 1;
+	struct extent size = { d->geo.cells, d->geo.rows, 1 };
+
+	memcpy(d->glow, d->sharp, cells_of(d) * sizeof(float));
+	for (int j = 0; j < size.ny; j++) {
+		for (int i = 0; i < size.nx; i++) {
+			double u = i - d->geo.center_cell, v = (j - d->geo.center_row) * aspect;
+
+			d->sharp[j * size.nx + i] =
+				image_at(d->glow, size,
+					 (float)CLAMP(d->geo.center_cell + c * u + s * v, 0,
+						      size.nx - 1.001),
+					 (float)CLAMP(d->geo.center_row + (c * v - s * u) / aspect,
+						      0, size.ny - 1.001));
+		}
+	}
 }
 
 static void read_out(struct detector *d, float *frame)
@@ -65,14 +160,21 @@ void detector_expose(struct detector *d, const struct placed *objects, int count
 			phantom_project(objects[i].phantom, &d->geo, objects[i].pose,
 					(ray + 0.5) / RAYS_PER_CELL - 0.5, d->sharp);
 	for (size_t i = 0; i < cells_of(d); i++)
-		d->sharp[i] = d->sharp[i] == 0 ? 1 : expf(-d->sharp[i] / RAYS_PER_CELL);
+		d->sharp[i] = d->sharp[i] == 0 ? 1 : transmission(d, d->sharp[i] / RAYS_PER_CELL);
+	if (d->roll_deg != 0)
+		roll(d);
+	if (d->wear.scatter > 0 && count)
+		add_scatter(d);
 	for (size_t i = 0; i < cells_of(d); i++) {
 		int cell = (int)(i % d->geo.cells);
 		float curve = d->sharp[i - (cell > 0)] - 2 * d->sharp[i] +
 			      d->sharp[i + (cell < d->geo.cells - 1)];
 
 		frame[i] = d->sharp[i] + (d->photons > 0 ? CROSSTALK * curve : 0);
+		d->before[i] = frame[i] +=
+			d->lags ? (float)d->wear.lag * (d->before[i] - frame[i]) : 0;
 	}
+	d->lags = count > 0;
 	read_out(d, frame);
 }
 
@@ -85,6 +187,7 @@ void detector_dark(struct detector *d, float *frame)
 void detector_scan(struct detector *d, const struct phantom *p, const struct pose *poses, int views,
 		   float *scan)
 {
+	d->lags = false;
 	for (int view = 0; view < views; view++)
 		detector_expose(d, &(struct placed){ p, poses[view] }, 1,
 				scan + view * cells_of(d));

@@ -30,10 +30,14 @@ int line_init(struct line *l, const struct config *config, const struct scene *s
 	l->scene = scene ? scene : usual_scene(r);
 	l->seed = seed;
 	l->arena = (struct arena){ 0 };
+	l->wanted = WANT_ANY;
+	l->mishap = MISHAP_NONE;
+	l->mishap_size = NAN;
 	l->full_scale = r->rig->signal == SIGNAL_COUNTS ? UINT16_MAX : INFINITY;
 	l->scan = arena_new(&l->arena, float,
 			    rig_view_count(r->rig) * MAX(r->rig->views, CALIBRATION_FRAMES));
 	l->flatfield = flatfield_create(r->rig, &l->arena);
+	lag_init(&l->lag, r->rig, &l->arena);
 	return detector_init(&l->detector, r->rig, dose, seed, &l->arena)
 		       ? 0
 		       : fail(err, ENOMEM, "out of memory");
@@ -67,13 +71,84 @@ void line_calibrate(struct line *l)
 	}
 }
 
+void line_normalize(struct line *l, struct scan *scan)
+{
+	normalize_scan(scan, l->scan, l->flatfield, &l->lag, l->full_scale);
+}
+
+struct wear line_realistic(const struct line *l)
+{
+	return wear_realistic(poses_on_belt(l->config->rig.poses, l->config->rig.views),
+			      !strcmp(l->scene->column, "tillers"));
+}
+
+struct fate line_make(const struct line *l, struct specimen *s, int64_t index)
+{
+	enum { TRIES = 40 };
+	struct rng rng = rng_stream(~l->seed, index);
+
+	for (uint64_t n = 0; n < TRIES; n++) {
+		scene_make(l->scene, s, l->seed + (n << 32), index, &l->config->recipe.grid);
+		if (l->wanted == WANT_ANY || specimen_is_sound(s) == (l->wanted == WANT_SOUND))
+			break;
+	}
+	return fate_draw(&l->detector.wear, l->mishap, l->mishap_size, &l->config->rig.geo, &rng);
+}
+
+/* What befalls the detector itself. */
+static void spoil(const struct line *l, int view, float *frame)
+{
+	const struct rig *rig = &l->config->rig;
+	const struct fate *f = &l->fate;
+	bool rows = f->mishap == MISHAP_DEAD_ROWS;
+	int frozen = (int)lround(f->size * f->size * (rig->views - 1)),
+	    from = (int)(f->when * (rig->views - frozen)),
+	    across = rows ? rig->geo.rows : rig->geo.cells,
+	    dead = rows || f->mishap == MISHAP_DEAD_CELLS
+			   ? 1 + (int)(0.2 * f->size * f->size * across)
+			   : 0,
+	    first = (int)(f->where * across) - dead / 2;
+
+	if (f->mishap == MISHAP_FREEZE && view > from && view <= from + frozen)
+		memcpy(frame, frame - rig_view_count(rig), rig_view_count(rig) * sizeof(float));
+	for (int i = 0; dead && i < rig->geo.rows * rig->geo.cells; i++)
+		if ((unsigned)((rows ? i / rig->geo.cells : i % rig->geo.cells) - first) <
+		    (unsigned)dead)
+			frame[i] = l->detector.counts ? 0 : NAN;
+}
+
+void line_scan(struct line *l)
+{
+	const struct rig *rig = &l->config->rig;
+	const struct grid *grid = &l->config->recipe.grid;
+	const struct fate *f = &l->fate;
+	struct detector *d = &l->detector;
+	struct phantom *p = &l->specimen.phantom;
+	double big = f->size * f->size, center = d->geo.center_cell, photons = d->photons,
+	       roll_deg = d->roll_deg;
+
+	d->geo.center_cell += f->mishap == MISHAP_AXIS ? f->sign * 0.1 * big * rig->geo.cells : 0;
+	d->photons /= f->mishap == MISHAP_WEAK ? pow(2000, f->size) : 1;
+	d->roll_deg += f->mishap == MISHAP_ROLL ? f->sign * 10 * big : 0;
+	d->lags = false;
+	for (int view = 0; view < rig->views; view++) {
+		struct placed object = { p, fate_pose(f, rig->poses, rig->views, view,
+						      grid->size.nx * grid->pixel_mm, &p->moved) };
+		float *frame = l->scan + view * rig_view_count(rig);
+
+		object.pose.position_mm += d->wear.offset_mm;
+		detector_expose(d, &object,
+				f->mishap != MISHAP_LATE || view >= 0.7 * big * rig->views, frame);
+		spoil(l, view, frame);
+	}
+	d->geo.center_cell = center, d->photons = photons, d->roll_deg = roll_deg;
+}
+
 void line_next(struct line *l, int64_t index)
 {
-	const struct recipe *r = &l->config->recipe;
-
-	scene_make(l->scene, &l->specimen, l->seed, index, &r->grid);
+	l->fate = line_make(l, &l->specimen, index);
 	snprintf(l->object, sizeof(l->object), "%s-%03" PRId64, l->scene->noun, index);
-	detector_scan(&l->detector, &l->specimen.phantom, r->rig->poses, r->rig->views, l->scan);
+	line_scan(l);
 }
 
 static int write_frames(const struct line *l, const char *folder, const char *name, int frames,
@@ -151,10 +226,13 @@ int line_write_folder(struct line *l, const char *folder, int count, bool slices
 
 	if (!truth)
 		return -EIO;
-	fprintf(truth, "object,%s\n", l->scene->column);
+	fprintf(truth, "object,%s%s\n", l->scene->column, l->mishap ? ",mishap,size" : "");
 	for (int i = 0; !status && i < count; i++) {
 		line_next(l, i);
-		fprintf(truth, "%s,%s\n", l->object, l->specimen.truth);
+		fprintf(truth, "%s,%s", l->object, l->specimen.truth);
+		if (l->mishap)
+			fprintf(truth, ",%s,%.2f", mishap_names[l->fate.mishap], l->fate.size);
+		fputc('\n', truth);
 		status = write_frames(l, folder, l->object, l->config->rig.views, err);
 		if (!status && slices)
 			status = write_slices(l, folder, err);

@@ -1,4 +1,5 @@
-/* Made things: a plate with holes, Chen's 2 x 2 array of solder balls, and a plain disc. */
+/* Made things: a plate with holes, Chen's 2 x 2 array of solder balls, a plain disc, and a round
+ * part with a pore. */
 #include <stdio.h>
 
 #include "tools/sim/scene.h"
@@ -91,6 +92,42 @@ static void make_disc(struct specimen *s, struct rng *rng, const struct grid *gr
 	snprintf(s->truth, sizeof(s->truth), "0");
 }
 
+/* The hardest case for the checks: nothing but the pore itself may show that the part has turned.
+ */
+static void make_pore(struct specimen *s, struct rng *rng, const struct grid *grid)
+{
+	bool ball = grid->size.nz > 1, flawed = rng_chance(rng, 0.5);
+	double room = ball ? fmin(width_of(grid), grid->size.nz * grid->pixel_mm) : width_of(grid),
+	       radius = room * rng_uniform(rng, 0.25, 0.34),
+	       size = grid->pixel_mm * rng_uniform(rng, 2, 3.5),
+	       reach = (0.9 * radius - size - 2 * grid->pixel_mm) * sqrt(rng_uniform(rng, 0, 1)),
+	       rise = ball ? rng_uniform(rng, -0.9, 0.9) : 0;
+	struct point middle =
+			     scene_polar((struct point){ 0 },
+					 rng_chance(rng, 0.3) ? 0 : room * rng_uniform(rng, 0, 0.1),
+					 scene_angle(rng)),
+		     at = scene_polar(middle, reach * sqrt(1 - rise * rise), scene_angle(rng));
+	struct shape part = { .per_mm = THICKEST / (2 * radius),
+			      .x = middle.x,
+			      .y = middle.y,
+			      .a = radius,
+			      .b = radius * (rng_chance(rng, 0.5) ? 1 : rng_uniform(rng, 0.9, 1)),
+			      .c = ball ? radius : 0,
+			      .angle_rad = scene_angle(rng) };
+
+	phantom_add(&s->phantom, part);
+	if (flawed)
+		phantom_add(&s->phantom, (struct shape){ .per_mm = -part.per_mm,
+							 .x = at.x,
+							 .y = at.y,
+							 .z = reach * rise,
+							 .a = size,
+							 .b = size,
+							 .c = ball ? size : 0 });
+	snprintf(s->truth, sizeof(s->truth), "%d", flawed);
+}
+
+const struct scene scene_pore = { "pore", "part", "voids", make_pore };
 const struct scene scene_part = { "part", "part", "voids", make_part };
 const struct scene scene_solder = { "solder", "array", "voids", make_solder };
 const struct scene scene_disc = { "disc", "disc", "voids", make_disc };

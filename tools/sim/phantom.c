@@ -38,10 +38,12 @@ void phantom_add_polygon(struct phantom *p, const struct point *vertices, int co
 struct frame {
 	const struct geometry *geo;
 	double c, s, angle_rad, position_mm, spread, cell_mm, center;
+	struct point moved;
 };
 
 static struct point into_frame(const struct frame *f, double x, double y)
 {
+	x += f->moved.x, y += f->moved.y;
 	return (struct point){ x * f->c + y * f->s + f->position_mm, y * f->c - x * f->s };
 }
 
@@ -57,7 +59,9 @@ static double ray_x0(const struct frame *f, int cell)
 
 static double ray_z0(const struct frame *f, int row)
 {
-	return f->geo->rows > 1 ? (f->geo->center_row - row) * f->cell_mm : 0;
+	return f->geo->rows > 1 ? (f->geo->center_row - row) * f->cell_mm *
+					  (f->geo->row_aspect > 0 ? f->geo->row_aspect : 1)
+				: 0;
 }
 
 /* The length of a ray for each mm along. */
@@ -85,6 +89,12 @@ static void project_round(const struct frame *f, const struct shape *s, float *v
 		hi = fmax(hi, cell);
 	}
 	for (int row = 0; row < f->geo->rows; row++, view += f->geo->cells) {
+		double height = ray_z0(f, row) * (1 + at.y * f->spread);
+
+		if (s->c > 0 &&
+		    fabs(height - s->z) > s->c * (s->kind == SHAPE_BLUR ? BLUR_REACH : 1) +
+						  reach * fabs(ray_z0(f, row)) * f->spread)
+			continue;
 		for (int cell = (int)CLAMP(lo, 0, 1e6); cell <= MIN(hi, f->geo->cells - 1);
 		     cell++) {
 			double x0 = ray_x0(f, cell), z0 = ray_z0(f, row), dx = x0 * f->spread;
@@ -144,7 +154,8 @@ void phantom_project(const struct phantom *p, const struct geometry *geo, struct
 			   geo->pitch_mm *
 				   (parallel ? 1
 					     : geo->source_to_axis_mm / geo->source_to_detector_mm),
-			   geo->center_cell - shift };
+			   geo->center_cell - shift,
+			   p->moved };
 
 	for (const struct shape *s = p->shape; s < p->shape + p->shapes; s++) {
 		if (s->kind == SHAPE_POLYGON)

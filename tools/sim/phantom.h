@@ -20,6 +20,7 @@ struct shape {
 
 struct phantom {
 	int shapes, vertices;
+	struct point moved; /* all of it, in its own frame, when it is projected */
 	struct shape shape[MAX_SHAPES];
 	struct point vertex[MAX_VERTICES];
 };

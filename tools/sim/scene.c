@@ -5,7 +5,8 @@
 #include "pipeline/base/numeric.h"
 
 static const struct scene *const scenes[] = { &scene_pot,  &scene_stressed, &scene_apple,
-					      &scene_part, &scene_solder,   &scene_disc };
+					      &scene_part, &scene_solder,   &scene_disc,
+					      &scene_pore };
 
 const struct scene *scene_named(const char *name)
 {
@@ -21,5 +22,11 @@ void scene_make(const struct scene *scene, struct specimen *s, uint64_t seed, in
 	struct rng rng = rng_stream(seed, index);
 
 	s->phantom.shapes = s->phantom.vertices = 0;
+	s->phantom.moved = (struct point){ 0 };
 	scene->make(s, &rng, grid);
+}
+
+bool specimen_is_sound(const struct specimen *s)
+{
+	return !strcmp(s->truth, "0") || !strcmp(s->truth, "sound");
 }

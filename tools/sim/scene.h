@@ -17,10 +17,12 @@ struct scene {
 };
 
 extern const struct scene scene_pot, scene_stressed, scene_apple, scene_part, scene_solder,
-	scene_disc;
+	scene_disc, scene_pore;
 
 /* NULL if there is none. */
 const struct scene *scene_named(const char *name);
+
+bool specimen_is_sound(const struct specimen *s);
 
 /* The same seed and index give the same specimen. */
 void scene_make(const struct scene *scene, struct specimen *s, uint64_t seed, int64_t index,

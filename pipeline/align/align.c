@@ -1,0 +1,161 @@
+/* The stage that checks a scan, and corrects it for the way its object really moved. */
+#include "pipeline/align/coverage.h"
+#include "pipeline/align/motion.h"
+#include "pipeline/align/roll.h"
+#include "pipeline/align/stillness.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/correct/resample.h"
+#include "pipeline/stage.h"
+
+/* A roll is corrected if it displaces the object by this many cells. */
+#define LEAST_ROLL_CELLS 0.6
+
+struct align {
+	const struct recipe *recipe;
+	struct motion_finder motion;
+	struct roll roll;
+};
+
+static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
+{
+	struct align *a = arena_new(arena, struct align, 1);
+
+	(void)engine;
+	if (a) {
+		a->recipe = recipe;
+		motion_init(&a->motion, recipe->rig, arena);
+		roll_init(&a->roll, recipe->rig, arena);
+	}
+	return a;
+}
+
+/* Only the source's plane is a fan. If the object is not in it, its fullest row has to do. */
+static void take_panel(struct align *a, const struct scan *s)
+{
+	const struct rig *rig = a->recipe->rig;
+	double most = 0, middle = 0;
+	int fullest = 0;
+
+	roll_average(&a->roll, s);
+	for (int row = 0; row < s->rows; row++) {
+		float sum = 0;
+
+		for (int i = 0; i < s->cells; i++)
+			sum += a->roll.mean[(size_t)row * s->cells + i];
+		fullest = sum > most ? row : fullest;
+		most = MAX(most, sum);
+		middle = row == lround(rig->geo.center_row) ? sum : middle;
+	}
+	sinogram_take(&a->motion.sinogram, s, rig,
+		      4 * middle > most ? rig->geo.center_row : fullest);
+}
+
+static void straighten_panel(struct align *a, struct scan *s, struct evidence *e)
+{
+	const struct rig *rig = a->recipe->rig;
+	const struct sinogram *g = &a->motion.sinogram;
+
+	if (g->on_belt || fabs(remainder(g->arc_deg, 360)) > 360 - FULL_TURN_DEG ||
+	    g->arc_deg < 180)
+		return;
+	roll_find(&a->roll, &rig->geo, g->level);
+	e->figure[FIGURE_ROLL_DEG] = rig->roll_deg + a->roll.deg;
+	if (isnan(a->roll.deg) || a->roll.moved_cells < LEAST_ROLL_CELLS)
+		return;
+	if (fabs(a->roll.deg) > MAX_ROLL_DEG || !rig->correct.motion) {
+		evidence_doubt(
+			e, DOUBT_INCONSISTENT,
+			"the panel is rolled against the axis: set detector.roll_deg to %.2f",
+			e->figure[FIGURE_ROLL_DEG]);
+		return;
+	}
+	roll_remove(&a->roll, s, rig);
+	e->corrected |= CORRECTED_ROLL;
+	take_panel(a, s);
+}
+
+/* A belt's errors are errors of position. A turntable's move the views, so that its poses stay
+ * those of a turntable. */
+static void apply(struct motion_finder *f, struct scan *s)
+{
+	const struct sinogram *g = &f->sinogram;
+	struct motion m = f->found;
+
+	for (int k = 0; k < g->views; k++) {
+		struct pose *pose = &s->poses[g->at[k].view];
+		float shift = (float)m.center + (m.sway ? m.sway[k] : 0);
+
+		pose->angle_deg += (m.turn - 1) * (g->at[k].pose.angle_deg - g->start_deg);
+		if (g->on_belt)
+			pose->position_mm += f->offset_mm + shift * geometry_cell_mm(&g->geo);
+		for (int row = 0; !g->on_belt && shift != 0 && row < s->rows; row++)
+			resample_shift(scan_view(s, g->at[k].view) + (size_t)row * s->cells,
+				       s->cells, shift, g->scratch);
+	}
+}
+
+/* Checks that are switched off still give their figures. */
+static void heed(struct evidence *e, const struct evidence *found, bool wanted)
+{
+	for (int i = 0; i < FIGURES; i++)
+		e->figure[i] = isnan(found->figure[i]) ? e->figure[i] : found->figure[i];
+	e->corrected |= found->corrected;
+	if (wanted)
+		evidence_doubt(e, found->doubt, "%s", found->cause);
+}
+
+static void examine(struct align *a, struct scan *s)
+{
+	const struct recipe *r = a->recipe;
+	struct motion_finder *f = &a->motion;
+	const struct sinogram *g = &f->sinogram;
+	const float *mean = s->rows > 1 ? a->roll.mean : NULL;
+	struct evidence coverage, consistency;
+	bool still = false;
+
+	evidence_reset(&coverage);
+	evidence_reset(&consistency);
+	if (mean)
+		take_panel(a, s);
+	else
+		sinogram_take(&f->sinogram, s, r->rig, 0);
+	s->evidence.figure[FIGURE_NOISE] = g->noise;
+	s->shaded = g->empty < g->views / 2;
+	stillness_check_detector(g, s, r->rig, &consistency);
+	coverage_check_detector(g, s, mean, r, &coverage);
+	f->found = (struct motion){ 0, 1, NULL };
+	if (!consistency.doubt && g->hi >= g->lo &&
+	    (r->checks.consistency || r->rig->correct.motion)) {
+		if (mean)
+			straighten_panel(a, s, &consistency);
+		still = stillness_check_table(g, s, &consistency);
+		if (!still) {
+			motion_find(f, r->grid.pixel_mm, r->rig->correct.motion, &consistency);
+			stillness_check_mass(g, f->tracked ? &f->track : NULL, &consistency);
+		}
+	}
+	if (consistency.corrected & ~(unsigned)CORRECTED_ROLL)
+		apply(f, s);
+	s->serial += consistency.corrected != 0;
+	coverage_check_grid(g, s, mean, r, f->found.center, f->found.sway, &coverage);
+	if (still && mean)
+		stillness_check_rows(&f->sinogram, s, r->rig, mean, &consistency);
+	heed(&s->evidence, &coverage,
+	     coverage.doubt == DOUBT_QUALITY ? r->checks.quality : r->checks.coverage);
+	heed(&s->evidence, &consistency, r->checks.consistency);
+}
+
+/* An object in doubt is still reconstructed: a plain defect rejects it, and operators want to see.
+ */
+static bool finish(void *self, struct inspection *job)
+{
+	struct scan *s = job->scan;
+
+	if (!s->examined)
+		examine(self, s);
+	s->examined = true;
+	job->result->evidence = s->evidence;
+	return true;
+}
+
+const struct stage stage_align = { TIMER_NORMALIZE, STAGE_REWRITES, create, NULL, NULL, finish };

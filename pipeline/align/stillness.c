@@ -1,0 +1,220 @@
+#include "pipeline/align/stillness.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+
+/* Views with less noise than this are computed, and may well be equal. */
+#define LEAST_NOISE 2e-5f
+/* Still views differ by no more than this many times their noise, and this share of the peak. */
+#define STILL_NOISE 1.35
+#define STILL_PEAK 0.001
+/* A round object's view is its own mirror image, to this many deviations. Besides the noise, of
+ * which a flat field leaves this share, those allow for this much displacement and this share of
+ * the peak. */
+#define MIRROR_SIGMAS 5
+#define FLAT_NOISE 0.25
+#define SLACK_CELLS 0.1
+#define SLACK_PEAK 0.001
+#define MAX_STILL_CELLS 0.75
+/* Hardening aside, a view's total may differ from the others by this share, in this share of them.
+ */
+#define MASS_SHARE 0.2
+#define ODD_VIEWS 0.03
+enum { STILL_PROBES = 12, BASELINE_CELLS = 12 };
+
+void stillness_check_detector(const struct sinogram *g, const struct scan *s, const struct rig *rig,
+			      struct evidence *e)
+{
+	size_t middle = (size_t)(s->rows / 2) * s->cells;
+	int repeats = 0, run = 0, longest = 0, spare = s->views - scan_min_views(rig);
+
+	for (int k = 1; g->noise > LEAST_NOISE && k < s->views; k++) {
+		bool same = s->state[k] == VIEW_GOOD && s->state[k - 1] == VIEW_GOOD &&
+			    !memcmp((const char *)(scan_view(s, k) + middle),
+				    (const char *)(scan_view(s, k - 1) + middle),
+				    s->cells * sizeof(float));
+
+		repeats += same;
+		run = same ? run + 1 : 0;
+		longest = MAX(longest, run);
+	}
+	if (repeats > MAX(spare, 1) || longest > MAX(spare / 2, 2))
+		evidence_doubt(e, DOUBT_INCONSISTENT,
+			       "%d of %d views repeat the one before, noise and all: the detector "
+			       "or its grabber is frozen",
+			       repeats, s->views);
+}
+
+static bool is_still(const struct sinogram *g)
+{
+	double limit = 2 * (pow(STILL_NOISE * g->smooth_noise, 2) + pow(STILL_PEAK * g->peak, 2)),
+	       squares = 0;
+	int width = g->hi - g->lo + 1;
+
+	for (int n = 0; n < STILL_PROBES; n++) {
+		const float *a = sinogram_row(g, n * g->views / STILL_PROBES),
+			    *b = sinogram_row(g,
+					      (n * 7 + 5) % STILL_PROBES * g->views / STILL_PROBES);
+
+		for (int i = g->lo; i <= g->hi; i++)
+			squares += pow((a[i] - b[i]) / noise_growth(a[i]), 2);
+		if (squares > limit * width * STILL_PROBES)
+			return false;
+	}
+	return true;
+}
+
+static float cell_at(const float *row, int cells, double x)
+{
+	int i = (int)CLAMP(x, 0, cells - 2);
+
+	return row[i] + (float)(x - i) * (row[i + 1] - row[i]);
+}
+
+/* Each cell less its mirror image; NAN where that is not known. Returns their mean square. */
+static double mirror(float *difference, const struct sinogram *g, const float *mean, double center)
+{
+	double squares = 0;
+	int count = 0, cells = g->geo.cells;
+
+	for (int i = 0; i < cells; i++) {
+		double image = 2 * center - i;
+		bool known =
+			image >= 0 && image <= cells - 1 && !g->dead[i] && !g->dead[lround(image)];
+
+		difference[i] = known ? mean[i] - cell_at(mean, cells, image) : NAN;
+		squares += known ? difference[i] * difference[i] : 0;
+		count += known;
+	}
+	return squares / MAX(count, 1);
+}
+
+static bool is_lopsided(const float *difference, const struct sinogram *g, const float *mean)
+{
+	int cells = g->geo.cells;
+
+	for (int i = 2; i < cells - 2; i++) {
+		double slope = 0, sum = 0, total = 0;
+
+		for (int j = MAX(i - BASELINE_CELLS, 1); j <= MIN(i + BASELINE_CELLS, cells - 2);
+		     j++) {
+			double steep = fabsf(mean[j + 1] - mean[j - 1]) / 2,
+			       weight = 1 / (SLACK_PEAK * g->peak + steep);
+
+			slope = abs(j - i) <= 2 ? fmax(slope, steep) : slope;
+			if (isfinite(difference[j]))
+				sum += weight * difference[j], total += weight;
+		}
+		double noise = g->smooth_noise * noise_growth(mean[i]) * sqrt(2.0 / g->views) +
+			       FLAT_NOISE * g->smooth_noise;
+
+		if (fabs(difference[i] - sum / total) >
+		    MIRROR_SIGMAS * hypot(noise, SLACK_CELLS * slope + SLACK_PEAK * g->peak))
+			return true;
+	}
+	return false;
+}
+
+/* In a still scan a small flaw draws a stripe, and has been taken for a faulty cell. */
+static int stripe_in_shadow(const struct sinogram *g, const struct scan *s)
+{
+	for (int i = 0; s->stripes && i < s->rows * s->cells; i++)
+		if (i % s->cells >= g->lo && i % s->cells <= g->hi &&
+		    (s->erratic[i] ||
+		     fabsf(s->offset[i]) >
+			     MIRROR_SIGMAS * (SLACK_PEAK * g->peak + FLAT_NOISE * g->noise)))
+			return i;
+	return -1;
+}
+
+static void doubt_table(struct evidence *e)
+{
+	evidence_doubt(e, DOUBT_INCONSISTENT,
+		       "all views are alike, and are not those of a round object on the axis: the "
+		       "table has stalled, or the object does not turn with it");
+}
+
+bool stillness_check_table(const struct sinogram *g, const struct scan *s, struct evidence *e)
+{
+	int cells = g->geo.cells;
+	float *mean = g->scratch, *difference = mean + cells;
+	double center = g->geo.center_cell, least = INFINITY;
+
+	if (g->on_belt || g->empty || g->views < STILL_PROBES || cells < BASELINE_CELLS ||
+	    !is_still(g))
+		return false;
+	memset(mean, 0, cells * sizeof(float));
+	for (int k = 0; k < g->views; k++)
+		for (int i = 0; i < cells; i++)
+			mean[i] += sinogram_row(g, k)[i] / (float)g->views;
+	for (int step = -10; step <= 10; step++) {
+		double at = g->geo.center_cell + step * MAX_STILL_CELLS / 10,
+		       cost = mirror(difference, g, mean, at);
+
+		if (cost < least)
+			least = cost, center = at;
+	}
+	mirror(difference, g, mean, center);
+	if (is_lopsided(difference, g, mean))
+		doubt_table(e);
+	else if (stripe_in_shadow(g, s) >= 0)
+		evidence_doubt(
+			e, DOUBT_INCONSISTENT,
+			"all views are alike but for a stripe at cell %d: the table has stalled "
+			"with a flaw there, or that cell belongs in detector.bad_cells",
+			stripe_in_shadow(g, s));
+	else
+		e->figure[FIGURE_CENTER_CELL] = center;
+	return true;
+}
+
+void stillness_check_rows(struct sinogram *g, const struct scan *s, const struct rig *rig,
+			  const float *mean, struct evidence *e)
+{
+	for (int row = 1; !e->doubt && row < s->rows - 1; row++) {
+		const float *at = mean + (size_t)row * s->cells;
+		float *band = g->scratch, *difference = band + s->cells;
+
+		for (int i = 0; i < s->cells; i++)
+			difference[i] = (at[i - s->cells] + 2 * at[i] + at[i + s->cells]) / 4;
+		sinogram_smooth(band, difference, s->cells);
+		mirror(difference, g, band, e->figure[FIGURE_CENTER_CELL]);
+		/* The top and the bottom of a ball are steep, and the least roll makes them
+		 * lopsided. */
+		for (int i = 0; i < s->cells; i++)
+			difference[i] = fabsf(at[i + s->cells] - at[i - s->cells]) <
+							4 * fabsf(difference[i])
+						? difference[i]
+						: 0;
+		if (!is_lopsided(difference, g, band))
+			continue;
+		sinogram_take(g, s, rig, row);
+		if (!g->empty && is_still(g))
+			doubt_table(e);
+	}
+}
+
+/* A long path hardens the beam and lowers the total, but then the peak rises. */
+void stillness_check_mass(const struct sinogram *g, const struct track *t, struct evidence *e)
+{
+	int odd = 0, allowed = (int)(ODD_VIEWS * g->views);
+
+	for (int k = 0; t && k < g->views; k++) {
+		double change = t->at[k].mass / t->mass - 1, rise = g->at[k].peak / g->peak - 1,
+		       noise = g->smooth_noise / SMOOTHED_NOISE *
+			       sqrt(2 * t->radius_mm * geometry_cell_mm(&g->geo)) / t->mass;
+
+		odd += !shadow_is_cut(&g->at[k]) && (!g->on_belt || shadow_is_whole(&g->at[k])) &&
+		       fabs(change) > MASS_SHARE + 8 * noise && change * rise > 0 &&
+		       (change > 0 || rise < change / 2);
+	}
+	if (!t && !g->on_belt && !g->cut && g->peak > 4 * g->level)
+		odd = g->empty;
+	if (odd > allowed)
+		evidence_doubt(e, DOUBT_INCONSISTENT,
+			       "%d of %d views show much more or less than the others: the object "
+			       "came late, left early or fell, or something else crossed the beam",
+			       odd, g->views);
+}

@@ -1,0 +1,24 @@
+/* Faults that show without any model of the motion: a frozen detector, a table that stands still,
+ * and an object that comes or goes. */
+#ifndef TOMOGATE_PIPELINE_ALIGN_STILLNESS_H
+#define TOMOGATE_PIPELINE_ALIGN_STILLNESS_H
+
+#include "pipeline/align/track.h"
+#include "pipeline/evidence.h"
+
+/* True if all views of a turntable are alike. The object is then round and on the axis, which is
+ * checked, or the table stands still. */
+bool stillness_check_table(const struct sinogram *g, const struct scan *s, struct evidence *e);
+
+/* The same for the other rows of a panel, whose middle ones are still. `mean` is its mean view.
+ * The sinogram is left on any row. */
+void stillness_check_rows(struct sinogram *g, const struct scan *s, const struct rig *rig,
+			  const float *mean, struct evidence *e);
+
+void stillness_check_detector(const struct sinogram *g, const struct scan *s, const struct rig *rig,
+			      struct evidence *e);
+
+/* `t` is NULL if the object could not be tracked. */
+void stillness_check_mass(const struct sinogram *g, const struct track *t, struct evidence *e);
+
+#endif

@@ -1,0 +1,20 @@
+/* The levels of air and of an object's materials, from its image. */
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_MATERIALS_H
+#define TOMOGATE_PIPELINE_CLASSIFY_MATERIALS_H
+
+#include <stdbool.h>
+
+#include "pipeline/base/extent.h"
+
+struct materials {
+	bool found;	     /* there is more than air and noise */
+	float air, lightest; /* the levels of air and of the lightest material */
+	float threshold;     /* between those two */
+	float usual;	     /* the median of all material */
+	float spread;	     /* of the values within air and material */
+};
+
+/* The image should be smooth enough for its materials to stand apart. */
+struct materials materials_find(const float *values, struct extent size);
+
+#endif

@@ -1,0 +1,214 @@
+#include "pipeline/classify/pores.h"
+
+#include <stdlib.h>
+
+#include "pipeline/base/numeric.h"
+
+/* A pore's two sides are looked for this far off; and the noise this far around it. */
+enum { NEAR = 3, FAR = 6, NOISE_REACH = 9, NOISE_SAMPLES = 600, MAX_MEMBERS = 4000 };
+/* A valley that is open to something else is a crack if it is this long. That, and a wide pore,
+ * could also be a lighter material, unless it is this far below the lightest. */
+enum { CRACK_VOXELS = 10 };
+#define BELOW_LIGHTEST 0.85f
+
+struct axes {
+	int count, step[5];
+};
+
+static struct axes axes_of(struct extent size)
+{
+	return (struct axes){ size.nz > 2 * NEAR ? 5 : 4,
+			      { 1, size.nx, size.nx + 1, size.nx - 1, size.nx * size.ny } };
+}
+
+/* The lower of a voxel's two sides along an axis; 0 beyond the image. */
+static float wall(const struct pore_search *s, int at, int step, int reach)
+{
+	ptrdiff_t lo = (ptrdiff_t)at - (ptrdiff_t)reach * step,
+		  hi = (ptrdiff_t)at + (ptrdiff_t)reach * step;
+
+	return lo >= 0 && (size_t)hi < extent_count(s->size) ? MIN(s->values[lo], s->values[hi])
+							     : 0;
+}
+
+/* The level around a voxel: the second highest of its walls, which noise lifts less than the
+ * highest, and which a crack in any direction still has. */
+static float surroundings(const struct pore_search *s, int at, int reach)
+{
+	struct axes a = axes_of(s->size);
+	float highest = 0, second = 0;
+
+	for (int n = 0; n < a.count; n++) {
+		float level = MAX(wall(s, at, a.step[n], reach), wall(s, at, a.step[n], reach - 1));
+
+		second = MAX(second, MIN(level, highest));
+		highest = MAX(highest, level);
+	}
+	return second;
+}
+
+float pores_noise(const struct pore_search *s, const int *lo, const int *hi)
+{
+	const int size[] = { s->size.nx - NEAR, s->size.ny - NEAR, s->size.nz };
+	int from[3], length[3], count = 0;
+	float steps[NOISE_SAMPLES];
+
+	for (int axis = 0; axis < 3; axis++) {
+		from[axis] = MAX(lo[axis], 0);
+		length[axis] = MAX(MIN(hi[axis], size[axis]) - from[axis], 0);
+	}
+	int total = length[0] * length[1] * length[2];
+
+	/* A stride that is prime visits the box evenly, whatever its sides. */
+	for (int n = 0; n < MIN(total, 40 * NOISE_SAMPLES) && count < NOISE_SAMPLES; n++) {
+		div_t column = div((int)((int64_t)n * 1000003 % total), length[0]),
+		      row = div(column.quot, length[1]);
+		int at = ((from[2] + row.quot) * s->size.ny + from[1] + row.rem) * s->size.nx +
+			 from[0] + column.rem,
+		    other = at + NEAR * (n % 2 ? s->size.nx : 1);
+
+		if (s->voxel[at] % 2 && s->voxel[other] % 2)
+			steps[count++] = s->values[at] - s->values[other];
+	}
+	return count ? robust_sigma(steps, count) * (float)M_SQRT1_2 : 0;
+}
+
+static float noise_around(const struct pore_search *s, int at)
+{
+	div_t column = div(at, s->size.nx), row = div(column.quot, s->size.ny);
+	int deep = s->size.nz > 1;
+
+	return pores_noise(
+		s,
+		(int[]){ column.rem - NOISE_REACH - 1, row.rem - NOISE_REACH - 1, row.quot - deep },
+		(int[]){ column.rem + NOISE_REACH, row.rem + NOISE_REACH, row.quot + deep + 1 });
+}
+
+/* What lies below half a pore's depth, and is joined to its floor. */
+struct basin {
+	int count, length;
+	bool open, joins_void;
+};
+
+static bool in_valley(const struct pore_search *s, int at, float rim)
+{
+	return surroundings(s, at, NEAR) > rim || surroundings(s, at, FAR) > rim;
+}
+
+static struct basin flood(struct pore_search *s, int seed, float level, float rim)
+{
+	struct axes a = axes_of(s->size);
+	struct basin b = { 1, 1, false, false };
+	int total = (int)extent_count(s->size);
+
+	s->members[0] = seed;
+	s->voxel[seed] = VOXEL_TRIED;
+	for (int done = 0; done < b.count && b.count < MAX_MEMBERS; done++) {
+		int at = s->members[done];
+
+		b.length = MAX(b.length, MAX(abs(at % s->size.nx - seed % s->size.nx),
+					     abs(at / s->size.nx % s->size.ny -
+						 seed / s->size.nx % s->size.ny)));
+		for (int n = 0; n < 2 * a.count; n++) {
+			int next = at + (n % 2 ? -1 : 1) * a.step[n / 2];
+
+			if (next < 0 || next >= total || s->values[next] >= level ||
+			    s->voxel[next] == VOXEL_TRIED)
+				continue;
+			b.joins_void |= s->voxel[next] == VOXEL_VOID;
+			if (s->voxel[next] == VOXEL_SOLID && in_valley(s, next, rim))
+				s->voxel[s->members[b.count++] = next] = VOXEL_TRIED;
+			else
+				b.open = true;
+		}
+	}
+	b.open |= b.count >= MAX_MEMBERS;
+	return b;
+}
+
+static bool is_floor(const struct pore_search *s, int at)
+{
+	struct axes a = axes_of(s->size);
+
+	for (int n = 0; n < a.count; n++)
+		if (wall(s, at, a.step[n], 1) < s->values[at])
+			return false;
+	return true;
+}
+
+static bool try_seed(struct pore_search *s, int seed, struct pore *out)
+{
+	float bottom = s->values[seed], around = surroundings(s, seed, NEAR), deficit = 0;
+	bool light = bottom < BELOW_LIGHTEST * s->lightest;
+
+	around = light ? MAX(around, MIN(surroundings(s, seed, FAR), s->lightest)) : around;
+	float depth = around - bottom;
+
+	if (depth < s->least_share * around || depth < PORE_SIGMAS * s->noise)
+		return false;
+	float noise = noise_around(s, seed),
+	      score = depth / MAX(MAX(noise, s->noise), 1e-4f * around);
+
+	if (score < PORE_SIGMAS)
+		return false;
+	/* The wall between a pore and the surface is thin, and lower than the rest. */
+	for (int quarters = 2; quarters; quarters--) {
+		float level = bottom + depth * (float)quarters / 4;
+		struct basin b = flood(s, seed, level, level + depth / 5);
+		bool found = !b.joins_void &&
+			     (!b.open || (light && b.length >= CRACK_VOXELS && quarters == 2)) &&
+			     (quarters == 2 || score > 2 * PORE_SIGMAS);
+
+		for (int m = 0; m < b.count; m++) {
+			s->voxel[s->members[m]] = found ? VOXEL_VOID : VOXEL_SOLID;
+			deficit += found ? 1 - s->values[s->members[m]] / around : 0;
+		}
+		/* About half of what a blurred pore lacks lies within half its depth. */
+		*out = (struct pore){ b.count,
+				      MIN((float)b.count, 2 * deficit) * 2 / (float)quarters,
+				      depth / around, score };
+		if (found || b.joins_void)
+			return found;
+	}
+	return false;
+}
+
+/* The next voxel of a row that is a low point along it, and lower than something not far off. */
+VECTORISED static int next_dip(const float *values, const uint8_t *voxel, int nx, int from, int end,
+			       float drop)
+{
+	enum { RUN = 32 };
+
+	for (; from < end; from += RUN) {
+		uint8_t dip[RUN];
+		int any = 0, count = MIN(RUN, end - from);
+
+		for (int i = 0; i < count; i++) {
+			const float *v = values + from + i;
+			float across = MIN(MAX(v[-NEAR], v[-FAR]), MAX(v[NEAR], v[FAR])),
+			      down = MIN(MAX(v[-NEAR * nx], v[-FAR * nx]),
+					 MAX(v[NEAR * nx], v[FAR * nx]));
+
+			any |= dip[i] = (voxel[from + i] == VOXEL_SOLID) & (*v <= v[-1]) &
+					(*v <= v[1]) & (MAX(across, down) - *v > drop);
+		}
+		for (int i = 0; any && i < count; i++)
+			if (dip[i])
+				return from + i;
+	}
+	return end;
+}
+
+bool pores_next(struct pore_search *s, struct pore *out)
+{
+	int margin = FAR * s->size.nx, end = (int)extent_count(s->size) - margin;
+	float drop = 0.7f * MAX(PORE_SIGMAS * s->noise, s->least_share * s->lightest);
+
+	for (int at = MAX((int)s->cursor, margin);
+	     (at = next_dip(s->values, s->voxel, s->size.nx, at, end, drop)) < end; at++) {
+		s->cursor = at + 1;
+		if (is_floor(s, at) && try_seed(s, at, out))
+			return true;
+	}
+	return false;
+}

@@ -1,0 +1,41 @@
+/* Pores and cracks that are too fine to reach the level of air, by their contrast with what is
+ * around them, against the noise there. */
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_PORES_H
+#define TOMOGATE_PIPELINE_CLASSIFY_PORES_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "pipeline/base/extent.h"
+
+/* What a voxel is. */
+enum { VOXEL_OUTSIDE, VOXEL_SOLID, VOXEL_VOID, VOXEL_TRIED };
+
+struct pore_search {
+	const float *values; /* smoothed */
+	uint8_t *voxel;	     /* a pore's become VOXEL_VOID */
+	struct extent size;
+	float noise;	   /* in the material */
+	float lightest;	   /* the level of the lightest material */
+	float least_share; /* of its surroundings, that a pore must lack */
+	int *members;
+	size_t cursor;
+};
+
+struct pore {
+	int count;    /* of `members` */
+	float voxels; /* of air that would make it */
+	float share, score;
+};
+
+/* A pore stands this many deviations out of the noise. */
+#define PORE_SIGMAS 5.5f
+
+/* False when none is left. */
+bool pores_next(struct pore_search *s, struct pore *out);
+
+/* The noise among the solid voxels of a box, which may reach beyond the image. */
+float pores_noise(const struct pore_search *s, const int *lo, const int *hi);
+
+#endif

@@ -1,0 +1,140 @@
+/* Many simulated objects through the whole pipeline, against their truth: trials NAME COUNT [SEED]
+ * [PRODUCT]. It fails if a goal is missed, and prints each object that counts against one. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "pipeline/backend/cpu/cpu.h"
+#include "pipeline/base/numeric.h"
+#include "tests/support/lab.h"
+#include "tools/profiles.h"
+
+static const char *const part_rig =
+	"detector: {cells: 256, pitch_mm: 0.4}\ngeometry: {source_to_axis_mm: 200, "
+	"source_to_detector_mm: 300}\n"
+	"motion: {views: 240, step_deg: 1.5}\nclassify: {kind: voids}\n";
+
+struct product {
+	const char *name, *const *rig, *settings, *scene;
+	int weight; /* its share of the objects */
+};
+
+static const struct product flawed[] = {
+	{ "part, full turn", &part_rig, "", "pore", 8 },
+	{ "part, short scan", &part_rig, "motion={views: 140, step_deg: 1.5}", "pore", 3 },
+	{ "part, half turn", &part_rig, "motion={views: 120, step_deg: 1.5}; geometry={beam: parallel, source_to_axis_mm: ~, source_to_detector_mm: ~}", "pore", 2 },
+	{ "ball, panel", &part_rig, "detector={cells: 64, rows: 56, pitch_mm: 1.2}; motion={views: 60, step_deg: 6}", "pore", 2 },
+	{ "apple, belt", &profile_fruit, "belt.carrier_mm=0", "apple", 5 },
+	{ 0 },
+}, clean[] = {
+	{ "pot", &profile_hsmart, "", "pot", 3 },
+	{ "pot, stressed", &profile_hsmart, "", "stressed", 1 },
+	{ "apple, belt", &profile_fruit, "belt.carrier_mm=0", "apple", 6 },
+	{ "part, full turn", &part_rig, "", "pore", 4 },
+	{ "part, short scan", &part_rig, "motion={views: 140, step_deg: 1.5}", "part", 3 },
+	{ "part, half turn", &part_rig, "motion={views: 120, step_deg: 1.5}; geometry={beam: parallel, source_to_axis_mm: ~, source_to_detector_mm: ~}", "pore", 2 },
+	{ "ball, panel", &part_rig, "detector={cells: 64, rows: 56, pitch_mm: 1.2}; motion={views: 60, step_deg: 6}", "pore", 1 },
+	{ 0 },
+};
+
+struct score {
+	int count, verdicts[VERDICTS];
+	int sound, sound_rejected, bad, bad_passed;
+};
+
+struct trial {
+	const char *name;
+	const struct product *products;
+	int wanted, mishap;
+	/* The most that may be, in percent: */
+	double unknown, sound_rejected, bad_passed;
+};
+
+static const struct trial trials[] = {
+	{ "mishaps", flawed, WANT_FLAWED, MISHAP_ANY, 100, 100, 0 },
+	{ "clean", clean, WANT_ANY, MISHAP_NONE, 0.1, 1, 0.5 },
+};
+
+static void judge(struct lab *l, const struct trial *t, int index, struct score *s)
+{
+	const struct line *line = &l->line;
+
+	line_next(&l->line, index);
+	const struct result *r = lab_inspect(l);
+	bool counted = !strcmp(line->scene->column, "tillers"),
+	     sound = !counted && specimen_is_sound(&line->specimen), bad = !counted && !sound,
+	     wrong = r->verdict == VERDICT_UNKNOWN ? t->unknown < 100
+		     : r->verdict == VERDICT_PASS  ? bad
+						   : sound && t->sound_rejected < 100;
+
+	s->count++;
+	s->verdicts[r->verdict]++;
+	s->sound += sound, s->sound_rejected += sound && r->verdict == VERDICT_REJECT;
+	s->bad += bad, s->bad_passed += bad && r->verdict == VERDICT_PASS;
+	if (wrong)
+		printf("  %s (%s; mishap %s %.2f): %s %s\n", line->object, line->specimen.truth,
+		       mishap_names[line->fate.mishap], line->fate.size, verdict_names[r->verdict],
+		       r->detail);
+}
+
+static void print(const char *name, const struct score *s)
+{
+	printf("%-20s %6d objects: %6d pass, %6d reject, %6d unknown; %d of %d sound rejected, %d "
+	       "of %d bad passed\n",
+	       name, s->count, s->verdicts[VERDICT_PASS], s->verdicts[VERDICT_REJECT],
+	       s->verdicts[VERDICT_UNKNOWN], s->sound_rejected, s->sound, s->bad_passed, s->bad);
+	fflush(stdout);
+}
+
+static void add(struct score *sum, const struct score *s)
+{
+	sum->count += s->count, sum->sound += s->sound, sum->bad += s->bad;
+	sum->sound_rejected += s->sound_rejected, sum->bad_passed += s->bad_passed;
+	for (int v = 0; v < VERDICTS; v++)
+		sum->verdicts[v] += s->verdicts[v];
+}
+
+/* A small run is allowed the one object that its share rounds up to. */
+static bool within(int count, int of, double percent)
+{
+	return count <= ceil(of * percent / 100);
+}
+
+int main(int argc, char **argv)
+{
+	const struct trial *t = trials;
+	struct score sum = { 0 };
+	int weights = 0;
+
+	require(argc >= 3, "usage: trials NAME COUNT [SEED] [PRODUCT]");
+	while (strcmp(t->name, argv[1]) != 0)
+		require(++t < trials + COUNT_OF(trials), "there is no trial '%s'", argv[1]);
+	for (const struct product *p = t->products; p->name; p++)
+		weights += p->weight;
+	for (const struct product *p = t->products; p->name; p++) {
+		struct score s = { 0 };
+
+		if (argc > 4 && !strstr(p->name, argv[4]))
+			continue;
+		struct lab *l =
+			lab_open(*p->rig,
+				 text_of("reconstruct.backend=%s; reconstruct.threads=1; %s",
+					 cpu_best_flavour(), p->settings),
+				 p->scene, 1);
+		struct wear wear = line_realistic(&l->line);
+
+		detector_wear(&l->line.detector, &wear);
+		l->line.seed = argc > 3 ? strtoull(argv[3], NULL, 10) : 1;
+		l->line.wanted = t->wanted;
+		l->line.mishap = t->mishap;
+		for (int i = 0; i < strtol(argv[2], NULL, 10) * p->weight / weights; i++)
+			judge(l, t, i, &s);
+		print(p->name, &s);
+		add(&sum, &s);
+		lab_close(l);
+	}
+	print(t->name, &sum);
+	return !(sum.count && within(sum.verdicts[VERDICT_UNKNOWN], sum.count, t->unknown) &&
+		 within(sum.sound_rejected, sum.sound, t->sound_rejected) &&
+		 within(sum.bad_passed, sum.bad, t->bad_passed));
+}
