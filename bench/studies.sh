@@ -14,7 +14,7 @@ cd "$work"
 # scans PROFILE [OPTION]...: simulates into s/
 scans() {
 	rm -rf s
-	tomogate simulate -c "$profiles/$1.yaml" --out s "${@:2}"
+	tomogate simulate -c "$profiles/$1.yaml" --realistic --out s "${@:2}"
 }
 
 # judge SETTINGS [OPTION]...: inspects s/ on one thread

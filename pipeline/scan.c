@@ -51,6 +51,7 @@ void scan_reset(struct scan *s, const struct rig *rig)
 	memcpy(s->poses, rig->poses, s->views * sizeof(*s->poses));
 	memset(s->state, VIEW_MISSING, s->views);
 	s->normalized = 0;
+	s->last_air = 0;
 	s->outline_side = 0;
 	s->stripes = s->corrected = 0;
 	s->examined = s->shaded = false;

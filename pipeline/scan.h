@@ -33,6 +33,7 @@ struct scan {
 	int outline_side;   /* or 0 */
 	uint64_t serial;    /* changes with each object, and whenever good views are rewritten */
 	int normalized;	    /* views so far; `replaced` is valid from the first */
+	float last_air;
 	double normalize_ms;
 
 	/* What the stages that rewrite views have done to it: */

@@ -1,170 +1,136 @@
-/* tomogate calibrate: a rig's centre, direction, bad cells and beam hardening, as YAML. */
+/* tomogate calibrate: what a few scans tell of their rig, as YAML. */
 #include <stdio.h>
 #include <string.h>
 
 #include "pipeline/backend/cpu/cpu.h"
-#include "pipeline/base/numeric.h"
-#include "pipeline/calibrate/axis.h"
-#include "pipeline/calibrate/hardening.h"
+#include "pipeline/calibrate/halo.h"
 #include "pipeline/correct/stripes.h"
 #include "pipeline/rig/drift.h"
 #include "tools/commands.h"
+#include "tools/files/rig_report.h"
 #include "tools/files/scans.h"
 
-/* Of a panel, this many rows on each side of the source's plane are averaged with it. */
-enum { ROWS_AROUND = 2, MAX_LISTED = 4096 };
-
-struct rig_calibration {
+struct calibration {
 	struct scans scans;
-	struct arena arena;
+	struct arena arena, scan_arena; /* the latter is of the scan in hand, as are the next two */
 	struct backend *be;
 	struct scan *scan;
-	struct geometry line;
-	int views;
-	struct pose *poses;
-	float *sinogram;
+	struct halo halo;
+	struct rig_report report;
 };
 
-static void take_middle_rows(struct rig_calibration *s)
+static void drop_scan(struct calibration *c)
 {
-	const struct scan *scan = s->scan;
-	int middle = (int)CLAMP(lround(s->line.center_row), 0, scan->rows - 1),
-	    around = MIN(ROWS_AROUND, MIN(middle, scan->rows - 1 - middle));
-
-	for (int view = 0; view < scan->views; view++) {
-		float *out = s->sinogram + (size_t)s->views * scan->cells;
-
-		if (scan->state[view] != VIEW_GOOD)
-			continue;
-		for (int row = middle - around; row <= middle + around; row++)
-			for (int i = 0; i < scan->cells; i++)
-				out[i] += scan_view(scan, view)[row * scan->cells + i] /
-					  (float)(2 * around + 1);
-		s->poses[s->views++] = scan->poses[view];
-	}
-	s->line.rows = 1;
+	backend_destroy(c->be);
+	c->be = NULL;
+	arena_free(&c->scan_arena);
 }
 
-static int prepare(struct rig_calibration *s, const char *path, struct error *err)
+/* All is measured afresh: first the air as it was read, and then the rest with that corrected. */
+static int load(struct calibration *c, bool for_air, struct error *err)
 {
-	if (scans_next(&s->scans, err) ||
-	    cpu_backend_create(&s->be, cpu_best_flavour(), s->scans.config->threads, err))
+	drop_scan(c);
+	if (scans_next(&c->scans, err) ||
+	    cpu_backend_create(&c->be, cpu_best_flavour(), c->scans.config->threads, err))
 		return -EINVAL;
-	struct rig *r = &s->scans.config->rig;
-	struct stripes *stripes = stripes_create(r, &s->arena);
+	struct rig *r = &c->scans.config->rig;
+	struct pose *poses = arena_new(&c->scan_arena, struct pose, r->views);
+	struct corrections wanted = r->correct;
 	struct result why;
 
-	/* All is measured afresh. */
 	r->hardening.count = 0;
+	r->lag = c->report.halo.lag, r->scatter = c->report.halo.scatter,
+	r->scatter_mm = c->report.halo.scatter_mm;
 	r->correct.cells = true;
-	s->line = r->geo;
-	s->scan = scan_create(r, 0, s->be, &s->arena);
-	s->poses = arena_new(&s->arena, struct pose, r->views);
-	s->sinogram = arena_new(&s->arena, float, (size_t)r->views * r->geo.cells);
-	if (!s->scan || s->arena.failed)
+	r->correct.air &= !for_air;
+	c->scan = scan_create(r, 0, c->be, &c->scan_arena);
+	struct stripes *stripes = stripes_create(r, &c->scan_arena);
+
+	if (!c->scan || c->scan_arena.failed)
 		return fail(err, ENOMEM, "out of memory");
-	scans_normalize(&s->scans, s->scan);
-	if (!scan_sufficient(s->scan, r, s->poses, &why))
-		return fail(err, EINVAL, "%s: %s", path, why.detail);
-	stripes_remove(stripes, s->scan);
-	take_middle_rows(s);
+	scans_normalize(&c->scans, c->scan);
+	if (!scan_sufficient(c->scan, r, poses, &why))
+		return fail(err, EINVAL, "%s: %s", c->scans.path, why.detail);
+	stripes_remove(stripes, c->scan);
+	r->correct = wanted;
 	return 0;
 }
 
-static void print_bad_cells(const struct rig_calibration *s)
+static int measure_air(struct calibration *c, struct error *err)
 {
-	int count = 0;
+	const struct rig *r = &c->scans.config->rig;
+	struct sinogram g;
 
-	fputs("  bad_cells: [", stdout);
-	for (int i = 0; i < s->scan->rows * s->scan->cells; i++)
-		if (drift_cell_is_bad(s->scan, &s->scans.config->rig, i) && count++ < MAX_LISTED)
-			printf("%s%d", count > 1 ? ", " : "", i);
-	if (count > MAX_LISTED)
-		printf("]  # and %d more, for which a list has no room; they are bridged all the "
-		       "same\n",
-		       count - MAX_LISTED);
-	else
-		puts("]");
+	sinogram_init(&g, r, &c->scan_arena);
+	if (!c->scan_arena.failed) {
+		sinogram_take(&g, c->scan, r, r->geo.center_row);
+		halo_add(&c->halo, &g, c->scan, r, &c->scan_arena);
+	}
+	return c->scan_arena.failed ? fail(err, ENOMEM, "out of memory") : 0;
 }
 
-static void print_hardening(struct rig_calibration *s)
+static int measure_rest(struct calibration *c, struct error *err)
 {
-	struct hardening h;
-	struct error why;
+	const struct rig *r = &c->scans.config->rig;
+	struct rig_report *report = &c->report;
 
-	if (hardening_fit(&h, s->sinogram, &s->line, s->poses, s->views, s->be, &why))
-		printf("  # beam_hardening was not fitted: %s\n", why.text);
-	else
-		printf("  beam_hardening: [1, %.4f]  # for one material of %.4g/mm; misfit "
-		       "%.2f%%\n",
-		       h.square, h.per_mm, h.misfit_percent);
-}
-
-static void print_direction(const struct scans *scans, int direction)
-{
-	const struct config *c = scans->config;
-
-	if (direction > 0)
-		puts("# The direction of rotation is right.");
-	else if (direction == 0)
-		printf("# The direction of rotation cannot be told from %s. If slices come out "
-		       "mirrored, reverse it.\n",
-		       c->rig.geo.beam == BEAM_PARALLEL
-			       ? "parallel rays"
-			       : "this scan; place an object further off the axis");
-	else if (c->angles || scans->recording.poses)
-		printf("motion:\n  reverse: %s  # the object turns the other way\n",
-		       c->reverse ? "false" : "true");
-	else
-		printf("motion:\n  step_deg: %.10g  # the object turns the other way\n",
-		       -c->step.angle_deg);
-}
-
-static int measure(struct rig_calibration *s, const char *path, struct error *err)
-{
-	struct axis axis;
-
-	if (prepare(s, path, err))
-		return -EINVAL;
-	if (axis_find(&axis, s->sinogram, &s->line, s->poses, s->views, err)) {
-		error_prefix(err, "%s: cannot tell where the axis is", path);
+	if (!report->scans) {
+		report->cells = rig_view_count(r);
+		report->bad = arena_new(&c->arena, uint8_t, report->cells);
+	}
+	if (c->arena.failed || report->cells != rig_view_count(r))
+		return fail(err, EINVAL, "%s: it is from another detector than the scans before it",
+			    c->scans.path);
+	if (report->scans == MAX_SURVEYS)
+		return fail(err, EINVAL, "it takes at most %d scans", MAX_SURVEYS);
+	for (size_t i = 0; i < report->cells; i++)
+		report->bad[i] += drift_cell_is_bad(c->scan, r, i);
+	report->on_belt = poses_on_belt(c->scan->poses, c->scan->views);
+	if (survey_scan(&report->survey[report->scans++], c->scan, r, c->be, err)) {
+		error_prefix(err, "%s", c->scans.path);
 		return -EDOM;
 	}
-	printf("detector:\n  center_cell: %.2f  # +/- %.2f; opposite rays agree to %.2f%%\n",
-	       axis.center_cell, fmax(2 * axis.uncertainty_cells, 0.01), 100 * (1 - axis.mismatch));
-	s->line.center_cell = axis.center_cell;
-	for (int k = 0; axis.direction < 0 && k < s->views; k++)
-		s->poses[k].angle_deg *= -1;
-	print_bad_cells(s);
-	print_hardening(s);
-	print_direction(&s->scans, axis.direction);
+	return 0;
+}
+
+static int measure(struct calibration *c, struct error *err)
+{
+	for (int pass = 0; pass < 2; pass++) {
+		scans_rewind(&c->scans);
+		while (scans_remain(&c->scans))
+			if (load(c, !pass, err) || (pass ? measure_rest : measure_air)(c, err))
+				return -EINVAL;
+		c->report.halo = halo_solve(&c->halo);
+	}
+	if (!c->report.scans)
+		return fail(err, EINVAL, "those are dark and flat files, and it takes a scan");
+	rig_report_print(&c->report, c->scans.config,
+			 c->scans.config->angles || c->scans.recording.poses, stdout);
 	return 0;
 }
 
 int command_calibrate(int argc, char **argv)
 {
 	struct command_line line = { .program = "tomogate calibrate",
-				     .usage = "-c FILE SCAN",
-				     .about = "Measure the rig from one turntable scan of any "
-					      "object, over half a turn or more.\n"
+				     .usage = "-c FILE SCAN...",
+				     .about = "Measure the rig from a few scans of your product, "
+					      "from a turntable or a belt.\n"
 					      "The output is YAML: merge it into the "
 					      "configuration, or give it as a second -c." };
-	struct rig_calibration s = { 0 };
+	static struct calibration c;
 	struct error err;
 	int status = options_parse(&line, argc, argv);
 
 	if (status >= 0)
 		return status;
-	if (line.operands != 1)
-		return options_complain(&line, EXIT_USAGE, "it takes one scan");
+	if (!line.operands)
+		return options_complain(&line, EXIT_USAGE, "it takes one scan or more");
 	line.source.skip_model = true;
-	status = scans_begin(&s.scans, &line);
-	if (!status && measure(&s, line.operand[0], &err))
+	status = scans_begin(&c.scans, &line);
+	if (!status && measure(&c, &err))
 		status = options_complain(&line, EXIT_FAILED, "%s", err.text);
-	if (s.scans.cursor)
-		options_complain(&line, 0, "only the first scan in %s was used", line.operand[0]);
-	backend_destroy(s.be);
-	arena_free(&s.arena);
-	scans_end(&s.scans);
+	drop_scan(&c);
+	arena_free(&c.arena);
+	scans_end(&c.scans);
 	return status;
 }

@@ -9,6 +9,9 @@
 #include "pipeline/base/numeric.h"
 
 enum { MIN_DRIFT_SAMPLES = 3, UNKNOWN_RUN = 3 };
+#define TABLE_TURN_ERROR 0.005
+#define BELT_TURN_ERROR 0.03
+#define OFFSET_PIXELS 1.5
 #define BAD_FRAME_ALARM_NS (30 * NS_PER_S)
 /* A PLC polls many times a second. */
 #define GATE_SILENCE_NS (5 * NS_PER_S)
@@ -31,17 +34,51 @@ void health_alarm(struct stats *s, int alarm, const char *format, ...)
 #define ALARM_IF(condition, s, alarm, ...)                                                         \
 	((condition) ? health_alarm(s, alarm, __VA_ARGS__) : health_alarm(s, alarm, "%s", ""))
 
-static double running_median(float *ring, int *count, double value)
+static double running_median(struct recent *r, double value)
 {
-	float copy[DRIFT_SAMPLES];
-
 	if (isfinite(value)) {
-		memmove(ring + 1, ring, (DRIFT_SAMPLES - 1) * sizeof(float));
-		ring[0] = (float)value;
-		*count = MIN(*count + 1, DRIFT_SAMPLES);
+		memmove(r->value + 1, r->value, (DRIFT_SAMPLES - 1) * sizeof(float));
+		r->value[0] = (float)value;
+		r->count = MIN(r->count + 1, DRIFT_SAMPLES);
 	}
-	memcpy(copy, ring, sizeof(copy));
-	return *count >= MIN_DRIFT_SAMPLES ? quantile(copy, *count, 0.5) : NAN;
+	struct recent copy = *r;
+
+	return r->count >= MIN_DRIFT_SAMPLES ? quantile(copy.value, r->count, 0.5) : NAN;
+}
+
+/* Each object on a belt slips and lies in its own way, so that takes a larger error, and more of
+ * them. */
+static void check_motion(struct health *h, struct stats *s, const struct drift *drift,
+			 const struct config *c)
+{
+	bool belt = poses_on_belt(c->rig.poses, c->rig.views),
+	     rolls = isfinite(c->belt.turn_deg_per_mm),
+	     sure = !belt || h->turn.count >= DRIFT_SAMPLES - 1;
+	double turn = running_median(&h->turn, drift->turn),
+	       offset_mm = running_median(&h->offset, drift->offset_mm),
+	       roll_deg = running_median(&h->roll, drift->roll_deg);
+
+	if (sure && fabs(turn - 1) > (belt ? BELT_TURN_ERROR : TABLE_TURN_ERROR))
+		health_alarm(
+			s, ALARM_MOTION_DRIFT,
+			"Objects turn %.1f%% as far as stated. If nothing slips, set %s to %.5g.",
+			100 * turn, rolls ? "belt.turn_deg_per_mm" : "motion.step_deg",
+			turn * (rolls ? c->belt.turn_deg_per_mm : c->step.angle_deg));
+	else if (sure && fabs(offset_mm) > OFFSET_PIXELS * c->recipe.grid.pixel_mm)
+		health_alarm(s, ALARM_MOTION_DRIFT,
+			     "Objects are %.1f mm ahead of their stated place on the belt. Set %s "
+			     "to %.1f.",
+			     offset_mm,
+			     c->rig.carrier_mm > 0 ? "belt.offset_mm" : "motion.start_mm",
+			     c->rig.carrier_mm > 0
+				     ? c->belt.offset_mm - offset_mm / (c->belt.counts_down
+										? -c->belt.scale
+										: c->belt.scale)
+				     : c->start.position_mm + offset_mm);
+	else
+		ALARM_IF(fabs(roll_deg) > 0, s, ALARM_MOTION_DRIFT,
+			 "The panel has rolled against the axis. Set detector.roll_deg to %.2f.",
+			 c->rig.roll_deg + roll_deg);
 }
 
 void health_drift(struct health *h, struct stats *s, const struct drift *drift,
@@ -49,8 +86,9 @@ void health_drift(struct health *h, struct stats *s, const struct drift *drift,
 {
 	char cells[ALARM_BYTES / 2] = "";
 
-	s->drift_percent = 100 * expm1(-running_median(h->air, &h->airs, drift->air));
-	s->center_error_cells = running_median(h->center, &h->centers, drift->center_error);
+	s->drift_percent = 100 * expm1(-running_median(&h->air, drift->air));
+	s->center_error_cells = running_median(&h->center, drift->center_error);
+	check_motion(h, s, drift, c);
 	for (int i = 0; i < MIN(drift->bad_total, MAX_DRIFT_CELLS); i++)
 		snprintf(cells + strlen(cells), sizeof(cells) - strlen(cells), "%s%d",
 			 *cells ? ", " : "", drift->bad[i]);
@@ -62,8 +100,8 @@ void health_drift(struct health *h, struct stats *s, const struct drift *drift,
 		 "flat.",
 		 s->drift_percent);
 	ALARM_IF(fabs(s->center_error_cells) > c->alarms.center_cells, s, ALARM_CENTER_DRIFT,
-		 "The axis has moved: it is near cell %.1f, and detector.center_cell is %.1f. Run "
-		 "tomogate calibrate.",
+		 "The axis has moved: it is near cell %.1f, and detector.center_cell is %.1f. Set "
+		 "it so, or run tomogate calibrate.",
 		 c->rig.geo.center_cell + s->center_error_cells, c->rig.geo.center_cell);
 	ALARM_IF(*cells, s, ALARM_BAD_CELLS,
 		 "New bad detector cells are being bridged: %s. List them in detector.bad_cells to "

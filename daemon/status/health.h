@@ -12,8 +12,10 @@ enum { DRIFT_SAMPLES = 9 };
 
 /* The last few surveys, whose median one odd object cannot move. Start it zeroed. */
 struct health {
-	int airs, centers;
-	float air[DRIFT_SAMPLES], center[DRIFT_SAMPLES];
+	struct recent {
+		int count;
+		float value[DRIFT_SAMPLES];
+	} air, center, turn, offset, roll;
 };
 
 /* Raise an alarm, or with "" clear it. Each change is logged. */

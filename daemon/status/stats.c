@@ -11,12 +11,12 @@ const char *const counter_names[COUNTERS] = { "frames",		"bad",		"lost",
 					      "duplicates",	"late",		"reloads",
 					      "scans_not_kept", "gate_dropped", "wild_readings" };
 const char *const state_names[STATES] = { "starting", "running", "degraded", "stopping" };
-const char *const alarm_names[ALARMS] = {
-	"stuck",	 "journal",	      "gpu-lost",	"encoder",
-	"no-verdicts",	 "no-frames",	      "no-calibration", "unknown-verdicts",
-	"bad-frames",	 "flat-drift",	      "center-drift",	"bad-cells",
-	"reload-failed", "journal-set-aside", "scans-not-kept", "gate"
-};
+const char *const alarm_names[ALARMS] = { "stuck",	    "journal",		 "gpu-lost",
+					  "encoder",	    "no-verdicts",	 "no-frames",
+					  "no-calibration", "unknown-verdicts",	 "bad-frames",
+					  "flat-drift",	    "center-drift",	 "bad-cells",
+					  "reload-failed",  "journal-set-aside", "scans-not-kept",
+					  "gate",	    "motion-drift" };
 const double bucket_ms[BUCKETS] = {
 	0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000
 };

@@ -72,8 +72,7 @@ static void after_verdict(struct worker *w, struct slot *slot)
 {
 	const struct generation *g = slot->generation;
 	int64_t now_ns = clock_now_ns();
-	bool drift =
-		slot->result.verdict != VERDICT_UNKNOWN && now_ns - w->drift_ns > DRIFT_EVERY_NS;
+	bool drift = slot->scan->examined && now_ns - w->drift_ns > DRIFT_EVERY_NS;
 	struct drift found;
 
 	if (!w->queue && !w->reserved && (drift || w->gallery))

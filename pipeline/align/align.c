@@ -4,7 +4,6 @@
 #include "pipeline/align/roll.h"
 #include "pipeline/align/stillness.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/correct/resample.h"
 #include "pipeline/stage.h"
 
 /* A roll is corrected if it displaces the object by this many cells. */
@@ -55,8 +54,7 @@ static void straighten_panel(struct align *a, struct scan *s, struct evidence *e
 	const struct rig *rig = a->recipe->rig;
 	const struct sinogram *g = &a->motion.sinogram;
 
-	if (g->on_belt || fabs(remainder(g->arc_deg, 360)) > 360 - FULL_TURN_DEG ||
-	    g->arc_deg < 180)
+	if (!roll_applies(g))
 		return;
 	roll_find(&a->roll, &rig->geo, g->level);
 	e->figure[FIGURE_ROLL_DEG] = rig->roll_deg + a->roll.deg;
@@ -72,26 +70,6 @@ static void straighten_panel(struct align *a, struct scan *s, struct evidence *e
 	roll_remove(&a->roll, s, rig);
 	e->corrected |= CORRECTED_ROLL;
 	take_panel(a, s);
-}
-
-/* A belt's errors are errors of position. A turntable's move the views, so that its poses stay
- * those of a turntable. */
-static void apply(struct motion_finder *f, struct scan *s)
-{
-	const struct sinogram *g = &f->sinogram;
-	struct motion m = f->found;
-
-	for (int k = 0; k < g->views; k++) {
-		struct pose *pose = &s->poses[g->at[k].view];
-		float shift = (float)m.center + (m.sway ? m.sway[k] : 0);
-
-		pose->angle_deg += (m.turn - 1) * (g->at[k].pose.angle_deg - g->start_deg);
-		if (g->on_belt)
-			pose->position_mm += f->offset_mm + shift * geometry_cell_mm(&g->geo);
-		for (int row = 0; !g->on_belt && shift != 0 && row < s->rows; row++)
-			resample_shift(scan_view(s, g->at[k].view) + (size_t)row * s->cells,
-				       s->cells, shift, g->scratch);
-	}
 }
 
 /* Checks that are switched off still give their figures. */
@@ -129,13 +107,11 @@ static void examine(struct align *a, struct scan *s)
 		if (mean)
 			straighten_panel(a, s, &consistency);
 		still = stillness_check_table(g, s, &consistency);
-		if (!still) {
+		if (!still)
 			motion_find(f, r->grid.pixel_mm, r->rig->correct.motion, &consistency);
-			stillness_check_mass(g, f->tracked ? &f->track : NULL, &consistency);
-		}
 	}
 	if (consistency.corrected & ~(unsigned)CORRECTED_ROLL)
-		apply(f, s);
+		motion_apply(f, s, f->found, f->offset_mm);
 	s->serial += consistency.corrected != 0;
 	coverage_check_grid(g, s, mean, r, f->found.center, f->found.sway, &coverage);
 	if (still && mean)

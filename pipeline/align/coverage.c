@@ -83,8 +83,7 @@ static void check_cells(const struct sinogram *g, const struct scan *s, const fl
 			    (!mean || mean[at - (run + 1) / 2] > g->level / 4))
 				evidence_doubt(e, DOUBT_COVERAGE,
 					       "part of the object lies behind dead cells, %d to "
-					       "%d, from row %d: the detector needs repair, or the "
-					       "object is opaque there",
+					       "%d, from row %d: the detector needs repair",
 					       i - run, i - 1, row);
 			run = dead ? run + 1 : 0;
 		}
@@ -98,6 +97,16 @@ static void check_starved(const struct sinogram *g, struct evidence *e)
 		MIN(2 * log(STARVED_NOISE / MAX(g->smooth_noise, 1e-9)), STARVED_ATTENUATION);
 	int starved = 0;
 
+	for (int i = MAX(g->lo, 0), k; g->peak > STARVED_ATTENUATION && i <= g->hi; i++) {
+		for (k = 0; k < g->views && sinogram_row(g, k)[i] > STARVED_ATTENUATION;)
+			k++;
+		if (k == g->views)
+			evidence_doubt(e, DOUBT_COVERAGE,
+				       "there are dead cells from cell %d on, which read nothing "
+				       "in any view: the detector needs repair, or something "
+				       "opaque is in the beam",
+				       i);
+	}
 	for (int k = 0; k < g->views; k++)
 		starved += g->at[k].peak > limit;
 	if (starved > 2 * HIDDEN_SHARE * g->views && g->hi >= g->lo)

@@ -1,6 +1,8 @@
 #include "pipeline/align/motion.h"
 
+#include "pipeline/align/stillness.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/correct/resample.h"
 
 /* Smaller errors are left alone: correcting costs time, and blurs a little. */
 #define LEAST_CELLS 0.3
@@ -32,7 +34,7 @@ void motion_init(struct motion_finder *f, const struct rig *rig, struct arena *a
 	sinogram_init(&f->sinogram, rig, arena);
 	opposite_init(&f->opposite, rig, arena);
 	track_init(&f->track, rig, arena);
-	f->exact = false;
+	f->exact = f->unbounded = false;
 }
 
 /* How far from the axis the object reaches, in cells. */
@@ -112,8 +114,7 @@ static struct candidate search_center(struct motion_finder *f, double turn)
 {
 	struct motion m = { 0, turn, NULL };
 	struct candidate best = better(tried(f, m), by_track(f, m, false));
-	double reach = (f->exact ? 0.4 : 2 * MAX_SHIFT_SHARE) * f->sinogram.geo.cells,
-	       step = MAX(reach / 100, 1.5);
+	double reach = 2 * MAX_SHIFT_SHARE * f->sinogram.geo.cells, step = MAX(reach / 100, 1.5);
 
 	for (int i = (int)(-reach / step); !f->tracked && i <= reach / step; i++)
 		best = better(best, tried(f, (struct motion){ i * step, turn, NULL }));
@@ -179,10 +180,10 @@ static bool fits(const struct motion_finder *f, struct candidate c)
 {
 	double misfit_cells = opposite_compare(&f->opposite, &f->sinogram, c.m).misfit_cells;
 
-	return !f->exact && (misfit_cells < SEARCH_CELLS ||
-			     (misfit_cells < 2 * SEARCH_CELLS &&
-			      descend(f, c, 0, 3 * turn_per_cell(&f->sinogram)).cost >
-				      (1 - LEAST_GAIN / 3) * c.cost));
+	return misfit_cells < SEARCH_CELLS ||
+	       (misfit_cells < 2 * SEARCH_CELLS &&
+		descend(f, c, 0, 3 * turn_per_cell(&f->sinogram)).cost >
+			(1 - LEAST_GAIN / 3) * c.cost);
 }
 
 /* Each further freedom has to earn its place. */
@@ -190,11 +191,10 @@ static struct motion by_opposites(struct motion_finder *f, struct evidence *e)
 {
 	struct agreement a = f->as_stated = opposite_compare(&f->opposite, &f->sinogram, stated);
 	struct candidate best = { stated, a.cost };
-	bool search = f->exact || !(a.misfit_cells < SEARCH_CELLS);
+	bool search = !(a.misfit_cells < SEARCH_CELLS);
 	struct candidate centered = search ? search_center(f, 1) : descend(f, best, 0.6, 0);
 
-	if (f->exact ||
-	    (fabs(centered.m.center) > LEAST_CELLS / 2 && gains(centered, best, a.noise_cost)))
+	if (fabs(centered.m.center) > LEAST_CELLS / 2 && gains(centered, best, a.noise_cost))
 		best = centered;
 	if (search && !fits(f, best)) {
 		struct candidate turned = f->sinogram.shuffled ? best : search_turn(f, centered),
@@ -360,6 +360,7 @@ void motion_find(struct motion_finder *f, double pixel_mm, bool correct, struct 
 	f->found = stated;
 	f->offset_mm = 0;
 	f->tracked = track_measure(&f->track, g);
+	stillness_check_mass(g, f->tracked ? &f->track : NULL, e);
 	if (!opposites && !f->tracked)
 		return;
 	if (!opposites)
@@ -370,7 +371,7 @@ void motion_find(struct motion_finder *f, double pixel_mm, bool correct, struct 
 		squares += m.sway[k] * m.sway[k];
 	e->figure[FIGURE_TURN_PERCENT] = 100 * m.turn;
 	e->figure[FIGURE_SWAY_MM] = cell_mm * sqrt(squares / g->views);
-	if (!f->exact)
+	if (!f->unbounded)
 		check_bounds(f, e);
 	if (!correct &&
 	    MAX(fabs(m.center) * cell_mm + fabs(f->offset_mm), e->figure[FIGURE_SWAY_MM]) +
@@ -388,4 +389,23 @@ void motion_find(struct motion_finder *f, double pixel_mm, bool correct, struct 
 		check_opposites(f, MAX(pixel_mm, cell_mm), e);
 	else
 		check_shape(f, e);
+}
+
+/* A belt's errors are errors of position. A turntable's move the views, so that its poses stay
+ * those of a turntable. */
+void motion_apply(const struct motion_finder *f, struct scan *s, struct motion m, double offset_mm)
+{
+	const struct sinogram *g = &f->sinogram;
+
+	for (int k = 0; k < g->views; k++) {
+		struct pose *pose = &s->poses[g->at[k].view];
+		float shift = (float)m.center + (m.sway ? m.sway[k] : 0);
+
+		pose->angle_deg += (m.turn - 1) * (g->at[k].pose.angle_deg - g->start_deg);
+		if (g->on_belt)
+			pose->position_mm += offset_mm + shift * geometry_cell_mm(&g->geo);
+		for (int row = 0; !g->on_belt && shift != 0 && row < s->rows; row++)
+			resample_shift(scan_view(s, g->at[k].view) + (size_t)row * s->cells,
+				       s->cells, shift, g->scratch);
+	}
 }

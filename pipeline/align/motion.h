@@ -21,8 +21,8 @@ struct motion_finder {
 	/* What is worth correcting. On a belt `center` is 0, and `sway` is in cells at the axis. */
 	struct motion found;
 	double offset_mm;
-	/* Set by whoever calibrates: there are no bounds, and no error is too small. */
-	bool exact;
+	/* For whoever calibrates: no error is too small to be found; and none too large. */
+	bool exact, unbounded;
 };
 
 void motion_init(struct motion_finder *f, const struct rig *rig, struct arena *arena);
@@ -30,5 +30,8 @@ void motion_init(struct motion_finder *f, const struct rig *rig, struct arena *a
 /* From `sinogram`, which has been taken. Sets the figures and `corrected`, and any doubt. Errors
  * below `pixel_mm` do no harm. Unless `correct`, the stated motion is judged as it is. */
 void motion_find(struct motion_finder *f, double pixel_mm, bool correct, struct evidence *e);
+
+/* Rewrite the scan that `sinogram` was taken from, so that its poses are true. */
+void motion_apply(const struct motion_finder *f, struct scan *s, struct motion m, double offset_mm);
 
 #endif

@@ -159,7 +159,7 @@ static inline struct pair pair_at(const struct opposite *o, const float *own, in
 			      known * (own[i + 1] - own[i - 1]) / 2, 4 * share * o->change[i] };
 }
 
-enum { SUM_RAYS, SUM_SQUARES, SUM_SLOPES, SUM_CHANGES, SUMS };
+enum { SUM_RAYS, SUM_SQUARES, SUM_SLOPES, SUM_CHANGES, SUM_WEIGHTS, SUM_DIFFERENCES, SUMS };
 
 /* `known` is 0 for a vector's length beyond the span. */
 VECTORISED static void add_pairs(const struct opposite *o, const float *own, struct stretch span,
@@ -172,6 +172,8 @@ VECTORISED static void add_pairs(const struct opposite *o, const float *own, str
 			float weight = 1 / p.noise;
 
 			sums[SUM_RAYS][i] += o->known[first + i];
+			sums[SUM_WEIGHTS][i] += weight * o->known[first + i];
+			sums[SUM_DIFFERENCES][i] += weight * p.difference;
 			sums[SUM_SQUARES][i] += weight * p.difference * p.difference;
 			sums[SUM_SLOPES][i] += weight * p.slope * p.slope;
 			sums[SUM_CHANGES][i] += weight * p.change * p.change;
@@ -190,6 +192,19 @@ static int paired_views(const struct sinogram *g, struct motion m)
 	return count;
 }
 
+/* The share of the squares that one level for the whole view explains: that is the source's drift.
+ */
+static float take_level(float sums[SUMS][LANES])
+{
+	float weight = 1e-9f, difference = 0;
+
+	for (int i = 0; i < LANES; i++) {
+		weight += sums[SUM_WEIGHTS][i], difference += sums[SUM_DIFFERENCES][i];
+		sums[SUM_WEIGHTS][i] = sums[SUM_DIFFERENCES][i] = 0;
+	}
+	return difference * difference / weight;
+}
+
 struct agreement opposite_compare(const struct opposite *o, const struct sinogram *g,
 				  struct motion m)
 {
@@ -203,6 +218,7 @@ struct agreement opposite_compare(const struct opposite *o, const struct sinogra
 
 		gather(o, g, m, view, span);
 		add_pairs(o, sinogram_row(g, view), span, lanes);
+		sum[SUM_SQUARES] -= take_level(lanes);
 	}
 	for (int i = 0; i < SUMS * LANES; i++)
 		sum[i / LANES] += lanes[i / LANES][i % LANES];

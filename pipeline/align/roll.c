@@ -18,6 +18,12 @@ void roll_init(struct roll *r, const struct rig *rig, struct arena *arena)
 			    0 };
 }
 
+bool roll_applies(const struct sinogram *g)
+{
+	return !g->on_belt && g->arc_deg > 180 &&
+	       fabs(remainder(g->arc_deg, 360)) <= 360 - FULL_TURN_DEG;
+}
+
 VECTORISED static void add_view(float *restrict mean, const float *restrict view, size_t count,
 				float share)
 {

@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_PIPELINE_ALIGN_ROLL_H
 #define TOMOGATE_PIPELINE_ALIGN_ROLL_H
 
-#include "pipeline/scan.h"
+#include "pipeline/align/sinogram.h"
 
 #define MAX_ROLL_DEG 5.0
 
@@ -15,6 +15,9 @@ struct roll {
 };
 
 void roll_init(struct roll *r, const struct rig *rig, struct arena *arena);
+
+/* True for whole turns of a turntable. */
+bool roll_applies(const struct sinogram *g);
 
 /* Sets `mean` alone. */
 void roll_average(struct roll *r, const struct scan *s);

@@ -6,7 +6,6 @@
 
 #include "pipeline/base/arena.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
 
 /* Centres are sought this share of the detector away from each end. */
 #define EDGE_SHARE 0.125
@@ -17,11 +16,6 @@
 /* A rival, another centre or the other direction, must fit this many times worse. */
 #define CLEAR_RATIO 1.25
 enum { COARSE_VIEWS = 48, FINE_VIEWS = 400, GROUPS = 8, ANGLE_STEPS = 8192, MIN_VIEWS = 8 };
-
-struct sorted_view {
-	double angle_rad;
-	int view;
-};
 
 struct search {
 	const struct geometry *geo;
@@ -38,39 +32,22 @@ struct match {
 	double n, sum, squares, differences;
 };
 
-static int by_angle(const void *a, const void *b)
+/* Views at the same angle as the one before are passed over. */
+static void take_views(struct search *s, const struct sinogram *g, double turn)
 {
-	double x = ((const struct sorted_view *)a)->angle_rad,
-	       y = ((const struct sorted_view *)b)->angle_rad;
+	int cells = s->geo->cells;
 
-	return (x > y) - (x < y);
-}
+	for (int k = 0; k < g->views; k++) {
+		double angle_rad =
+			turn * radians(g->at[k].pose.angle_deg - g->at[0].pose.angle_deg);
 
-static void sort_views(struct search *s, const float *sinogram, const struct pose *poses,
-		       struct sorted_view *order, float *scratch)
-{
-	int cells = s->geo->cells, count = 0;
-
-	for (int k = 0; k < s->views; k++)
-		order[k] = (struct sorted_view){
-			k ? order[k - 1].angle_rad +
-					radians(remainder(
-						poses[k].angle_deg - poses[k - 1].angle_deg, 360))
-			  : 0,
-			k
-		};
-	qsort(order, s->views, sizeof(*order), by_angle);
-	for (int k = 0; k < s->views; k++) {
-		if (count &&
-		    order[k].angle_rad - order[0].angle_rad - s->angle_rad[count - 1] < 1e-6)
+		if (s->views && angle_rad - s->angle_rad[s->views - 1] < 1e-6)
 			continue;
-		s->angle_rad[count] = order[k].angle_rad - order[0].angle_rad;
-		/* Smoothing also keeps interpolation from favouring half cells by averaging their
+		s->angle_rad[s->views] = angle_rad;
+		/* More smoothing keeps interpolation from favouring half cells by averaging their
 		 * noise. */
-		imageops_blur(s->rows + (size_t)count++ * cells,
-			      sinogram + (size_t)order[k].view * cells, scratch, cells, 1, 1.5f);
+		sinogram_smooth(s->rows + (size_t)s->views++ * cells, sinogram_row(g, k), cells);
 	}
-	s->views = count;
 }
 
 static double angle_of(const struct search *s, double view)
@@ -239,35 +216,33 @@ static int decide(struct axis *out, const struct search *s, float *scores, struc
 	return 0;
 }
 
-int axis_find(struct axis *out, const float *sinogram, const struct geometry *geo,
-	      const struct pose *poses, int views, struct error *err)
+int axis_find(struct axis *out, const struct sinogram *g, double turn, struct error *err)
 {
+	const struct geometry *geo = &g->geo;
 	struct arena arena = { 0 };
 	struct search *s = arena_new(&arena, struct search, 1);
-	struct sorted_view *order = arena_new(&arena, struct sorted_view, views);
 	float *scratch = arena_new(&arena, float, geo->cells);
-	int status = 0;
+	int status = 0, views = g->views;
 
 	if (s)
 		*s = (struct search){ .geo = geo,
-				      .views = views,
 				      .rows = arena_new(&arena, float, (size_t)views * geo->cells),
 				      .angle_rad = arena_new(&arena, double, views),
 				      .fan_rad = arena_new(&arena, double, geo->cells) };
 	if (arena.failed || !s)
 		status = fail(err, ENOMEM, "out of memory");
-	else if (poses_on_belt(poses, views))
+	else if (g->on_belt)
 		status = fail(err, EDOM,
 			      "the scan is from a belt; the axis is found from an object that "
 			      "turns in place");
 	if (!status) {
-		sort_views(s, sinogram, poses, order, scratch);
+		take_views(s, g, turn);
 		if (s->views < MIN_VIEWS ||
 		    angle_of(s, s->views - 1 + REACH_VIEWS) - angle_of(s, -0.5) < M_PI)
 			status = fail(err, EDOM,
 				      "it takes at least %d views over half a turn, and these %d "
 				      "span %.0f degrees",
-				      MIN_VIEWS, views, poses_arc_deg(geo, poses, views));
+				      MIN_VIEWS, views, g->arc_deg);
 	}
 	if (!status) {
 		for (int off = 0; off < geo->cells; off++)

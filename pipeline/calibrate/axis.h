@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_CALIBRATE_AXIS_H
 #define TOMOGATE_CALIBRATE_AXIS_H
 
-#include "pipeline/rig/geometry.h"
+#include "pipeline/align/sinogram.h"
 
 struct axis {
 	double center_cell, uncertainty_cells;
@@ -10,9 +10,8 @@ struct axis {
 	int direction;	 /* 1 as the poses say, -1 the other way, 0 if the scan cannot tell */
 };
 
-/* `sinogram` is attenuation, [view][cell]; the rig's own centre is ignored. Refuses, with the
- * reason, if it cannot tell. */
-int axis_find(struct axis *out, const float *sinogram, const struct geometry *geo,
-	      const struct pose *poses, int views, struct error *err);
+/* The object turned `turn` times as far as stated, which is above 0; the rig's own centre is
+ * ignored. Refuses, with the reason, if it cannot tell. */
+int axis_find(struct axis *out, const struct sinogram *g, double turn, struct error *err);
 
 #endif

@@ -14,6 +14,8 @@
 #define MIN_SHARE 0.1
 /* Pixels within this share of the contrast from the threshold are partly material. */
 #define EDGE_SHARE 0.25f
+/* Few views leave streaks, which are blurred by this many pixels for each cell a view. */
+#define STREAK_BLUR 0.06f
 
 /* Leaves each ray's length of material in `lengths`. */
 static int measure_lengths(float *lengths, float *sinogram, const struct fbp_setup *setup,
@@ -25,7 +27,7 @@ static int measure_lengths(float *lengths, float *sinogram, const struct fbp_set
 	struct buffer *mask = be->ops->alloc(be, pixels), *sino = be->ops->alloc(be, rays);
 	struct view_map *maps = arena_new(arena, struct view_map, setup->views);
 	uint8_t *state = arena_new(arena, uint8_t, setup->views);
-	float *image = arena_new(arena, float, pixels);
+	float *image = arena_new(arena, float, pixels), *scratch = arena_new(arena, float, pixels);
 
 	be->ops->reserve(be, setup->grid.size, (size_t)setup->views * setup->geo.cells);
 	if (!fbp || arena->failed || be->error)
@@ -35,6 +37,8 @@ static int measure_lengths(float *lengths, float *sinogram, const struct fbp_set
 	be->ops->stage(be, 0, sinogram, (size_t)setup->views * setup->geo.cells);
 	fbp_add(fbp, be->ops->staged(be, 0), 0, setup->views);
 	be->ops->download(be, image, fbp_image(fbp), pixels);
+	imageops_blur(image, image, scratch, setup->grid.size.nx, setup->grid.size.ny,
+		      MAX(STREAK_BLUR * (float)setup->geo.cells / (float)setup->views, 0.3f));
 	struct split split = imageops_split(image, pixels);
 	struct projection p =
 		geometry_project(&setup->geo, poses, setup->views, &setup->grid, INFINITY, maps);

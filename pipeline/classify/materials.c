@@ -77,7 +77,8 @@ static struct materials split_below(const float *values, size_t count, float top
 	float air = middle_of(samples, sample(samples, values, count, -INFINITY, *boundary),
 			      &squares),
 	      usual = middle_of(samples, sample(samples, values, count, *boundary, top), &squares),
-	      threshold = MIN(*boundary, (air + usual) / 2), spread = sqrtf(squares / (float)total);
+	      threshold = *boundary < air + (usual - air) / 3 ? *boundary : (air + usual) / 2,
+	      spread = sqrtf(squares / (float)total);
 
 	return (struct materials){ usual - air >=
 					   fmaxf(SPLIT_SEPARATION * spread, MIN_CONTRAST_PER_MM),
@@ -101,7 +102,7 @@ struct materials materials_find(const float *values, struct extent size)
 		float below = 0;
 		struct materials m = split_below(values, count, top, &below);
 
-		if (m.found && m.usual - m.air > least && m.air < m.usual / 2 &&
+		if (m.found && m.usual > least && fabsf(m.air) < m.usual / 2 &&
 		    is_material(values, size, m, top))
 			best = m;
 		top = below;

@@ -19,6 +19,8 @@
 /* In deviations of the noise: the slope of an edge that votes, per pixel, and a stem's contrast. */
 #define SLOPE_SIGMAS 1.6f
 #define CONTRAST_SIGMAS 4
+/* The faintest stem sought must stand this far out of the views' noise; below, counts fall off. */
+#define FAINTEST_SIGMAS 5.5
 /* The least contrast must be reached within this many pixels. */
 #define EDGE_WIDTH_PX 3
 /* A stem's radius varies by at most this share. */
@@ -252,6 +254,20 @@ static void report(const struct tillers *t, const struct stem *s, const struct g
 	findings_report(result, t->recipe, 0, found);
 }
 
+/* Streaks are part of any plant's slice, and the search allows for them. So this goes by the views:
+ * how far the faintest stem's shadow, over all of them, stands out of their noise. */
+static void check_quality(const struct tillers *t, struct result *r)
+{
+	double squares = r->views * 2 / 3.0 * pow(t->setting[MIN_DIAMETER_MM], 3) /
+			 geometry_cell_mm(&t->recipe->rig->geo);
+
+	if (t->setting[MIN_CONTRAST_PER_MM] > 0)
+		findings_check_quality(r, t->recipe, "stem",
+				       t->setting[MIN_CONTRAST_PER_MM] * sqrt(squares) /
+					       fmax(r->evidence.figure[FIGURE_NOISE], 1e-5),
+				       FAINTEST_SIGMAS);
+}
+
 static bool run(void *self, struct inspection *job)
 {
 	const struct image *image = &job->image;
@@ -271,6 +287,7 @@ static bool run(void *self, struct inspection *job)
 		noise = imageops_noise(slice, extent_count(size));
 	}
 
+	check_quality(t, job->result);
 	t->min_contrast = fmaxf(least, CONTRAST_SIGMAS * noise);
 	t->min_slope = fmaxf(SLOPE_SIGMAS * noise, least / EDGE_WIDTH_PX);
 	t->found = 0;

@@ -15,6 +15,8 @@ enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25 };
 /* Noise is smoothed until it is this share of the contrast: by a Gaussian of half a pixel for each
  * time that it is exceeded, up to the most. Pores are sought with at least the least. */
 #define QUIET_SHARE 0.08f
+/* Up to this share it crosses no threshold half way, and the image is left sharp for that. */
+#define SHARP_SHARE 0.12f
 #define LEAST_BLUR_PX 0.7f
 #define MAX_BLUR_PX 2
 /* The smallest pore that is sought has this radius, and a reconstruction blurs it by this much. It
@@ -93,8 +95,14 @@ static const float *denoise(struct voids *v, const struct image *image)
 			   CLAMP(sought / 3, LEAST_BLUR_PX, MAX_BLUR_PX), MAX_BLUR_PX);
 	imageops_blur_volume(v->smooth, image->pixels, v->scratch, v->grid->size, v->blur_px);
 	v->materials = materials_find(v->smooth, v->grid->size);
-	return noise > QUIET_SHARE * (v->materials.lightest - v->materials.air) ? v->smooth
-										: image->pixels;
+	if (noise > SHARP_SHARE * (v->materials.lightest - v->materials.air))
+		return v->smooth;
+	struct materials sharp = materials_find(image->pixels, v->grid->size);
+
+	/* Smoothing lowers the level of a small part. */
+	if (sharp.found && sharp.threshold < 1.3f * v->materials.threshold)
+		v->materials = sharp;
+	return image->pixels;
 }
 
 /* Bodies, with the voids that they enclose. Specks are none. */
@@ -166,13 +174,25 @@ static struct pore sized(const struct voids *v, int count, float from, float to)
 			      fabsf(from - to) / MAX(v->noise, 1e-4f * from) };
 }
 
-static void find_voids(struct voids *v)
+/* Blur pulls in the outline of a round void by its variance times the curvature. */
+static float unshrunk(const struct voids *v, int count, bool sharp)
+{
+	double variance = OWN_BLUR_PX * OWN_BLUR_PX + (sharp ? 0 : v->blur_px * v->blur_px);
+
+	return (float)(v->grid->size.nz > 1 ? pow(pow(count, 2 / 3.0) +
+							  2 * variance * pow(4 * M_PI / 3, 2 / 3.0),
+						  1.5)
+					    : count + M_PI * variance);
+}
+
+static void find_voids(struct voids *v, bool sharp)
 {
 	struct blobs gaps = { v->mask, v->grid->size, false, v->queue, 0 };
 
 	for (int count; (count = blobs_next(&gaps));) {
 		struct pore size = sized(v, count, v->materials.lightest, extreme(v, count, -1));
 
+		size.voxels = unshrunk(v, count, sharp);
 		if (count >= MIN_VOID_VOXELS)
 			report(v, VOID, count, size);
 		for (int m = 0; count < MIN_VOID_VOXELS && m < count; m++)
@@ -325,7 +345,7 @@ static bool run(void *self, struct inspection *job)
 	search.noise = v->noise =
 		pores_noise(&search, (int[]){ 0, 0, 0 }, (int[]){ size.nx, size.ny, size.nz });
 	check_quality(v, v->noise);
-	find_voids(v);
+	find_voids(v, values != v->smooth);
 	find_pores(v, &search);
 	find_inclusions(v);
 	sum_up(v, &job->image);

@@ -8,9 +8,11 @@
  * object is not; beyond that both margins must be level and agree. */
 #define SURE_AIR 0.05f
 #define LIKELY_AIR 0.2f
-/* Two margins are level within this attenuation, and this many mean second differences over the
- * root of their width: about four standard errors of the difference between them. */
+/* Two margins are level within this attenuation, this share of it, and this many mean second
+ * differences over the root of their width: about four standard errors of the difference between
+ * them. */
 #define LEVEL_FLOOR 0.001f
+#define LEVEL_SHARE 0.005f
 #define LEVEL_STEPS 3
 /* A margin is this fraction of the detector, within these numbers of cells. */
 enum { MARGIN_PARTS = 32, NARROWEST = 3, WIDEST = 24 };
@@ -36,8 +38,8 @@ static struct margin margin_at(const float *outer, const float *inner, int width
 	for (int i = 1; i + 1 < width; i++)
 		steps += fabsf(outer[i - 1] - 2 * outer[i] + outer[i + 1]);
 
-	float tolerance =
-		LEVEL_FLOOR + LEVEL_STEPS * steps / (float)(width - 2) / sqrtf((float)width);
+	float tolerance = LEVEL_FLOOR + LEVEL_SHARE * fabsf(level) +
+			  LEVEL_STEPS * steps / (float)(width - 2) / sqrtf((float)width);
 
 	return (struct margin){ level, tolerance,
 				fabsf(level - mean_of(inner, width)) < tolerance };

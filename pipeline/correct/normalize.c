@@ -196,7 +196,9 @@ static int correct_view(struct scan *s, int view, struct flatfield *f, float ful
 	if (air > WEAK_AIR)
 		return VIEW_WEAK;
 	s->air[view] = air;
-	linearise(cells, n, rig->correct.air && isfinite(air) ? air : 0, rig->hardening);
+	/* The source drifts slowly, so a view that shows no air is like the one before it. */
+	air = s->last_air = isfinite(air) ? air : s->last_air;
+	linearise(cells, n, rig->correct.air ? air : 0, rig->hardening);
 	if (rig->carrier_mm > 0)
 		scan_isolate(s, rig, view);
 	return VIEW_GOOD;

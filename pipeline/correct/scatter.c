@@ -1,6 +1,5 @@
 #include "pipeline/correct/scatter.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "pipeline/base/fastmath.h"
@@ -23,23 +22,31 @@ VECTORISED static void source_row(float *restrict out, const float *restrict row
 }
 
 /* Beyond a panel's top and bottom the object is taken to go on; beyond its sides there is air. */
-static void blur(float *out, const float *in, int count, int stride, int lines, int line_stride,
-		 double sigma, bool goes_on)
+VECTORISED static void blur(float *out, const float *in, int count, int stride, int lines,
+			    int line_stride, double sigma, bool goes_on)
 {
-	float weight[SCATTER_NODES], scale = (float)(1 / (sigma * M_SQRT2));
+	float weight[2 * SCATTER_NODES], total[SCATTER_NODES] = { 0 },
+					 scale = (float)(1 / (sigma * M_SQRT2)),
+					 below = erff(-0.5f * scale);
 
-	for (int d = 0; d < count; d++)
-		weight[d] = (erff(((float)d + 0.5f) * scale) - erff(((float)d - 0.5f) * scale)) / 2;
+	for (int d = 0; d < count; d++) {
+		float above = below < 1 ? erff(((float)d + 0.5f) * scale) : 1;
+
+		weight[count + d] = weight[count - d] = (above - below) / 2;
+		below = above;
+	}
+	for (int k = 0; k < count; k++)
+		for (int i = 0; i < count; i++)
+			total[i] += weight[count - k + i];
 	for (int line = 0; line < lines; line++) {
-		for (int i = 0; i < count; i++) {
-			float sum = 0, total = 0;
+		float sum[SCATTER_NODES] = { 0 };
 
-			for (int k = 0; k < count; k++) {
-				sum += weight[abs(i - k)] * in[line * line_stride + k * stride];
-				total += weight[abs(i - k)];
-			}
-			out[line * line_stride + i * stride] = goes_on ? sum / total : sum;
-		}
+		for (int k = 0; k < count; k++)
+			for (int i = 0; i < count; i++)
+				sum[i] +=
+					weight[count - k + i] * in[line * line_stride + k * stride];
+		for (int i = 0; i < count; i++)
+			out[line * line_stride + i * stride] = goes_on ? sum[i] / total[i] : sum[i];
 	}
 }
 

@@ -9,6 +9,9 @@ enum { MAX_DRIFT_CELLS = 12 };
 struct drift {
 	double air;	     /* how far the source is from the flat field, in attenuation; or NAN */
 	double center_error; /* the axis's cell less the configured one; or NAN */
+	/* How many times as far the object turned, how far ahead it was on a belt, and the roll
+	 * that had to be taken out; or NAN. */
+	double turn, offset_mm, roll_deg;
 	/* Cells that had to be replaced in many views and are not in detector.bad_cells: how many,
 	 * and the first. */
 	int bad_total, bad[MAX_DRIFT_CELLS];

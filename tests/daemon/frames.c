@@ -351,6 +351,26 @@ START_TEST(a_sender_that_exits_loses_no_frame)
 }
 END_TEST
 
+START_TEST(a_fast_table_raises_an_alarm_with_the_setting)
+{
+	struct plant *p = plant_open("");
+
+	for (int i = 0; i < 5; i++) {
+		line_make(&p->line, &p->line.specimen, 1);
+		p->line.fate.turn = 1.05;
+		line_scan(&p->line);
+		plant_send(p, text_of("%d", i), p->line.scan);
+		ck_assert_double_eq_tol(
+			json_number(plant_verdict(p, PATIENCE_MS), "evidence.turn_percent"), 105,
+			0.7);
+		clock_sleep_ms(100);
+	}
+	plant_await(p, "motion-drift", true);
+	plant_await(p, "set motion.step_deg to 6.", true);
+	plant_close(p);
+}
+END_TEST
+
 START_TEST(drift_and_new_bad_cells_raise_alarms)
 {
 	struct plant *p = plant_open("");
@@ -361,7 +381,9 @@ START_TEST(drift_and_new_bad_cells_raise_alarms)
 	for (int i = 0; i < 5; i++) {
 		line_next(&p->line, i);
 		plant_send(p, p->line.object, p->line.scan);
-		ck_assert_str_ne(json_text(plant_verdict(p, PATIENCE_MS), "verdict"), "unknown");
+		ck_assert_msg(
+			strcmp(json_text(plant_verdict(p, PATIENCE_MS), "verdict"), "unknown"),
+			"%s", json_text(p->heard, "detail"));
 		clock_sleep_ms(100);
 	}
 	plant_await(p, "air reads -10.", true);
@@ -387,5 +409,6 @@ void suite_frames(TCase *tc)
 	tcase_add_test(tc, a_slow_resolver_holds_no_verdict_back);
 	tcase_add_test(tc, a_flood_of_open_objects_is_answered_in_order);
 	tcase_add_test(tc, an_optical_outline_bounds_the_slice);
+	tcase_add_test(tc, a_fast_table_raises_an_alarm_with_the_setting);
 	tcase_add_test(tc, drift_and_new_bad_cells_raise_alarms);
 }

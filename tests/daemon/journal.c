@@ -268,7 +268,8 @@ START_TEST(the_deadline_thread_touches_no_pixels)
 		plant_create("detector: {cells: 512, rows: 256, pitch_mm: 0.1}\ngeometry: {beam: "
 			     "parallel}\nmotion: {views: 32, step_deg: 6}\n"
 			     "reconstruct: {size: 16, roi: none}\nclassify: {kind: voids, rules: "
-			     "{void: {min_count: 99}}}\nverdict: {budget_ms: 60000}",
+			     "{void: {min_count: 99}}}\nchecks: {coverage: no, quality: no, "
+			     "consistency: no}\nverdict: {budget_ms: 60000}",
 			     "journal: {scans: kept}");
 
 	plant_start(p);

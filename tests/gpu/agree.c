@@ -36,10 +36,11 @@ void agree_on_method(const char *backend, int index)
 	struct lab *labs[2];
 
 	for (int i = 0; i < 2; i++) {
-		labs[i] = lab_open(small_rig,
-				   text_of("%s; reconstruct.backend=%s", methods[index],
-					   i ? backend : "scalar"),
-				   "part", 1);
+		labs[i] = lab_open(
+			small_rig,
+			text_of("%s; checks={coverage: no, quality: no}; reconstruct.backend=%s",
+				methods[index], i ? backend : "scalar"),
+			"part", 1);
 		lab_scan_specimen(labs[i], 2);
 		ck_assert_int_ne(lab_inspect(labs[i])->verdict, VERDICT_UNKNOWN);
 	}

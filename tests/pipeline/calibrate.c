@@ -1,4 +1,6 @@
 /* Measuring a rig, and knowing when that cannot be done. */
+#include <string.h>
+
 #include "pipeline/calibrate/axis.h"
 #include "pipeline/calibrate/hardening.h"
 #include "tests/suites.h"
@@ -22,11 +24,12 @@ static const struct {
 
 static int find_axis(struct lab *l, struct axis *axis, struct error *err)
 {
-	const struct recipe *r = &l->config->recipe;
+	struct sinogram g;
 
 	lab_normalize(l, l->processor.scan);
-	return axis_find(axis, l->processor.scan->data, &r->rig->geo, r->rig->poses, r->rig->views,
-			 err);
+	sinogram_init(&g, &l->config->rig, &l->line.arena);
+	sinogram_take(&g, l->processor.scan, &l->config->rig, 0);
+	return axis_find(axis, &g, 1, err);
 }
 
 START_TEST(a_pot_gives_centre_and_direction)
@@ -39,6 +42,7 @@ START_TEST(a_pot_gives_centre_and_direction)
 	for (int view = 0; rigs[_i].direction < 0 && view < l->config->rig.views; view++)
 		l->poses[view].angle_deg *= -1;
 	lab_scan_specimen(l, _i);
+	memcpy(l->poses, l->config->rig.poses, l->config->rig.views * sizeof(*l->poses));
 	ck_assert_msg(!find_axis(l, &axis, &err), "%s", err.text);
 	ck_assert_double_eq_tol(axis.center_cell, 383.5 + rigs[_i].off_cells, 0.25);
 	ck_assert_int_eq(axis.direction, rigs[_i].direction);

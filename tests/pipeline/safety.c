@@ -243,8 +243,9 @@ static const struct {
 
 START_TEST(a_volume_is_judged_in_its_middle)
 {
-	struct lab *l =
-		lab_open(plain_rig, text_of("detector.rows=20; %s", volumes[_i].settings), NULL, 0);
+	struct lab *l = lab_open(
+		plain_rig,
+		text_of("detector.rows=20; checks.coverage=no; %s", volumes[_i].settings), NULL, 0);
 
 	if (volumes[_i].body_mm >= 0)
 		phantom_add_disc(lab_phantom(l), (struct point){ 0, 0 }, 30, MU);

@@ -13,6 +13,7 @@ enum {
 	VIEWS = 24,
 	CELLS = 48,
 	UNDER_WAY = 6,
+	SPECIMENS = 400,
 	BURST = 300,
 	FRAME_BYTES = 20000,
 	MAX_GROWTH_KIB = 2048
@@ -27,7 +28,9 @@ struct soak {
 	struct plant *plant;
 	struct ledger ledger;
 	struct rng rng;
-	uint16_t blocks[2][VIEWS * CELLS];
+	float scans[SPECIMENS][VIEWS * CELLS];
+	uint16_t blocks[SPECIMENS][VIEWS * CELLS];
+	bool sound[SPECIMENS];
 	int total, junk, oversize, lossy, restarts, reloads, bursts, kills;
 	double burst_ms;
 };
@@ -65,20 +68,18 @@ static void send_object(struct soak *s, int lost_from, int lost_to, bool as_bloc
 {
 	struct item *item = &s->ledger.item[s->ledger.sent];
 	const char *id = text_of("%d", s->ledger.sent++);
-	bool sound = rng_chance(&s->rng, 0.6);
+	int which = rng_int(&s->rng, 0, SPECIMENS - 1);
 
-	item->may_pass = sound && lost_to - lost_from <= VIEWS / 10;
+	item->may_pass = s->sound[which] && lost_to - lost_from <= VIEWS / 10;
 	if (as_block) {
 		plant_send_raw(s->plant,
 			       text_of("{\"type\":\"uint16\",\"shape\":[24,48],\"ct\":{\"object\":%"
 				       "s,\"view\":0}}",
 				       id),
-			       s->blocks[sound], sizeof(s->blocks[0]));
+			       s->blocks[which], sizeof(s->blocks[0]));
 	} else {
-		plant_send_views(s->plant, id, sound ? s->plant->good : s->plant->holed, 0,
-				 lost_from);
-		plant_send_views(s->plant, id, sound ? s->plant->good : s->plant->holed, lost_to,
-				 VIEWS);
+		plant_send_views(s->plant, id, s->scans[which], 0, lost_from);
+		plant_send_views(s->plant, id, s->scans[which], lost_to, VIEWS);
 	}
 	item->sent_ns = clock_now_ns();
 }
@@ -207,16 +208,30 @@ static bool journal_agrees(struct soak *s)
 	return agrees;
 }
 
+/* Three in five are sound, and one in seven meets with a mishap. */
+static void make_specimens(struct soak *s)
+{
+	struct line *l = &s->plant->line;
+	struct wear wear = line_realistic(l);
+
+	detector_wear(&l->detector, &wear);
+	for (int n = 0; n < SPECIMENS; n++) {
+		l->wanted = n % 5 < 3 ? WANT_SOUND : WANT_FLAWED;
+		l->mishap = n % 7 ? MISHAP_NONE : MISHAP_ANY;
+		line_next(l, n);
+		s->sound[n] = specimen_is_sound(&l->specimen);
+		for (int i = 0; i < VIEWS * CELLS; i++)
+			s->blocks[n][i] = (uint16_t)(s->scans[n][i] = l->scan[i]);
+	}
+}
+
 static void open_plant(struct soak *s)
 {
 	s->plant = plant_create(
 		rig, text_of("verdict: {idle_ms: 40}\nlimits: {frame_bytes: %d}\nsockets: {frames: "
 			     "'tcp://127.0.0.1:%d', frames_type: pull}",
 			     FRAME_BYTES, tcp_free_port()));
-	for (int i = 0; i < VIEWS * CELLS; i++) {
-		s->blocks[0][i] = (uint16_t)s->plant->holed[i];
-		s->blocks[1][i] = (uint16_t)s->plant->good[i];
-	}
+	make_specimens(s);
 	s->ledger = (struct ledger){ .item = calloc(s->total + BURST, sizeof(struct item)),
 				     .last_id = -1,
 				     .budget_ms = s->plant->config->budget_ms };

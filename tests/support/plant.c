@@ -28,8 +28,7 @@ static float *scan_with(struct plant *p, bool findings)
 
 	for (int index = 0; index < 20; index++) {
 		line_next(&p->line, index);
-		if ((strcmp(p->line.specimen.truth, "0") != 0 &&
-		     strcmp(p->line.specimen.truth, "sound") != 0) == findings)
+		if (specimen_is_sound(&p->line.specimen) != findings)
 			break;
 	}
 	return memcpy(scan, p->line.scan, count * sizeof(float));

@@ -123,6 +123,12 @@ static int load_hdf5(struct scans *s, const char *path, struct error *err)
 	return -EINVAL;
 }
 
+void scans_rewind(struct scans *s)
+{
+	s->repeating = s->operand > 0;
+	s->operand = s->cursor = 0;
+}
+
 bool scans_remain(struct scans *s)
 {
 	for (; s->operand < s->line->operands; s->operand++) {
@@ -131,7 +137,8 @@ bool scans_remain(struct scans *s)
 		if (!s->base || s->line->operands == 1 ||
 		    !(path_same_file(s->base->dark, path) || path_same_file(s->base->flat, path)))
 			return true;
-		options_complain(s->line, 0, "passing over %s, which is calibration", path);
+		if (!s->repeating)
+			options_complain(s->line, 0, "passing over %s, which is calibration", path);
 	}
 	return false;
 }

@@ -13,6 +13,7 @@ struct scans {
 	struct config *base; /* NULL if it needs a file's own angles */
 
 	int operand, cursor; /* of the next scan: its file, and its place in that */
+	bool repeating;
 	/* Of the scan last loaded: */
 	const char *path;
 	struct config *config; /* `base`, unless the file brings its own calibration and angles */
@@ -30,6 +31,9 @@ void scans_end(struct scans *s);
 /* True while the command line has scans left. The configured dark and flat files are passed over
  * with a note, since `*.tif` names those too. */
 bool scans_remain(struct scans *s);
+
+/* Go through them again, without the notes. */
+void scans_rewind(struct scans *s);
 
 /* Load the next scan. A file may hold several, of which the later ones add their entry's name to
  * the object's. The error names the path. */

@@ -46,8 +46,8 @@ grep 'back end' "$work/log" | cut -d: -f2
 echo " The objects and their scans are simulated. The live page is at http://127.0.0.1:$port/"
 echo " and \`$([ "$2" = fruit ] && echo make demo-fruit || echo make demo) COUNT=0\` keeps it running until Ctrl-C."
 echo
-"$build/tomogate" simulate -c "$profile" -c "$work/demo.yaml" --count "$count" --follow
+"$build/tomogate" simulate -c "$profile" -c "$work/demo.yaml" --realistic --count "$count" --follow
 
-"$build/tomogate" simulate -c "$profile" --count 8 --out "$work/scans"
+"$build/tomogate" simulate -c "$profile" --realistic --count 8 --out "$work/scans"
 "$build/tomogate" inspect -c "$work/scans/line.yaml" --out "$pictures" "$work"/scans/*-*.tif >/dev/null
 echo "Pictures of the first eight slices are in $pictures/"
