@@ -105,7 +105,7 @@ static int survey_turntable(struct surveyor *v, struct error *err)
 	value[SURVEY_CENTER_CELL] = v->rig.geo.center_cell;
 	value[SURVEY_TURN] = direction < 0 ? -fabs(turn) : fabs(turn);
 	motion_apply(f, v->scan, (struct motion){ 0, turn, NULL }, 0);
-	if (look(v, false) && v->scan->rows > 1 && v->rig.geo.beam == BEAM_CONE)
+	if (look(v, false) && v->scan->rows > 1 && v->rig.geo.beam != BEAM_PARALLEL)
 		value[SURVEY_CENTER_ROW] = plane_find(f, v->scan, &v->rig, &v->arena);
 	/* The roll was taken out about the stated row, and the centre is wanted in the true one. */
 	if (isfinite(value[SURVEY_CENTER_ROW] + value[SURVEY_ROLL_DEG]))

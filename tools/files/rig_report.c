@@ -80,7 +80,7 @@ static void print_panel(const struct rig_report *r, const struct config *c, FILE
 	if (row.count)
 		fprintf(out, "  center_row: %.2f\n",
 			if_sure(row, c->rig.geo.center_row, LEAST_ROWS));
-	else if (c->rig.geo.beam == BEAM_CONE)
+	else if (c->rig.geo.beam != BEAM_PARALLEL)
 		fputs("  # center_row takes a full turn of a ball beside the axis\n", out);
 }
 
