@@ -22,6 +22,7 @@ struct config {
 	const char *line;
 
 	const char *dark, *flat, *angles;
+	int hull; /* as it was written */
 	double row_pitch_mm;
 	struct pose start, step;
 	bool reverse;

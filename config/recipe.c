@@ -13,6 +13,7 @@
 #include "pipeline/recon/nn_model.h"
 
 enum { MAX_LEVELS = 8 };
+enum { HULL_AUTO, HULL_ALWAYS };
 
 /* Over a full turn an offset detector sees twice its long side. A grid that a size or a mask has
  * fixed keeps the detector's own width, as the files made for it do. */
@@ -74,6 +75,10 @@ static int resolve_method(struct loader *l)
 			return refuse(l, "reconstruct.levels",
 				      "it takes up to %d rising attenuations, not all 0",
 				      MAX_LEVELS);
+	r->hull = r->grid.size.nz > 1 && r->grid.size.nz < UINT16_MAX &&
+		  method_at(r->method) != &method_dart &&
+		  (c->hull == HULL_AUTO ? !strcmp(classifier_name(r->classifier), "fruit")
+					: c->hull == HULL_ALWAYS);
 	if (method_check(r, l->err))
 		return loader_blame(l, "reconstruct.method");
 	if (arc_deg == 0)

@@ -33,7 +33,7 @@ struct recipe {
 	double tolerance, relaxation, tv_per_mm, min_per_mm, max_per_mm;
 	struct numbers levels;
 	const char *support_file, *model_file;
-	bool auto_support;
+	bool auto_support, hull;
 	const uint8_t *support; /* on the grid, or NULL */
 	const struct nn_model *model;
 

@@ -7,6 +7,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #include "pipeline/base/error.h"
 #include "pipeline/base/extent.h"
@@ -40,6 +41,11 @@ static inline struct sino_shape sino_shape_of(int cells, int rows)
 	return (struct sino_shape){ cells, rows, pad, (size_t)cells * rows + 2 * (size_t)pad };
 }
 
+/* The slices of one column, from `lo` to before `hi`. With none, they are the most and 0. */
+struct slices {
+	uint16_t lo, hi;
+};
+
 /* A scan's geometry over a grid, and the views that one call covers.
  *
  * Voxel (i, j, k) of a volume is at (j * nx + i) * nz + k: a slice is an ordinary image, and the
@@ -53,9 +59,17 @@ struct projection {
 	float row_mid, row0, row_step;	 /* slice k lands on row_mid + (row0 + row_step k) / w */
 	float field_i, field_j, field_r; /* backprojection leaves zeros outside this disc */
 	float max_cells_per_pixel, max_depth_slope; /* bounds on |grad cell| and |grad w| / w */
+	/* Optional, for a panel, per pixel, in host memory: the volume is 0 beyond these, and what
+	 * a backprojection leaves there is of no use. A back end may spare itself that work. */
+	const struct slices *hull;
 };
 
-enum { BACKPROJECT_CHANNELS = 4 };
+enum { BACKPROJECT_CHANNELS = 4, DESCENT_VIEWS = 16 };
+
+/* x = clamp(x + gain * scale * g) where scale > 0; the rest stays. */
+struct descent {
+	float gain, low, high;
+};
 
 struct backprojection {
 	struct projection geometry;
@@ -65,6 +79,9 @@ struct backprojection {
 	 * and give as many consecutive slices. Line detectors only. */
 	size_t channel_stride;
 	int channels;
+	/* Only if the back end `descends`, with a hull and up to DESCENT_VIEWS views: the result is
+	 * not stored, but is the g of this step, with a scale of 1 within the hull. */
+	const struct descent *descent;
 };
 
 /* A symmetric kernel in the back end's own form. */
@@ -88,11 +105,6 @@ enum { MAX_HIDDEN_NODES = 8 };
 struct perceptron {
 	int nodes;
 	float bias[MAX_HIDDEN_NODES], weight[MAX_HIDDEN_NODES], out_bias, low, span;
-};
-
-/* x = clamp(x + gain * scale * g) where scale > 0; the rest stays. */
-struct descent {
-	float gain, low, high;
 };
 
 struct span {
@@ -158,6 +170,7 @@ struct backend {
 	/* It has memory of its own, so staging ahead pays. Otherwise a handle points to the floats.
 	 */
 	bool remote;
+	bool descends;	   /* see struct backprojection */
 	double timeout_ms; /* a remote one that leaves a wait unanswered for this long is taken to
 			      hang */
 	int error;

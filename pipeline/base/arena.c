@@ -3,8 +3,9 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
-enum { ALIGNMENT = 64 };
+enum { ALIGNMENT = 64, HUGE_PAGE = 2 << 20 };
 
 struct arena_block {
 	struct arena_block *next;
@@ -12,7 +13,8 @@ struct arena_block {
 
 void *arena_alloc(struct arena *a, size_t count, size_t size)
 {
-	const size_t overhead = sizeof(struct arena_block) + ALIGNMENT;
+	const size_t alignment = count >= 2 * (size_t)HUGE_PAGE / size ? HUGE_PAGE : ALIGNMENT,
+		     overhead = sizeof(struct arena_block) + alignment;
 	struct arena_block *block = NULL;
 
 	if (count <= (SIZE_MAX / 2) / size)
@@ -26,7 +28,11 @@ void *arena_alloc(struct arena *a, size_t count, size_t size)
 
 	char *start = (char *)(block + 1);
 
-	return start + (-(uintptr_t)start & (ALIGNMENT - 1));
+	start += -(uintptr_t)start & (alignment - 1);
+	/* A ray through a volume meets another small page at every step. It is only advice. */
+	if (alignment == HUGE_PAGE)
+		madvise(start, count * size & -(size_t)HUGE_PAGE, MADV_HUGEPAGE);
+	return start;
 }
 
 char *arena_strdup(struct arena *a, const char *text)

@@ -57,3 +57,18 @@ int blobs_next(struct blobs *b)
 	b->cursor = next - b->mask;
 	return blobs_take(b, (int)b->cursor);
 }
+
+/* Members mostly follow each other along a row, which spares the divisions. */
+void blobs_middle(double *place, struct extent size, const int *members, int count)
+{
+	int64_t sum[3] = { 0 };
+
+	for (int m = 0, i = 0, j = 0, k = 0; m < count; m++) {
+		if (!m || members[m] != members[m - 1] + 1 || ++i == size.nx)
+			i = members[m] % size.nx, j = members[m] / size.nx % size.ny,
+			k = members[m] / size.nx / size.ny;
+		sum[0] += i, sum[1] += j, sum[2] += k;
+	}
+	for (int axis = 0; axis < 3; axis++)
+		place[axis] = (double)sum[axis] / count;
+}

@@ -21,4 +21,7 @@ int blobs_next(struct blobs *b);
 /* The same for the blob that holds `seed`, which must be set. */
 int blobs_take(struct blobs *b, int seed);
 
+/* The column, row and slice of the middle of these members. */
+void blobs_middle(double *place, struct extent size, const int *members, int count);
+
 #endif

@@ -34,19 +34,6 @@ struct finding findings_of_voxels(const struct grid *grid, const double *place, 
 	return f;
 }
 
-void findings_place(double *place, struct extent size, const int *members, int count)
-{
-	int64_t sum[3] = { 0 };
-
-	for (int m = 0; m < count; m++) {
-		div_t column = div(members[m], size.nx), row = div(column.quot, size.ny);
-
-		sum[0] += column.rem, sum[1] += row.rem, sum[2] += row.quot;
-	}
-	for (int axis = 0; axis < 3; axis++)
-		place[axis] = (double)sum[axis] / count;
-}
-
 static void count(struct tally *tally, const struct finding *finding)
 {
 	tally->kind = finding->kind;

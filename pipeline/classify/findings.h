@@ -15,9 +15,6 @@ struct finding findings_at(const struct grid *grid, double i, double j, double a
  * cross-section of a ball as large. */
 struct finding findings_of_voxels(const struct grid *grid, const double *place, double voxels);
 
-/* The column, row and slice of the middle of these voxels. */
-void findings_place(double *place, struct extent size, const int *members, int count);
-
 /* Add it to the result as the classifier's kind of that index. False if it is smaller than its rule
  * reports. */
 bool findings_report(struct result *result, const struct recipe *recipe, int kind,

@@ -1,28 +1,47 @@
-/* Internal defects of fruit, judged against each fruit's own flesh. */
+/* Defects anywhere in an apple or a pear, in a slice or in a volume, judged against its own flesh.
+ */
+#include <stdlib.h>
 #include <string.h>
 
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/findings.h"
+#include "pipeline/classify/flesh.h"
 #include "pipeline/classify/imageops.h"
+#include "pipeline/classify/materials.h"
+#include "pipeline/classify/measures.h"
 
-/* Air and metal are sought in a slightly smoothed slice, and faint patches in a much smoother one.
- */
+/* Air and metal are sought in a slice after a blur of this much. */
 #define FINE_MM 0.4
-#define COARSE_MM 1.3
 /* The blur of an edge reaches this far; nothing faint is believed there. */
 #define EDGE_MM 1.2
 #define EDGE_PIXELS 2.5
 /* No fruit is this thin, in 1/mm. */
 #define MIN_FLESH_PER_MM 0.002f
-enum { SAMPLES = 2048 };
-/* Below this share of flesh around it, a pixel's average is not scaled up any further. */
-#define MIN_FLESH_WEIGHT 0.01f
+/* The calyx tube and the stalk's strand lie within this share of the radius of the axis, and this
+ * share of their distance from the core more. The tube's radius is at most this. */
+#define AXIS_SHARE 0.08
+#define AXIS_SPREAD 0.17
+#define TUBE_RADIUS_MM 2.0
+/* The core is this many times as long as it is wide. */
+#define CORE_LENGTH 1.25
+/* The limit for a faint patch must be this many deviations of the flesh. */
+#define PATCH_SIGMAS 1.9
+/* Few views leave an overshoot on the skin, where a foreign body must be this many times the limit.
+ */
+#define SKIN_LIMITS 2
+/* A patch rings with the opposite sign, up to this share of its own contrast. */
+#define RINGING_SHARE 0.6
+/* Metal draws streaks, through which only a patch of this many times the limit is believed. */
+#define STREAKED_LIMITS 2.5
+enum { SAMPLES = 2048, SKIN_VOXELS = 40 };
 
 /* The rows of its tables. */
 enum {
 	MIN_FRUIT_MM2,
+	MAX_FLESH_PER_MM,
 	CORE_PERCENT,
+	HOLLOW_PERCENT,
 	DENT_DEPTH_MM,
 	BROWNING_PERCENT,
 	WATERCORE_PERCENT,
@@ -34,261 +53,388 @@ enum { FOREIGN, CAVITY, BROWNING, WATERCORE, DENT };
 struct fruit {
 	const struct recipe *recipe;
 	const double *setting;
-	float *change; /* from the flesh, as a share of it */
-	float *depth, *weight, *scratch;
-	uint8_t *body, *mask;
+	struct anatomy anatomy;
+	struct flesh flesh;
+	uint8_t *usable;	 /* on the anatomy's grid */
+	float *smooth, *scratch; /* a slice */
+	uint8_t *mask;		 /* on the image's */
 	int *queue;
 
-	/* Of the fruit in hand, in pixels: */
-	const struct grid *grid;
-	int pixels, area;
-	struct point middle;
-	double core_radius;
+	/* Of the fruit in hand: */
+	struct image image;
+	float level, noise; /* of its flesh; the latter as a share */
+	double core_mm;	    /* how far the core's hollows reach */
 	struct result *result;
 };
 
-/* What a blob's members add up to. */
+/* What a blob's members add up to. Places are in the anatomy's voxels. */
 struct patch {
-	int count;
-	struct point middle;
-	double reach, depth, change; /* the first is its farthest from the fruit's middle; the
-					others are means */
+	double voxels; /* of the image */
+	double middle[3];
+	double depth_mm, change, peak;	     /* the first two are means */
+	double core_mm, stray_mm, length_mm; /* its reach from the core; beyond the axis's zone and
+						the core; and along the axis */
 };
 
 static void *create(const struct recipe *recipe, const double *settings, struct arena *arena)
 {
 	struct fruit *f = arena_new(arena, struct fruit, 1);
-	size_t n = recipe_slice_count(recipe);
+	size_t voxels = extent_count(recipe->grid.size), pixels = recipe_slice_count(recipe);
 
-	if (f)
-		*f = (struct fruit){ .recipe = recipe,
-				     .setting = settings,
-				     .change = arena_new(arena, float, n),
-				     .depth = arena_new(arena, float, n),
-				     .weight = arena_new(arena, float, n),
-				     .scratch = arena_new(arena, float, n),
-				     .body = arena_new(arena, uint8_t, n),
-				     .mask = arena_new(arena, uint8_t, n),
-				     .queue = arena_new(arena, int, n) };
+	if (!f)
+		return NULL;
+	*f = (struct fruit){ .recipe = recipe,
+			     .setting = settings,
+			     .smooth = arena_new(arena, float, pixels),
+			     .scratch = arena_new(arena, float, pixels),
+			     .mask = arena_new(arena, uint8_t, voxels),
+			     .queue = arena_new(arena, int, voxels) };
+	size_t coarse = anatomy_init(&f->anatomy, &recipe->grid, arena);
+
+	f->flesh = (struct flesh){ .change = arena_new(arena, float, coarse),
+				   .weight = arena_new(arena, float, coarse) };
+	f->usable = arena_new(arena, uint8_t, coarse);
 	return f;
 }
 
-static struct blobs blobs_of(const struct fruit *f)
+static bool in_volume(const struct fruit *f)
 {
-	return (struct blobs){
-		f->mask, { f->grid->size.nx, f->grid->size.ny, 1 }, false, f->queue, 0
-	};
+	return f->image.grid.size.nz > 1;
 }
 
-static float edge_pixels(const struct fruit *f)
+static double edge_mm(const struct fruit *f)
 {
-	return (float)fmax(EDGE_MM / f->grid->pixel_mm, EDGE_PIXELS);
+	return fmax(fmax(EDGE_MM, EDGE_PIXELS * f->image.grid.pixel_mm), 1.1 * f->anatomy.voxel_mm);
 }
 
-static void blur(const struct fruit *f, float *dst, const float *src, double sigma_mm)
+static double core_radius_mm(const struct fruit *f)
 {
-	imageops_blur(dst, src, f->scratch, f->grid->size.nx, f->grid->size.ny,
-		      (float)(sigma_mm / f->grid->pixel_mm));
+	return f->setting[CORE_PERCENT] / 100 * f->anatomy.radius_mm;
 }
 
-static struct patch measure(const struct fruit *f, int count)
+/* How far a place lies outside the zone about the axis; infinitely, if there is no axis. */
+static double off_axis_mm(const struct anatomy *a, struct point at)
 {
-	struct patch p = { .count = count };
+	return a->axis[0] != 0 || a->axis[1] != 0 || a->axis[2] != 0
+		       ? at.y - AXIS_SHARE * a->radius_mm - AXIS_SPREAD * at.x
+		       : INFINITY;
+}
+
+static double from_core_mm(struct point at)
+{
+	return sqrt(at.x * at.x / (CORE_LENGTH * CORE_LENGTH) + at.y * at.y);
+}
+
+/* The members are voxels of the image if `fine`, and the anatomy's otherwise. */
+static struct patch measure(const struct fruit *f, const int *members, int count, bool fine)
+{
+	const struct anatomy *a = &f->anatomy;
+	struct extent size = fine ? f->image.grid.size : a->size;
+	struct patch p = { .stray_mm = -INFINITY };
+	double nearest = INFINITY, farthest = 0;
 
 	for (int m = 0; m < count; m++) {
-		int at = f->queue[m], row = at / f->grid->size.nx;
-		double x = at - row * f->grid->size.nx - f->middle.x, y = row - f->middle.y;
+		div_t column = div(members[m], size.nx), row = div(column.quot, size.ny);
+		double place[] = { column.rem, row.rem, row.quot },
+		       change = fine ? f->image.pixels[members[m]] / f->level - 1
+				     : f->flesh.change[members[m]];
 
-		p.middle = (struct point){ p.middle.x + x, p.middle.y + y };
-		p.reach = MAX(p.reach, x * x + y * y);
-		p.depth += f->depth[at];
-		p.change += f->change[at];
+		for (int n = 0; fine && n < 2 + in_volume(f); n++)
+			place[n] = (place[n] + 0.5) / a->factor - 0.5 + a->border;
+		size_t coarse = ((size_t)(place[2] + 0.5) * a->size.ny + (size_t)(place[1] + 0.5)) *
+					a->size.nx +
+				(size_t)(place[0] + 0.5);
+		struct point at = anatomy_locate(a, place);
+
+		for (int n = 0; n < 3; n++)
+			p.middle[n] += place[n] / count;
+		p.depth_mm += a->depth[coarse] / (double)count;
+		p.change += change / count;
+		p.peak = MAX(p.peak, fabs(change));
+		p.core_mm = MAX(p.core_mm, from_core_mm(at));
+		p.stray_mm = fmax(p.stray_mm,
+				  fmin(off_axis_mm(a, at), from_core_mm(at) - core_radius_mm(f)));
+		nearest = MIN(nearest, at.x), farthest = MAX(farthest, at.x);
 	}
-	return (struct patch){ count,
-			       { f->middle.x + p.middle.x / count,
-				 f->middle.y + p.middle.y / count },
-			       sqrt(p.reach),
-			       p.depth / count,
-			       p.change / count };
-}
-
-/* The largest thing in the slice, with whatever it encloses. */
-static bool find_body(struct fruit *f)
-{
-	struct split split = imageops_split(f->change, f->pixels);
-	struct blobs parts = blobs_of(f);
-
-	if (split.high - split.low < fmaxf(MIN_FLESH_PER_MM, SPLIT_SEPARATION * split.spread))
-		return false;
-	imageops_threshold(f->body, f->change, f->pixels, split.threshold);
-	imageops_enclosed(f->mask, f->body, parts.size, false, f->queue);
-	for (int i = 0; i < f->pixels; i++)
-		f->mask[i] |= f->body[i];
-	f->area = 0;
-	for (int count; (count = blobs_next(&parts));) {
-		if (count <= f->area)
-			continue;
-		f->area = count;
-		f->middle = measure(f, count).middle;
-		memset(f->body, 0, f->pixels);
-		for (int m = 0; m < count; m++)
-			f->body[f->queue[m]] = 1;
-	}
-	return f->area > 0 &&
-	       f->area * f->grid->pixel_mm * f->grid->pixel_mm >= f->setting[MIN_FRUIT_MM2];
-}
-
-static float flesh_level(const struct fruit *f)
-{
-	float samples[SAMPLES + 1];
-	int count = 0;
-
-	for (int i = 0; i < f->pixels; i += (f->pixels / SAMPLES + 1) | 1)
-		if (f->body[i])
-			samples[count++] = f->change[i];
-	return count ? quantile(samples, count, 0.5) : 0;
+	p.length_mm = farthest - nearest + f->image.grid.pixel_mm;
+	/* Blur spreads a spot of high contrast far beyond its size, but not beyond half its peak.
+	 */
+	for (int m = 0; m < count; m++)
+		p.voxels += fine ? fabs(f->image.pixels[members[m]] / f->level - 1) >= p.peak / 2
+				 : pow(a->factor, 2 + in_volume(f));
+	return p;
 }
 
 static void report(const struct fruit *f, int kind, struct patch p)
 {
-	double pixel_mm = f->grid->pixel_mm;
-	struct finding found =
-		findings_at(f->grid, p.middle.x, p.middle.y, p.count * pixel_mm * pixel_mm);
+	const struct anatomy *a = &f->anatomy;
+	double place[3] = { 0 };
 
-	found.depth_mm = (float)(p.depth * pixel_mm);
-	found.share_percent = 100 * (float)p.count / (float)f->area;
+	for (int n = 0; n < 2 + in_volume(f); n++)
+		place[n] = (p.middle[n] - a->border + 0.5) * a->factor - 0.5;
+	struct finding found = findings_of_voxels(&f->image.grid, place, p.voxels);
+
+	found.depth_mm = (float)p.depth_mm;
+	found.share_percent =
+		(float)fmin(100 * p.voxels / pow(a->factor, 2 + in_volume(f)) / a->voxels, 100);
 	found.contrast_percent = (float)(100 * p.change);
+	/* A rig in doubt shades the flesh, so that no faint patch is plain. */
+	found.score =
+		(float)(kind <= CAVITY ? p.peak / f->noise
+				       : fmin(p.peak / f->flesh.noise,
+					      f->result->evidence.doubt ? PLAIN_SCORE - 1 : 1e4));
 	findings_report(f->result, f->recipe, kind, found);
 }
 
-/* Mask the pixels that are deep enough, and beyond `limit` on its side of 0. */
-VECTORISED static void mask_beyond(uint8_t *restrict mask, const float *change, const float *depth,
-				   int count, float limit, float min_depth)
+/* Mask the image's voxels that are beyond `level` within one of the anatomy's. */
+static void mask_within(struct fruit *f, int coarse, float level, float sign)
 {
-	for (int i = 0; i < count; i++)
-		mask[i] = (change[i] * limit > limit * limit) & (depth[i] > min_depth);
-}
+	const struct anatomy *a = &f->anatomy;
+	struct extent size = f->image.grid.size;
+	div_t column = div(coarse, a->size.nx), row = div(column.quot, a->size.ny);
+	int x = (column.rem - a->border) * a->factor, y = (row.rem - a->border) * a->factor,
+	    z = in_volume(f) ? (row.quot - a->border) * a->factor : 0;
 
-/* Blur spreads a spot of high contrast far beyond its size, but not beyond half its peak. */
-static int count_beyond_half(const struct fruit *f, int count)
-{
-	float peak = 0;
-	int beyond = 0;
+	for (int k = MAX(z, 0); k < MIN(z + a->factor, size.nz); k++) {
+		for (int j = MAX(y, 0); j < MIN(y + a->factor, size.ny); j++) {
+			for (int i = MAX(x, 0); i < MIN(x + a->factor, size.nx); i++) {
+				size_t at = ((size_t)k * size.ny + j) * size.nx + i;
 
-	for (int m = 0; m < count; m++)
-		peak = fmaxf(peak, fabsf(f->change[f->queue[m]]));
-	for (int m = 0; m < count; m++)
-		beyond += fabsf(f->change[f->queue[m]]) >= peak / 2;
-	return beyond;
-}
-
-/* Metal anywhere, and air outside the core. Both are taken out of `body`, which is then the flesh.
- */
-static void find_high_contrast(struct fruit *f, int kind, double limit)
-{
-	double allowed = f->setting[CORE_PERCENT] / 100 * sqrt(f->area / M_PI);
-	struct blobs blobs = blobs_of(f);
-
-	mask_beyond(f->mask, f->change, f->depth, f->pixels, (float)limit,
-		    kind == CAVITY ? edge_pixels(f) : 0);
-	for (int count; (count = blobs_next(&blobs));) {
-		struct patch p = measure(f, count);
-
-		p.count = count_beyond_half(f, count);
-		if (kind == CAVITY && p.reach < allowed)
-			f->core_radius = fmax(f->core_radius, p.reach);
-		else
-			report(f, kind, p);
-		for (int m = 0; m < count; m++)
-			f->body[f->queue[m]] = 0;
-	}
-}
-
-/* Average the flesh with flesh alone, so that skin, core and holes do not bleed into it. */
-static void smooth_flesh(struct fruit *f)
-{
-	int nx = f->grid->size.nx;
-	float edge = edge_pixels(f), core = (float)f->core_radius + edge;
-
-	imageops_depth(f->weight, f->body, f->queue, nx, f->grid->size.ny);
-	for (int j = 0; j < f->grid->size.ny; j++) {
-		float *weight = f->weight + j * nx, *change = f->change + j * nx,
-		      y = (float)(j - f->middle.y), x0 = (float)f->middle.x;
-
-		for (int i = 0; i < nx; i++) {
-			weight[i] =
-				(float)((weight[i] > edge) &
-					(((float)i - x0) * ((float)i - x0) + y * y > core * core));
-			change[i] *= weight[i];
+				f->mask[at] = sign * (f->image.pixels[at] - level) > 0;
+			}
 		}
 	}
-	imageops_threshold(f->body, f->weight, f->pixels, 0.5f);
-	blur(f, f->change, f->change, COARSE_MM);
-	blur(f, f->weight, f->weight, COARSE_MM);
-	for (int i = 0; i < f->pixels; i++)
-		f->change[i] =
-			(float)f->body[i] * f->change[i] / MAX(f->weight[i], MIN_FLESH_WEIGHT);
 }
 
-static void find_low_contrast(struct fruit *f, int kind, double limit)
+VECTORISED static void mark_beyond(uint8_t *restrict mask, const float *values, const float *depth,
+				   size_t count, float level, float sign, float least_depth)
 {
-	struct blobs blobs = blobs_of(f);
+	for (size_t i = 0; i < count; i++)
+		mask[i] = (sign * (values[i] - level) > 0) & (depth[i] > least_depth);
+}
 
-	mask_beyond(f->mask, f->change, f->depth, f->pixels, (float)limit, 0);
-	for (int count; (count = blobs_next(&blobs));) {
-		struct patch p = measure(f, count);
-		bool shallow = p.depth * f->grid->pixel_mm < f->setting[DENT_DEPTH_MM];
+/* Blobs of the image beyond a share of the flesh, and deep enough. They are no flesh. */
+static struct blobs extremes(struct fruit *f, double share, double least_depth_mm)
+{
+	struct anatomy *a = &f->anatomy;
+	float level = f->level * (float)(1 + share), sign = share > 0 ? 1 : -1;
+	size_t n = extent_count(a->size);
 
+	mark_beyond(a->mask, share > 0 ? a->most : a->least, a->depth, n, level, sign,
+		    (float)least_depth_mm);
+	for (const uint8_t *at = a->mask; (at = memchr(at, 1, a->mask + n - at)); at++) {
+		mask_within(f, (int)(at - a->mask), level, sign);
+		f->usable[at - a->mask] = 0;
+	}
+	return (struct blobs){ f->mask, f->image.grid.size, false, f->queue, 0 };
+}
+
+static void find_foreign(struct fruit *f)
+{
+	struct blobs dense = extremes(f, f->setting[FOREIGN_PERCENT] / 100, -1);
+
+	for (int count; (count = blobs_next(&dense));) {
+		struct patch p = measure(f, f->queue, count, true);
+
+		if (p.depth_mm > edge_mm(f) ||
+		    p.peak > SKIN_LIMITS * f->setting[FOREIGN_PERCENT] / 100 ||
+		    p.voxels > SKIN_VOXELS)
+			report(f, FOREIGN, p);
+	}
+}
+
+static bool is_calyx_tube(const struct fruit *f, struct patch p)
+{
+	double pixel_mm = f->image.grid.pixel_mm, section = p.voxels *
+							    pow(pixel_mm, 2 + in_volume(f)) /
+							    fmax(p.length_mm, 2 * TUBE_RADIUS_MM);
+
+	return p.stray_mm < 0 &&
+	       section < (in_volume(f) ? M_PI * TUBE_RADIUS_MM : 2) * TUBE_RADIUS_MM;
+}
+
+/* The core's chambers are judged together, since their walls are too thin to show. */
+static void find_cavities(struct fruit *f)
+{
+	struct blobs hollows = extremes(f, -f->setting[CAVITY_PERCENT] / 100, edge_mm(f));
+	struct patch core = { .depth_mm = f->anatomy.deepest_mm };
+
+	f->core_mm = 0;
+	for (int count; (count = blobs_next(&hollows));) {
+		struct patch p = measure(f, f->queue, count, true);
+		bool from_core = p.stray_mm < 0 && p.core_mm - p.length_mm < core_radius_mm(f) &&
+				 p.depth_mm > f->anatomy.deepest_mm - core_radius_mm(f);
+
+		if (p.core_mm < core_radius_mm(f) || from_core) {
+			f->core_mm = fmax(f->core_mm, fmin(p.core_mm, core_radius_mm(f)));
+			core.voxels += p.voxels, core.peak = fmax(core.peak, p.peak),
+						 core.change = fmin(core.change, p.change);
+		} else if (!is_calyx_tube(f, p)) {
+			report(f, CAVITY, p);
+		}
+	}
+	memcpy(core.middle, f->anatomy.core, sizeof(core.middle));
+	if (core.voxels >
+	    f->anatomy.voxels *
+		    pow(f->setting[HOLLOW_PERCENT] / 100 * f->anatomy.factor, 2 + in_volume(f)))
+		report(f, CAVITY, core);
+}
+
+/* Flesh is what is clear of the skin, of all that was found, of the core, and of the axis. */
+static void mark_flesh(struct fruit *f)
+{
+	struct anatomy *a = &f->anatomy;
+	size_t n = extent_count(a->size);
+	double edge = edge_mm(f),
+	       core_mm = fmax(f->core_mm + edge,
+			      0.85 * core_radius_mm(f) * (in_volume(f) || f->core_mm > 0));
+
+	imageops_distances(f->flesh.weight, f->usable, a->scratch, a->size,
+			   (int)(edge / a->voxel_mm) + 1);
+	mark_beyond(f->usable, f->flesh.weight, a->depth, n, (float)pow(edge / a->voxel_mm, 2), 1,
+		    (float)(edge - (in_volume(f) ? 0 : a->voxel_mm / 2)));
+	for (int row = 0; row < a->size.ny * a->size.nz; row++) {
+		int j = row % a->size.ny, k = row / a->size.ny;
+
+		/* Both zones are convex, and no step can come nearer to them than its own length.
+		 */
+		for (int i = 0; i < a->size.nx; i++) {
+			struct point at = anatomy_locate(a, (double[]){ i, j, k });
+			double clear_mm = fmin(from_core_mm(at) - core_mm, off_axis_mm(a, at));
+
+			f->usable[(size_t)row * a->size.nx + i] &= clear_mm > 0;
+			i += (int)fmax(clear_mm / a->voxel_mm / 1.1 - 1, 0);
+		}
+	}
+}
+
+static double strongest(const struct fruit *f, float sign)
+{
+	float most = 0;
+
+	for (size_t i = 0, n = extent_count(f->anatomy.size); i < n; i += 3)
+		most = MAX(most, sign * f->flesh.change[i]);
+	return most;
+}
+
+static void find_patches(struct fruit *f, int kind, double limit)
+{
+	struct anatomy *a = &f->anatomy;
+	struct blobs patches = { a->mask, a->size, false, a->queue, 0 };
+	float sign = limit > 0 ? 1 : -1;
+	double ringing = NAN;
+
+	limit *= f->result->tally[FOREIGN].count ? STREAKED_LIMITS : 1;
+	mark_beyond(a->mask, f->flesh.change, a->depth, extent_count(a->size), (float)limit, sign,
+		    0);
+	for (int count; (count = blobs_next(&patches));) {
+		struct patch p = measure(f, a->queue, count, false);
+		bool shallow = p.depth_mm < f->setting[DENT_DEPTH_MM];
+
+		ringing = isnan(ringing) ? RINGING_SHARE * strongest(f, -sign) : ringing;
 		/* A bright band under the skin is beam hardening. */
-		if (!shallow || kind == BROWNING)
+		if ((!shallow || kind == BROWNING) &&
+		    (kind == WATERCORE || p.peak > ringing || !f->result->tally[WATERCORE].count))
 			report(f, shallow ? DENT : kind, p);
 	}
+}
+
+/* The level of the flesh, whatever denser thing is in it. False if all is too dense. */
+static bool find_level(struct fruit *f, float threshold)
+{
+	float samples[SAMPLES + 1], steps[SAMPLES + 1], most = (float)f->setting[MAX_FLESH_PER_MM];
+	size_t n = extent_count(f->image.grid.size);
+	int count = 0, dense = 0;
+
+	for (size_t i = 0; i + 3 < n; i += (n / SAMPLES + 1) | 1) {
+		const float *v = f->image.pixels + i;
+
+		dense += *v > most;
+		if (MIN(v[0], v[3]) > MIN(threshold, most / 3) && *v <= most)
+			steps[count] = v[3] - v[0], samples[count++] = *v;
+	}
+	f->level = count > dense / 4 ? quantile(samples, count, 0.5) : most / 2;
+	f->noise =
+		fmaxf(count ? robust_sigma(steps, count) * (float)M_SQRT1_2 / f->level : 0, 1e-3f);
+	return f->level >= MIN_FLESH_PER_MM;
+}
+
+static void check_quality(const struct fruit *f)
+{
+	double faintest = fmin(f->setting[BROWNING_PERCENT], f->setting[WATERCORE_PERCENT]) / 100;
+
+	findings_check_quality(f->result, f->recipe, "patch of browning or watercore",
+			       faintest / fmax(f->flesh.noise, 1e-4), PATCH_SIGMAS);
+}
+
+static void take_measures(const struct fruit *f)
+{
+	const struct anatomy *a = &f->anatomy;
+
+	measures_take(f->result,
+		      &(struct image){ { .size = a->size, .pixel_mm = a->voxel_mm }, a->mean },
+		      a->body);
 }
 
 static bool run(void *self, struct inspection *job)
 {
 	struct fruit *f = self;
-	const struct image *image = &job->image;
+	struct anatomy *a = &f->anatomy;
 
-	f->grid = &image->grid;
-	f->pixels = f->grid->size.nx * f->grid->size.ny;
-	f->core_radius = 0;
+	f->image = job->image;
 	f->result = job->result;
-	blur(f, f->change, image->pixels + (size_t)(f->grid->size.nz / 2) * f->pixels, FINE_MM);
-	float flesh = find_body(f) ? flesh_level(f) : 0;
+	if (!in_volume(f)) {
+		imageops_blur(f->smooth, job->image.pixels, f->scratch, f->image.grid.size.nx,
+			      f->image.grid.size.ny, (float)(FINE_MM / f->image.grid.pixel_mm));
+		f->image.pixels = f->smooth;
+	}
+	anatomy_shrink(a, &f->image);
+	struct materials found = materials_find(a->mean, a->size);
 
-	if (flesh < MIN_FLESH_PER_MM)
+	if (!found.found || !find_level(f, found.threshold) ||
+	    !anatomy_find(a, f->level, sqrt(f->setting[MIN_FRUIT_MM2] / M_PI)))
 		return findings_none(f->result);
-	imageops_depth(f->depth, f->body, f->queue, f->grid->size.nx, f->grid->size.ny);
-	for (int i = 0; i < f->pixels; i++)
-		f->change[i] = f->change[i] * (1 / flesh) - 1;
-	find_high_contrast(f, FOREIGN, f->setting[FOREIGN_PERCENT] / 100);
-	find_high_contrast(f, CAVITY, -f->setting[CAVITY_PERCENT] / 100);
-	smooth_flesh(f);
-	find_low_contrast(f, BROWNING, -f->setting[BROWNING_PERCENT] / 100);
-	find_low_contrast(f, WATERCORE, f->setting[WATERCORE_PERCENT] / 100);
+	if (inspection_must_stop(job))
+		return inspection_stopped(job);
+	memset(f->usable, 1, extent_count(a->size));
+	find_foreign(f);
+	if (a->others) {
+		evidence_doubt(&f->result->evidence, DOUBT_COVERAGE,
+			       "there are %d fruit on the carrier, and only one can be inspected",
+			       a->others + 1);
+		return true;
+	}
+	find_cavities(f);
+	mark_flesh(f);
+	flesh_measure(&f->flesh, a, f->usable, f->level);
+	check_quality(f);
+	find_patches(f, WATERCORE, f->setting[WATERCORE_PERCENT] / 100);
+	find_patches(f, BROWNING, -f->setting[BROWNING_PERCENT] / 100);
+	take_measures(f);
 	return true;
 }
 
 const struct classifier classifier_fruit = {
 	.name = "fruit",
 	.whole = true,
-.settings = {
-[MIN_FRUIT_MM2] = { "min_fruit_mm2", "300", 0, 1e9 },
-[CORE_PERCENT] = { "core_percent", "36", 0, 90 },
-[DENT_DEPTH_MM] = { "dent_depth_mm", "5", 0, 1e3 },
-[BROWNING_PERCENT] = { "browning_percent", "4.5", 0.1, 100 },
-[WATERCORE_PERCENT] = { "watercore_percent", "4.5", 0.1, 1e3 },
-[CAVITY_PERCENT] = { "cavity_percent", "35", 0.1, 100 },
-[FOREIGN_PERCENT] = { "foreign_percent", "45", 0.1, 1e4 },
-},
-.kinds = {
-[FOREIGN] = { "foreign", 6, false, "0", "0", false },
-[CAVITY] = { "cavity", 4, false, "2", "0", false },
-[BROWNING] = { "browning", 3, false, "20", "0", false },
-[WATERCORE] = { "watercore", 5, false, "20", "0", false },
-[DENT] = { "dent", 7, true, "10", "0", false },
-},
-.create = create,
-.run = run,
+	.settings = {
+		[MIN_FRUIT_MM2] = { "min_fruit_mm2", "300", 0, 1e9 },
+		[MAX_FLESH_PER_MM] = { "max_flesh_per_mm", "0.05", 0.005, 1e3 },
+		[CORE_PERCENT] = { "core_percent", "36", 0, 90 },
+		[HOLLOW_PERCENT] = { "hollow_percent", "25", 0, 100 },
+		[DENT_DEPTH_MM] = { "dent_depth_mm", "5", 0, 1e3 },
+		[BROWNING_PERCENT] = { "browning_percent", "4.5", 0.1, 100 },
+		[WATERCORE_PERCENT] = { "watercore_percent", "4.5", 0.1, 1e3 },
+		[CAVITY_PERCENT] = { "cavity_percent", "35", 0.1, 100 },
+		[FOREIGN_PERCENT] = { "foreign_percent", "45", 0.1, 1e4 },
+	},
+	.kinds = {
+		[FOREIGN] = { "foreign", 6, false, "0", "0", false },
+		[CAVITY] = { "cavity", 4, false, "2", "0", false },
+		[BROWNING] = { "browning", 3, false, "20", "0", false },
+		[WATERCORE] = { "watercore", 5, false, "20", "0", false },
+		[DENT] = { "dent", 7, true, "10", "0", false },
+	},
+	.create = create,
+	.run = run,
 };

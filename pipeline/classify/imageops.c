@@ -154,42 +154,44 @@ void imageops_enclosed(uint8_t *gaps, const uint8_t *solid, struct extent size, 
 	}
 }
 
-/* The chamfer lengths of a step sideways, a diagonal one and a knight's. */
-enum { SIDE = 5, CORNER = 7, KNIGHT = 11, FAR = 1 << 24 };
-
-/* Downwards for step 1, and upwards for -1. */
-VECTORISED static void sweep(int *depth, int nx, int ny, int step)
+/* dst[i] = the least of src[i +- d step] + d d. A row runs on into the next, which the caller's
+ * border makes harmless. */
+VECTORISED static void spread_squares(uint16_t *restrict dst, const uint16_t *restrict src,
+				      size_t count, size_t step, int reach)
 {
-	for (int j = step > 0 ? 2 : ny - 3; j >= 2 && j < ny - 2 && nx > 4; j += step) {
-		int *restrict row = depth + (size_t)j * nx, first = step > 0 ? 2 : nx - 3,
-			      last = row[first - step];
-		const int *near = row - step * nx, *far = near - step * nx;
+	enum { RUN = 4096 };
 
-		for (int i = 2; i < nx - 2; i++) {
-			int d = MIN(row[i], near[i] + SIDE),
-			    diagonal = MIN(near[i - 1], near[i + 1]) + CORNER;
-			int a = MIN(near[i - 2], near[i + 2]), b = MIN(far[i - 1], far[i + 1]),
-			    jump = MIN(a, b) + KNIGHT;
+	memcpy(dst, src, count * sizeof(*dst));
+	for (size_t first = 0; first < count; first += RUN) {
+		size_t end = MIN(first + RUN, count);
 
-			d = MIN(d, diagonal);
-			row[i] = MIN(d, jump);
+		for (size_t d = 1; d <= (size_t)reach && d * step < count; d++) {
+			uint16_t square = (uint16_t)(d * d);
+
+			for (size_t i = MAX(first, d * step); i < end; i++)
+				dst[i] = MIN(dst[i], (uint16_t)(src[i - d * step] + square));
+			for (size_t i = first; i < MIN(end, count - d * step); i++)
+				dst[i] = MIN(dst[i], (uint16_t)(src[i + d * step] + square));
 		}
-		for (int i = first, left = nx - 4; left; left--, i += step)
-			row[i] = last = MIN(row[i], last + SIDE);
 	}
 }
 
-VECTORISED void imageops_depth(float *depth, const uint8_t *mask, int *scratch, int nx, int ny)
+VECTORISED void imageops_distances(float *squares, const uint8_t *mask, void *scratch,
+				   struct extent size, int reach)
 {
-	for (int j = 0; j < ny; j++) {
-		int inner = j < 2 || j >= ny - 2 ? SIDE : FAR;
+	enum { MAX_REACH = 180 };
+	size_t count = extent_count(size), steps[] = { 1, size.nx, (size_t)size.nx * size.ny };
+	uint16_t *from = scratch, *to = from + count;
 
-		for (int i = 0; i < nx; i++)
-			scratch[j * nx + i] =
-				mask[j * nx + i] * (((i < 2) | (i >= nx - 2)) ? SIDE : inner);
+	reach = MIN(reach, MAX_REACH);
+	for (size_t i = 0; i < count; i++)
+		from[i] = (uint16_t)(mask[i] * (reach + 1) * (reach + 1));
+	for (int axis = 0; axis < (size.nz > 1 ? 3 : 2); axis++) {
+		uint16_t *done = to;
+
+		spread_squares(to, from, count, steps[axis], reach);
+		to = from, from = done;
 	}
-	sweep(scratch, nx, ny, 1);
-	sweep(scratch, nx, ny, -1);
-	for (int i = 0; i < nx * ny; i++)
-		depth[i] = (float)scratch[i] * (1.0f / SIDE);
+	for (size_t i = 0; i < count; i++)
+		squares[i] = from[i];
 }

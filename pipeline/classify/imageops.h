@@ -36,7 +36,10 @@ void imageops_threshold(uint8_t *mask, const float *values, size_t count, float 
 void imageops_enclosed(uint8_t *gaps, const uint8_t *solid, struct extent size, bool open_ends,
 		       int *queue);
 
-/* Each pixel's distance from the nearest one outside the mask, in pixels, to within 2%. */
-void imageops_depth(float *depth, const uint8_t *mask, int *scratch, int nx, int ny);
+/* The square of each voxel's distance from the nearest one outside the mask, exact up to `reach`
+ * and beyond that more than its square. Rows and slices need a border that is all in the mask and
+ * as wide as the reach, or all outside it. `scratch` has four bytes for every element. */
+void imageops_distances(float *squares, const uint8_t *mask, void *scratch, struct extent size,
+			int reach);
 
 #endif

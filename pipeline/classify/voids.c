@@ -125,7 +125,7 @@ static bool find_parts(struct voids *v)
 		v->part[row] = (struct body){ count, r->parts < MAX_PARTS ? r->parts : -1, { 0 } };
 		for (int m = 0; m < count; m++)
 			v->part_of[v->queue[m]] = (uint16_t)row;
-		findings_place(place, v->grid->size, v->queue, count);
+		blobs_middle(place, v->grid->size, v->queue, count);
 		struct finding f = findings_of_voxels(v->grid, place, count);
 
 		if (r->parts < MAX_PARTS)
@@ -145,7 +145,7 @@ static void report(struct voids *v, int kind, int count, struct pore size)
 	double place[3];
 	struct body *part = &v->part[v->part_of[v->queue[0]]];
 
-	findings_place(place, v->grid->size, v->queue, count);
+	blobs_middle(place, v->grid->size, v->queue, count);
 	struct finding f = findings_of_voxels(v->grid, place, size.voxels);
 
 	f.share_percent = 100 * size.voxels / (float)part->voxels;
@@ -204,7 +204,7 @@ static struct point place_of(const struct voids *v, int count)
 {
 	double place[3];
 
-	findings_place(place, v->grid->size, v->queue, count);
+	blobs_middle(place, v->grid->size, v->queue, count);
 	return grid_to_mm(v->grid, place[0], place[1]);
 }
 

@@ -1,6 +1,8 @@
 /* The stage that waits for the volume, and makes it an image in the host's memory. */
 #include <float.h>
+#include <string.h>
 
+#include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/stage.h"
 
@@ -25,13 +27,19 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 
 static void columns_to_slices(float *slices, const float *columns, struct extent size)
 {
-	enum { BLOCK = 16 };
 	size_t pixels = (size_t)size.nx * size.ny;
 
-	for (size_t first = 0; first < pixels; first += BLOCK)
-		for (int k = 0; k < size.nz; k++)
-			for (size_t i = first; i < MIN(first + BLOCK, pixels); i++)
-				slices[k * pixels + i] = columns[i * size.nz + k];
+	cpu_transpose(slices, pixels, columns, size.nz, (int)pixels);
+}
+
+static void clear_beyond(float *columns, const struct slices *hull, struct extent size)
+{
+	for (int at = 0; at < size.nx * size.ny; at++, columns += size.nz) {
+		int lo = MIN(hull[at].lo, hull[at].hi);
+
+		memset(columns, 0, lo * sizeof(float));
+		memset(columns + hull[at].hi, 0, (size.nz - hull[at].hi) * sizeof(float));
+	}
 }
 
 VECTORISED static bool all_finite(const float *values, size_t count)
@@ -56,6 +64,8 @@ static bool finish(void *self, struct inspection *job)
 	float *columns = be->remote ? c->downloaded : job->volume->handle,
 	      *image = size.nz > 1 ? c->slices : columns;
 
+	if (job->region.hull)
+		clear_beyond(columns, job->region.hull, size);
 	if (size.nz > 1)
 		columns_to_slices(image, columns, size);
 	for (int k = 0; job->support && k < size.nz; k++)

@@ -45,7 +45,7 @@ bool stopping_converged(const struct stopping *p, struct system *s, int stride)
 {
 	double change = 0, size = 0, allowed = s->recipe->tolerance * stride;
 
-	if (allowed <= 0 || p->done % stride || p->done == p->limit ||
+	if (allowed <= 0 || p->done % stride || p->done == p->limit || p->enough >= p->limit ||
 	    s->be->ops->download(s->be, s->host_x, s->x, s->voxels))
 		return false;
 	/* A prime stride samples every row and column. */

@@ -57,6 +57,9 @@ struct system *system_create(const struct recipe *recipe, struct backend *be, st
 		.ones = be->ops->alloc(be, rays),
 		.host_rays = arena_new(arena, float, rays),
 		.row = arena_new(arena, float, geo.cells),
+		.hull = arena_new(arena, struct slices,
+				  recipe->hull ? recipe_slice_count(recipe) : 0),
+		.first_cell = arena_new(arena, int, recipe->rig->views),
 		.inside = arena_new(arena, float, voxels),
 		.host_x = arena_new(arena, float, voxels),
 		.last_x = arena_new(arena, float, voxels),
@@ -103,7 +106,10 @@ static void upload_rays(struct system *s, const struct scan *scan, int factor)
 			float *column = out + row / row_factor, share = 1 / (float)row_factor;
 
 			scan_bin_row(s->row,
-				     scan_view(scan, s->order[k].view) + (size_t)row * scan->cells,
+				     scan_view(scan, s->order[k].view) +
+					     (size_t)(s->first_row * row_factor + row) *
+						     scan->cells +
+					     s->first_cell[k] * factor,
 				     shape.cells, factor);
 			for (int cell = 0; cell < shape.cells; cell++)
 				column[(size_t)cell * shape.rows] += s->row[cell] * share;
@@ -116,7 +122,7 @@ static void upload_rays(struct system *s, const struct scan *scan, int factor)
 	s->be->ops->upload(s->be, s->ones, s->host_rays, s->rays);
 }
 
-static void mark_inside(struct system *s, const struct task *task, int coarser)
+VECTORISED static void mark_inside(struct system *s, const struct task *task, int coarser)
 {
 	const struct projection *p = &s->geometry;
 	struct extent fine = task->region.grid.size;
@@ -134,8 +140,14 @@ static void mark_inside(struct system *s, const struct task *task, int coarser)
 				inside &= task->support[CLAMP(j * coarser - top, 0, fine.ny - 1) *
 								fine.nx +
 							CLAMP(i * coarser - left, 0, fine.nx - 1)];
+			struct slices run = !inside   ? (struct slices){ UINT16_MAX, 0 }
+					    : p->hull ? task->region.hull[j * p->size.nx + i]
+						      : (struct slices){ 0, (uint16_t)p->size.nz };
+
+			if (p->hull)
+				s->hull[j * p->size.nx + i] = run;
 			for (int k = 0; k < p->size.nz; k++)
-				*at++ = inside;
+				*at++ = (float)((k >= run.lo) & (k < run.hi));
 		}
 	}
 }
@@ -154,6 +166,59 @@ static bool is_cut_off(const struct system *s, const struct scan *scan)
 	return sum > CUT_OFF_LEVEL * s->geometry.views;
 }
 
+/* The cells and rows that the hull's outline lands on in a view, with one to spare. */
+static void find_shadow(const struct projection *p, const struct slices *hull,
+			const struct view_map *m, float *lo, float *hi)
+{
+	lo[0] = INFINITY, hi[0] = -INFINITY;
+	for (int j = 0; j < p->size.ny; j++, hull += p->size.nx) {
+		int ends[] = { 0, p->size.nx - 1 };
+
+		while (ends[0] < ends[1] && !hull[ends[0]].hi)
+			ends[0]++;
+		while (ends[1] > ends[0] && !hull[ends[1]].hi)
+			ends[1]--;
+		for (int n = 0; hull[ends[0]].hi && n < 2; n++) {
+			float r = 1 / MAX(m->w0 + m->wy * (float)j + m->wx * (float)ends[n], 1e-3f),
+			      at[] = { (m->u0 + m->uy * (float)j + m->ux * (float)ends[n]) * r, 0 };
+
+			lo[0] = MIN(lo[0], at[0] - 1), hi[0] = MAX(hi[0], at[0] + 2);
+			lo[1] = MIN(lo[1], p->row_mid + p->row0 * r - 1);
+			hi[1] = MAX(hi[1],
+				    p->row_mid +
+					    (p->row0 + p->row_step * (float)(p->size.nz - 1)) * r +
+					    2);
+		}
+	}
+}
+
+/* Keep of each view only the window that the hull is seen in. */
+static void narrow_to_hull(struct system *s, const struct slices *hull)
+{
+	struct projection *p = &s->geometry;
+	float lo[2] = { 0, INFINITY }, hi[2] = { 0, -INFINITY }, cells = (float)p->sino.cells,
+	      rows = (float)p->sino.rows;
+	int width = 2;
+
+	for (int k = 0; k < p->views; k++) {
+		find_shadow(p, hull, &s->maps[k], lo, hi);
+		s->first_cell[k] = (int)CLAMP(lo[0], 0, cells);
+		width = MAX(width, (int)CLAMP(hi[0], 0, cells) - s->first_cell[k]);
+	}
+	for (int k = 0; k < p->views; k++) {
+		struct view_map *m = &s->maps[k];
+		float first =
+			(float)(s->first_cell[k] = MIN(s->first_cell[k], p->sino.cells - width));
+
+		m->u0 -= first * m->w0, m->ux -= first * m->wx, m->uy -= first * m->wy;
+	}
+	s->first_row = (int)CLAMP(lo[1], 0, rows - 2);
+	p->sino = sino_shape_of(width,
+				(int)CLAMP(hi[1], (float)s->first_row + 2, rows) - s->first_row);
+	p->row_mid -= (float)s->first_row;
+	p->hull = s->hull;
+}
+
 void system_load(struct system *s, const struct task *task, int coarser, int max_views)
 {
 	s->grid = grid_coarser(&task->region.grid, coarser);
@@ -169,6 +234,10 @@ void system_load(struct system *s, const struct task *task, int coarser, int max
 				  : poses_field_mm(&geo, task->scan->poses, task->scan->views);
 
 	s->geometry = geometry_project(&geo, s->poses, views, &s->grid, field_mm, s->maps);
+	memset(s->first_cell, 0, views * sizeof(int));
+	s->first_row = 0;
+	if (task->region.hull && coarser == 1)
+		narrow_to_hull(s, task->region.hull);
 	s->voxels = extent_count(s->grid.size);
 	s->rays = s->geometry.sino.view_stride * views;
 	upload_rays(s, task->scan, factor);
@@ -177,13 +246,16 @@ void system_load(struct system *s, const struct task *task, int coarser, int max
 	s->be->ops->fill(s->be, s->r, 0, s->rays);
 	s->be->ops->fill(s->be, s->ray_weight, 0, s->rays);
 	system_free_only(s, s->inside);
-	memset(s->last_x, 0, s->voxels * sizeof(float));
+	s->hull_is_free = s->geometry.hull;
+	if (s->recipe->tolerance > 0)
+		memset(s->last_x, 0, s->voxels * sizeof(float));
 }
 
 void system_free_only(struct system *s, const float *movable)
 {
 	struct backend *be = s->be;
 
+	s->hull_is_free = false;
 	be->ops->upload(be, s->movable, movable, s->voxels);
 	be->ops->project(be, s->ray_weight, s->movable, &s->geometry);
 	be->ops->invert(be, s->ray_weight, s->ones, MIN_RAY_PIXELS * s->geometry.pixel_mm, s->rays);
@@ -210,8 +282,13 @@ static void update(struct system *s, int first, int views, const struct buffer *
 	be->ops->project(be, s->r, s->x, &back.geometry); /* r = A x */
 	be->ops->residual(be, s->r, s->b, s->ray_weight,
 			  (struct span){ first * stride, views * stride }); /* r = R (b - r) */
-	be->ops->backproject(be, s->g, s->r, &back);			    /* g = A^T r */
-	be->ops->descend(be, s->x, s->g, c, step, s->voxels);		    /* x += gain C g */
+	if (be->descends && s->hull_is_free && c == s->movable && views <= DESCENT_VIEWS) {
+		back.descent = &step;
+		be->ops->backproject(be, s->x, s->r, &back); /* the next two in one pass */
+		return;
+	}
+	be->ops->backproject(be, s->g, s->r, &back);	      /* g = A^T r */
+	be->ops->descend(be, s->x, s->g, c, step, s->voxels); /* x += gain C g */
 }
 
 void system_sirt(struct system *s, struct descent step)

@@ -18,6 +18,10 @@ struct system {
 	struct buffer *b, *r, *g, *ones;
 
 	float *host_rays, *row;
+	struct slices *hull; /* the region's, within the field and the support */
+	int *first_cell;     /* per view: with a hull, each keeps only a window of the panel */
+	int first_row;
+	bool hull_is_free;	/* `movable` is just the hull */
 	float *inside;		/* host copy: 1 within the field and the support */
 	float *host_x, *last_x; /* for the test of convergence */
 	struct pose *poses;

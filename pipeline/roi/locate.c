@@ -1,5 +1,6 @@
 /* The stage that finds the region to reconstruct, and the support within it. */
 #include "pipeline/rig/short_scan.h"
+#include "pipeline/roi/hull.h"
 #include "pipeline/roi/roi.h"
 #include "pipeline/roi/support.h"
 #include "pipeline/stage.h"
@@ -9,6 +10,7 @@ struct locate {
 	struct roi *roi;
 	struct support *support;
 	bool found;
+	struct hull *hull; /* or NULL */
 };
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
@@ -17,7 +19,8 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 
 	if (l)
 		*l = (struct locate){ recipe, roi_create(recipe, engine->scout, arena),
-				      support_create(recipe, arena), false };
+				      support_create(recipe, arena), false,
+				      recipe->hull ? hull_create(recipe, arena) : NULL };
 	return l;
 }
 
@@ -41,6 +44,8 @@ static bool take(void *self, struct inspection *job, int views)
 	struct locate *l = self;
 
 	(void)views;
+	if (l->hull)
+		return false;
 	if (job->scan->corrected)
 		find(l, job->scan);
 	else if (!roi_is_fixed(l->recipe))
@@ -61,6 +66,8 @@ static bool finish(void *self, struct inspection *job)
 	}
 	find(l, s);
 	job->region = roi_region(l->roi, s->poses);
+	if (l->hull)
+		job->region.hull = hull_find(l->hull, s, &job->region.grid);
 	job->support = support_find(l->support, s, &job->region.grid);
 	return true;
 }

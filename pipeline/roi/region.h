@@ -7,6 +7,7 @@
 struct region {
 	struct grid grid;     /* within extent_longest_side() and the recipe's number of voxels */
 	int cell_lo, cell_hi; /* the active cells */
+	const struct slices *hull; /* on the grid; or NULL */
 };
 
 #endif

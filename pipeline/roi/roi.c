@@ -128,7 +128,7 @@ const char *roi_name(int index)
 
 bool roi_is_fixed(const struct recipe *recipe)
 {
-	return !methods[recipe->roi].find;
+	return !methods[recipe->roi].find || recipe->hull;
 }
 
 struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct arena *arena)
@@ -139,7 +139,7 @@ struct roi *roi_create(const struct recipe *recipe, struct backend *be, struct a
 	if (!r)
 		return NULL;
 	r->recipe = recipe;
-	r->found = (struct region){ recipe->grid, 0, recipe->rig->geo.cells };
+	r->found = (struct region){ recipe->grid, 0, recipe->rig->geo.cells, NULL };
 	if (roi_is_fixed(recipe))
 		return r;
 	while (recipe->rig->geo.cells / (2 * factor) >= BINNED_CELLS)
@@ -183,7 +183,7 @@ void roi_find(struct roi *r, const struct scan *s)
 	scout_widen(r->scout, t, s, &r->hull);
 	if (r->hull.count < 3)
 		polygon_include(&r->hull, (struct point){ 0, 0 });
-	r->found = (struct region){ methods[r->recipe->roi].find(r, s), s->cells, 0 };
+	r->found = (struct region){ methods[r->recipe->roi].find(r, s), s->cells, 0, NULL };
 	if (s->rows > 1)
 		trim_slices(r, &r->found.grid);
 	for (int view = 0; view < s->views; view++) {

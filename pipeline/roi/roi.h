@@ -11,7 +11,7 @@ struct roi;
 /* The table's names; NULL past the last. */
 const char *roi_name(int index);
 
-/* True if the recipe's region is the same for every object. */
+/* True if the recipe's region is the same for every object, until a hull is cut from it. */
 bool roi_is_fixed(const struct recipe *recipe);
 
 /* `be` runs the scout and should be a CPU. NULL on failure. */

@@ -42,7 +42,7 @@ struct scout *scout_create(const struct traces *t, struct backend *be, struct ar
 				   .extend = true };
 
 	sc->be = be;
-	sc->whole = (struct region){ setup.grid, 0, t->geo.cells };
+	sc->whole = (struct region){ setup.grid, 0, t->geo.cells, NULL };
 	sc->fbp = fbp_create(&setup, be, arena);
 	sc->views = be->ops->alloc(be, (size_t)t->geo.cells * recipe->rig->views);
 	sc->poses = arena_new(arena, struct pose, recipe->rig->views);

@@ -74,7 +74,7 @@ struct examples *examples_create(const struct recipe *recipe, double noise, stru
 		return NULL;
 	memset(state, VIEW_GOOD, recipe->rig->views);
 	fbp_plan(e->fbp, recipe->rig->poses, state,
-		 &(struct region){ recipe->grid, 0, recipe->rig->geo.cells });
+		 &(struct region){ recipe->grid, 0, recipe->rig->geo.cells, NULL });
 	return e;
 }
 

@@ -33,7 +33,7 @@ int main(void)
 		return 1;
 	struct fbp *fbp = fbp_create(&setup, be, &arena);
 
-	fbp_plan(fbp, poses, state, &(struct region){ setup.grid, 0, CELLS });
+	fbp_plan(fbp, poses, state, &(struct region){ setup.grid, 0, CELLS, NULL });
 	be->ops->stage(be, 0, scan, COUNT_OF(scan));
 	fbp_add(fbp, be->ops->staged(be, 0), 0, VIEWS);
 	be->ops->download(be, image, fbp_image(fbp), COUNT_OF(image));

@@ -1,118 +1,381 @@
-/* Cone-beam projectors, built once per instruction set.
+/* Cone-beam projectors, built once per vector instruction set. cone_plain.h defines what they do.
  *
- * The rays of one detector column share their path in the plane, so both directions come down to
- * one operation on runs of memory: blend two columns, and resample the blend along its length.
+ * A tap is one blend of two columns, resampled along its length. A vector of output stays in a
+ * register while its taps go by: the views of a voxel's column, or the steps of a ray. All their
+ * geometry is worked out beforehand, many taps at a time, so that a tap is four loads and two
+ * permutes. Loads may run past a column into the next, or into the buffer's slack.
  *
- * Needs: resample_add(). */
+ * Needs: the vec operations. */
 #include <string.h>
 
-#include "pipeline/backend/cpu/blend.h"
 #include "pipeline/backend/cpu/rays.h"
 
-/* Where a run's columns are: `stride` apart, and `advance` further on for each blend. */
-struct columns {
-	const float *first;
-	size_t stride, advance;
-	int length;
+enum { TAPS = 32, TILE_COLUMNS = 32 };
+
+struct taps {
+	int a[TAPS], b[TAPS]; /* where the columns begin */
+	float weight_a[TAPS], weight_b[TAPS], start[TAPS], step[TAPS];
+	/* For the vector in hand: its first sample, and from there its position and the column's
+	 * end. */
+	int base[TAPS];
+	float from[TAPS], room[TAPS];
 };
 
-/* Add the first `count` blends of a run to columns of `samples` that lie `out_stride` apart. */
-static inline void add_blends(float *out, size_t out_stride, int samples, const struct blends *run,
-			      int count, struct columns from)
-{
-	for (int k = 0; k < count; k++, out += out_stride, from.first += from.advance) {
-		struct blend b = blends_at(run, k, from.first, from.stride);
+/* How far apart the samples of one vector lie: within one register, within two, or anywhere. */
+enum reach { REACH_NARROW, REACH_WIDE, REACH_FAR };
 
-		if (b.weight_a + b.weight_b > 0)
-			resample_add(out, samples, &b, from.length, run->start[k], run->step[k]);
+/* Tap `n` blends columns `at` of `count`, with zeros beyond both sides. */
+INLINED void tap_aim(struct taps *t, int n, int count, int stride, float at, float weight)
+{
+	float from_before = MIN(at > -1 ? at + 1 : 0, (float)count + 1);
+	int next = (int)from_before;
+	float share = from_before - (float)next;
+
+	t->a[n] = CLAMP(next - 1, 0, count - 1) * stride;
+	t->b[n] = MIN(next, count - 1) * stride;
+	t->weight_a[n] = ((next > 0) & (next <= count)) ? weight * (1 - share) : 0;
+	t->weight_b[n] = next < count ? weight * share : 0;
+}
+
+INLINED enum reach taps_reach(const struct taps *t)
+{
+	int wide = 0, far = 0;
+
+	for (int n = 0; n < TAPS; n++) {
+		wide |= t->step[n] > 0.999f;
+		far |= t->step[n] * (LANES - 1) > 2 * LANES - 2.1f;
+	}
+	return far ? REACH_FAR : wide ? REACH_WIDE : REACH_NARROW;
+}
+
+/* Place them for the vector from `k` on. True if any leaves its column. */
+INLINED bool taps_place(struct taps *t, int k, int length)
+{
+	float last = (float)(length - 1);
+	int outside = 0;
+
+	for (int n = 0; n < TAPS; n++) {
+		float first = t->start[n] + t->step[n] * (float)k, held = MAX(first, 0);
+
+		t->base[n] = (int)MIN(held, last);
+		t->from[n] = first - (float)t->base[n];
+		t->room[n] = last - (float)t->base[n];
+		outside |= (first < 0) | (first + t->step[n] * (LANES - 1) > last);
+	}
+	return outside;
+}
+
+INLINED vec taps_add(vec sum, const struct taps *t, const float *source, int lo, int hi,
+		     enum reach reach, bool at_end)
+{
+	for (int n = lo; n < hi; n++) {
+		const float *a = source + t->a[n] + t->base[n], *b = source + t->b[n] + t->base[n];
+		vec wanted = t->from[n] + t->step[n] * vec_iota(),
+		    at = at_end ? vec_clamp(wanted, 0, t->room[n]) : wanted, v0, v1;
+		ivec index = vec_truncate(at);
+
+		if (reach == REACH_FAR) {
+			v0 = t->weight_a[n] * vec_gather(a, index) +
+			     t->weight_b[n] * vec_gather(b, index);
+			v1 = t->weight_a[n] * vec_gather(a + 1, index) +
+			     t->weight_b[n] * vec_gather(b + 1, index);
+		} else {
+			int apart = reach == REACH_NARROW ? 1 : LANES;
+			vec near = t->weight_a[n] * vec_load(a) + t->weight_b[n] * vec_load(b),
+			    next = t->weight_a[n] * vec_load(a + apart) +
+				   t->weight_b[n] * vec_load(b + apart);
+
+			v0 = reach == REACH_NARROW ? vec_permute(near, index)
+						   : vec_pick(near, next, index);
+			v1 = reach == REACH_NARROW ? vec_permute(next, index)
+						   : vec_pick(near, next, index + 1);
+		}
+		v0 += vec_fraction(at, index) * (v1 - v0);
+		sum += at_end ? vec_clamp(1 - vec_abs(wanted - at), 0, 1) * v0 : v0;
+	}
+	return sum;
+}
+
+/* Calls `call(..., reach, at_end)` with both as constants. */
+#define FOR_TAPS(call, reach, at_end, ...)                                                         \
+	((reach) == REACH_FAR	 ? call(__VA_ARGS__, REACH_FAR, true)                              \
+	 : (reach) == REACH_WIDE ? ((at_end) ? call(__VA_ARGS__, REACH_WIDE, true)                 \
+					     : call(__VA_ARGS__, REACH_WIDE, false))               \
+	 : (at_end)		 ? call(__VA_ARGS__, REACH_NARROW, true)                           \
+				 : call(__VA_ARGS__, REACH_NARROW, false))
+
+/* Some views of a few neighbouring columns: tap c * views + v is view v of column c. */
+struct sweep {
+	const struct backprojection *job;
+	const float *sino; /* of the first view */
+	int views, columns;
+	int origin[TAPS];
+	float column[TAPS], u0[TAPS], ux[TAPS], uy[TAPS], w0[TAPS], wx[TAPS], wy[TAPS];
+	struct range slices[TAPS]; /* of each column in hand */
+};
+
+static void sweep_begin(struct sweep *s, const float *sino, const struct backprojection *job,
+			int view, int views)
+{
+	s->job = job;
+	s->sino = sino + view * job->geometry.sino.view_stride;
+	s->views = views;
+	s->columns = TAPS / views;
+	for (int n = 0; n < TAPS; n++) {
+		const struct view_map *m = &job->geometry.maps[view + n % views];
+
+		s->origin[n] = n % views * (int)job->geometry.sino.view_stride;
+		s->column[n] = (float)MIN(n / views, s->columns - 1);
+		s->u0[n] = m->u0, s->ux[n] = m->ux, s->uy[n] = m->uy;
+		s->w0[n] = m->w0, s->wx[n] = m->wx, s->wy[n] = m->wy;
 	}
 }
 
-static void backproject_run(float *row, const float *sino, const struct backprojection *job,
-			    int view, int j, struct range part)
+INLINED void sweep_aim(struct taps *restrict t, const struct sweep *restrict s, int i, int j)
 {
-	const struct projection *p = &job->geometry;
-	const struct view_map *m = &p->maps[view];
-	const float u0 = m->u0 + m->uy * (float)j, w0 = m->w0 + m->wy * (float)j;
-	const int nz = p->size.nz, rows = p->sino.rows, power = job->weight_power;
-	struct blends run;
+	const struct projection p = s->job->geometry;
+	float constant = s->job->weight_power == 0, linear = s->job->weight_power == 1,
+	      square = s->job->weight_power == 2;
 
-	for (int k = 0; k < BLEND_RUN; k++) {
-		float i = (float)(part.lo + k), r = 1 / (w0 + m->wx * i);
+	for (int n = 0; n < TAPS; n++) {
+		float x = (float)i + s->column[n],
+		      w = s->w0[n] + s->wy[n] * (float)j + s->wx[n] * x, inverse = 1 / w,
+		      r = w > 1e-6f ? inverse : 0;
 
-		blends_aim(&run, k, p->sino.cells, (u0 + m->ux * i) * r,
-			   r > 0 ? depth_weight(r, power) : 0);
-		run.start[k] = p->row_mid + p->row0 * r;
-		run.step[k] = p->row_step * r;
+		tap_aim(t, n, p.sino.cells, p.sino.rows,
+			(s->u0[n] + s->uy[n] * (float)j + s->ux[n] * x) * r,
+			w > 1e-6f ? constant + r * (linear + r * square) : 0);
+		t->a[n] += s->origin[n], t->b[n] += s->origin[n];
+		t->start[n] = p.row_mid + p.row0 * r;
+		t->step[n] = p.row_step * r;
 	}
-	add_blends(row + (size_t)part.lo * nz, nz, nz, &run, part.hi - part.lo,
-		   (struct columns){ sino + view * p->sino.view_stride, rows, 0, rows });
 }
 
-/* A block of the volume stays in the cache while the views go by, and its rows share their cells.
- */
+INLINED void sweep_columns(float *volume, const struct sweep *s, const struct taps *t, int columns,
+			   int k, int views, bool descends, enum reach reach, bool at_end)
+{
+	const int nz = s->job->geometry.size.nz;
+	const struct descent step = descends ? *s->job->descent : (struct descent){ 0 };
+	const ivec slice = vec_truncate(vec_iota()) + k;
+	const float *sino = s->sino;
+
+	for (int c = 0; c < columns; c++, volume += nz) {
+		if (s->slices[c].hi <= k || s->slices[c].lo >= k + LANES)
+			continue;
+		vec was = vec_load_first(volume + k, nz - k),
+		    sum = taps_add(descends ? (vec){ 0 } : was, t, sino, c * views,
+				   c * views + views, reach, at_end);
+
+		if (descends)
+			sum = (vec)((ivec)vec_clamp(was + step.gain * sum, step.low, step.high) &
+				    (slice >= s->slices[c].lo) & (slice < s->slices[c].hi));
+		vec_store_first(volume + k, sum, nz - k);
+	}
+}
+
+/* SART's short loops are worth unrolling. */
+INLINED void sweep_slices(float *volume, const struct sweep *s, const struct taps *t, int columns,
+			  int k, enum reach reach, bool at_end)
+{
+	if (!s->job->descent)
+		sweep_columns(volume, s, t, columns, k, s->views, false, reach, at_end);
+	else if (s->views == 2 && reach != REACH_FAR)
+		sweep_columns(volume, s, t, columns, k, 2, true, reach, at_end);
+	else
+		sweep_columns(volume, s, t, columns, k, s->views, true, reach, at_end);
+}
+
+static void sweep_row(float *volume, struct sweep *s, int j, struct range part)
+{
+	const struct projection *p = &s->job->geometry;
+	struct taps t;
+
+	for (int i = part.lo; i < part.hi; i += s->columns) {
+		int columns = MIN(s->columns, part.hi - i), lo = p->size.nz, hi = 0;
+
+		for (int c = 0; c < columns; c++) {
+			struct range r = s->slices[c] = hull_range(p, i + c, j);
+
+			lo = r.lo < r.hi ? MIN(lo, r.lo) : lo, hi = MAX(hi, r.hi);
+		}
+		if (lo >= hi)
+			continue;
+		sweep_aim(&t, s, i, j);
+		enum reach reach = taps_reach(&t);
+
+		for (int k = lo - lo % LANES; k < hi; k += LANES) {
+			bool at_end = taps_place(&t, k, p->sino.rows);
+
+			FOR_TAPS(sweep_slices, reach, at_end,
+				 volume + ((size_t)j * p->size.nx + i) * p->size.nz, s, &t, columns,
+				 k);
+		}
+	}
+}
+
+/* The rows of a tile share their cells, which stay in the cache. */
 static void backproject_cone(float *volume, const float *sino, const struct backprojection *job,
 			     int band)
 {
 	const struct projection *p = &job->geometry;
-	const int top = band * CONE_BAND_ROWS, rows = MIN(p->size.ny - top, CONE_BAND_ROWS);
+	const int top = band * CONE_BAND_ROWS, bottom = MIN(p->size.ny, top + CONE_BAND_ROWS),
+		  end = p->first_view + p->views;
 	const size_t row_floats = (size_t)p->size.nx * p->size.nz;
-	struct range field[CONE_BAND_ROWS];
+	struct sweep s;
 
-	volume += top * row_floats;
-	if (!job->accumulate)
-		memset(volume, 0, rows * row_floats * sizeof(float));
-	for (int y = 0; y < rows; y++)
-		field[y] = field_range(p, top + y);
-	for (int first = 0; first < p->size.nx; first += BLEND_RUN) {
-		for (int view = p->first_view; view < p->first_view + p->views; view++) {
-			for (int y = 0; y < rows; y++) {
-				struct range part = { MAX(field[y].lo, first),
-						      MIN(field[y].hi, first + BLEND_RUN) };
+	if (!job->accumulate && !job->descent)
+		memset(volume + top * row_floats, 0, (bottom - top) * row_floats * sizeof(float));
+	for (int first = 0; first < p->size.nx; first += TILE_COLUMNS) {
+		for (int view = p->first_view; view < end; view += DESCENT_VIEWS) {
+			sweep_begin(&s, sino, job, view, MIN(end - view, DESCENT_VIEWS));
+			for (int j = top; j < bottom; j++) {
+				struct range field = field_range(p, j);
 
-				if (part.lo < part.hi)
-					backproject_run(volume + y * row_floats, sino, job, view,
-							top + y, part);
+				sweep_row(volume, &s, j,
+					  (struct range){ MAX(field.lo, first),
+							  MIN(field.hi, first + TILE_COLUMNS) });
 			}
 		}
 	}
+}
+
+/* One ray's way through the volume. */
+struct march {
+	const struct projection *p;
+	struct ray ray;
+	int across, stride,
+		along; /* columns beside each other, and the floats to the next each way */
+	int pixel_stride, pixel_along;
+	float w0, dw;
+	int lo[TAPS], hi[TAPS]; /* the rows in which each step in hand meets anything */
+};
+
+/* Steps from `first` on, as far as `end`. Returns the rows that any of them reaches. */
+INLINED struct range march_aim(struct taps *restrict t, struct march *restrict m, int first,
+			       int end)
+{
+	const struct projection p = *m->p;
+	float per_row = 1 / p.row_step, top[TAPS], bottom[TAPS], rows = (float)p.sino.rows;
+	int lo = p.sino.rows, hi = 0, step[TAPS];
+
+	for (int n = 0; n < TAPS; n++) {
+		float s = (float)(step[n] = MIN(first + n, end - 1)), w = m->w0 + m->dw * s;
+
+		tap_aim(t, n, m->across, 1, m->ray.start + m->ray.slope * s,
+			((w > 1e-6f) & (first + n < end)) ? 1.0f : 0.0f);
+		t->start[n] = (-p.row_mid * w - p.row0) * per_row;
+		t->step[n] = MAX(w, 1e-6f) * per_row;
+		top[n] = 0, bottom[n] = (float)p.size.nz;
+	}
+	for (int n = 0; p.hull && n < TAPS; n++) {
+		struct slices a = p.hull[step[n] * m->pixel_along + t->a[n] * m->pixel_stride],
+			      b = p.hull[step[n] * m->pixel_along + t->b[n] * m->pixel_stride];
+
+		top[n] = MIN(a.lo, b.lo), bottom[n] = MAX(a.hi, b.hi);
+	}
+	for (int n = 0; n < TAPS; n++) {
+		float inverse = 1 / t->step[n], from = (top[n] - 1 - t->start[n]) * inverse,
+		      to = (bottom[n] - t->start[n]) * inverse + 1;
+		int meets = -((top[n] < bottom[n]) & (t->weight_a[n] + t->weight_b[n] > 0));
+
+		from = MAX(from, 0), to = MAX(to, 0);
+		m->lo[n] = ((int)MIN(from, rows) & meets) | (p.sino.rows & ~meets);
+		m->hi[n] = (int)MIN(to, rows) & meets;
+		lo = MIN(lo, m->lo[n]), hi = MAX(hi, m->hi[n]);
+		t->a[n] = t->a[n] * m->stride + (step[n] - first) * m->along;
+		t->b[n] = t->b[n] * m->stride + (step[n] - first) * m->along;
+	}
+	return (struct range){ lo, hi };
+}
+
+static void march_steps(float *out, const float *volume, struct march *m, int first, int end)
+{
+	struct taps t;
+	struct range rows = march_aim(&t, m, first, end);
+	enum reach reach = taps_reach(&t);
+
+	for (int k = rows.lo - rows.lo % LANES; k < rows.hi; k += LANES) {
+		unsigned meet = 0;
+
+		for (int n = 0; n < TAPS; n += LANES)
+			meet |= vec_bits((ivec_load(m->hi + n) > k) &
+					 (ivec_load(m->lo + n) < k + LANES))
+				<< n;
+		if (!meet)
+			continue;
+		bool at_end = taps_place(&t, k, m->p->size.nz);
+
+		vec_store_first(out + k,
+				FOR_TAPS(taps_add, reach, at_end,
+					 vec_load_first(out + k, m->p->sino.rows - k), &t,
+					 volume + (size_t)first * m->along, __builtin_ctz(meet),
+					 TAPS - __builtin_clz(meet)),
+				m->p->sino.rows - k);
+	}
+}
+
+INLINED bool march_meets(const struct march *m, struct ray ray, int step)
+{
+	int next = (int)CLAMP(ray.start + ray.slope * (float)step + 1, 0, (float)m->across);
+	const struct slices *row = m->p->hull + step * m->pixel_along;
+
+	return row[MAX(next - 1, 0) * m->pixel_stride].hi |
+	       row[MIN(next, m->across - 1) * m->pixel_stride].hi;
+}
+
+/* Leave out the steps before the hull, and after it. */
+static struct range march_trim(const struct march *m, struct ray ray, struct range hit)
+{
+	while (m->p->hull && hit.lo < hit.hi && !march_meets(m, ray, hit.lo))
+		hit.lo++;
+	while (m->p->hull && hit.lo < hit.hi && !march_meets(m, ray, hit.hi - 1))
+		hit.hi--;
+	return hit;
 }
 
 static void project_cone(float *sino, const float *volume, const struct projection *p, int view,
 			 int block)
 {
-	int first = block * RAY_BLOCK, end = MIN(first + RAY_BLOCK, p->sino.cells);
-	int rows = p->sino.rows, nz = p->size.nz;
+	int first = block * RAY_BLOCK, rows = p->sino.rows, nx = p->size.nx,
+	    cells = MIN(RAY_BLOCK, p->sino.cells - first);
+	struct ray ray[RAY_BLOCK];
+	struct range hit[RAY_BLOCK];
 	struct walk walk = walk_of(p, view, first);
-	size_t image_row = (size_t)p->size.nx * nz;
-	size_t across = walk.transposed ? image_row : (size_t)nz, along = image_row + nz - across;
-	float per_row = 1 / p->row_step;
-	struct blends run;
+	struct march m = { p, .across = walk.across, .pixel_stride = walk.transposed ? nx : 1,
+			   .pixel_along = walk.transposed ? 1 : nx };
 
-	for (int cell = first; cell < end; cell++) {
-		float *out = sino + view * p->sino.view_stride + (size_t)cell * rows;
-		struct ray ray = ray_of(&walk.map, (float)cell);
-		struct range hit = ray_range(ray, -1, (float)walk.across, walk.steps);
-		float w0 = walk.map.w0 + walk.map.wx * ray.start;
-		float dw = walk.map.wy + walk.map.wx * ray.slope;
-
-		memset(out, 0, rows * sizeof(float));
-		for (int at = hit.lo; at < hit.hi; at += BLEND_RUN) {
-			for (int k = 0; k < BLEND_RUN; k++) {
-				float s = (float)(at + k), w = w0 + dw * s;
-
-				blends_aim(&run, k, walk.across, ray.start + ray.slope * s,
-					   w > 0 ? 1.0f : 0.0f);
-				run.start[k] = (-p->row_mid * w - p->row0) * per_row;
-				run.step[k] = w * per_row;
-			}
-			add_blends(out, 0, rows, &run, MIN(BLEND_RUN, hit.hi - at),
-				   (struct columns){ volume + at * along, across, along, nz });
+	m.stride = m.pixel_stride * p->size.nz, m.along = m.pixel_along * p->size.nz;
+	sino += view * p->sino.view_stride + (size_t)first * rows;
+	memset(sino, 0, (size_t)cells * rows * sizeof(float));
+	for (int n = 0; n < cells; n++) {
+		ray[n] = ray_of(&walk.map, (float)(first + n));
+		hit[n] = march_trim(&m, ray[n],
+				    ray_range(ray[n], -1, (float)walk.across, walk.steps));
+	}
+	/* Neighbouring rays share their columns, which stay in the cache over one run of steps. */
+	for (int done = 0, more = true; more; done += TAPS) {
+		more = false;
+		for (int n = 0; n < cells; n++) {
+			if (hit[n].lo + done >= hit[n].hi)
+				continue;
+			m.ray = ray[n];
+			m.w0 = walk.map.w0 + walk.map.wx * m.ray.start,
+			m.dw = walk.map.wy + walk.map.wx * m.ray.slope;
+			march_steps(sino + (size_t)n * rows, volume, &m, hit[n].lo + done,
+				    hit[n].hi);
+			more = true;
 		}
-		for (int row = 0; row < rows; row++) {
-			float rise = ((float)row - p->row_mid) * dw * per_row;
+	}
+	for (int n = 0; n < cells; n++, sino += rows) {
+		for (int row = 0; row < rows; row += LANES) {
+			vec rise = (vec_iota() + ((float)row - p->row_mid)) *
+				   ((walk.map.wy + walk.map.wx * ray[n].slope) / p->row_step);
 
-			out[row] *= p->pixel_mm * sqrtf(1 + ray.slope * ray.slope + rise * rise);
+			vec_store_first(
+				sino + row,
+				vec_load_first(sino + row, rows - row) * p->pixel_mm *
+					vec_sqrt(1 + ray[n].slope * ray[n].slope + rise * rise),
+				rows - row);
 		}
 	}
 }

@@ -177,7 +177,8 @@ static void backproject_task(void *arg, int index, int thread)
 
 	(void)thread;
 	if (job->geometry.sino.rows > 1)
-		c->cpu->kernels->backproject_cone(c->dst, c->src, job, index);
+		c->cpu->kernels->backproject_cone(c->dst, c->src, job,
+						  middle_first(index, div_up(ny, CONE_BAND_ROWS)));
 	else
 		c->cpu->kernels->backproject(c->dst, c->src, job,
 					     middle_first(index, div_up(ny, BAND_ROWS)));
@@ -359,13 +360,23 @@ const char *cpu_flavour(int index)
 	return kernels_at(index) ? kernels_at(index)->name : NULL;
 }
 
-const char *cpu_best_flavour(void)
+static const struct kernels *best_kernels(void)
 {
 	int best = 0;
 
 	while (kernels_at(best + 1))
 		best++;
-	return cpu_flavour(best);
+	return kernels_at(best);
+}
+
+const char *cpu_best_flavour(void)
+{
+	return best_kernels()->name;
+}
+
+void cpu_transpose(float *dst, size_t dst_stride, const float *src, int nx, int ny)
+{
+	best_kernels()->transpose(dst, (int)dst_stride, src, nx, ny);
 }
 
 double cpu_peak_per_s(int index)
@@ -398,7 +409,9 @@ int cpu_backend_create(struct backend **out, const char *flavour, int threads, s
 	if (!cpu)
 		return fail(err, ENOMEM, "out of memory");
 	cpu->kernels = kernels_at(index);
-	cpu->backend = (struct backend){ .ops = &cpu_ops, .name = cpu->kernels->name };
+	cpu->backend = (struct backend){ .ops = &cpu_ops,
+					 .name = cpu->kernels->name,
+					 .descends = index > 0 };
 	cpu->threads = threads ? threads : pool_available_cores();
 	snprintf(cpu->backend.device, sizeof(cpu->backend.device), "CPU, %d thread%s", cpu->threads,
 		 cpu->threads == 1 ? "" : "s");

@@ -10,6 +10,9 @@ const char *cpu_best_flavour(void);
 /* Measure the multiply-adds a second that one core does at best, in that flavour's vectors. */
 double cpu_peak_per_s(int index);
 
+/* dst[i * dst_stride + j] = src[j * nx + i], in the best flavour. */
+void cpu_transpose(float *dst, size_t dst_stride, const float *src, int nx, int ny);
+
 /* `threads` 0 takes the cores available. Returns 0, -ENODEV or -ENOMEM. */
 int cpu_backend_create(struct backend **out, const char *flavour, int threads, struct error *err);
 

@@ -1,9 +1,8 @@
-/* Forward projection and column resampling without gathers, built once per vector
+/* Forward projection without gathers, built once per vector
  * instruction set. Neighbouring rays cross an image row within two vectors of each other, so a load
  * and a permute find their pixels. Where pixels are much finer than cells, gathers take over.
  *
  * Needs: the vec operations. */
-#include "pipeline/backend/cpu/blend.h"
 #include "pipeline/backend/cpu/rays.h"
 
 /* Positions across the image are 16.16 fixed point. */
@@ -79,47 +78,5 @@ static void project(float *sino, const struct padded_image *image, const struct 
 
 		vec_store_first(out + cell, project_rays(image, &walk, cell) * p->pixel_mm,
 				p->sino.cells - cell);
-	}
-}
-
-/* As in scalar.c. Loads may run past a column into the next, or into the buffer's slack. */
-INLINED void resample_add(float *out, int count, const struct blend *b, int length, float start,
-			  float step)
-{
-	const float last = (float)(length - 1);
-	const bool windows = step * (LANES - 1) < 2 * LANES - 2.1f;
-
-	for (int k = 0; k < count; k += LANES) {
-		float first = start + step * (float)k;
-
-		if (first + step * (LANES - 1) <= -1)
-			continue;
-		if (first >= last + 1)
-			break;
-
-		vec wanted = first + step * vec_iota(), at = vec_clamp(wanted, 0, last), v0, v1;
-		ivec index = vec_truncate(at);
-		vec share = at - vec_from(index),
-		    inside = vec_clamp(1 - vec_abs(wanted - at), 0, 1);
-
-		if (windows) {
-			int i = (int)CLAMP(first, 0, last);
-			vec lo =
-				b->weight_a * vec_load(b->a + i) + b->weight_b * vec_load(b->b + i);
-			vec hi = b->weight_a * vec_load(b->a + i + LANES) +
-				 b->weight_b * vec_load(b->b + i + LANES);
-
-			v0 = vec_pick(lo, hi, index - i);
-			v1 = vec_pick(lo, hi, index - (i - 1));
-		} else {
-			v0 = b->weight_a * vec_gather(b->a, index) +
-			     b->weight_b * vec_gather(b->b, index);
-			v1 = b->weight_a * vec_gather(b->a + 1, index) +
-			     b->weight_b * vec_gather(b->b + 1, index);
-		}
-		vec_store_first(out + k,
-				vec_load_first(out + k, count - k) +
-					inside * (v0 + share * (v1 - v0)),
-				count - k);
 	}
 }

@@ -65,6 +65,14 @@ static inline struct range field_range(const struct projection *p, int j)
 	return (struct range){ (int)CLAMP(lo, 0, nx), (int)CLAMP(hi, 0, nx) };
 }
 
+/* The slices of a column that matter. */
+static inline struct range hull_range(const struct projection *p, int i, int j)
+{
+	return p->hull ? (struct range){ p->hull[j * p->size.nx + i].lo,
+					 p->hull[j * p->size.nx + i].hi }
+		       : (struct range){ 0, p->size.nz };
+}
+
 static inline float depth_weight(float inverse_w, int power)
 {
 	return power == 2 ? inverse_w * inverse_w : power == 1 ? inverse_w : 1;

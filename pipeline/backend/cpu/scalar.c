@@ -1,5 +1,4 @@
 /* The kernels in plain C: the definition that every faster version is checked against. */
-#include "pipeline/backend/cpu/blend.h"
 #include "pipeline/backend/cpu/rays.h"
 
 #define LANES 1
@@ -20,30 +19,8 @@ static inline void vec_transpose(const vec *block)
 	(void)block;
 }
 
-/* out[k] += the blend at start + k * step. It fades to zero within one sample of each end. */
-static void resample_add(float *out, int count, const struct blend *b, int length, float start,
-			 float step)
-{
-	float last = (float)(length - 1);
-
-	for (int k = 0; k < count; k++) {
-		float at = start + step * (float)k;
-		float beyond = MAX(-at, at - last);
-
-		if (beyond >= 1)
-			continue;
-		at = CLAMP(at, 0, last);
-
-		int i = (int)at, next = MIN(i + 1, length - 1);
-		float v0 = b->weight_a * b->a[i] + b->weight_b * b->b[i];
-		float v1 = b->weight_a * b->a[next] + b->weight_b * b->b[next];
-
-		out[k] += (v0 + (at - (float)i) * (v1 - v0)) * (1 - MAX(beyond, 0));
-	}
-}
-
 #include "pipeline/backend/cpu/basics_tmpl.h"
-#include "pipeline/backend/cpu/cone_tmpl.h"
+#include "pipeline/backend/cpu/cone_plain.h"
 #include "pipeline/backend/cpu/filter_tmpl.h"
 
 static inline float interpolate(const float *row, float at)

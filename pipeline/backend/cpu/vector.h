@@ -19,6 +19,11 @@ INLINED vec vec_load(const float *from)
 	return *(const unaligned_vec *)from;
 }
 
+INLINED ivec ivec_load(const int *from)
+{
+	return (ivec)vec_load((const float *)from);
+}
+
 INLINED void vec_store(float *to, vec value)
 {
 	*(unaligned_vec *)to = value;

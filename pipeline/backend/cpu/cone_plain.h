@@ -1,0 +1,106 @@
+/* Cone-beam projectors in plain C, for scalar.c alone.
+ *
+ * The rays of one detector column share their path in the plane, so both directions come down to
+ * one operation on runs of memory: blend two columns, and resample the blend along its length. */
+#include <string.h>
+
+#include "pipeline/backend/cpu/rays.h"
+
+struct columns {
+	const float *first;
+	size_t stride;
+	int count, length;
+};
+
+/* out[k] += weight times column `at`, with zeros beyond both sides, at start + k * step. It fades
+ * to zero within one sample of each end. */
+static void add_column(float *out, struct range part, struct columns c, float at, float weight,
+		       float start, float step)
+{
+	if (!(at > -1 && at < (float)c.count))
+		return;
+	int next = (int)(at + 1);
+	float share = at + 1 - (float)next, last = (float)(c.length - 1),
+	      weight_a = next > 0 ? weight * (1 - share) : 0,
+	      weight_b = next < c.count ? weight * share : 0;
+	const float *a = c.first + MAX(next - 1, 0) * c.stride,
+		    *b = c.first + MIN(next, c.count - 1) * c.stride;
+
+	for (int k = part.lo; k < part.hi; k++) {
+		float along = start + step * (float)k, beyond = MAX(-along, along - last);
+
+		if (beyond >= 1)
+			continue;
+		along = CLAMP(along, 0, last);
+		int i = (int)along, j = MIN(i + 1, c.length - 1);
+		float v0 = weight_a * a[i] + weight_b * b[i],
+		      v1 = weight_a * a[j] + weight_b * b[j];
+
+		out[k] += (v0 + (along - (float)i) * (v1 - v0)) * (1 - MAX(beyond, 0));
+	}
+}
+
+static void backproject_cone(float *volume, const float *sino, const struct backprojection *job,
+			     int band)
+{
+	const struct projection *p = &job->geometry;
+
+	for (int j = band * CONE_BAND_ROWS; j < MIN((band + 1) * CONE_BAND_ROWS, p->size.ny); j++) {
+		struct range field = field_range(p, j);
+		float *row = volume + (size_t)j * p->size.nx * p->size.nz;
+
+		if (!job->accumulate)
+			memset(row, 0, (size_t)p->size.nx * p->size.nz * sizeof(float));
+		for (int i = field.lo; i < field.hi; i++) {
+			for (int view = p->first_view; view < p->first_view + p->views; view++) {
+				const struct view_map *m = &p->maps[view];
+				float r = 1 / (m->w0 + m->wy * (float)j + m->wx * (float)i);
+
+				if (r > 0)
+					add_column(
+						row + (size_t)i * p->size.nz, hull_range(p, i, j),
+						(struct columns){ sino + view * p->sino.view_stride,
+								  p->sino.rows, p->sino.cells,
+								  p->sino.rows },
+						(m->u0 + m->uy * (float)j + m->ux * (float)i) * r,
+						depth_weight(r, job->weight_power),
+						p->row_mid + p->row0 * r, p->row_step * r);
+			}
+		}
+	}
+}
+
+static void project_cone(float *sino, const float *volume, const struct projection *p, int view,
+			 int block)
+{
+	int first = block * RAY_BLOCK, rows = p->sino.rows, nz = p->size.nz;
+	struct walk walk = walk_of(p, view, first);
+	size_t image_row = (size_t)p->size.nx * nz,
+	       across = walk.transposed ? image_row : (size_t)nz, along = image_row + nz - across;
+	float per_row = 1 / p->row_step;
+
+	for (int cell = first; cell < MIN(first + RAY_BLOCK, p->sino.cells); cell++) {
+		float *out = sino + view * p->sino.view_stride + (size_t)cell * rows;
+		struct ray ray = ray_of(&walk.map, (float)cell);
+		struct range hit = ray_range(ray, -1, (float)walk.across, walk.steps);
+		float w0 = walk.map.w0 + walk.map.wx * ray.start,
+		      dw = walk.map.wy + walk.map.wx * ray.slope;
+
+		memset(out, 0, rows * sizeof(float));
+		for (int s = hit.lo; s < hit.hi; s++) {
+			float w = w0 + dw * (float)s;
+
+			if (w > 0)
+				add_column(out, (struct range){ 0, rows },
+					   (struct columns){ volume + s * along, across,
+							     walk.across, nz },
+					   ray.start + ray.slope * (float)s, 1,
+					   (-p->row_mid * w - p->row0) * per_row, w * per_row);
+		}
+		for (int row = 0; row < rows; row++) {
+			float rise = ((float)row - p->row_mid) * dw * per_row;
+
+			out[row] *= p->pixel_mm * sqrtf(1 + ray.slope * ray.slope + rise * rise);
+		}
+	}
+}

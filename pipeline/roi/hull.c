@@ -1,0 +1,165 @@
+#include "pipeline/roi/hull.h"
+
+#include <string.h>
+
+#include "pipeline/base/numeric.h"
+
+/* A shadow is this many deviations of the noise dark, in two rows running, and this attenuation. */
+#define SHADOW_SIGMAS 3.2
+#define LEAST_SHADOW 0.02
+/* The hull keeps this many voxels around the shadows' own, and its box this many more. */
+#define MARGIN_VOXELS 1.25
+enum { BOX_MARGIN = 1, MAX_VIEWS = 48 };
+
+struct hull {
+	const struct recipe *recipe;
+	float *top, *bottom; /* per cell of a view, and one beyond each end: its shadow's rows */
+	float *wide_top, *wide_bottom; /* the same, widened by the margin */
+	float *lo, *hi;		       /* per pixel, in slices */
+	struct slices *slices;
+};
+
+struct hull *hull_create(const struct recipe *recipe, struct arena *arena)
+{
+	struct hull *h = arena_new(arena, struct hull, 1);
+	size_t cells = recipe->rig->geo.cells + 2, pixels = recipe_slice_count(recipe);
+
+	if (h)
+		*h = (struct hull){ recipe,
+				    arena_new(arena, float, cells),
+				    arena_new(arena, float, cells),
+				    arena_new(arena, float, cells),
+				    arena_new(arena, float, cells),
+				    arena_new(arena, float, pixels),
+				    arena_new(arena, float, pixels),
+				    arena_new(arena, struct slices, pixels) };
+	return arena->failed ? NULL : h;
+}
+
+/* Further than any row, and yet finite. */
+#define FAR 1e6f
+
+/* A shadow that reaches the panel's edge may go on for ever. */
+VECTORISED static void trace_shadow(float *restrict top, float *restrict bottom, const float *view,
+				    int rows, int cells, float level)
+{
+	for (int i = 0; i < cells; i++)
+		top[i] = FAR, bottom[i] = -FAR;
+	for (int row = 0; row < rows - 1; row++, view += cells) {
+		float from = row ? (float)row : -FAR, to = row < rows - 2 ? (float)row + 1 : FAR;
+
+		for (int i = 0; i < cells; i++) {
+			bool dark = MIN(view[i], view[i + cells]) > level;
+
+			top[i] = MIN(top[i], dark ? from : FAR);
+			bottom[i] = dark ? to : bottom[i];
+		}
+	}
+}
+
+/* What lies beside the panel was not seen, and may be anything. False if there is no shadow. */
+static bool widen(struct hull *h, int cells, int reach)
+{
+	bool any = false;
+
+	for (int i = 0; i < cells + 2; i++)
+		h->wide_top[i] = i && i <= cells ? FAR : -FAR, h->wide_bottom[i] = -h->wide_top[i];
+	for (int i = 0; i < cells; i++) {
+		any |= h->top[i] <= h->bottom[i];
+		for (int j = MAX(i - reach, 0) + 1;
+		     h->top[i] <= h->bottom[i] && j <= MIN(i + reach, cells - 1) + 1; j++) {
+			h->wide_top[j] = MIN(h->wide_top[j], h->top[i]);
+			h->wide_bottom[j] = MAX(h->wide_bottom[j], h->bottom[i]);
+		}
+	}
+	return any;
+}
+
+static void carve(struct hull *h, const struct projection *p, int cells)
+{
+	const struct view_map *m = p->maps;
+	float per_row = 1 / p->row_step;
+
+	for (int j = 0; j < p->size.ny; j++) {
+		float *lo = h->lo + (size_t)j * p->size.nx, *hi = h->hi + (size_t)j * p->size.nx;
+
+		for (int i = 0; i < p->size.nx; i++) {
+			if (lo[i] > hi[i])
+				continue;
+			float w = MAX(m->w0 + m->wy * (float)j + m->wx * (float)i, 1e-3f),
+			      u = (m->u0 + m->uy * (float)j + m->ux * (float)i) / w + 1.5f;
+			int cell = (int)CLAMP(u, 0, (float)cells + 1);
+
+			lo[i] = MAX(lo[i],
+				    ((h->wide_top[cell] - p->row_mid) * w - p->row0) * per_row -
+					    (float)MARGIN_VOXELS);
+			hi[i] = MIN(hi[i],
+				    ((h->wide_bottom[cell] - p->row_mid) * w - p->row0) * per_row +
+					    (float)MARGIN_VOXELS);
+		}
+	}
+}
+
+static const struct slices *crop(struct hull *h, struct grid *grid)
+{
+	const struct grid *full = &h->recipe->grid;
+	int size[] = { full->size.nx, full->size.ny, full->size.nz },
+	    lo[] = { size[0], size[1], size[2] }, hi[3] = { 0 };
+
+	for (int at = 0; at < size[0] * size[1]; at++) {
+		if (ceilf(h->lo[at]) > h->hi[at])
+			continue;
+		int from[] = { at % size[0], at / size[0], (int)ceilf(h->lo[at]) },
+		    to[] = { from[0], from[1], (int)h->hi[at] };
+
+		for (int axis = 0; axis < 3; axis++) {
+			lo[axis] = MIN(lo[axis], MAX(from[axis] - BOX_MARGIN, 0));
+			hi[axis] = MAX(hi[axis], MIN(to[axis] + 1 + BOX_MARGIN, size[axis]));
+		}
+	}
+	if (!hi[0])
+		return NULL;
+	struct point middle =
+		grid_to_mm(full, (lo[0] + hi[0] - 1) / 2.0, (lo[1] + hi[1] - 1) / 2.0);
+	struct slices *out = h->slices;
+
+	*grid = (struct grid){ { hi[0] - lo[0], hi[1] - lo[1], hi[2] - lo[2] },
+			       full->pixel_mm,
+			       middle.x,
+			       middle.y,
+			       grid_z_mm(full, (lo[2] + hi[2] - 1) / 2.0),
+			       0 };
+	for (int j = lo[1]; j < hi[1]; j++)
+		for (int at = j * size[0] + lo[0]; at < j * size[0] + hi[0]; at++)
+			*out++ = ceilf(h->lo[at]) > h->hi[at]
+					 ? (struct slices){ UINT16_MAX, 0 }
+					 : (struct slices){
+						   (uint16_t)((int)ceilf(h->lo[at]) - lo[2]),
+						   (uint16_t)((int)h->hi[at] + 1 - lo[2])
+					   };
+	return h->slices;
+}
+
+const struct slices *hull_find(struct hull *h, const struct scan *s, struct grid *grid)
+{
+	const struct grid *full = &h->recipe->grid;
+	const struct geometry *geo = &h->recipe->rig->geo;
+	float level = (float)fmax(LEAST_SHADOW, SHADOW_SIGMAS * s->evidence.figure[FIGURE_NOISE]);
+	int reach = (int)ceil(MARGIN_VOXELS * full->pixel_mm / geometry_cell_mm(geo) - 0.3),
+	    shaded = 0;
+	struct view_map map;
+
+	for (size_t i = 0; i < recipe_slice_count(h->recipe); i++)
+		h->lo[i] = 0, h->hi[i] = (float)(full->size.nz - 1);
+	for (int view = 0; view < s->views; view += div_up(s->views, MAX_VIEWS)) {
+		if (s->state[view] != VIEW_GOOD)
+			continue;
+		struct projection p =
+			geometry_project(geo, &s->poses[view], 1, full, INFINITY, &map);
+
+		trace_shadow(h->top, h->bottom, scan_view(s, view), s->rows, s->cells, level);
+		if (widen(h, s->cells, reach))
+			carve(h, &p, s->cells), shaded++;
+	}
+	return shaded ? crop(h, grid) : NULL;
+}
