@@ -6,7 +6,7 @@
 #include "pipeline/correct/bad_cells.h"
 
 /* A median of 2 * REACH + 1 cells ignores a fault up to REACH cells wide. */
-enum { REACH = 3, CONTEXT = 8, MIN_VIEWS = 16 };
+enum { REACH = 3, CONTEXT = 8, MIN_VIEWS = 16, PANEL_SAMPLES = 96 };
 
 /* These were chosen on simulated faults, and hold on a neutron scan with real ones. A cell is
  * looked at if it is this many times as rough as those around, and is erratic if it strays from
@@ -262,10 +262,13 @@ static int subtract_offsets(struct stripes *st)
 	const float *mean = st->mean;
 	float *steps = st->scratch;
 
-	for (int i = 1; i < n - 1; i++)
-		steps[i - 1] = mean[i - 1] - 2 * mean[i] + mean[i + 1];
+	int samples = 0;
 
-	float limit = fmaxf(MIN_OFFSET, OFFSET_SIGMAS * robust_sigma(steps, n - 2) / sqrtf(6));
+	/* A panel has many rows, and each takes fewer samples. */
+	for (int i = 1; i<n - 1; i += st->scan->rows> 1 ? div_up(n, PANEL_SAMPLES) : 1)
+		steps[samples++] = mean[i - 1] - 2 * mean[i] + mean[i + 1];
+
+	float limit = fmaxf(MIN_OFFSET, OFFSET_SIGMAS * robust_sigma(steps, samples) / sqrtf(6));
 
 	for (int i = 0; i < n - 1; i++)
 		steps[i] = mean[i + 1] - mean[i];

@@ -3,7 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/recon/chords.h"
 
 #define GOLDEN 0.6180339887498949
 /* A ray that only grazes the free voxels would blow its noise up. */
@@ -56,7 +58,7 @@ struct system *system_create(const struct recipe *recipe, struct backend *be, st
 		.ray_weight = be->ops->alloc(be, rays),
 		.ones = be->ops->alloc(be, rays),
 		.host_rays = arena_new(arena, float, rays),
-		.row = arena_new(arena, float, geo.cells),
+		.row = arena_new(arena, float, (size_t)geo.cells *(geo.rows + 1) + geo.rows),
 		.hull = arena_new(arena, struct slices,
 				  recipe->hull ? recipe_slice_count(recipe) : 0),
 		.first_cell = arena_new(arena, int, recipe->rig->views),
@@ -98,24 +100,31 @@ static void upload_rays(struct system *s, const struct scan *scan, int factor)
 	struct sino_shape shape = s->geometry.sino;
 	int row_factor = scan->rows > 1 ? factor : 1;
 
-	memset(s->host_rays, 0, s->rays * sizeof(float));
+	if (shape.origin)
+		memset(s->host_rays, 0, s->rays * sizeof(float));
 	for (int k = 0; k < s->geometry.views; k++) {
-		float *out = s->host_rays + shape.origin + k * shape.view_stride;
+		const float *from = scan_view(scan, s->order[k].view) +
+				    (size_t)s->first_row * row_factor * scan->cells +
+				    s->first_cell[k] * factor;
+		float *more = s->row + (size_t)shape.rows * shape.cells,
+		      share = 1 / (float)row_factor;
 
-		for (int row = 0; row < shape.rows * row_factor; row++) {
-			float *column = out + row / row_factor, share = 1 / (float)row_factor;
-
-			scan_bin_row(s->row,
-				     scan_view(scan, s->order[k].view) +
-					     (size_t)(s->first_row * row_factor + row) *
-						     scan->cells +
-					     s->first_cell[k] * factor,
-				     shape.cells, factor);
-			for (int cell = 0; cell < shape.cells; cell++)
-				column[(size_t)cell * shape.rows] += s->row[cell] * share;
+		for (float *row = s->row; row < more; row += shape.cells) {
+			for (int n = 0; n < row_factor; n++, from += scan->cells) {
+				scan_bin_row(n ? more : row, from, shape.cells, factor);
+				for (int cell = 0; row_factor > 1 && cell < shape.cells; cell++)
+					row[cell] = n ? row[cell] + share * more[cell]
+						      : share * row[cell];
+			}
 		}
+		cpu_transpose(s->host_rays + shape.origin + k * shape.view_stride, shape.rows,
+			      s->row, shape.cells, shape.rows);
 	}
 	s->be->ops->upload(s->be, s->b, s->host_rays, s->rays);
+	if (!shape.origin) {
+		s->be->ops->fill(s->be, s->ones, 1, s->rays);
+		return;
+	}
 	for (int k = 0; k < s->geometry.views; k++)
 		for (int i = 0; i < shape.cells * shape.rows; i++)
 			s->host_rays[shape.origin + k * shape.view_stride + i] = 1;
@@ -219,6 +228,17 @@ static void narrow_to_hull(struct system *s, const struct slices *hull)
 	p->hull = s->hull;
 }
 
+static void free_hull(struct system *s)
+{
+	struct backend *be = s->be;
+
+	s->hull_is_free = true;
+	be->ops->upload(be, s->movable, s->inside, s->voxels);
+	chords_measure(s->host_rays, &s->geometry, s->row);
+	be->ops->upload(be, s->ray_weight, s->host_rays, s->rays);
+	be->ops->invert(be, s->ray_weight, s->ones, MIN_RAY_PIXELS * s->geometry.pixel_mm, s->rays);
+}
+
 void system_load(struct system *s, const struct task *task, int coarser, int max_views)
 {
 	s->grid = grid_coarser(&task->region.grid, coarser);
@@ -243,11 +263,15 @@ void system_load(struct system *s, const struct task *task, int coarser, int max
 	upload_rays(s, task->scan, factor);
 	mark_inside(s, task, coarser);
 	s->be->ops->fill(s->be, s->x, 0, s->voxels);
-	s->be->ops->fill(s->be, s->r, 0, s->rays);
-	s->be->ops->fill(s->be, s->ray_weight, 0, s->rays);
-	system_free_only(s, s->inside);
-	s->hull_is_free = s->geometry.hull;
-	if (s->recipe->tolerance > 0)
+	if (s->geometry.hull) {
+		free_hull(s);
+	} else {
+		s->be->ops->fill(s->be, s->r, 0, s->rays);
+		s->be->ops->fill(s->be, s->ray_weight, 0, s->rays);
+		system_free_only(s, s->inside);
+	}
+	if (s->recipe->tolerance > 0 &&
+	    !(s->recipe->iterations && s->recipe->min_iterations >= s->recipe->iterations))
 		memset(s->last_x, 0, s->voxels * sizeof(float));
 }
 

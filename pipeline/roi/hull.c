@@ -9,7 +9,7 @@
 #define LEAST_SHADOW 0.02
 /* The hull keeps this many voxels around the shadows' own, and its box this many more. */
 #define MARGIN_VOXELS 1.25
-enum { BOX_MARGIN = 1, MAX_VIEWS = 48 };
+enum { BOX_MARGIN = 1, MAX_VIEWS = 48, LINE_FLOATS = 16 };
 
 struct hull {
 	const struct recipe *recipe;
@@ -17,6 +17,7 @@ struct hull {
 	float *wide_top, *wide_bottom; /* the same, widened by the margin */
 	float *lo, *hi;		       /* per pixel, in slices */
 	struct slices *slices;
+	int *left; /* per row: where what is not yet carved away begins and ends */
 };
 
 struct hull *hull_create(const struct recipe *recipe, struct arena *arena)
@@ -32,7 +33,8 @@ struct hull *hull_create(const struct recipe *recipe, struct arena *arena)
 				    arena_new(arena, float, cells),
 				    arena_new(arena, float, pixels),
 				    arena_new(arena, float, pixels),
-				    arena_new(arena, struct slices, pixels) };
+				    arena_new(arena, struct slices, pixels),
+				    arena_new(arena, int, 2 * recipe->grid.size.ny) };
 	return arena->failed ? NULL : h;
 }
 
@@ -75,27 +77,48 @@ static bool widen(struct hull *h, int cells, int reach)
 	return any;
 }
 
-static void carve(struct hull *h, const struct projection *p, int cells)
+VECTORISED static void carve(struct hull *h, const struct projection *view, int cells)
 {
-	const struct view_map *m = p->maps;
-	float per_row = 1 / p->row_step;
+	enum { RUN = 128 };
+	const struct projection p = *view;
+	const struct view_map m = *p.maps;
+	float per_row = 1 / p.row_step, depth[RUN];
+	int cell[RUN];
 
-	for (int j = 0; j < p->size.ny; j++) {
-		float *lo = h->lo + (size_t)j * p->size.nx, *hi = h->hi + (size_t)j * p->size.nx;
+	for (int j = 0; j < p.size.ny; j++) {
+		float *lo = h->lo + (size_t)j * p.size.nx, *hi = h->hi + (size_t)j * p.size.nx;
+		int *from = &h->left[2 * j], *to = from + 1;
 
-		for (int i = 0; i < p->size.nx; i++) {
-			if (lo[i] > hi[i])
-				continue;
-			float w = MAX(m->w0 + m->wy * (float)j + m->wx * (float)i, 1e-3f),
-			      u = (m->u0 + m->uy * (float)j + m->ux * (float)i) / w + 1.5f;
-			int cell = (int)CLAMP(u, 0, (float)cells + 1);
+		while (*from < *to && lo[*from] > hi[*from])
+			++*from;
+		while (*to > *from && lo[*to - 1] > hi[*to - 1])
+			--*to;
+		for (int first = *from; first < *to; first += RUN) {
+			int count = MIN(RUN, *to - first);
 
-			lo[i] = MAX(lo[i],
-				    ((h->wide_top[cell] - p->row_mid) * w - p->row0) * per_row -
-					    (float)MARGIN_VOXELS);
-			hi[i] = MIN(hi[i],
-				    ((h->wide_bottom[cell] - p->row_mid) * w - p->row0) * per_row +
-					    (float)MARGIN_VOXELS);
+			for (int n = 0; n < RUN; n++) {
+				float w = m.w0 + m.wy * (float)j + m.wx * (float)(first + n),
+				      u = (m.u0 + m.uy * (float)j + m.ux * (float)(first + n)) /
+						  (depth[n] = MAX(w, 1e-3f)) +
+					  1.5f;
+
+				u = MAX(u, 0);
+				cell[n] = (int)MIN(u, (float)cells + 1);
+			}
+#pragma GCC ivdep
+			for (int n = 0; n < count; n++) {
+				float top = ((h->wide_top[cell[n]] - p.row_mid) * depth[n] -
+					     p.row0) *
+						    per_row -
+					    (float)MARGIN_VOXELS,
+				      bottom = ((h->wide_bottom[cell[n]] - p.row_mid) * depth[n] -
+						p.row0) *
+						       per_row +
+					       (float)MARGIN_VOXELS;
+
+				lo[first + n] = MAX(lo[first + n], top);
+				hi[first + n] = MIN(hi[first + n], bottom);
+			}
 		}
 	}
 }
@@ -119,6 +142,10 @@ static const struct slices *crop(struct hull *h, struct grid *grid)
 	}
 	if (!hi[0])
 		return NULL;
+	/* Columns of whole cache lines are faster. */
+	int tall = MIN(div_up(hi[2] - lo[2], LINE_FLOATS) * LINE_FLOATS, size[2]);
+
+	lo[2] = CLAMP(lo[2], 0, size[2] - tall), hi[2] = lo[2] + tall;
 	struct point middle =
 		grid_to_mm(full, (lo[0] + hi[0] - 1) / 2.0, (lo[1] + hi[1] - 1) / 2.0);
 	struct slices *out = h->slices;
@@ -151,6 +178,8 @@ const struct slices *hull_find(struct hull *h, const struct scan *s, struct grid
 
 	for (size_t i = 0; i < recipe_slice_count(h->recipe); i++)
 		h->lo[i] = 0, h->hi[i] = (float)(full->size.nz - 1);
+	for (int j = 0; j < full->size.ny; j++)
+		h->left[2 * j] = 0, h->left[2 * j + 1] = full->size.nx;
 	for (int view = 0; view < s->views; view += div_up(s->views, MAX_VIEWS)) {
 		if (s->state[view] != VIEW_GOOD)
 			continue;

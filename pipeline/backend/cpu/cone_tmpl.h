@@ -15,9 +15,9 @@ enum { TAPS = 32, TILE_COLUMNS = 32 };
 struct taps {
 	int a[TAPS], b[TAPS]; /* where the columns begin */
 	float weight_a[TAPS], weight_b[TAPS], start[TAPS], step[TAPS];
-	/* For the vector in hand: its first sample, and from there its position and the column's
+	/* For the vector in hand: its first samples, and from there its position and the column's
 	 * end. */
-	int base[TAPS];
+	int first_a[TAPS], first_b[TAPS];
 	float from[TAPS], room[TAPS];
 };
 
@@ -57,9 +57,11 @@ INLINED bool taps_place(struct taps *t, int k, int length)
 	for (int n = 0; n < TAPS; n++) {
 		float first = t->start[n] + t->step[n] * (float)k, held = MAX(first, 0);
 
-		t->base[n] = (int)MIN(held, last);
-		t->from[n] = first - (float)t->base[n];
-		t->room[n] = last - (float)t->base[n];
+		int base = (int)MIN(held, last);
+
+		t->first_a[n] = t->a[n] + base, t->first_b[n] = t->b[n] + base;
+		t->from[n] = first - (float)base;
+		t->room[n] = last - (float)base;
 		outside |= (first < 0) | (first + t->step[n] * (LANES - 1) > last);
 	}
 	return outside;
@@ -69,7 +71,7 @@ INLINED vec taps_add(vec sum, const struct taps *t, const float *source, int lo,
 		     enum reach reach, bool at_end)
 {
 	for (int n = lo; n < hi; n++) {
-		const float *a = source + t->a[n] + t->base[n], *b = source + t->b[n] + t->base[n];
+		const float *a = source + t->first_a[n], *b = source + t->first_b[n];
 		vec wanted = t->from[n] + t->step[n] * vec_iota(),
 		    at = at_end ? vec_clamp(wanted, 0, t->room[n]) : wanted, v0, v1;
 		ivec index = vec_truncate(at);
@@ -246,7 +248,8 @@ struct march {
 	int across, stride,
 		along; /* columns beside each other, and the floats to the next each way */
 	int pixel_stride, pixel_along;
-	float w0, dw;
+	float w0, dw, onwards; /* the last has the sign of the way to the next ray */
+	int top[TAPS], bottom[TAPS];
 	int lo[TAPS], hi[TAPS]; /* the rows in which each step in hand meets anything */
 };
 
@@ -279,6 +282,7 @@ INLINED struct range march_aim(struct taps *restrict t, struct march *restrict m
 		int meets = -((top[n] < bottom[n]) & (t->weight_a[n] + t->weight_b[n] > 0));
 
 		from = MAX(from, 0), to = MAX(to, 0);
+		m->top[n] = (int)top[n], m->bottom[n] = (int)bottom[n];
 		m->lo[n] = ((int)MIN(from, rows) & meets) | (p.sino.rows & ~meets);
 		m->hi[n] = (int)MIN(to, rows) & meets;
 		lo = MIN(lo, m->lo[n]), hi = MAX(hi, m->hi[n]);
@@ -288,12 +292,27 @@ INLINED struct range march_aim(struct taps *restrict t, struct march *restrict m
 	return (struct range){ lo, hi };
 }
 
+/* The next ray needs the columns beside these. No processor foresees so long a stride. */
+INLINED void march_prefetch(const float *volume, const struct taps *t, const struct march *m,
+			    int steps)
+{
+	for (int n = 0; n < steps; n++) {
+		ptrdiff_t column = m->onwards > 0 ? t->b[n] + m->stride : t->a[n] - m->stride;
+
+		for (int k = m->top[n] & -16; k < m->bottom[n]; k += 16)
+			__builtin_prefetch((const void *)((uintptr_t)volume +
+							  (uintptr_t)(column + k) * sizeof(float)),
+					   0, 2);
+	}
+}
+
 static void march_steps(float *out, const float *volume, struct march *m, int first, int end)
 {
 	struct taps t;
 	struct range rows = march_aim(&t, m, first, end);
 	enum reach reach = taps_reach(&t);
 
+	march_prefetch(volume + (size_t)first * m->along, &t, m, MIN(end - first, TAPS));
 	for (int k = rows.lo - rows.lo % LANES; k < rows.hi; k += LANES) {
 		unsigned meet = 0;
 
@@ -345,6 +364,7 @@ static void project_cone(float *sino, const float *volume, const struct projecti
 			   .pixel_along = walk.transposed ? 1 : nx };
 
 	m.stride = m.pixel_stride * p->size.nz, m.along = m.pixel_along * p->size.nz;
+	m.onwards = walk.map.ux - (float)first * walk.map.wx;
 	sino += view * p->sino.view_stride + (size_t)first * rows;
 	memset(sino, 0, (size_t)cells * rows * sizeof(float));
 	for (int n = 0; n < cells; n++) {
