@@ -56,6 +56,25 @@ static int wide_run(const struct recipe *recipe, double pitch_mm)
 	return (int)ceil(WIDE_RUN * MAX(0.99 * recipe->grid.pixel_mm / pitch_mm, 1) - 0.1);
 }
 
+/* No cell of it was filled in more than once or twice. */
+VECTORISED static bool row_is_whole(const struct scan *s, int row)
+{
+	int any = 0;
+
+	for (size_t i = (size_t)row * s->cells; i < (size_t)(row + 1) * s->cells; i++)
+		any |= s->erratic[i] | (s->replaced[i] > 2);
+	return !any;
+}
+
+VECTORISED static int count_above(const float *values, int count, float level)
+{
+	int above = 0;
+
+	for (int i = 0; i < count; i++)
+		above += values[i] > level;
+	return above;
+}
+
 static void check_cells(const struct sinogram *g, const struct scan *s, const float *mean,
 			const struct recipe *recipe, struct evidence *e)
 {
@@ -64,6 +83,11 @@ static void check_cells(const struct sinogram *g, const struct scan *s, const fl
 	double unread = 0, all = 0;
 
 	for (int row = 0; row < s->rows; row++) {
+		if (mean && row_is_whole(s, row)) {
+			all += (double)s->views *
+			       count_above(mean + (size_t)row * s->cells, s->cells, g->level / 4);
+			continue;
+		}
 		for (int i = 0, run = 0; i <= s->cells; i++) {
 			size_t at = (size_t)row * s->cells + i;
 			bool shaded = i < s->cells &&

@@ -256,6 +256,16 @@ static int subtract_offset(struct stripes *st, int cell, int left, int right)
 	return 1;
 }
 
+/* A stripe steps up and down again by its height, which spares most cells their medians. */
+static bool may_stand_out(const float *steps, int count, int cell, float limit)
+{
+	float least = INFINITY, most = -INFINITY;
+
+	for (int i = MAX(cell - REACH, 0); i < MIN(cell + REACH, count); i++)
+		least = MIN(least, steps[i]), most = MAX(most, steps[i]);
+	return most - least > 1.5f * limit;
+}
+
 static int subtract_offsets(struct stripes *st)
 {
 	int n = st->scan->cells, count = 0;
@@ -273,7 +283,8 @@ static int subtract_offsets(struct stripes *st)
 	for (int i = 0; i < n - 1; i++)
 		steps[i] = mean[i + 1] - mean[i];
 	for (int i = 0; i < n; i++) {
-		bool kinked = i > 0 && i < n - 1 && fabsf(steps[i] - steps[i - 1]) > limit / 2;
+		bool kinked = i > 0 && i < n - 1 && fabsf(steps[i] - steps[i - 1]) > limit / 2 &&
+			      may_stand_out(steps, n - 1, i, limit);
 
 		st->score[i] =
 			kinked ? mean[i] - median_around(mean, n, i, REACH,

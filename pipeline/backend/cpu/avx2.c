@@ -9,6 +9,7 @@
 #define vec_clamp(v, lo, hi) ((vec)_mm256_min_ps(_mm256_max_ps(v, vec_set(lo)), vec_set(hi)))
 #define vec_gather(from, index) _mm256_i32gather_ps(from, (__m256i)(index), 4)
 #define vec_permute(v, index) ((vec)_mm256_permutevar8x32_ps(v, (__m256i)(index)))
+#define vec_min(a, b) _mm256_min_ps(a, b)
 #define vec_fraction(v, whole) ((v)-vec_from(whole))
 #define vec_bits(truths) ((unsigned)_mm256_movemask_ps((vec)(truths)))
 #define first_lanes(n) ((__m256i)((ivec){ 0, 1, 2, 3, 4, 5, 6, 7 } < (n)))

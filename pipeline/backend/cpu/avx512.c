@@ -10,10 +10,11 @@
 #define vec_gather(from, index) _mm512_i32gather_ps((__m512i)(index), from, 4)
 #define vec_pick(lo, hi, index) ((vec)_mm512_permutex2var_ps(lo, (__m512i)(index), hi))
 #define vec_permute(v, index) ((vec)_mm512_permutexvar_ps((__m512i)(index), v))
+#define vec_min(a, b) _mm512_min_ps(a, b)
 #define vec_fraction(v, whole) _mm512_reduce_ps(v, _MM_FROUND_TO_ZERO | _MM_FROUND_NO_EXC)
 #define vec_bits(truths) ((unsigned)_mm512_movepi32_mask((__m512i)(truths)))
 #define first_lanes(n) ((__mmask16)((n) >= LANES ? 0xffff : (1u << (n)) - 1))
-#define vec_load_first(from, n) _mm512_maskz_loadu_ps(first_lanes(n), from)
+#define vec_load_first(from, n) ((vec)_mm512_maskz_loadu_ps(first_lanes(n), from))
 #define vec_store_first(to, v, n) _mm512_mask_storeu_ps(to, first_lanes(n), v)
 
 /* Four perfect shuffles transpose a 16 x 16 block. */

@@ -10,7 +10,9 @@
 
 #include "pipeline/backend/cpu/rays.h"
 
-enum { TAPS = 32, TILE_COLUMNS = 32 };
+/* More views at once would share too few sets of the cache, since a panel's sides are powers of
+ * two. */
+enum { TAPS = 32, SWEEP_VIEWS = 4, TILE_COLUMNS = 32 };
 
 struct taps {
 	int a[TAPS], b[TAPS]; /* where the columns begin */
@@ -175,11 +177,13 @@ INLINED void sweep_columns(float *volume, const struct sweep *s, const struct ta
 	}
 }
 
-/* SART's short loops are worth unrolling. */
+/* The usual loops are worth unrolling. */
 INLINED void sweep_slices(float *volume, const struct sweep *s, const struct taps *t, int columns,
 			  int k, enum reach reach, bool at_end)
 {
-	if (!s->job->descent)
+	if (!s->job->descent && s->views == SWEEP_VIEWS && reach != REACH_FAR)
+		sweep_columns(volume, s, t, columns, k, SWEEP_VIEWS, false, reach, at_end);
+	else if (!s->job->descent)
 		sweep_columns(volume, s, t, columns, k, s->views, false, reach, at_end);
 	else if (s->views == 2 && reach != REACH_FAR)
 		sweep_columns(volume, s, t, columns, k, 2, true, reach, at_end);
@@ -192,6 +196,10 @@ static void sweep_row(float *volume, struct sweep *s, int j, struct range part)
 	const struct projection *p = &s->job->geometry;
 	struct taps t;
 
+	while (part.lo < part.hi && !hull_range(p, part.lo, j).hi)
+		part.lo++;
+	while (part.lo < part.hi && !hull_range(p, part.hi - 1, j).hi)
+		part.hi--;
 	for (int i = part.lo; i < part.hi; i += s->columns) {
 		int columns = MIN(s->columns, part.hi - i), lo = p->size.nz, hi = 0;
 
@@ -223,19 +231,21 @@ static void backproject_cone(float *volume, const float *sino, const struct back
 	const int top = band * CONE_BAND_ROWS, bottom = MIN(p->size.ny, top + CONE_BAND_ROWS),
 		  end = p->first_view + p->views;
 	const size_t row_floats = (size_t)p->size.nx * p->size.nz;
+	const int together = job->descent ? DESCENT_VIEWS : SWEEP_VIEWS,
+		  tile = job->descent ? p->size.nx : TILE_COLUMNS;
 	struct sweep s;
 
 	if (!job->accumulate && !job->descent)
 		memset(volume + top * row_floats, 0, (bottom - top) * row_floats * sizeof(float));
-	for (int first = 0; first < p->size.nx; first += TILE_COLUMNS) {
-		for (int view = p->first_view; view < end; view += DESCENT_VIEWS) {
-			sweep_begin(&s, sino, job, view, MIN(end - view, DESCENT_VIEWS));
+	for (int first = 0; first < p->size.nx; first += tile) {
+		for (int view = p->first_view; view < end; view += together) {
+			sweep_begin(&s, sino, job, view, MIN(end - view, together));
 			for (int j = top; j < bottom; j++) {
 				struct range field = field_range(p, j);
 
 				sweep_row(volume, &s, j,
 					  (struct range){ MAX(field.lo, first),
-							  MIN(field.hi, first + TILE_COLUMNS) });
+							  MIN(field.hi, first + tile) });
 			}
 		}
 	}
@@ -248,10 +258,27 @@ struct march {
 	int across, stride,
 		along; /* columns beside each other, and the floats to the next each way */
 	int pixel_stride, pixel_along;
-	float w0, dw, onwards; /* the last has the sign of the way to the next ray */
-	int top[TAPS], bottom[TAPS];
+	float w0, dw;
 	int lo[TAPS], hi[TAPS]; /* the rows in which each step in hand meets anything */
 };
+
+INLINED void march_look_up(float *top, float *bottom, const struct taps *t, const struct march *m,
+			   const int *step)
+{
+	for (int n = 0; n < TAPS; n += LANES) {
+		ivec row = ivec_load(step + n) * m->pixel_along,
+		     a = (ivec)vec_gather((const float *)m->p->hull,
+					  row + ivec_load(t->a + n) * m->pixel_stride),
+		     b = (ivec)vec_gather((const float *)m->p->hull,
+					  row + ivec_load(t->b + n) * m->pixel_stride);
+
+		/* The two halves of each word are a `struct slices`, on a little-endian processor.
+		 */
+		vec_store(top + n, vec_min(vec_from(a & 0xffff), vec_from(b & 0xffff)));
+		vec_store(bottom + n,
+			  -vec_min(-vec_from(a >> 16 & 0xffff), -vec_from(b >> 16 & 0xffff)));
+	}
+}
 
 /* Steps from `first` on, as far as `end`. Returns the rows that any of them reaches. */
 INLINED struct range march_aim(struct taps *restrict t, struct march *restrict m, int first,
@@ -270,19 +297,14 @@ INLINED struct range march_aim(struct taps *restrict t, struct march *restrict m
 		t->step[n] = MAX(w, 1e-6f) * per_row;
 		top[n] = 0, bottom[n] = (float)p.size.nz;
 	}
-	for (int n = 0; p.hull && n < TAPS; n++) {
-		struct slices a = p.hull[step[n] * m->pixel_along + t->a[n] * m->pixel_stride],
-			      b = p.hull[step[n] * m->pixel_along + t->b[n] * m->pixel_stride];
-
-		top[n] = MIN(a.lo, b.lo), bottom[n] = MAX(a.hi, b.hi);
-	}
+	if (p.hull)
+		march_look_up(top, bottom, t, m, step);
 	for (int n = 0; n < TAPS; n++) {
 		float inverse = 1 / t->step[n], from = (top[n] - 1 - t->start[n]) * inverse,
 		      to = (bottom[n] - t->start[n]) * inverse + 1;
 		int meets = -((top[n] < bottom[n]) & (t->weight_a[n] + t->weight_b[n] > 0));
 
 		from = MAX(from, 0), to = MAX(to, 0);
-		m->top[n] = (int)top[n], m->bottom[n] = (int)bottom[n];
 		m->lo[n] = ((int)MIN(from, rows) & meets) | (p.sino.rows & ~meets);
 		m->hi[n] = (int)MIN(to, rows) & meets;
 		lo = MIN(lo, m->lo[n]), hi = MAX(hi, m->hi[n]);
@@ -292,27 +314,12 @@ INLINED struct range march_aim(struct taps *restrict t, struct march *restrict m
 	return (struct range){ lo, hi };
 }
 
-/* The next ray needs the columns beside these. No processor foresees so long a stride. */
-INLINED void march_prefetch(const float *volume, const struct taps *t, const struct march *m,
-			    int steps)
-{
-	for (int n = 0; n < steps; n++) {
-		ptrdiff_t column = m->onwards > 0 ? t->b[n] + m->stride : t->a[n] - m->stride;
-
-		for (int k = m->top[n] & -16; k < m->bottom[n]; k += 16)
-			__builtin_prefetch((const void *)((uintptr_t)volume +
-							  (uintptr_t)(column + k) * sizeof(float)),
-					   0, 2);
-	}
-}
-
 static void march_steps(float *out, const float *volume, struct march *m, int first, int end)
 {
 	struct taps t;
 	struct range rows = march_aim(&t, m, first, end);
 	enum reach reach = taps_reach(&t);
 
-	march_prefetch(volume + (size_t)first * m->along, &t, m, MIN(end - first, TAPS));
 	for (int k = rows.lo - rows.lo % LANES; k < rows.hi; k += LANES) {
 		unsigned meet = 0;
 
@@ -364,7 +371,6 @@ static void project_cone(float *sino, const float *volume, const struct projecti
 			   .pixel_along = walk.transposed ? 1 : nx };
 
 	m.stride = m.pixel_stride * p->size.nz, m.along = m.pixel_along * p->size.nz;
-	m.onwards = walk.map.ux - (float)first * walk.map.wx;
 	sino += view * p->sino.view_stride + (size_t)first * rows;
 	memset(sino, 0, (size_t)cells * rows * sizeof(float));
 	for (int n = 0; n < cells; n++) {
