@@ -25,7 +25,7 @@ demo: all
 	@tools/scripts/demo.sh $(BUILD) hsmart
 
 demo-fruit: all
-	@tools/scripts/demo.sh $(BUILD) fruit
+	@tools/scripts/demo.sh $(BUILD) fruit-3d
 
 validate: all $(BUILD)/probe
 	@tools/scripts/packages.sh validate

@@ -12,6 +12,8 @@ enum { CONFIG_VERSION = 1 };
 enum frames_type { FRAMES_SUB, FRAMES_PULL };
 
 /* Text that is not set is NULL. docs/configuration.md explains each field under its key. */
+enum { MAX_WORKERS = 16 };
+
 struct config {
 	struct arena arena;
 	struct rig rig;
@@ -22,7 +24,8 @@ struct config {
 	const char *line;
 
 	const char *dark, *flat, *angles;
-	int hull; /* as it was written */
+	const char *empty_file;
+	int workers;
 	double row_pitch_mm;
 	struct pose start, step;
 	bool reverse;

@@ -8,6 +8,8 @@
 #include "pipeline/recon/nn_model.h"
 #include "pipeline/rig/flatfield.h"
 
+#define MAX_EMPTY_ATTENUATION 12
+
 static int make_reference(struct loader *l, int kind, const float *frames, int count, double level)
 {
 	struct config *c = l->config;
@@ -97,12 +99,38 @@ static int load_model(struct loader *l)
 		       : 0;
 }
 
+static int load_empty(struct loader *l)
+{
+	struct config *c = l->config;
+	struct rig *r = &c->rig;
+	struct stack file;
+
+	if (!c->empty_file)
+		return 0;
+	if (stack_read(&file, c->empty_file, l->err))
+		return loader_blame(l, "belt.empty");
+	bool fits = stack_frames(&file, r->geo.rows, r->geo.cells, l->err) == r->views;
+	float *views = fits ? arena_new(&c->arena, float, rig_scan_count(r)) : NULL;
+
+	for (size_t i = 0; views && i < rig_scan_count(r); i++)
+		fits &= fabsf(views[i] = file.data[i]) < MAX_EMPTY_ATTENUATION;
+	stack_free(&file);
+	r->empty = views;
+	r->empty_start_mm = c->start.position_mm, r->empty_step_mm = c->step.position_mm;
+	return fits ? 0
+		    : refuse(l, "belt.empty",
+			     "%s is not %d views of attenuation from this detector; make it with "
+			     "tomogate calibrate --empty",
+			     c->empty_file, r->views);
+}
+
 int loader_open_references(struct loader *l)
 {
 	const struct config *c = l->config;
 
 	return load_reference(l, "detector.dark", c->dark, REFERENCE_DARK) ||
-			       load_reference(l, "detector.flat", c->flat, REFERENCE_FLAT)
+			       load_reference(l, "detector.flat", c->flat, REFERENCE_FLAT) ||
+			       load_empty(l)
 		       ? -EINVAL
 		       : 0;
 }

@@ -83,13 +83,14 @@ static const struct key fixed_keys[] = {
 	REAL("belt.turn_deg_per_mm", belt.turn_deg_per_mm, NULL, -360, 360),
 	REAL("belt.offset_mm", belt.offset_mm, "0", -1e12, 1e12),
 	REAL("belt.scale", belt.scale, "1", 1e-6, 1e6),
+	PATH("belt.empty", empty_file),
 	REAL("belt.wrap_mm", belt.wrap_mm, "0", 0, 1e12),
 	BOOL("belt.counts_down", belt.counts_down, "false"),
 	REAL("belt.stall_ms", belt.stall_ms, "600000", 1, 1e9),
 
 	CHOICE("reconstruct.method", recipe.method, "fbp", method_name),
 	CHOICE("reconstruct.roi", recipe.roi, "amer", roi_name),
-	CHOICE("reconstruct.hull", hull, "auto", hull_name),
+	CHOICE("reconstruct.hull", recipe.hull_choice, "auto", hull_name),
 	INT("reconstruct.size", recipe.grid.size.nx, NULL, 4, 16384),
 	INT("reconstruct.slices", recipe.grid.size.nz, NULL, 1, 8192),
 	REAL("reconstruct.pixel_mm", recipe.grid.pixel_mm, NULL, 1e-6, 1e3),
@@ -120,6 +121,7 @@ static const struct key fixed_keys[] = {
 	REAL("verdict.idle_ms", idle_ms, NULL, 1, 3.6e6),
 	{ "verdict.on_unknown", KEY_ACTION, AT(pass_unknown), "reject", 0, 0, action_name },
 	INT("verdict.slots", slots, NULL, 2, 256),
+	INT("verdict.workers", workers, "1", 1, MAX_WORKERS),
 
 	TEXT("sockets.frames", sockets.frames, "tcp://127.0.0.1:5550"),
 	CHOICE("sockets.frames_type", sockets.frames_type, "sub", frames_type_name),

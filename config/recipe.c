@@ -77,8 +77,8 @@ static int resolve_method(struct loader *l)
 				      MAX_LEVELS);
 	r->hull = r->grid.size.nz > 1 && r->grid.size.nz < UINT16_MAX &&
 		  method_at(r->method) != &method_dart &&
-		  (c->hull == HULL_AUTO ? !strcmp(classifier_name(r->classifier), "fruit")
-					: c->hull == HULL_ALWAYS);
+		  (r->hull_choice == HULL_AUTO ? !strcmp(classifier_name(r->classifier), "fruit")
+					       : r->hull_choice == HULL_ALWAYS);
 	if (method_check(r, l->err))
 		return loader_blame(l, "reconstruct.method");
 	if (arc_deg == 0)

@@ -28,7 +28,7 @@ static int start_inspection(struct lane *l, const struct config_source *source, 
 		return -ENODEV;
 	}
 	l->gallery = l->config->sockets.http ? gallery_create(&l->arena) : NULL;
-	if (worker_create(&l->worker, l->wake_fd, l->gallery, err) ||
+	if (worker_create(&l->worker, l->current->workers, l->wake_fd, l->gallery, err) ||
 	    reloader_start(&l->reloader, source, l->config, err))
 		return -EIO;
 	service_schedule(l->config, DEADLINE_LEVEL);

@@ -128,21 +128,14 @@ KERNEL(backproject)
 			GLOBAL const float *row = a + channel * p.channel_stride + p.origin +
 						  (p.first + v) * p.view_stride;
 
-			if (p.rows > 1)
-				sum[0] += weight *
-					  between_columns(
-						  row, p.rows, p.cells, u, p.rows,
-						  p.row_mid + (p.row0 + p.row_step * (float)k) * r);
-			for (int n = 0; n < 4; n++)
-				if (p.rows == 1 && n < p.channels)
-					sum[n] += weight * between(row + n * p.channel_stride, 1,
-								   p.cells, u);
+			for (int n = 0; n < 4 && n < p.channels; n++)
+				sum[n] += weight * (p.rows > 1 ? between_columns(row + n * p.channel_stride, p.rows, p.cells, u, p.rows, p.row_mid + (p.row0 + p.row_step * (float)k) * r) : between(row + n * p.channel_stride, 1, p.cells, u));
 		}
 		for (int n = 0; n < 4; n++)
 			if (n < p.channels)
-				out[(channel + n) * p.nx * p.ny] =
+				out[(channel + n) * p.nx * p.ny * p.nz] =
 					sum[n] +
-					(p.accumulate ? out[(channel + n) * p.nx * p.ny] : 0);
+					(p.accumulate ? out[(channel + n) * p.nx * p.ny * p.nz] : 0);
 	}
 }
 

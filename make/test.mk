@@ -49,6 +49,7 @@ TRIALS ?= 10000
 trials: $(BUILD)/trials
 	$(BUILD)/trials mishaps $(TRIALS)
 	$(BUILD)/trials clean $(TRIALS)
+	$(BUILD)/trials fruit $$(($(TRIALS) / 10))
 
 mutants: test-programs
 	tests/mutants/run.sh $(BUILD) '$(ONLY)'

@@ -28,7 +28,7 @@ struct recipe {
 	char hash[RECIPE_HASH_CHARS + 1];
 
 	struct grid grid;
-	int method, roi, filter; /* rows of their tables */
+	int method, roi, filter, hull_choice; /* rows of their tables */
 	int iterations, min_iterations, subset, bin;
 	double tolerance, relaxation, tv_per_mm, min_per_mm, max_per_mm;
 	struct numbers levels;

@@ -1,14 +1,20 @@
 /* tomogate calibrate: what a few scans tell of their rig, as YAML. */
-#include <stdio.h>
-#include <string.h>
+#include <jansson.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <unistd.h>
 
 #include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/calibrate/halo.h"
 #include "pipeline/correct/stripes.h"
+#include "pipeline/io/tiff.h"
 #include "pipeline/rig/drift.h"
 #include "tools/commands.h"
 #include "tools/files/rig_report.h"
 #include "tools/files/scans.h"
+
+/* RMS, in attenuation: far more than noise, and far less than a fruit. */
+#define MAX_EMPTY_DIFFERENCE 0.05
 
 struct calibration {
 	struct scans scans;
@@ -17,6 +23,8 @@ struct calibration {
 	struct scan *scan;
 	struct halo halo;
 	struct rig_report report;
+	const char *empty_path;
+	struct stack empty;
 };
 
 static void drop_scan(struct calibration *c)
@@ -26,12 +34,20 @@ static void drop_scan(struct calibration *c)
 	arena_free(&c->scan_arena);
 }
 
-/* All is measured afresh: first the air as it was read, and then the rest with that corrected. */
-static int load(struct calibration *c, bool for_air, struct error *err)
+static int open_next(struct calibration *c, struct error *err)
 {
 	drop_scan(c);
 	if (scans_next(&c->scans, err) ||
 	    cpu_backend_create(&c->be, cpu_best_flavour(), c->scans.config->threads, err))
+		return -EINVAL;
+	c->scan = scan_create(&c->scans.config->rig, 0, c->be, &c->scan_arena);
+	return c->scan ? 0 : fail(err, ENOMEM, "out of memory");
+}
+
+/* All is measured afresh: first the air as it was read, and then the rest with that corrected. */
+static int load(struct calibration *c, bool for_air, struct error *err)
+{
+	if (open_next(c, err))
 		return -EINVAL;
 	struct rig *r = &c->scans.config->rig;
 	struct pose *poses = arena_new(&c->scan_arena, struct pose, r->views);
@@ -43,10 +59,9 @@ static int load(struct calibration *c, bool for_air, struct error *err)
 	r->scatter_mm = c->report.halo.scatter_mm;
 	r->correct.cells = true;
 	r->correct.air &= !for_air;
-	c->scan = scan_create(r, 0, c->be, &c->scan_arena);
 	struct stripes *stripes = stripes_create(r, &c->scan_arena);
 
-	if (!c->scan || c->scan_arena.failed)
+	if (c->scan_arena.failed)
 		return fail(err, ENOMEM, "out of memory");
 	scans_normalize(&c->scans, c->scan);
 	if (!scan_sufficient(c->scan, r, poses, &why))
@@ -93,6 +108,67 @@ static int measure_rest(struct calibration *c, struct error *err)
 	return 0;
 }
 
+/* An empty carrier is kept as the rig sees it, with its neighbours, and before hardening is undone.
+ */
+static int add_empty(struct calibration *c, int count, struct error *err)
+{
+	if (open_next(c, err))
+		return -EINVAL;
+	struct rig *r = &c->scans.config->rig;
+
+	r->hardening.count = 0, r->carrier_mm = 0, r->empty = NULL;
+	scans_normalize(&c->scans, c->scan);
+	if (scan_count_views(c->scan, VIEW_GOOD) < r->views)
+		return fail(err, EINVAL, "%s: only %d of its %d views are usable", c->scans.path,
+			    scan_count_views(c->scan, VIEW_GOOD), r->views);
+	if (!count) {
+		c->empty = (struct stack){ r->geo.rows > 1 ? r->views : 1,
+					   r->geo.rows > 1 ? r->geo.rows : r->views, r->geo.cells,
+					   NULL, INFINITY };
+		if (stack_allocate(&c->empty, err))
+			return -ENOMEM;
+	}
+	double squares = 0;
+
+	for (size_t i = 0; stack_count(&c->empty) == rig_scan_count(r) && i < rig_scan_count(r);
+	     i++) {
+		float change = c->scan->data[i] - c->empty.data[i];
+
+		squares += change * change;
+		c->empty.data[i] += change / (float)(count + 1);
+	}
+	if (stack_count(&c->empty) != rig_scan_count(r) ||
+	    (count && sqrt(squares / (double)rig_scan_count(r)) > MAX_EMPTY_DIFFERENCE))
+		return fail(err, EINVAL,
+			    "%s differs from the carriers before it: one of them is not empty",
+			    c->scans.path);
+	return 0;
+}
+
+static int learn_empty(struct calibration *c, struct error *err)
+{
+	char path[PATH_MAX];
+	int count = 0;
+
+	if (!access(c->empty_path, F_OK))
+		return fail(err, EEXIST, "%s is there already, and is not overwritten",
+			    c->empty_path);
+	for (; scans_remain(&c->scans); count++)
+		if (add_empty(c, count, err))
+			return -EINVAL;
+	if (!count)
+		return fail(err, EINVAL, "those are dark and flat files, and it takes a scan");
+	if (tiff_write(&c->empty, c->empty_path, err) || !realpath(c->empty_path, path))
+		return -EIO;
+	json_t *text = json_string(path);
+	char *quoted = json_dumps(text, JSON_ENCODE_ANY);
+
+	printf("belt:\n  empty: %s  # the mean of %d carriers\n", quoted ? quoted : path, count);
+	free(quoted);
+	json_decref(text);
+	return 0;
+}
+
 static int measure(struct calibration *c, struct error *err)
 {
 	for (int pass = 0; pass < 2; pass++) {
@@ -111,13 +187,20 @@ static int measure(struct calibration *c, struct error *err)
 
 int command_calibrate(int argc, char **argv)
 {
+	static struct calibration c;
+	const struct option_row options[] = {
+		{ "empty", "FILE",
+		  "the scans are of empty carriers: write their mean there, for belt.empty",
+		  OPTION_TEXT, &c.empty_path, 0, 0 },
+		{ 0 }
+	};
 	struct command_line line = { .program = "tomogate calibrate",
+				     .options = options,
 				     .usage = "-c FILE SCAN...",
 				     .about = "Measure the rig from a few scans of your product, "
 					      "from a turntable or a belt.\n"
 					      "The output is YAML: merge it into the "
 					      "configuration, or give it as a second -c." };
-	static struct calibration c;
 	struct error err;
 	int status = options_parse(&line, argc, argv);
 
@@ -127,10 +210,11 @@ int command_calibrate(int argc, char **argv)
 		return options_complain(&line, EXIT_USAGE, "it takes one scan or more");
 	line.source.skip_model = true;
 	status = scans_begin(&c.scans, &line);
-	if (!status && measure(&c, &err))
+	if (!status && (c.empty_path ? learn_empty : measure)(&c, &err))
 		status = options_complain(&line, EXIT_FAILED, "%s", err.text);
 	drop_scan(&c);
 	arena_free(&c.arena);
+	stack_free(&c.empty);
 	scans_end(&c.scans);
 	return status;
 }

@@ -49,6 +49,24 @@ static bool is_an_input(const struct batch *b, const char *path)
 	return false;
 }
 
+static int write_planes(const struct batch *b, const struct image *volume, struct error *err)
+{
+	struct picture picture = picture_planes_size(&volume->grid, 1);
+	size_t pixels = (size_t)picture.width * picture.height;
+	float *values = malloc(pixels * (sizeof(float) + picture.channels));
+	char path[PATH_MAX];
+
+	if (!values)
+		return fail(err, ENOMEM, "out of memory");
+	picture.pixels = (uint8_t *)(values + pixels);
+	picture_planes(&picture, values, volume, 1, &b->result);
+	snprintf(path, sizeof(path), "%s/%s-planes.png", b->out, b->scans.object);
+	int status = png_save(&picture, path, err);
+
+	free(values);
+	return status;
+}
+
 static int write_pictures(const struct batch *b, const struct stack *volume, struct error *err)
 {
 	const struct recipe *r = &b->scans.config->recipe;
@@ -73,7 +91,9 @@ static int write_pictures(const struct batch *b, const struct stack *volume, str
 	int status = png_save(&picture, path, err);
 
 	free(picture.pixels);
-	return status;
+	return status || volume->pages == 1
+		       ? status
+		       : write_planes(b, &(struct image){ r->grid, volume->data }, err);
 }
 
 /* A measure that is not finite is left out. */

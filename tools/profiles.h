@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_TOOLS_PROFILES_H
 #define TOMOGATE_TOOLS_PROFILES_H
 
-extern const char *const profile_hsmart, *const profile_fruit, *const profile_belt,
-								       *const profile_solder;
+extern const char *const profile_hsmart,
+	*const profile_fruit, *const profile_fruit_3d, *const profile_belt, *const profile_solder;
 
 #endif

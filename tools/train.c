@@ -36,16 +36,18 @@ static int read_true_slice(struct trainer *c, const char *path, struct error *er
 
 	if (stack_read(&file, path, err))
 		return -EINVAL;
-	bool fits = file.pages == 1 && file.rows == g->size.ny && file.columns == g->size.nx;
+	bool fits =
+		file.pages == g->size.nz && file.rows == g->size.ny && file.columns == g->size.nx;
 	int status = fits ? 0
 			  : fail(err, EINVAL,
-				 "%s: it is %d x %d, and a true slice is on the grid of %d x %d; "
-				 "for scans, use --dense",
-				 path, file.rows, file.columns, g->size.ny, g->size.nx);
+				 "%s: it is %d x %d x %d, and a true slice or volume is on the "
+				 "grid of %d x %d x %d; for scans, use --dense",
+				 path, file.rows, file.columns, file.pages, g->size.ny, g->size.nx,
+				 g->size.nz);
 
 	for (size_t i = 0; fits && i < stack_count(&file); i++)
 		sum += c->slice[i] = file.data[i];
-	if (fits && !(sum > 0 && sum / g->size.nx * g->pixel_mm < MAX_ATTENUATION))
+	if (fits && !(sum > 0 && sum / g->size.nx / g->size.nz * g->pixel_mm < MAX_ATTENUATION))
 		status = fail(err, EINVAL, "%s: its values are %s, and must be attenuation in 1/mm",
 			      path,
 			      !isfinite(sum) ? "not finite"
@@ -72,7 +74,9 @@ static int reconstruct_dense_scan(struct trainer *c, const char *path, struct er
 	scans_normalize(&c->scans, p.scan);
 	inspector_run(p.inspector[0], &(struct inspection){ .scan = p.scan, .stop_ns = NEVER_NS },
 		      &result);
-	image_resample(c->slice, &c->config->recipe.grid, 0, inspector_image(p.inspector[0]));
+	for (int k = 0; result.region.size.nx && k < c->config->recipe.grid.size.nz; k++)
+		image_resample(c->slice + k * recipe_slice_count(&c->config->recipe),
+			       &c->config->recipe.grid, k, inspector_image(p.inspector[0]));
 	processor_close(&p);
 	return result.verdict == VERDICT_UNKNOWN ? fail(err, EINVAL, "%s: %s", path, result.detail)
 						 : 0;
@@ -100,7 +104,7 @@ static int teach(struct trainer *c, const struct command_line *line, struct erro
 	struct nn_model model;
 	double error;
 
-	c->slice = arena_new(&c->arena, float, recipe_slice_count(r));
+	c->slice = arena_new(&c->arena, float, extent_count(r->grid.size));
 	if (!maker || c->arena.failed)
 		return fail(err, ENOMEM, "out of memory");
 	for (int i = 0; i < slices; i++) {
@@ -172,11 +176,13 @@ int command_train(int argc, char **argv)
 		  2e9 },
 		{ 0 },
 	};
-	struct command_line line = { .program = "tomogate train",
-				     .usage = "-c FILE --out MODEL [OPTION]... SLICE...",
-				     .options = options,
-				     .about = "Train NN-hFBP for the configured rig, from true "
-					      "slices: float TIFF, in 1/mm, on its grid." };
+	struct command_line line = {
+		.program = "tomogate train",
+		.usage = "-c FILE --out MODEL [OPTION]... SLICE...",
+		.options = options,
+		.about = "Train NN-hFBP for the configured rig, from true "
+			 "slices or volumes: float TIFF, in 1/mm, on its grid."
+	};
 	struct error err;
 	int status = options_parse(&line, argc, argv);
 

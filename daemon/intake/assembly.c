@@ -65,6 +65,24 @@ static bool end_filling(struct assembly *a, struct slot *slot)
 	return slot->owned;
 }
 
+static void normalize_own(const struct assembly *a, const struct generation *g, struct scan *s,
+			  int view)
+{
+	memcpy(scan_view(s, view), a->raw, rig_view_count(&g->config->rig) * sizeof(float));
+	normalize_view(s, view, g->flatfield, a->full_scale);
+}
+
+/* A belt's frame is normalised once, however many carriers are in it. */
+static void share_frame(struct assembly *a, const struct generation *g, struct scan *s, int view)
+{
+	if (a->shared_by != g) {
+		memcpy(g->frame->data, a->raw, rig_view_count(&g->config->rig) * sizeof(float));
+		normalize_frame(g->frame, g->flatfield, a->full_scale);
+		a->shared_by = g;
+	}
+	normalize_share(s, view, g->frame, g->flatfield);
+}
+
 bool assembly_store(struct assembly *a, struct object *o, int view, struct pose pose)
 {
 	struct slot *slot = o->slot;
@@ -73,14 +91,17 @@ bool assembly_store(struct assembly *a, struct object *o, int view, struct pose 
 		return true;
 	const struct config *c = slot->generation->config;
 	struct scan *s = slot->scan;
+	bool shared = o->on_belt;
 	struct record *record = begin_filling(a, slot);
 
 	s->poses[view] = pose_or_nominal(pose, c->rig.poses[view]);
 	if (record)
 		record_view(record, view, s->poses[view], a->raw, a->full_scale,
 			    slot->generation->flatfield);
-	memcpy(scan_view(s, view), a->raw, rig_view_count(&c->rig) * sizeof(float));
-	normalize_view(s, view, slot->generation->flatfield, a->full_scale);
+	if (shared)
+		share_frame(a, slot->generation, s, view);
+	else
+		normalize_own(a, slot->generation, s, view);
 	if (!end_filling(a, slot))
 		return false;
 	/* Only views that cannot be replaced may be worked on early. */

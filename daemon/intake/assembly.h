@@ -27,6 +27,7 @@ struct assembly {
 	int64_t now_ns; /* when the message in hand was read */
 	/* The view in hand, as it came: */
 	float *raw, full_scale;
+	const struct generation *shared_by; /* whose `frame` holds it normalised; or NULL */
 };
 
 /* Make view k of a block the view in hand, without its lag, and return its fingerprint. */

@@ -151,6 +151,7 @@ static void follow_progress(struct belt *b, struct assembly *a)
 /* The view in hand was taken at the encoder's travel. */
 static void place_view(struct belt *b, struct assembly *a)
 {
+	a->shared_by = NULL;
 	follow_progress(b, a);
 	struct carriers now = in_beam(b, a->config);
 

@@ -117,7 +117,7 @@ async function picture(kind, seq) {
 // A picture is made just after its verdict, so the first try may be too early.
 async function showObject(v) {
   if (v.seq === shown.seq && (shown.urls[1] || shown.tries >= PICTURE_TRIES)) return;
-  const urls = await Promise.all([picture("slice", v.seq), picture("sinogram", v.seq)]);
+  const urls = await Promise.all([picture("slice", v.seq), picture("sinogram", v.seq), v.roi?.depth_mm && picture("planes", v.seq)]);
 
   shown.urls.filter(Boolean).forEach(URL.revokeObjectURL);
   shown = { seq: v.seq, tries: v.seq === shown.seq ? shown.tries + 1 : 1, urls };
@@ -127,6 +127,8 @@ async function showObject(v) {
   $("object-detail").textContent = [summary(v), v.detail, v.roi && !urls[0] && "its picture has not been kept"].filter(Boolean).join(" · ");
   $("sinogram").hidden = !urls[1];
   if (urls[1]) $("sinogram").src = urls[1];
+  $("planes").hidden = !urls[2];
+  if (urls[2]) $("planes").src = urls[2];
   showSlice(v, urls[0]);
   showStages(v);
 }

@@ -51,6 +51,22 @@ static void shrink(struct gallery *g, struct thumbnail *thumbnail, const float *
 	picture_shade(&thumbnail->picture, g->values);
 }
 
+static void draw_planes(struct gallery *g, struct thumbnail *thumbnail, const struct image *image,
+			const struct result *result)
+{
+	struct picture *p = &thumbnail->picture;
+	int step = 0;
+
+	do
+		*p = picture_planes_size(&image->grid, ++step);
+	while (p->width * p->height * p->channels > SIDE * SIDE);
+	p->pixels = thumbnail->pixels;
+	if (image->grid.size.nz > 1)
+		picture_planes(p, g->values, image, step, result);
+	else
+		p->width = 0;
+}
+
 void gallery_add(struct gallery *g, uint64_t ticket, const struct scan *scan,
 		 const struct image *image, const struct result *result)
 {
@@ -68,6 +84,7 @@ void gallery_add(struct gallery *g, uint64_t ticket, const struct scan *scan,
 	shrink(g, &e->thumbnail[GALLERY_SINOGRAM],
 	       scan->data + (size_t)(scan->rows / 2) * scan->cells,
 	       (size_t)scan->rows * scan->cells, scan->cells, scan->views);
+	draw_planes(g, &e->thumbnail[GALLERY_PLANES], image, result);
 	pthread_mutex_unlock(&e->lock);
 }
 

@@ -5,13 +5,13 @@
 #include "pipeline/image.h"
 #include "pipeline/scan.h"
 
-enum gallery_view { GALLERY_SLICE, GALLERY_SINOGRAM, GALLERY_VIEWS };
+enum gallery_view { GALLERY_SLICE, GALLERY_SINOGRAM, GALLERY_PLANES, GALLERY_VIEWS };
 
 struct gallery;
 
 struct gallery *gallery_create(struct arena *arena);
 
-/* For one thread, which never waits for a reader. */
+/* For one thread at a time, which never waits for a reader. */
 void gallery_add(struct gallery *g, uint64_t ticket, const struct scan *scan,
 		 const struct image *image, const struct result *result);
 

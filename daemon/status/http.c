@@ -161,8 +161,8 @@ static struct MHD_Response *picture_response(struct http *h, const char *name, i
 
 static enum MHD_Result route(struct http *h, struct MHD_Connection *c, const char *url)
 {
-	static const char *const picture_routes[GALLERY_VIEWS] = { "/api/slice/",
-								   "/api/sinogram/" };
+	static const char *const picture_routes[GALLERY_VIEWS] = { "/api/slice/", "/api/sinogram/",
+								   "/api/planes/" };
 	const struct {
 		const char *url, *text, *type;
 	} files[] = { { "/", page_html, "text/html; charset=utf-8" },

@@ -5,12 +5,18 @@
 #include "config/load.h"
 #include "daemon/log.h"
 #include "pipeline/backend/choice.h"
+#include "pipeline/backend/cpu/pool.h"
+#include "pipeline/base/numeric.h"
 
 static int make_slots(struct generation *g, struct error *err)
 {
 	const struct config *c = g->config;
 	struct processor *p = &g->processor;
 
+	struct rig one_view = c->rig;
+
+	one_view.views = 1;
+	g->frame = scan_create(&one_view, 0, p->engine->cpu, &p->arena);
 	g->flatfield = flatfield_create(&c->rig, &p->arena);
 	g->slots = arena_new(&p->arena, struct slot, c->slots);
 	for (int i = 0; g->slots && i < c->slots; i++) {
@@ -25,6 +31,30 @@ static int make_slots(struct generation *g, struct error *err)
 	return 0;
 }
 
+static int threads_each(const struct config *c)
+{
+	return c->workers > 1
+		       ? MAX((c->threads ? c->threads : pool_available_cores()) / c->workers, 1)
+		       : c->threads;
+}
+
+/* A GPU is kept busy by one. */
+static int hire_more(struct generation *g, struct error *err)
+{
+	const struct config *c = g->config;
+	const struct backend *be = g->processor.engine->first;
+
+	for (g->workers = 1; !be->remote && g->workers < c->workers; g->workers++) {
+		struct processor *p = &g->more[g->workers - 1];
+
+		if (processor_open(p, c->recipes, c->recipe_count, be->name, threads_each(c), false,
+				   err))
+			return -ENOMEM;
+		processor_warm_up(p);
+	}
+	return 0;
+}
+
 int generation_create(struct generation **out, struct config *config, struct error *err)
 {
 	struct generation *g = calloc(1, sizeof(*g));
@@ -36,9 +66,9 @@ int generation_create(struct generation **out, struct config *config, struct err
 	g->config = config;
 	struct processor *p = &g->processor;
 	int status = choice_open(p, config->recipes, config->recipe_count, config->backend,
-				 config->threads, err);
+				 threads_each(config), err);
 
-	if (!status && !(status = make_slots(g, err)))
+	if (!status && !(status = make_slots(g, err)) && !(status = hire_more(g, err)))
 		processor_warm_up(p);
 	if (!status && p->engine->first->error)
 		status = fail(err, EIO, "the back end failed while warming up: %.400s",
@@ -61,6 +91,8 @@ void generation_destroy(struct generation *g, bool keep_config)
 	if (!g)
 		return;
 	processor_close(&g->processor);
+	for (int i = 0; i < COUNT_OF(g->more); i++)
+		processor_close(&g->more[i]);
 	if (!keep_config)
 		config_destroy(g->config);
 	free(g);

@@ -31,9 +31,12 @@ struct slot {
 
 struct generation {
 	struct config *config;
-	struct processor processor;
+	struct processor processor;		/* the first worker's */
+	struct processor more[MAX_WORKERS - 1]; /* and the others' */
+	int workers;
 	struct slot *slots;
-	struct flatfield *flatfield; /* the intake's alone */
+	struct flatfield *flatfield; /* the intake's alone, as is the next */
+	struct scan *frame;	     /* one view */
 };
 
 /* Takes the configuration, on failure too. Returns warmed up. */

@@ -15,8 +15,19 @@ enum { BATCH_VIEWS = 32, LEAST_VIEWS = 4 };
 #define AFTER_VERDICT_DELAY_NS NS_PER_MS
 #define DRIFT_EVERY_NS (50 * NS_PER_MS)
 
+/* One thread. The first alone works ahead, and feeds a GPU. */
+struct hand {
+	struct worker *worker;
+	struct thread *thread;
+	int index;
+	int64_t busy_since_ns;
+};
+
 struct worker {
-	struct thread thread;
+	struct thread thread, more[MAX_WORKERS - 1]; /* all use the first one's lock */
+	struct hand hand[MAX_WORKERS];
+	int hands;
+	pthread_mutex_t gallery_lock;
 	int wake_fd;
 	struct gallery *gallery;
 	struct slot *queue;		 /* by deadline */
@@ -63,12 +74,14 @@ static int64_t fair_share_ns(const struct worker *w, int64_t now_ns)
 
 	for (const struct slot *s = w->queue; s; s = s->next) {
 		ahead++;
-		share_ns = MIN(share_ns, (s->deadline_ns - now_ns) / (ahead + 1));
+		share_ns = MIN(share_ns,
+			       (s->deadline_ns - now_ns) /
+				       div_up(ahead + 1, MIN(w->hands, s->generation->workers)));
 	}
 	return now_ns + share_ns;
 }
 
-static void after_verdict(struct worker *w, struct slot *slot)
+static void after_verdict(struct worker *w, struct slot *slot, const struct inspector *inspector)
 {
 	const struct generation *g = slot->generation;
 	int64_t now_ns = clock_now_ns();
@@ -82,9 +95,12 @@ static void after_verdict(struct worker *w, struct slot *slot)
 	thread_unlock(&w->thread);
 	if (drift)
 		drift_measure(&found, slot->scan, &g->config->rig);
-	if (picture)
-		gallery_add(w->gallery, slot->ticket, slot->scan, inspector_image(slot->inspector),
+	if (picture) {
+		pthread_mutex_lock(&w->gallery_lock);
+		gallery_add(w->gallery, slot->ticket, slot->scan, inspector_image(inspector),
 			    &slot->result);
+		pthread_mutex_unlock(&w->gallery_lock);
+	}
 	thread_lock(&w->thread);
 	if (drift) {
 		w->drift = found;
@@ -94,9 +110,12 @@ static void after_verdict(struct worker *w, struct slot *slot)
 }
 
 /* These two are called, and return, with the lock held. */
-static void inspect(struct worker *w, struct slot *slot)
+static void inspect(struct worker *w, struct slot *slot, int hand)
 {
-	const struct processor *p = &slot->generation->processor;
+	const struct processor *p =
+		hand ? &slot->generation->more[hand - 1] : &slot->generation->processor;
+	const char *recipe = inspector_recipe(slot->inspector)->name;
+	struct inspector *inspector = processor_find(p, recipe ? recipe : "");
 	struct inspection job = { .scan = slot->scan,
 				  .stop_ns = slot->deadline_ns,
 				  .hurry_ns = fair_share_ns(w, clock_now_ns()),
@@ -105,7 +124,7 @@ static void inspect(struct worker *w, struct slot *slot)
 				  .context = w };
 
 	thread_unlock(&w->thread);
-	inspector_run(slot->inspector, &job, &slot->result);
+	inspector_run(inspector, &job, &slot->result);
 	thread_lock(&w->thread);
 	slot->answered = slot->owned;
 	if (p->engine->first->error) {
@@ -115,7 +134,7 @@ static void inspect(struct worker *w, struct slot *slot)
 	thread_unlock(&w->thread);
 	eventfd_write(w->wake_fd, 1);
 	thread_lock(&w->thread);
-	after_verdict(w, slot);
+	after_verdict(w, slot, inspector);
 }
 
 static void advance(struct worker *w, struct slot *slot)
@@ -127,14 +146,28 @@ static void advance(struct worker *w, struct slot *slot)
 	thread_lock(&w->thread);
 }
 
+/* The first object that waits, and that no other hand still works ahead on. What the first hand has
+ * begun, it finishes sooner than another would. */
+static struct slot *next_closed(const struct worker *w, int hand)
+{
+	if (!hand && w->reserved)
+		return w->reserved;
+	for (struct slot *s = w->queue; s; s = s->next)
+		if (!s->in_use && (!hand || (hand < s->generation->workers &&
+					     (!s->advanced_views || w->hand[0].busy_since_ns))))
+			return s;
+	return NULL;
+}
+
 static void run(void *arg)
 {
-	struct worker *w = arg;
+	struct hand *h = arg;
+	struct worker *w = h->worker;
 
 	thread_lock(&w->thread);
 	while (!w->thread.stopping) {
-		struct slot *closed = w->reserved ? w->reserved : w->queue,
-			    *slot = closed ? closed : w->early;
+		struct slot *closed = next_closed(w, h->index),
+			    *slot = closed || h->index ? closed : w->early;
 
 		if (!slot || (!closed && slot->ready_views == slot->advanced_views)) {
 			thread_wait(&w->thread, NEVER_NS);
@@ -142,32 +175,44 @@ static void run(void *arg)
 		}
 		if (slot->queued)
 			unqueue(w, slot);
-		w->reserved = NULL;
-		w->current = slot;
+		if (!h->index)
+			w->reserved = NULL, w->current = slot;
 		slot->in_use = true;
-		w->report.busy_since_ns = clock_now_ns();
-		(closed ? inspect : advance)(w, slot);
+		h->busy_since_ns = clock_now_ns();
+		if (closed)
+			inspect(w, slot, h->index);
+		else
+			advance(w, slot);
 		slot->in_use = false;
-		w->report.busy_since_ns = 0;
+		h->busy_since_ns = 0;
 	}
 	thread_unlock(&w->thread);
 }
 
-int worker_create(struct worker **out, int wake_fd, struct gallery *gallery, struct error *err)
+int worker_create(struct worker **out, int hands, int wake_fd, struct gallery *gallery,
+		  struct error *err)
 {
 	struct worker *w = *out = calloc(1, sizeof(*w));
+	int status = 0;
 
 	if (!w)
 		return fail(err, ENOMEM, "out of memory");
 	w->wake_fd = wake_fd;
 	w->gallery = gallery;
-	return thread_start(&w->thread, "inspect", false, run, w, err);
+	w->hands = hands;
+	pthread_mutex_init(&w->gallery_lock, NULL);
+	for (int i = 0; !status && i < hands; i++) {
+		w->hand[i] = (struct hand){ w, i ? &w->more[i - 1] : &w->thread, i, 0 };
+		status = thread_start(w->hand[i].thread, "inspect", false, run, &w->hand[i], err);
+	}
+	return status;
 }
 
 bool worker_destroy(struct worker *w)
 {
-	if (w && !thread_stop(&w->thread, 2000))
-		return false;
+	for (int i = 0; w && i < w->hands && w->hand[i].thread; i++)
+		if (!thread_stop(w->hand[i].thread, 2000))
+			return false;
 	free(w);
 	return true;
 }
@@ -294,6 +339,10 @@ struct worker_report worker_report(struct worker *w)
 {
 	thread_lock(&w->thread);
 	struct worker_report report = w->report;
+	for (const struct hand *h = w->hand; h < w->hand + w->hands; h++)
+		if (h->busy_since_ns &&
+		    (!report.busy_since_ns || h->busy_since_ns < report.busy_since_ns))
+			report.busy_since_ns = h->busy_since_ns;
 
 	thread_unlock(&w->thread);
 	return report;

@@ -1,4 +1,4 @@
-/* The thread that inspects. Calls come under the lane's lock, and none of them waits for it.
+/* The threads that inspect. Calls come under the lane's lock, and none of them waits for those.
  */
 #ifndef TOMOGATE_DAEMON_WORK_WORKER_H
 #define TOMOGATE_DAEMON_WORK_WORKER_H
@@ -16,7 +16,8 @@ struct worker_report {
 };
 
 /* `wake_fd` is an eventfd, written when there is something to collect. `gallery` may be NULL. */
-int worker_create(struct worker **out, int wake_fd, struct gallery *gallery, struct error *err);
+int worker_create(struct worker **out, int hands, int wake_fd, struct gallery *gallery,
+		  struct error *err);
 /* False if it is stuck, and so still holds its slots. */
 bool worker_destroy(struct worker *w);
 

@@ -76,7 +76,7 @@ struct backprojection {
 	int weight_power; /* each sample is divided by w to this power: 0, 1 or 2 */
 	bool accumulate;  /* add to the volume instead of replacing it */
 	/* Non-zero: a multiple of BACKPROJECT_CHANNELS sinograms this far apart share the geometry,
-	 * and give as many consecutive slices. Line detectors only. */
+	 * and give as many consecutive slices or volumes. */
 	size_t channel_stride;
 	int channels;
 	/* Only if the back end `descends`, with a hull and up to DESCENT_VIEWS views: the result is

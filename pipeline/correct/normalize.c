@@ -199,20 +199,84 @@ static int correct_view(struct scan *s, int view, struct flatfield *f, float ful
 	/* The source drifts slowly, so a view that shows no air is like the one before it. */
 	air = s->last_air = isfinite(air) ? air : s->last_air;
 	linearise(cells, n, rig->correct.air ? air : 0, rig->hardening);
-	if (rig->carrier_mm > 0)
-		scan_isolate(s, rig, view);
 	return VIEW_GOOD;
+}
+
+/* The belt may have been a part of a step from where it was for the empty carrier's view. */
+static void remove_carrier(struct scan *s, int view, struct flatfield *f)
+{
+	const struct rig *rig = f->rig;
+	double ahead_mm = rig->empty_step_mm != 0
+				  ? s->poses[view].position_mm - rig->empty_start_mm -
+					    view * rig->empty_step_mm
+				  : 0;
+	float *empty = f->scratch, *cells = scan_view(s, view);
+
+	for (int row = 0; row < s->rows; row++, cells += s->cells) {
+		memcpy(empty, rig->empty + ((size_t)view * s->rows + row) * s->cells,
+		       s->cells * sizeof(float));
+		if (ahead_mm != 0)
+			resample_shift(empty, s->cells,
+				       (float)(-ahead_mm / geometry_cell_mm(&rig->geo)),
+				       empty + s->cells);
+		linearise(empty, s->cells, 0, rig->hardening);
+		for (int i = 0; i < s->cells; i++)
+			cells[i] -= empty[i];
+	}
+}
+
+/* What depends on where the object is. */
+static void single_out(struct scan *s, int view, struct flatfield *f)
+{
+	if (s->state[view] == VIEW_GOOD && f->rig->empty)
+		remove_carrier(s, view, f);
+	if (s->state[view] == VIEW_GOOD && f->rig->carrier_mm > 0)
+		scan_isolate(s, f->rig, view);
+}
+
+static void begin_view(struct scan *s)
+{
+	if (!s->normalized++)
+		memset(s->replaced, 0, (size_t)s->rows * s->cells * sizeof(*s->replaced));
 }
 
 void normalize_view(struct scan *s, int view, struct flatfield *f, float full_scale)
 {
 	int64_t start_ns = clock_now_ns();
 
-	if (!s->normalized++)
-		memset(s->replaced, 0, rig_view_count(f->rig) * sizeof(*s->replaced));
+	begin_view(s);
 	s->state[view] =
 		flatfield_refresh(f) ? correct_view(s, view, f, full_scale) : VIEW_UNCALIBRATED;
+	single_out(s, view, f);
 	s->normalize_ms += clock_ms_since(start_ns);
+}
+
+void normalize_frame(struct scan *frame, struct flatfield *f, float full_scale)
+{
+	int64_t start_ns = clock_now_ns();
+
+	frame->normalized = 0;
+	begin_view(frame);
+	frame->state[0] =
+		flatfield_refresh(f) ? correct_view(frame, 0, f, full_scale) : VIEW_UNCALIBRATED;
+	frame->normalize_ms = clock_ms_since(start_ns);
+}
+
+VECTORISED void normalize_share(struct scan *s, int view, const struct scan *frame,
+				struct flatfield *f)
+{
+	int64_t start_ns = clock_now_ns();
+	uint16_t *restrict replaced = s->replaced;
+	size_t count = rig_view_count(f->rig);
+
+	begin_view(s);
+	memcpy(scan_view(s, view), frame->data, count * sizeof(float));
+	for (size_t i = 0; i < count; i++)
+		replaced[i] += frame->replaced[i];
+	s->state[view] = frame->state[0];
+	s->air[view] = frame->air[0];
+	single_out(s, view, f);
+	s->normalize_ms += frame->normalize_ms + clock_ms_since(start_ns);
 }
 
 void normalize_scan(struct scan *s, const float *raw, struct flatfield *f, struct lag *lag,

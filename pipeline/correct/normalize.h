@@ -11,6 +11,11 @@
  */
 void normalize_view(struct scan *s, int view, struct flatfield *f, float full_scale);
 
+/* The same in two steps, for a frame that several objects share: into the one view of `frame`, and
+ * from there into each object's. */
+void normalize_frame(struct scan *frame, struct flatfield *f, float full_scale);
+void normalize_share(struct scan *s, int view, const struct scan *frame, struct flatfield *f);
+
 /* The same for all views, from raw ones in the order in which they were read, which may be the
  * scan's own. */
 void normalize_scan(struct scan *s, const float *raw, struct flatfield *f, struct lag *lag,

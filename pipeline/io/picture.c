@@ -45,6 +45,18 @@ static void plot(struct picture *p, struct point at, const uint8_t *colour)
 		memcpy(p->pixels + 3 * (j * p->width + i), colour, 3);
 }
 
+static void ring(struct picture *p, struct point c, const struct finding *f, double pixel_mm)
+{
+	double radius = f->diameter_mm / 2 / pixel_mm + RING_GAP_PX;
+	int steps = (int)(8 * radius);
+
+	for (int k = 0; k < steps; k++)
+		plot(p,
+		     (struct point){ c.x + radius * cos(2 * M_PI * k / steps),
+				     c.y + radius * sin(2 * M_PI * k / steps) },
+		     f->kind->tolerated ? harmless_colour : defect_colour);
+}
+
 void picture_mark(struct picture *p, const struct grid *grid, const struct result *result)
 {
 	const struct grid *r = &result->region;
@@ -60,22 +72,72 @@ void picture_mark(struct picture *p, const struct grid *grid, const struct resul
 	}
 	for (const struct finding *f = result->finding; f < result->finding + result->findings;
 	     f++) {
-		struct point c = grid_from_mm(grid, (struct point){ f->x_mm, f->y_mm });
-		double radius = f->diameter_mm / 2 / grid->pixel_mm + RING_GAP_PX;
-		int steps = (int)(8 * radius);
-
-		for (int k = 0; k < steps; k++)
-			plot(p,
-			     (struct point){ c.x + radius * cos(2 * M_PI * k / steps),
-					     c.y + radius * sin(2 * M_PI * k / steps) },
-			     f->kind->tolerated ? harmless_colour : defect_colour);
+		ring(p, grid_from_mm(grid, (struct point){ f->x_mm, f->y_mm }), f, grid->pixel_mm);
 	}
+}
+
+const struct finding *picture_worst(const struct result *result)
+{
+	const struct finding *worst = NULL;
+
+	for (int kind = 0; !worst && kind < result->kinds; kind++)
+		for (const struct finding *f = result->finding;
+		     f < result->finding + result->findings; f++)
+			if (f->kind == result->tally[kind].kind &&
+			    (!worst || f->area_mm2 > worst->area_mm2))
+				worst = f;
+	return worst;
 }
 
 int picture_best_slice(const struct grid *grid, const struct result *result)
 {
-	if (!result->findings || isnan(result->finding[0].z_mm))
-		return grid->size.nz / 2;
-	long k = lround((grid_z_mm(grid, 0) - result->finding[0].z_mm) / grid->pixel_mm);
-	return (int)CLAMP(k, 0, grid->size.nz - 1);
+	const struct finding *f = picture_worst(result);
+
+	return f && isfinite(f->z_mm)
+		       ? (int)CLAMP(lround((grid_z_mm(grid, 0) - f->z_mm) / grid->pixel_mm), 0,
+				    grid->size.nz - 1)
+		       : grid->size.nz / 2;
+}
+
+struct picture picture_planes_size(const struct grid *grid, int step)
+{
+	struct extent n = grid->size;
+
+	return (struct picture){ 2 * div_up(n.nx, step) + div_up(n.ny, step),
+				 div_up(MAX(n.ny, n.nz), step), 3, NULL };
+}
+
+void picture_planes(struct picture *p, float *values, const struct image *image, int step,
+		    const struct result *result)
+{
+	const struct grid *g = &image->grid;
+	const struct finding *f = picture_worst(result);
+	struct point at = f ? grid_from_mm(g, (struct point){ f->x_mm, f->y_mm })
+			    : (struct point){ g->size.nx / 2.0, g->size.ny / 2.0 };
+	const int size[] = { g->size.nx, g->size.ny, g->size.nz },
+		  axes[3][2] = { { 0, 1 }, { 0, 2 }, { 1, 2 } },
+		  through[] = { (int)CLAMP(lround(at.x), 0, size[0] - 1),
+				(int)CLAMP(lround(at.y), 0, size[1] - 1),
+				picture_best_slice(g, result) };
+
+	memset(values, 0, (size_t)p->width * p->height * sizeof(float));
+	for (int plane = 0; plane < 3; plane++) {
+		int across = axes[plane][0], down = axes[plane][1], voxel[3];
+
+		memcpy(voxel, through, sizeof(voxel));
+		for (voxel[down] = 0; voxel[down] < size[down]; voxel[down] += step)
+			for (voxel[across] = 0; voxel[across] < size[across]; voxel[across] += step)
+				values[voxel[down] / step * p->width +
+				       plane * div_up(size[0], step) + voxel[across] / step] =
+					image->pixels[((size_t)voxel[2] * size[1] + voxel[1]) *
+							      size[0] +
+						      voxel[0]];
+	}
+	picture_shade(p, values);
+	for (int plane = 0; f && plane < 3; plane++)
+		ring(p,
+		     (struct point){ plane * div_up(size[0], step) +
+					     (double)through[axes[plane][0]] / step,
+				     (double)through[axes[plane][1]] / step },
+		     f, step * g->pixel_mm);
 }

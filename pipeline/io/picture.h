@@ -2,6 +2,7 @@
 #ifndef TOMOGATE_IO_PICTURE_H
 #define TOMOGATE_IO_PICTURE_H
 
+#include "pipeline/image.h"
 #include "pipeline/io/png.h"
 #include "pipeline/result.h"
 
@@ -12,7 +13,17 @@ void picture_shade(struct picture *p, const float *values);
 /* Draw the result's region and findings on an RGB picture of `grid`. */
 void picture_mark(struct picture *p, const struct grid *grid, const struct result *result);
 
-/* The slice of a volume that shows most: through its first finding, or else the middle one. */
+/* The finding that a person should see first: the largest of the gravest kind. NULL if there is
+ * none. */
+const struct finding *picture_worst(const struct result *result);
+
+/* The slice of a volume that shows most: through that finding, or else the middle one. */
 int picture_best_slice(const struct grid *grid, const struct result *result);
+
+/* Three planes through it, side by side: across x and y, x and z, and y and z. Every `step`th voxel
+ * is shown. The first gives the size of the picture; the second fills it, and `values` as large. */
+struct picture picture_planes_size(const struct grid *grid, int step);
+void picture_planes(struct picture *p, float *values, const struct image *image, int step,
+		    const struct result *result);
 
 #endif

@@ -152,6 +152,7 @@ double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 	struct projection p =
 		geometry_project(&s->geo, poses, s->views, &region->grid, f->field_mm, f->maps);
 
+	p.hull = region->hull;
 	cells_needed(f, &p, &lo, &hi);
 	p.sino = sino_shape_of(hi - lo, s->geo.rows);
 	for (struct view_map *m = f->maps; m < f->maps + s->views; m++) {

@@ -47,9 +47,6 @@ int method_check(const struct recipe *r, struct error *err)
 	const struct method *m = method_at(r->method);
 	double arc_deg = poses_arc_deg(&r->rig->geo, r->rig->poses, r->rig->views);
 
-	if (m == &method_nn_hfbp && r->rig->geo.rows > 1)
-		return fail(err, EINVAL,
-			    "nn-hfbp needs a line detector; for a panel use fbp or sart");
 	if (!m->filters || !poses_on_belt(r->rig->poses, r->rig->views))
 		return 0;
 	if (arc_deg < FBP_MIN_ARC_DEG)

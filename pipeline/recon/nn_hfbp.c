@@ -28,7 +28,7 @@ static void *create(const struct recipe *recipe, struct backend *be, struct aren
 	if (!n || !filtered_init(&n->filtered, setup, recipe, be, arena))
 		return NULL;
 	n->be = be;
-	n->image = be->ops->alloc(be, recipe_slice_count(recipe));
+	n->image = be->ops->alloc(be, extent_count(recipe->grid.size));
 	return n->image ? n : NULL;
 }
 

@@ -57,14 +57,18 @@ static json_t *rig_to_json(const struct recipe *r)
 		json_array_append_new(angles, json_real(r->rig->poses[k].angle_deg));
 		json_array_append_new(positions, json_real(r->rig->poses[k].position_mm));
 	}
-	return json_pack("{si sf sf sf sf sf si so so}", "detector.cells", r->rig->geo.cells,
-			 "detector.pitch_mm", r->rig->geo.pitch_mm, "detector.center_cell",
-			 r->rig->geo.center_cell, "geometry.source_to_axis_mm",
-			 fan ? r->rig->geo.source_to_axis_mm : 0, "geometry.source_to_detector_mm",
-			 fan ? r->rig->geo.source_to_detector_mm : 0, "reconstruct.pixel_mm",
-			 r->grid.pixel_mm, "motion.views", r->rig->views,
-			 "motion (angles in degrees)", angles, "motion (positions in mm)",
-			 positions);
+	json_t *rig = json_pack(
+		"{si sf sf sf sf sf si so so}", "detector.cells", r->rig->geo.cells,
+		"detector.pitch_mm", r->rig->geo.pitch_mm, "detector.center_cell",
+		r->rig->geo.center_cell, "geometry.source_to_axis_mm",
+		fan ? r->rig->geo.source_to_axis_mm : 0, "geometry.source_to_detector_mm",
+		fan ? r->rig->geo.source_to_detector_mm : 0, "reconstruct.pixel_mm",
+		r->grid.pixel_mm, "motion.views", r->rig->views, "motion (angles in degrees)",
+		angles, "motion (positions in mm)", positions);
+
+	if (r->rig->geo.rows > 1)
+		json_object_set_new(rig, "detector.rows", json_integer(r->rig->geo.rows));
+	return rig;
 }
 
 static void checksum_of(const json_t *body, char text[17])

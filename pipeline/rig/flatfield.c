@@ -36,7 +36,7 @@ struct flatfield *flatfield_create(const struct rig *rig, struct arena *arena)
 				 .stale = true,
 				 .gain = arena_new(arena, float, n),
 				 .bad = arena_new(arena, int, n),
-				 .scratch = arena_new(arena, float, n) };
+				 .scratch = arena_new(arena, float, n + rig->geo.cells) };
 	for (int kind = 0; kind < REFERENCE_KINDS; kind++) {
 		f->reference[kind] = (struct reference){ 0, arena_new(arena, float, n),
 							 arena_new(arena, float, n) };

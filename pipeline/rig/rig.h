@@ -40,6 +40,10 @@ struct rig {
 	struct reference
 		reference[REFERENCE_KINDS]; /* from files; with no frames if there is none */
 	struct corrections correct;
+	/* A scan of an empty carrier, as attenuation before any correction for hardening, or NULL;
+	 * and the belt's position in its views. */
+	const float *empty;
+	double empty_start_mm, empty_step_mm;
 };
 
 /* Where a cell of a raw frame is in a normalised view, and the other way round. */

@@ -46,8 +46,9 @@ struct examples *examples_create(const struct recipe *recipe, double noise, stru
 				   NN_KNOTS,
 				   shape_knot,
 				   NULL };
-	size_t pixels = recipe_slice_count(recipe),
-	       rays = sino_shape_of(recipe->rig->geo.cells, 1).view_stride * recipe->rig->views;
+	size_t pixels = extent_count(recipe->grid.size),
+	       rays = sino_shape_of(recipe->rig->geo.cells, recipe->rig->geo.rows).view_stride *
+		      recipe->rig->views;
 	struct examples *e = arena_new(arena, struct examples, 1);
 	struct view_map *maps = arena_new(arena, struct view_map, recipe->rig->views);
 	uint8_t *state = arena_new(arena, uint8_t, recipe->rig->views);
@@ -80,13 +81,16 @@ struct examples *examples_create(const struct recipe *recipe, double noise, stru
 
 static void pose_slice(struct examples *e, const float *slice, int posture, float density)
 {
-	int n = e->recipe->grid.size.nx;
+	int n = e->recipe->grid.size.nx, nz = e->recipe->grid.size.nz;
 
 	for (int j = 0; j < n; j++) {
 		for (int i = 0; i < n; i++) {
 			int x = posture & 1 ? n - 1 - i : i, y = posture & 2 ? n - 1 - j : j;
 
-			e->posed[j * n + i] = density * slice[posture & 4 ? x * n + y : y * n + x];
+			for (int k = 0; k < nz; k++)
+				e->posed[(j * n + i) * nz + k] =
+					density *
+					slice[k * n * n + (posture & 4 ? x * n + y : y * n + x)];
 		}
 	}
 }
@@ -101,11 +105,12 @@ static void reconstruct_features(struct examples *e, struct rng *rng)
 	be->ops->project(be, e->sino, e->slice, &e->geometry);
 	be->ops->download(be, e->rays, e->sino, e->sino->count);
 	for (int view = 0; view < r->rig->views; view++) {
-		for (int i = 0; i < shape.cells; i++) {
-			float p = e->rays[view * shape.view_stride + shape.origin + i];
+		for (int i = 0; i < shape.cells * shape.rows; i++) {
+			float p = e->rays[view * shape.view_stride + shape.origin +
+					  i % shape.cells * shape.rows + i / shape.cells];
 
 			/* Fewer photons get through, so the noise grows. */
-			e->views[view * shape.cells + i] =
+			e->views[view * rig_view_count(r->rig) + i] =
 				p + (float)e->noise * expf(MIN(p, 8) / 2) * rng_normal(rng);
 		}
 	}
@@ -118,6 +123,7 @@ void examples_draw(struct examples *e, struct example *out, int count, const flo
 		   struct rng *rng)
 {
 	size_t pixels = e->slice->count;
+	struct extent size = e->recipe->grid.size;
 
 	for (int posture = 0, done = 0; posture < POSTURES; posture++) {
 		pose_slice(e, slice, posture,
@@ -125,7 +131,9 @@ void examples_draw(struct examples *e, struct example *out, int count, const flo
 		reconstruct_features(e, rng);
 		imageops_threshold(e->solid, e->posed, pixels,
 				   imageops_split(e->posed, pixels).threshold);
-		imageops_enclosed(e->gaps, e->solid, e->recipe->grid.size, false, e->queue);
+		imageops_enclosed(e->gaps, e->solid,
+				  size.nz > 1 ? (struct extent){ size.nz, size.nx, size.ny } : size,
+				  false, e->queue);
 		while (done < count * (posture + 1) / POSTURES) {
 			size_t at = rng_next(rng) % pixels;
 

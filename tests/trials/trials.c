@@ -26,6 +26,12 @@ static const struct product flawed[] = {
 	{ "ball, panel", &part_rig, "detector={cells: 64, rows: 56, pitch_mm: 1.2}; motion={views: 60, step_deg: 6}", "pore", 2 },
 	{ "apple, belt", &profile_fruit, "belt.carrier_mm=0", "apple", 5 },
 	{ 0 },
+}, whole[] = {
+	{ "whole fruit", &profile_fruit_3d, "", "whole", 1 },
+	{ 0 },
+}, faint[] = {
+	{ "whole fruit", &profile_fruit_3d, "", "faint", 1 },
+	{ 0 },
 }, clean[] = {
 	{ "pot", &profile_hsmart, "", "pot", 3 },
 	{ "pot, stressed", &profile_hsmart, "", "stressed", 1 },
@@ -52,8 +58,23 @@ struct trial {
 
 static const struct trial trials[] = {
 	{ "mishaps", flawed, WANT_FLAWED, MISHAP_ANY, 100, 100, 0 },
+	{ "fruit", whole, WANT_ANY, MISHAP_NONE, 0.5, 1, 0.5 },
+	{ "limits", faint, WANT_ANY, MISHAP_NONE, 0.5, 100, 100 },
 	{ "clean", clean, WANT_ANY, MISHAP_NONE, 0.1, 1, 0.5 },
 };
+
+/* For a plot: the defect's kind, diameter and contrast, and whether it was found in its place. */
+static void print_found(const struct specimen *s, const struct result *r)
+{
+	const struct planted *d = &s->defect;
+	bool found = false;
+
+	for (const struct finding *f = r->finding; f < r->finding + r->findings; f++)
+		found |= !strcmp(f->kind->name, s->truth) &&
+			 hypot(hypot(f->x_mm - d->x_mm, f->y_mm - d->y_mm), f->z_mm - d->z_mm) <
+				 3 + d->radius_mm;
+	printf("found %s %.2f %.1f %d\n", s->truth, 2 * d->radius_mm, 100 * fabs(d->change), found);
+}
 
 static void judge(struct lab *l, const struct trial *t, int index, struct score *s)
 {
@@ -71,7 +92,9 @@ static void judge(struct lab *l, const struct trial *t, int index, struct score 
 	s->verdicts[r->verdict]++;
 	s->sound += sound, s->sound_rejected += sound && r->verdict == VERDICT_REJECT;
 	s->bad += bad, s->bad_passed += bad && r->verdict == VERDICT_PASS;
-	if (wrong)
+	if (t->products == faint)
+		print_found(&line->specimen, r);
+	else if (wrong)
 		printf("  %s (%s; mishap %s %.2f): %s %s\n", line->object, line->specimen.truth,
 		       mishap_names[line->fate.mishap], line->fate.size, verdict_names[r->verdict],
 		       r->detail);

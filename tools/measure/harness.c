@@ -229,6 +229,7 @@ static const struct {
 	{ "backproject", false, PLACED, prepare_backproject, run_backproject },
 	{ "backproject-channels", false, PLACED, prepare_channels, run_backproject },
 	{ "backproject-cone", true, PLACED / 20, prepare_backproject, run_backproject },
+	{ "backproject-cone-channels", true, PLACED / 20, prepare_channels, run_backproject },
 	{ "project", false, PLACED, prepare_project, run_project },
 	{ "project-cone", true, PLACED / 20, prepare_project, run_project },
 	{ "vector", false, ROUNDED, prepare_pointwise, run_vector },

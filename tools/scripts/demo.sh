@@ -44,7 +44,7 @@ done
 
 grep 'back end' "$work/log" | cut -d: -f2
 echo " The objects and their scans are simulated. The live page is at http://127.0.0.1:$port/"
-echo " and \`$([ "$2" = fruit ] && echo make demo-fruit || echo make demo) COUNT=0\` keeps it running until Ctrl-C."
+echo " and \`$([ "$2" != hsmart ] && echo make demo-fruit || echo make demo) COUNT=0\` keeps it running until Ctrl-C."
 echo
 "$build/tomogate" simulate -c "$profile" -c "$work/demo.yaml" --realistic --count "$count" --follow
 

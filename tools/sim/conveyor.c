@@ -34,7 +34,7 @@ double conveyor_next(struct conveyor *c)
 	struct line *l = c->line;
 	const struct config *config = l->config;
 	double spacing = spacing_of(config), wrap_mm = config->belt.wrap_mm;
-	struct placed placed[CONVEYOR_CARRIERS];
+	struct placed placed[2 * CONVEYOR_CARRIERS];
 	int count = 0;
 
 	c->travel += c->travel < 0 ? 1 : c->speed;
@@ -55,6 +55,10 @@ double conveyor_next(struct conveyor *c)
 			  config->start.position_mm + views * config->step.position_mm +
 				  f->offset_mm + l->detector.wear.offset_mm }
 		};
+		placed[count] =
+			(struct placed){ &l->rollers,
+					 { 0, placed[count - 1].pose.position_mm - f->offset_mm } };
+		count++;
 	}
 	detector_expose(&l->detector, placed, count, l->scan);
 	double reading_mm = config->belt.offset_mm + (config->belt.counts_down ? -1 : 1) *

@@ -16,7 +16,7 @@ static const struct scene *usual_scene(const struct recipe *r)
 	const char *name = classifier_name(r->classifier);
 
 	return !strcmp(name, "tillers") ? &scene_pot
-	       : !strcmp(name, "fruit") ? &scene_apple
+	       : !strcmp(name, "fruit") ? (r->rig->geo.rows > 1 ? &scene_whole : &scene_apple)
 	       : r->rig->geo.rows > 1	? &scene_solder
 					: &scene_part;
 }
@@ -31,6 +31,8 @@ int line_init(struct line *l, const struct config *config, const struct scene *s
 	l->seed = seed;
 	l->arena = (struct arena){ 0 };
 	l->wanted = WANT_ANY;
+	l->rollers.shapes = 0;
+	l->rollers.moved = (struct point){ 0 };
 	l->mishap = MISHAP_NONE;
 	l->mishap_size = NAN;
 	l->full_scale = r->rig->signal == SIGNAL_COUNTS ? UINT16_MAX : INFINITY;
@@ -74,6 +76,18 @@ void line_calibrate(struct line *l)
 void line_normalize(struct line *l, struct scan *scan)
 {
 	normalize_scan(scan, l->scan, l->flatfield, &l->lag, l->full_scale);
+}
+
+void line_add_rollers(struct line *l)
+{
+	double width_mm = l->config->recipe.grid.size.nx * l->config->recipe.grid.pixel_mm;
+
+	/* Two tubes of plastic, below the object. */
+	for (int n = 0; n < 4; n++)
+		phantom_add_disc(
+			&l->rollers,
+			(struct point){ (n % 2 ? 0.25 : -0.25) * width_mm, 0.48 * width_mm },
+			(n < 2 ? 0.11 : 0.09) * width_mm, n < 2 ? 0.02 : -0.02);
 }
 
 struct wear line_realistic(const struct line *l)
@@ -132,13 +146,16 @@ void line_scan(struct line *l)
 	d->roll_deg += f->mishap == MISHAP_ROLL ? f->sign * 10 * big : 0;
 	d->lags = false;
 	for (int view = 0; view < rig->views; view++) {
-		struct placed object = { p, fate_pose(f, rig->poses, rig->views, view,
-						      grid->size.nx * grid->pixel_mm, &p->moved) };
+		struct placed objects[] = {
+			{ p, fate_pose(f, rig->poses, rig->views, view,
+				       grid->size.nx * grid->pixel_mm, &p->moved) },
+			{ &l->rollers, { 0, rig->poses[view].position_mm + d->wear.offset_mm } }
+		};
+		bool late = f->mishap == MISHAP_LATE && view < 0.7 * big * rig->views;
 		float *frame = l->scan + view * rig_view_count(rig);
 
-		object.pose.position_mm += d->wear.offset_mm;
-		detector_expose(d, &object,
-				f->mishap != MISHAP_LATE || view >= 0.7 * big * rig->views, frame);
+		objects[0].pose.position_mm += d->wear.offset_mm;
+		detector_expose(d, objects + late, COUNT_OF(objects) - late, frame);
 		spoil(l, view, frame);
 	}
 	d->geo.center_cell = center, d->photons = photons, d->roll_deg = roll_deg;

@@ -21,6 +21,7 @@ struct line {
 	struct flatfield *flatfield; /* for whoever normalises its scans in this process */
 	struct lag lag;
 	struct specimen specimen;
+	struct phantom rollers; /* they travel with each object, and do not turn with it */
 	char object[32];
 	float *scan; /* room for the views, or for CALIBRATION_FRAMES */
 	float full_scale;
@@ -34,6 +35,8 @@ struct line {
 int line_init(struct line *l, const struct config *config, const struct scene *scene, uint64_t seed,
 	      double dose, struct error *err);
 void line_free(struct line *l);
+
+void line_add_rollers(struct line *l);
 
 /* The wear of a rig in ordinary repair, for this one and its scene. */
 struct wear line_realistic(const struct line *l);

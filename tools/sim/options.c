@@ -9,7 +9,8 @@ void simulated_options(struct simulated *s, struct option_row *rows)
 {
 	const struct option_row own[] = {
 		{ "scene", "NAME",
-		  "pot, stressed, apple, part, pore, solder or disc (to suit the classifier)",
+		  "pot, stressed, apple, whole, faint, empty, part, pore, solder or disc (to suit "
+		  "the classifier)",
 		  OPTION_TEXT, &s->scene, 0, 0 },
 		{ "only", "WHICH", "make only sound objects, or only flawed ones", OPTION_TEXT,
 		  &s->only, 0, 0 },
@@ -33,6 +34,8 @@ void simulated_options(struct simulated *s, struct option_row *rows)
 		  &s->wear.jitter_mm, 0, 1e3 },
 		{ "offset", "MM", "all lie off their marks by this", OPTION_REAL,
 		  &s->wear.offset_mm, -1e3, 1e3 },
+		{ "rollers", NULL, "two rollers are in the beam with each object", OPTION_FLAG,
+		  &s->rollers, 0, 0 },
 		{ "mishap", "NAME",
 		  "stall, slip, jerk, reverse, freeze, axis, bump, sway, outside, late, "
 		  "dead-cells, dead-rows, weak, roll, or any",
@@ -84,6 +87,8 @@ int simulated_line(struct line *l, const struct simulated *s, const struct confi
 						    given_or(s->wear.slip_percent, w.slip_percent),
 						    given_or(s->wear.jitter_mm, w.jitter_mm),
 						    given_or(s->wear.offset_mm, 0) });
+	if (s->rollers)
+		line_add_rollers(l);
 	l->wanted = !s->only ? WANT_ANY : *s->only == 's' ? WANT_SOUND : WANT_FLAWED;
 	l->mishap = s->mishap ? mishap_named(s->mishap) : MISHAP_NONE;
 	l->mishap_size = s->mishap_size;

@@ -9,11 +9,11 @@ struct simulated {
 	const char *scene, *mishap, *only;
 	int seed;
 	double dose, mishap_size;
-	bool realistic;
+	bool realistic, rollers;
 	struct wear wear; /* NAN where it is not given; percent where that is a share */
 };
 
-enum { SIMULATED_OPTIONS = 14 };
+enum { SIMULATED_OPTIONS = 15 };
 
 /* Set the defaults, and fill that many rows. */
 void simulated_options(struct simulated *s, struct option_row *rows);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
+#include "tools/sim/turned.h"
 
 #define BLUR_REACH 4.0
 enum { SUBPIXELS = 4 };
@@ -31,6 +32,15 @@ void phantom_add_polygon(struct phantom *p, const struct point *vertices, int co
 				       .vertices = count });
 	memcpy(p->vertex + p->vertices, vertices, count * sizeof(*vertices));
 	p->vertices += count;
+}
+
+void phantom_add_turned(struct phantom *p, struct shape shape, const struct point *outline,
+			int count)
+{
+	assert(count <= MAX_RINGS);
+	phantom_add_polygon(p, outline, count, shape.per_mm);
+	shape.kind = SHAPE_TURNED, shape.first = p->vertices - count, shape.vertices = count;
+	p->shape[p->shapes - 1] = shape;
 }
 
 /* A view in its own axes: x across and y along, from the axis. A ray crosses y = 0 at its `x0`,
@@ -70,6 +80,13 @@ static double stretch(const struct frame *f, double x0, double z0)
 	return sqrt(1 + (x0 * x0 + z0 * z0) * f->spread * f->spread);
 }
 
+/* In the plane. */
+static double reach_of(const struct shape *s)
+{
+	return fmax(fmax(s->a, s->b), s->rise_rad != 0 ? s->c : 0) *
+	       (s->kind == SHAPE_BLUR ? BLUR_REACH : 1);
+}
+
 /* Scaled to the unit ball, the ray is o + t d, and passes the centre at a distance whose square is
  * `miss`. */
 static void project_round(const struct frame *f, const struct shape *s, float *view)
@@ -77,8 +94,9 @@ static void project_round(const struct frame *f, const struct shape *s, float *v
 	struct point at = into_frame(f, s->x, s->y);
 	double c = cos(s->angle_rad - f->angle_rad), n = sin(s->angle_rad - f->angle_rad),
 	       per_c = s->c > 0 ? 1 / s->c : 0;
-	double reach = fmax(s->a, s->b) * (s->kind == SHAPE_BLUR ? BLUR_REACH : 1), lo = INFINITY,
-	       hi = -INFINITY;
+	double up = sin(s->rise_rad), flat = cos(s->rise_rad),
+	       tall = s->rise_rad != 0 ? fmax(s->a, s->c) : s->c;
+	double reach = reach_of(s), lo = INFINITY, hi = -INFINITY;
 
 	for (int corner = 0; corner < 4; corner++) {
 		double cell =
@@ -92,16 +110,19 @@ static void project_round(const struct frame *f, const struct shape *s, float *v
 		double height = ray_z0(f, row) * (1 + at.y * f->spread);
 
 		if (s->c > 0 &&
-		    fabs(height - s->z) > s->c * (s->kind == SHAPE_BLUR ? BLUR_REACH : 1) +
+		    fabs(height - s->z) > tall * (s->kind == SHAPE_BLUR ? BLUR_REACH : 1) +
 						  reach * fabs(ray_z0(f, row)) * f->spread)
 			continue;
 		for (int cell = (int)CLAMP(lo, 0, 1e6); cell <= MIN(hi, f->geo->cells - 1);
 		     cell++) {
 			double x0 = ray_x0(f, cell), z0 = ray_z0(f, row), dx = x0 * f->spread;
-			double o[] = { ((x0 - at.x) * c - at.y * n) / s->a,
-				       (-(x0 - at.x) * n - at.y * c) / s->b, (z0 - s->z) * per_c };
-			double d[] = { (dx * c + n) / s->a, (c - dx * n) / s->b,
-				       z0 * f->spread * per_c };
+			double out = (x0 - at.x) * c - at.y * n, way = dx * c + n,
+			       dz = z0 * f->spread;
+			double o[] = { (out * flat + (z0 - s->z) * up) / s->a,
+				       (-(x0 - at.x) * n - at.y * c) / s->b,
+				       ((z0 - s->z) * flat - out * up) * per_c };
+			double d[] = { (way * flat + dz * up) / s->a, (c - dx * n) / s->b,
+				       (dz * flat - way * up) * per_c };
 			double dd = d[0] * d[0] + d[1] * d[1] + d[2] * d[2],
 			       od = o[0] * d[0] + o[1] * d[1] + o[2] * d[2];
 			double miss = o[0] * o[0] + o[1] * o[1] + o[2] * o[2] - od * od / dd;
@@ -160,6 +181,12 @@ void phantom_project(const struct phantom *p, const struct geometry *geo, struct
 	for (const struct shape *s = p->shape; s < p->shape + p->shapes; s++) {
 		if (s->kind == SHAPE_POLYGON)
 			project_polygon(&f, s, p->vertex + s->first, view);
+		else if (s->kind == SHAPE_TURNED)
+			turned_project(s, p->vertex + s->first,
+				       &(struct turned_view){
+					       geo, into_frame(&f, s->x, s->y), t, f.spread,
+					       f.cell_mm, ray_z0(&f, 0) - ray_z0(&f, 1), f.center },
+				       view);
 		else
 			project_round(&f, s, view);
 	}
@@ -169,16 +196,18 @@ void phantom_project(const struct phantom *p, const struct geometry *geo, struct
 static void paint_round(const struct shape *s, double x0, double step, int count, double y,
 			double z, float *line)
 {
-	double reach = fmax(s->a, s->b) * (s->kind == SHAPE_BLUR ? BLUR_REACH : 1),
-	       w = s->c > 0 ? (z - s->z) / s->c : 0;
+	double reach = reach_of(s), per_c = s->c > 0 ? 1 / s->c : 0;
 
-	if (fabs(y - s->y) > reach || fabs(w) > 1)
+	if (fabs(y - s->y) > reach || (s->c > 0 && fabs(z - s->z) > fmax(reach, s->c * BLUR_REACH)))
 		return;
-	double c = cos(s->angle_rad), n = sin(s->angle_rad);
+	double c = cos(s->angle_rad), n = sin(s->angle_rad), up = sin(s->rise_rad),
+	       flat = cos(s->rise_rad);
 
 	for (int i = (int)CLAMP((s->x - reach - x0) / step, 0, count);
 	     i < count && x0 + i * step <= s->x + reach; i++) {
-		double x = x0 + i * step - s->x, u = (x * c + (y - s->y) * n) / s->a,
+		double x = x0 + i * step - s->x, out = x * c + (y - s->y) * n,
+		       u = (out * flat + (z - s->z) * up) / s->a,
+		       w = ((z - s->z) * flat - out * up) * per_c,
 		       v = ((y - s->y) * c - x * n) / s->b;
 		double r2 = u * u + v * v + w * w;
 
@@ -218,6 +247,9 @@ void phantom_paint(const struct phantom *p, const struct grid *g, float *volume)
 				if (s->kind == SHAPE_POLYGON)
 					paint_polygon(s, p->vertex + s->first, x0, step, count, y,
 						      line);
+				else if (s->kind == SHAPE_TURNED)
+					turned_paint(s, p->vertex + s->first,
+						     (double[]){ x0, y, z }, step, count, line);
 				else
 					paint_round(s, x0, step, count, y, z, line);
 			}

@@ -6,7 +6,8 @@
 
 static const struct scene *const scenes[] = { &scene_pot,  &scene_stressed, &scene_apple,
 					      &scene_part, &scene_solder,   &scene_disc,
-					      &scene_pore };
+					      &scene_pore, &scene_whole,    &scene_faint,
+					      &scene_empty };
 
 const struct scene *scene_named(const char *name)
 {

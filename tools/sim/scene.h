@@ -5,9 +5,15 @@
 #include "pipeline/base/rng.h"
 #include "tools/sim/phantom.h"
 
+/* A round defect, and its contrast as a share of what is around it. */
+struct planted {
+	double x_mm, y_mm, z_mm, radius_mm, change;
+};
+
 struct specimen {
 	struct phantom phantom;
-	char truth[16]; /* a count, or a condition */
+	char truth[16];	       /* a count, or a condition */
+	struct planted defect; /* of a whole fruit */
 };
 
 struct scene {
@@ -17,7 +23,7 @@ struct scene {
 };
 
 extern const struct scene scene_pot, scene_stressed, scene_apple, scene_part, scene_solder,
-	scene_disc, scene_pore;
+	scene_disc, scene_pore, scene_whole, scene_faint, scene_empty;
 
 /* NULL if there is none. */
 const struct scene *scene_named(const char *name);

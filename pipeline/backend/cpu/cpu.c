@@ -176,10 +176,11 @@ static void backproject_task(void *arg, int index, int thread)
 	int ny = job->geometry.size.ny;
 
 	(void)thread;
-	if (job->geometry.sino.rows > 1)
-		c->cpu->kernels->backproject_cone(c->dst, c->src, job,
+	for (int n = 0; job->geometry.sino.rows > 1 && n < MAX(job->channels, 1); n++)
+		c->cpu->kernels->backproject_cone(c->dst + n * extent_count(job->geometry.size),
+						  c->src + n * job->channel_stride, job,
 						  middle_first(index, div_up(ny, CONE_BAND_ROWS)));
-	else
+	if (job->geometry.sino.rows == 1)
 		c->cpu->kernels->backproject(c->dst, c->src, job,
 					     middle_first(index, div_up(ny, BAND_ROWS)));
 }
