@@ -26,5 +26,5 @@ systemd-analyze security --offline=true --threshold=25 systemd/tomogated@.servic
 # The kernels and the pipeline's core need no library, so they can be built for ARM and run emulated.
 mapfile -t portable < <(find pipeline/{base,backend/cpu} -name '*.c' ! -name 'avx*')
 aarch64-linux-gnu-gcc -std=c11 -D_GNU_SOURCE -I. -O2 -Wall -Wextra -Werror -static -pthread -o build/arm-check \
-	tests/portable/disc.c tools/sim/phantom.c pipeline/rig/geometry.c pipeline/recon/{fbp,taps,weights}.c "${portable[@]}" -lm
+	tests/portable/disc.c tools/sim/{phantom,turned}.c pipeline/rig/geometry.c pipeline/recon/{fbp,taps,weights}.c "${portable[@]}" -lm
 qemu-aarch64 build/arm-check

@@ -1,5 +1,5 @@
 /* The daemon's latency, throughput and memory, timed at a client with the journal on. It prints one
- * JSON object; bench/peers.py holds the figures against their goals. */
+ * JSON object; bench/peers.py holds the figures against their goals. bench-line [NAME [SECONDS]] */
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -12,18 +12,9 @@
 #include "tools/profiles.h"
 #include "tools/sim/conveyor.h"
 
-enum {
-	POTS = 20,
-	TIMED_POTS = 300,
-	BROWSERS = 10,
-	POLL_MS = 400,
-	LOOP_FRUIT = 100,
-	FRAMES_PER_FRUIT = 10,
-	TIMED_FRUIT = 1500
-};
+enum { POTS = 20, TIMED_POTS = 300, BROWSERS = 10, POLL_MS = 400, WHOLE_SECONDS = 300 };
 /* A pot then takes 84 ms to turn, far less than on any real table. */
 #define FRAME_HZ 4000
-#define FRUIT_PER_S 110
 
 static float *make_pots(struct plant *p)
 {
@@ -172,66 +163,86 @@ static json_t *bench_operators(void)
 	return figures;
 }
 
-static void count_verdicts(struct plant *p, float *latency_ms, int *heard, int *unknown,
-			   double patience_ms)
+struct belt_run {
+	const char *const *profile;
+	int loop, count; /* fruit that are made beforehand; and timed */
+	double per_s;
+	int heard, unknown;
+	float *latency_ms;
+};
+
+static void count_verdicts(struct plant *p, struct belt_run *b, double patience_ms)
 {
-	while (*heard < TIMED_FRUIT && plant_verdict(p, patience_ms)) {
+	while (b->heard < b->count && plant_verdict(p, patience_ms)) {
 		if (*json_text(p->heard, "object") == '-')
 			continue;
-		*unknown += !strcmp(json_text(p->heard, "verdict"), "unknown");
-		latency_ms[(*heard)++] = (float)json_number(p->heard, "latency_ms");
+		if (!strcmp(json_text(p->heard, "verdict"), "unknown") && !b->unknown++)
+			fprintf(stderr, "the first unknown: %s\n", json_text(p->heard, "detail"));
+		b->latency_ms[b->heard++] = (float)json_number(p->heard, "latency_ms");
 	}
 }
 
-/* A loop of frames, made beforehand; its seam falls between two sound stretches of belt. */
-static json_t *bench_fruit(void)
+/* A loop of frames, made beforehand. Its last carriers hold its first fruit again, so it has no
+ * seam. */
+static json_t *bench_fruit(struct belt_run b)
 {
-	enum { LOOP = LOOP_FRUIT * FRAMES_PER_FRUIT };
-	struct plant *p = plant_create(profile_fruit, "");
-	size_t cells = rig_view_count(&p->config->rig);
-	float *frames = arena_new(&p->line.arena, float, LOOP *cells), latency_ms[TIMED_FRUIT];
+	struct plant *p = plant_create(*b.profile, "");
+	const struct config *c = p->config;
+	int spacing = (int)lround(c->rig.carrier_mm / c->step.position_mm), loop = b.loop * spacing;
+	size_t cells = rig_view_count(&c->rig);
+	float *frames = arena_new(&p->line.arena, float, loop *cells);
+	struct wear wear = line_realistic(&p->line);
 	struct conveyor belt;
 	struct error err;
-	int heard = 0, unknown = 0;
 
-	require(conveyor_init(&belt, &p->line, LOOP_FRUIT - 4, false), "out of memory");
-	for (int k = 0; k < LOOP; k++) {
+	b.latency_ms = arena_new(&p->line.arena, float, b.count);
+	detector_wear(&p->line.detector, &wear);
+	require(conveyor_init(&belt, &p->line, INT64_MAX, false), "out of memory");
+	belt.period = b.loop;
+	for (int k = 0; k < loop + 4 * spacing; k++) {
 		conveyor_next(&belt);
-		memcpy(frames + k * cells, p->line.scan, cells * sizeof(float));
+		memcpy(frames + k % loop * cells, p->line.scan, cells * sizeof(float));
 	}
 	plant_start(p);
-	p->sender.rate_hz = FRUIT_PER_S * FRAMES_PER_FRUIT;
+	p->sender.rate_hz = b.per_s * spacing;
 	int64_t start_ns = clock_now_ns();
 
-	for (int k = 0; k < (TIMED_FRUIT + 3) * FRAMES_PER_FRUIT; k++) {
-		struct pose at = { NAN,
-				   p->config->start.position_mm + k * p->config->step.position_mm };
+	for (int k = 0; k < (b.count + 3) * spacing; k++) {
+		struct pose at = { NAN, c->start.position_mm + k * c->step.position_mm };
 
 		require(!sender_send(&p->sender,
 				     &(struct outgoing){ FRAME_PROJECTION, NULL, -1, at,
-							 frames + k % LOOP * cells, UINT16_MAX },
+							 frames + k % loop * cells, UINT16_MAX },
 				     &err),
 			"%s", err.text);
-		count_verdicts(p, latency_ms, &heard, &unknown, 0);
+		count_verdicts(p, &b, 0);
 	}
-	count_verdicts(p, latency_ms, &heard, &unknown, PATIENCE_MS);
-	double rate = (heard - unknown) / clock_ms_since(start_ns) * 1000;
-	json_t *figures = summary(p, latency_ms, heard);
+	count_verdicts(p, &b, PATIENCE_MS);
+	double rate = (b.heard - b.unknown) / clock_ms_since(start_ns) * 1000;
+	json_t *figures = summary(p, b.latency_ms, b.heard);
 
 	json_object_set_new(figures, "objects_per_s", json_real(rate));
-	json_object_set_new(figures, "unknown", json_integer(unknown));
+	json_object_set_new(figures, "unknown", json_integer(b.unknown));
 	plant_close(p);
 	return figures;
 }
 
-static void run(json_t *all, const char *name, const char *only)
+static void run(json_t *all, const char *name, const char *only, int seconds)
 {
 	if (only && strcmp(only, name) != 0)
 		return;
 	scratch_enter();
 	json_object_set_new(
 		all, name,
-		!strcmp(name, "fruit") ? bench_fruit()
+		!strcmp(name, "fruit") ? bench_fruit((struct belt_run){ .profile = &profile_fruit,
+									.loop = 100,
+									.count = 1500,
+									.per_s = 110 })
+		: !strcmp(name, "fruit-3d")
+			? bench_fruit((struct belt_run){ .profile = &profile_fruit_3d,
+							 .loop = 24,
+							 .count = 20 * seconds,
+							 .per_s = 20 })
 		: !strcmp(name, "operators")
 			? bench_operators()
 			: bench_pots(strcmp(name, "amer") != 0 ? "reconstruct: {roi: none}" : ""));
@@ -240,11 +251,12 @@ static void run(json_t *all, const char *name, const char *only)
 
 int main(int argc, char **argv)
 {
-	static const char *const names[] = { "amer", "whole", "operators", "fruit" };
+	static const char *const names[] = { "amer", "whole", "operators", "fruit", "fruit-3d" };
 	json_t *all = json_object();
 
 	for (int i = 0; i < COUNT_OF(names); i++)
-		run(all, names[i], argc > 1 ? argv[1] : NULL);
+		run(all, names[i], argc > 1 ? argv[1] : NULL,
+		    argc > 2 ? (int)strtol(argv[2], NULL, 10) : WHOLE_SECONDS);
 	json_dumpf(all, stdout, JSON_INDENT(1) | JSON_REAL_PRECISION(4));
 	putchar('\n');
 	json_decref(all);

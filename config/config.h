@@ -80,7 +80,8 @@ struct config_source {
 	const char *recipe; /* the name of the one to pick, or NULL */
 	bool keys_only;	 /* for a client: check each key, but need no rig and open no other file */
 	bool skip_model; /* for training, where the model is still to be made */
-	int views;	 /* with `poses`: use these in place of `motion` */
+	bool skip_product; /* classify.model is yet to be taught */
+	int views;	   /* with `poses`: use these in place of `motion` */
 	const struct pose *poses;
 };
 

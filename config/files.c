@@ -2,11 +2,13 @@
 #include <string.h>
 
 #include "config/loader.h"
+#include "pipeline/classify/classifier.h"
 #include "pipeline/io/stack_file.h"
 #include "pipeline/io/table.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/recon/nn_model.h"
 #include "pipeline/rig/flatfield.h"
+#include "pipeline/teach/product.h"
 
 #define MAX_EMPTY_ATTENUATION 12
 
@@ -99,6 +101,30 @@ static int load_model(struct loader *l)
 		       : 0;
 }
 
+static int load_product(struct loader *l)
+{
+	struct config *c = l->config;
+	struct recipe *r = &c->recipe;
+	const char *name = classifier_name(r->classifier);
+
+	if (!strcmp(name, "external") && !l->source->skip_model &&
+	    !(r->endpoint &&
+	      (!strncmp(r->endpoint, "tcp://", 6) || !strncmp(r->endpoint, "ipc://", 6))))
+		return refuse(l, "classify.endpoint",
+			      "an external classifier needs one, as tcp://HOST:PORT or ipc://PATH");
+	if (strcmp(name, "taught") != 0 || l->source->skip_model || l->source->skip_product)
+		return 0;
+	if (!r->product_file)
+		return refuse(l, "classify.model",
+			      "a taught classifier needs one; make it with tomogate teach");
+	struct product *product = arena_new(&c->arena, struct product, 1);
+
+	r->product = product;
+	return product && product_load(product, r, r->product_file, l->err)
+		       ? loader_blame(l, "classify.model")
+		       : 0;
+}
+
 static int load_empty(struct loader *l)
 {
 	struct config *c = l->config;
@@ -137,5 +163,5 @@ int loader_open_references(struct loader *l)
 
 int loader_open_recipe_files(struct loader *l)
 {
-	return load_support(l) || load_model(l) ? -EINVAL : 0;
+	return load_support(l) || load_model(l) || load_product(l) ? -EINVAL : 0;
 }

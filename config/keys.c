@@ -111,7 +111,9 @@ static const struct key fixed_keys[] = {
 	INT("reconstruct.threads", threads, NULL, 1, 256),
 	REAL("reconstruct.gpu_timeout_ms", gpu_timeout_ms, NULL, 1, 1e7),
 
-	CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
+	PATH("classify.model", recipe.product_file),
+	TEXT("classify.endpoint", recipe.endpoint, NULL),
+CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
 
 	BOOL("checks.consistency", recipe.checks.consistency, "true"),
 	BOOL("checks.coverage", recipe.checks.coverage, "true"),

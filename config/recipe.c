@@ -11,6 +11,7 @@
 #include "pipeline/recon/fbp.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/recon/nn_model.h"
+#include "pipeline/teach/product.h"
 
 enum { MAX_LEVELS = 8 };
 enum { HULL_AUTO, HULL_ALWAYS };
@@ -75,10 +76,12 @@ static int resolve_method(struct loader *l)
 			return refuse(l, "reconstruct.levels",
 				      "it takes up to %d rising attenuations, not all 0",
 				      MAX_LEVELS);
-	r->hull = r->grid.size.nz > 1 && r->grid.size.nz < UINT16_MAX &&
-		  method_at(r->method) != &method_dart &&
-		  (r->hull_choice == HULL_AUTO ? !strcmp(classifier_name(r->classifier), "fruit")
-					       : r->hull_choice == HULL_ALWAYS);
+	r->hull =
+		r->grid.size.nz > 1 && r->grid.size.nz < UINT16_MAX &&
+		method_at(r->method) != &method_dart &&
+		(r->hull_choice == HULL_AUTO ? (!strcmp(classifier_name(r->classifier), "fruit") ||
+						!strcmp(classifier_name(r->classifier), "taught"))
+					     : r->hull_choice == HULL_ALWAYS);
 	if (method_check(r, l->err))
 		return loader_blame(l, "reconstruct.method");
 	if (arc_deg == 0)
@@ -147,6 +150,9 @@ static int describe(struct loader *l)
 			  c->rig.views * sizeof(struct pose));
 	print_fingerprint(out, "reconstruct.support", r->support_file, r->support,
 			  recipe_slice_count(r));
+	print_fingerprint(out, "classify.model", r->product_file, r->product, sizeof(*r->product));
+	print_fingerprint(out, "belt.empty", c->empty_file, c->rig.empty,
+			  field_bytes * c->rig.views);
 	print_fingerprint(out, "reconstruct.model", r->model_file, r->model, sizeof(*r->model));
 	r->text = fclose(out) ? NULL : arena_strdup(&c->arena, text);
 	free(text);

@@ -97,6 +97,7 @@ double processor_warm_up(struct processor *p)
 		inspector_run(p->inspector[i],
 			      &(struct inspection){
 				      .scan = p->scan,
+				      .rehearsal = true,
 				      .stop_ns = p->engine->active->remote ||
 								 method_at(inspector_recipe(
 										   p->inspector[i])

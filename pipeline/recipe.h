@@ -42,6 +42,8 @@ struct recipe {
 	} checks;
 
 	int classifier;
+	const char *product_file, *endpoint;
+	const struct product *product;
 	double settings[MAX_CLASSIFIERS][MAX_SETTINGS]; /* by the rows of their tables */
 	struct rule rules[MAX_ALL_KINDS];		/* by classifier_kind_index() */
 };

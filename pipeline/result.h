@@ -28,6 +28,7 @@ struct finding {
 	float x_mm, y_mm, z_mm, diameter_mm, area_mm2, volume_mm3, depth_mm;
 	float share_percent; /* of its part or fruit */
 	float contrast_percent;
+	float wall_mm, wall_area_mm2, lean_deg; /* of a stem */
 	float score; /* how far it stands out, in deviations of the noise */
 };
 

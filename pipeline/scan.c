@@ -34,6 +34,7 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 		.data = be->ops->alloc_host(be, rig_scan_count(rig)),
 		.poses = arena_new(arena, struct pose, rig->views),
 		.state = arena_new(arena, uint8_t, rig->views),
+		.window = arena_new(arena, struct window, rig->views),
 		.air = arena_new(arena, float, rig->views),
 		.replaced = arena_new(arena, uint16_t, rig_view_count(rig)),
 		.erratic = arena_new(arena, uint8_t, rig_view_count(rig)),
@@ -50,11 +51,13 @@ void scan_reset(struct scan *s, const struct rig *rig)
 {
 	memcpy(s->poses, rig->poses, s->views * sizeof(*s->poses));
 	memset(s->state, VIEW_MISSING, s->views);
+	for (int view = 0; view < s->views; view++)
+		s->window[view] = (struct window){ 0, s->cells };
 	s->normalized = 0;
 	s->last_air = 0;
 	s->outline_side = 0;
 	s->stripes = s->corrected = 0;
-	s->examined = s->shaded = false;
+	s->examined = s->shaded = s->motion_shows = false;
 	evidence_reset(&s->evidence);
 	s->serial++;
 	s->normalize_ms = 0;
@@ -141,12 +144,18 @@ bool scan_sufficient(const struct scan *s, const struct rig *rig, struct pose *s
 	return true;
 }
 
-void scan_isolate(struct scan *s, const struct rig *rig, int view)
+struct window scan_carrier_window(const struct scan *s, const struct rig *rig, int view)
 {
 	double cell_mm = geometry_cell_mm(&rig->geo), half = rig->carrier_mm / 2 / cell_mm;
 	double middle = rig->geo.center_cell + s->poses[view].position_mm / cell_mm;
-	int lo = (int)CLAMP(middle - half + 1, 0, s->cells),
-	    hi = (int)CLAMP(middle + half + 1, 0, s->cells);
+	return (struct window){ (int)CLAMP(middle - half + 1, 0, s->cells),
+				(int)CLAMP(middle + half + 1, 0, s->cells) };
+}
+
+void scan_isolate(struct scan *s, const struct rig *rig, int view)
+{
+	s->window[view] = scan_carrier_window(s, rig, view);
+	int lo = s->window[view].lo, hi = s->window[view].hi;
 
 	for (int row = 0; row < s->rows; row++) {
 		float *cells = scan_view(s, view) + (size_t)row * s->cells;

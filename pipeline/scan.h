@@ -26,7 +26,10 @@ struct scan {
 	int views, rows, cells;
 	float *data; /* [view][row][cell], in the back end's locked memory */
 	struct pose *poses;
-	uint8_t *state;	    /* per view */
+	uint8_t *state; /* per view */
+	struct window {
+		int lo, hi;
+	} * window;	    /* per view: beyond these cells it is 0 */
 	float *air;	    /* per view: the level that was taken off, or NAN */
 	uint16_t *replaced; /* per cell of a view: in how many views it was replaced */
 	uint8_t *outline;   /* on the recipe's grid, if one came with the scan */
@@ -42,6 +45,7 @@ struct scan {
 	int stripes;	       /* how many cells have either */
 	int corrected;	       /* the views that are free of them */
 	bool examined, shaded; /* it has been checked; and something casts a shadow in it */
+	bool motion_shows;     /* its views differ enough to have proved their angles */
 	struct evidence evidence;
 	double stage_ms[TIMERS];
 };
@@ -70,6 +74,9 @@ int scan_min_views(const struct rig *rig);
  * pose for each view. */
 bool scan_sufficient(const struct scan *s, const struct rig *rig, struct pose *scratch,
 		     struct result *why);
+
+/* The cells of a view that are its own carrier's. */
+struct window scan_carrier_window(const struct scan *s, const struct rig *rig, int view);
 
 /* Blank what the neighbouring carriers cast on a view. */
 void scan_isolate(struct scan *s, const struct rig *rig, int view);

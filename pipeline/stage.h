@@ -21,6 +21,7 @@ struct inspection {
 	 */
 	struct scan *(*next)(void *context);
 	void *context;
+	bool rehearsal; /* the object is made up, and nobody outside is to see it */
 
 	/* What the stages leave for those after them: */
 	struct result *result; /* NULL while views still come */
@@ -70,6 +71,6 @@ static inline bool inspection_stopped(struct inspection *job)
 }
 
 extern const struct stage stage_correct, stage_align, stage_roi, stage_reconstruct, stage_collect,
-	stage_classify, stage_rules;
+	stage_classify, stage_rules, stage_verify;
 
 #endif

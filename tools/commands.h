@@ -12,6 +12,8 @@ int command_status(int argc, char **argv);
 int command_watch(int argc, char **argv);
 int command_export(int argc, char **argv);
 int command_calibrate(int argc, char **argv);
+int command_teach(int argc, char **argv);
+int command_qualify(int argc, char **argv);
 int command_train(int argc, char **argv);
 int command_bench(int argc, char **argv);
 int command_selftest(int argc, char **argv);

@@ -14,22 +14,19 @@
 #include "pipeline/io/tiff.h"
 #include "tools/commands.h"
 #include "tools/files/image_metrics.h"
-#include "tools/files/scans.h"
+#include "tools/files/judged.h"
 #include "tools/files/truth.h"
 
 struct batch {
 	const char *out, *truth_path, *references, *recipe, *lot;
-	struct scans scans;
-	struct processor processor;
-	bool on_base; /* the processor was opened for the base configuration */
+	struct judged judged;
 	struct truth truth;
-	struct result result;
 	int64_t seq;
 };
 
 static int on_grid(struct stack *volume, const struct batch *b, struct error *err)
 {
-	const struct recipe *r = &b->scans.config->recipe;
+	const struct recipe *r = &b->judged.scans.config->recipe;
 
 	*volume =
 		(struct stack){ r->grid.size.nz, r->grid.size.ny, r->grid.size.nx, NULL, INFINITY };
@@ -37,14 +34,14 @@ static int on_grid(struct stack *volume, const struct batch *b, struct error *er
 		return -ENOMEM;
 	for (int k = 0; k < volume->pages; k++)
 		image_resample(volume->data + k * recipe_slice_count(r), &r->grid, k,
-			       inspector_image(b->processor.inspector[0]));
+			       inspector_image(b->judged.processor.inspector[0]));
 	return 0;
 }
 
 static bool is_an_input(const struct batch *b, const char *path)
 {
-	for (int i = 0; i < b->scans.line->operands; i++)
-		if (path_same_file(path, b->scans.line->operand[i]))
+	for (int i = 0; i < b->judged.scans.line->operands; i++)
+		if (path_same_file(path, b->judged.scans.line->operand[i]))
 			return true;
 	return false;
 }
@@ -59,8 +56,8 @@ static int write_planes(const struct batch *b, const struct image *volume, struc
 	if (!values)
 		return fail(err, ENOMEM, "out of memory");
 	picture.pixels = (uint8_t *)(values + pixels);
-	picture_planes(&picture, values, volume, 1, &b->result);
-	snprintf(path, sizeof(path), "%s/%s-planes.png", b->out, b->scans.object);
+	picture_planes(&picture, values, volume, 1, &b->judged.result);
+	snprintf(path, sizeof(path), "%s/%s-planes.png", b->out, b->judged.scans.object);
 	int status = png_save(&picture, path, err);
 
 	free(values);
@@ -69,10 +66,10 @@ static int write_planes(const struct batch *b, const struct image *volume, struc
 
 static int write_pictures(const struct batch *b, const struct stack *volume, struct error *err)
 {
-	const struct recipe *r = &b->scans.config->recipe;
+	const struct recipe *r = &b->judged.scans.config->recipe;
 	char path[PATH_MAX];
 
-	snprintf(path, sizeof(path), "%s/%s.tif", b->out, b->scans.object);
+	snprintf(path, sizeof(path), "%s/%s.tif", b->out, b->judged.scans.object);
 	if (is_an_input(b, path))
 		return fail(err, EEXIST,
 			    "%s is a scan, and is not overwritten; give --out another folder",
@@ -84,10 +81,10 @@ static int write_pictures(const struct batch *b, const struct stack *volume, str
 
 	if (!picture.pixels)
 		return fail(err, ENOMEM, "out of memory");
-	picture_shade(&picture, volume->data + picture_best_slice(&r->grid, &b->result) *
+	picture_shade(&picture, volume->data + picture_best_slice(&r->grid, &b->judged.result) *
 						       recipe_slice_count(r));
-	picture_mark(&picture, &r->grid, &b->result);
-	snprintf(path, sizeof(path), "%s/%s.png", b->out, b->scans.object);
+	picture_mark(&picture, &r->grid, &b->judged.result);
+	snprintf(path, sizeof(path), "%s/%s.png", b->out, b->judged.scans.object);
 	int status = png_save(&picture, path, err);
 
 	free(picture.pixels);
@@ -120,7 +117,7 @@ static int compare(const struct batch *b, const struct stack *volume, json_t *ve
 		struct stack reference;
 		struct image_metrics l;
 
-		snprintf(path, sizeof(path), "%s/%s%s", b->references, b->scans.object,
+		snprintf(path, sizeof(path), "%s/%s%s", b->references, b->judged.scans.object,
 			 suffixes[i]);
 		if (access(path, F_OK) || (status = stack_read(&reference, path, err)))
 			continue;
@@ -138,18 +135,20 @@ static int compare(const struct batch *b, const struct stack *volume, json_t *ve
 
 static int report(struct batch *b, double latency_ms, struct error *err)
 {
-	const struct config *c = b->scans.config;
-	struct verdict_stamp stamp = { c->line,		 b->scans.object, ++b->seq,
-				       verdict_now_ms(), c->pass_unknown, NAN,
-				       c->recipe.name,	 b->lot,	  c->recipe.hash };
-	json_t *verdict = verdict_to_json(&stamp, &b->result);
+	const struct config *c = b->judged.scans.config;
+	struct verdict_stamp stamp = {
+		c->line, b->judged.scans.object, ++b->seq, verdict_now_ms(), c->pass_unknown,
+		NAN,	 c->recipe.name,	 b->lot,   c->recipe.hash
+	};
+	json_t *verdict = verdict_to_json(&stamp, &b->judged.result);
 	const char *answer =
-		b->truth_path ? truth_score(&b->truth, b->scans.object, &b->result) : NULL;
+		b->truth_path ? truth_score(&b->truth, b->judged.scans.object, &b->judged.result)
+			      : NULL;
 	struct stack volume = { 0 };
 	int status = 0;
 	/* The picture of an object in doubt often shows the cause. */
-	bool seen = b->result.verdict != VERDICT_UNKNOWN ||
-		    (b->result.evidence.doubt && b->result.region.size.nx);
+	bool seen = b->judged.result.verdict != VERDICT_UNKNOWN ||
+		    (b->judged.result.evidence.doubt && b->judged.result.region.size.nx);
 
 	json_object_set_new(verdict, "latency_ms", verdict_number(latency_ms));
 	if (answer)
@@ -159,9 +158,9 @@ static int report(struct batch *b, double latency_ms, struct error *err)
 		status = compare(b, &volume, verdict, err);
 	if (seen && !status && b->out)
 		status = write_pictures(b, &volume, err);
-	if (!status && b->result.verdict == VERDICT_UNKNOWN)
-		status = fail(err, EINVAL, "%s is unknown (%s): %s", b->scans.object,
-			      b->result.reason, b->result.detail);
+	if (!status && b->judged.result.verdict == VERDICT_UNKNOWN)
+		status = fail(err, EINVAL, "%s is unknown (%s): %s", b->judged.scans.object,
+			      b->judged.result.reason, b->judged.result.detail);
 	char *text = verdict_dump(verdict);
 
 	puts(text ? text : "{}");
@@ -172,35 +171,21 @@ static int report(struct batch *b, double latency_ms, struct error *err)
 	return status;
 }
 
-static int prepare(struct batch *b, struct error *err)
-{
-	const struct config *c = b->scans.config;
-
-	if (b->on_base && c == b->scans.base)
-		return 0;
-	processor_close(&b->processor);
-	int status = choice_open(&b->processor, &c->recipe, 1, c->backend, c->threads, err);
-
-	b->on_base = !status && c == b->scans.base;
-	return status;
-}
-
 static int inspect_next(struct batch *b)
 {
-	const struct command_line *line = b->scans.line;
-	struct processor *p = &b->processor;
+	const struct command_line *line = b->judged.scans.line;
+	struct processor *p = &b->judged.processor;
 	struct error err;
 
-	if (scans_next(&b->scans, &err))
+	if (scans_next(&b->judged.scans, &err))
 		return options_complain(line, EXIT_FAILED, "%s", err.text);
-	if (prepare(b, &err))
+	if (judged_prepare(&b->judged, &err))
 		return options_complain(line, EXIT_USAGE, "%s", err.text);
-	scans_normalize(&b->scans, p->scan);
+	scans_normalize(&b->judged.scans, p->scan);
 	int64_t start_ns = clock_now_ns();
 	bool was_lost = p->engine->first->error;
 
-	inspector_run(p->inspector[0], &(struct inspection){ .scan = p->scan, .stop_ns = NEVER_NS },
-		      &b->result);
+	judged_run(&b->judged);
 	if (p->engine->first->error && !was_lost)
 		options_complain(line, 0, "the GPU is lost, and the CPU carries on: %s",
 				 p->engine->first->why.text);
@@ -239,17 +224,18 @@ int command_inspect(int argc, char **argv)
 	if (status >= 0)
 		return status;
 	line.source.recipe = b.recipe;
-	status = scans_begin(&b.scans, &line);
-	if (!status && b.truth_path && truth_load(&b.truth, b.truth_path, &err))
+	status = scans_begin(&b.judged.scans, &line);
+	if (!status && b.truth_path &&
+	    truth_load(&b.truth, b.truth_path,
+		       b.judged.scans.base && b.judged.scans.base->recipe.product, &err))
 		status = options_complain(&line, EXIT_USAGE, "%s", err.text);
-	while (status != EXIT_USAGE && scans_remain(&b.scans)) {
+	while (status != EXIT_USAGE && scans_remain(&b.judged.scans)) {
 		int one = inspect_next(&b);
 
 		status = MAX(status, one);
 	}
 	truth_report(&b.truth, stderr);
 	truth_free(&b.truth);
-	processor_close(&b.processor);
-	scans_end(&b.scans);
+	judged_end(&b.judged);
 	return status;
 }

@@ -34,7 +34,7 @@ static void interrupt(int signal)
 	interrupted = signal;
 }
 
-static const char *truth_of(struct simulation *s, int64_t index)
+static const char *answer_for(struct simulation *s, int64_t index)
 {
 	line_make(&s->line, &s->line.specimen, index);
 	return s->line.specimen.truth;
@@ -71,7 +71,7 @@ static void compare(struct simulation *s, const json_t *verdict)
 
 	if (index >= s->count || (*object == '-' && s->line.config->rig.carrier_mm > 0))
 		return;
-	const char *truth = truth_of(s, index);
+	const char *truth = answer_for(s, index);
 
 	answer_of(answer, sizeof(answer), verdict, strspn(truth, "0123456789") > 0);
 	s->heard++;
@@ -95,7 +95,7 @@ static void hear(struct simulation *s, double patience_ms)
 static void note_sent(struct simulation *s, const char *object)
 {
 	if (!s->results)
-		printf("%s,%s\n", object, truth_of(s, s->sent));
+		printf("%s,%s\n", object, answer_for(s, s->sent));
 	s->sent++;
 }
 

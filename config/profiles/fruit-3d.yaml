@@ -25,8 +25,8 @@ belt:
 
 reconstruct:
   method: sart
-  iterations: 3
-  min_iterations: 3
+  iterations: 2
+  min_iterations: 2
   subset: 2
   relaxation: 1
   size: 96

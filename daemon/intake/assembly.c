@@ -30,7 +30,7 @@ static bool follows_last(struct assembly *a, const struct frame *f, int k)
 uint32_t assembly_unpack(struct assembly *a, const struct block *b, int k)
 {
 	pthread_mutex_unlock(a->lock);
-	uint32_t hash = block_hash(b, k);
+	uint32_t hash = a->config->rig.carrier_mm > 0 ? 0 : block_hash(b, k);
 
 	block_unpack(b, k, a->raw);
 	a->full_scale = block_full_scale(b);

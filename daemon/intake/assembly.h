@@ -30,7 +30,8 @@ struct assembly {
 	const struct generation *shared_by; /* whose `frame` holds it normalised; or NULL */
 };
 
-/* Make view k of a block the view in hand, without its lag, and return its fingerprint. */
+/* Make view k of a block the view in hand, without its lag, and return its fingerprint. A
+ * continuous belt needs none. */
 uint32_t assembly_unpack(struct assembly *a, const struct block *b, int k);
 
 /* Normalise the view in hand into an open object's slot, if it has one. What is NAN in `pose` is

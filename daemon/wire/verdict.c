@@ -91,6 +91,9 @@ static json_t *findings_to_json(const struct result *r)
 		set_measure(one, "depth_mm", f->depth_mm);
 		set_measure(one, "share_percent", f->share_percent);
 		set_measure(one, "contrast_percent", f->contrast_percent);
+		set_measure(one, "wall_mm", f->wall_mm);
+		set_measure(one, "wall_area_mm2", f->wall_area_mm2);
+		set_measure(one, "lean_deg", f->lean_deg);
 		set_measure(one, "score", f->score);
 		json_array_append_new(list, one);
 	}

@@ -106,6 +106,7 @@ static void examine(struct align *a, struct scan *s)
 	    (r->checks.consistency || r->rig->correct.motion)) {
 		if (mean)
 			straighten_panel(a, s, &consistency);
+		s->motion_shows = stillness_check_pauses(g, &consistency);
 		still = stillness_check_table(g, s, &consistency);
 		if (!still)
 			motion_find(f, r->grid.pixel_mm, r->rig->correct.motion, &consistency);

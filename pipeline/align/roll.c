@@ -38,8 +38,10 @@ void roll_average(struct roll *r, const struct scan *s)
 
 	memset(r->mean, 0, count * sizeof(float));
 	for (int view = 0; view < s->views; view++)
-		if (s->state[view] == VIEW_GOOD)
-			add_view(r->mean, scan_view(s, view), count, share);
+		for (size_t at = s->window[view].lo; s->state[view] == VIEW_GOOD && at < count;
+		     at += s->cells)
+			add_view(r->mean + at, scan_view(s, view) + at,
+				 s->window[view].hi - s->window[view].lo, share);
 }
 
 /* The mean at a point of the upright detector, and its derivatives by the centre and the roll. */

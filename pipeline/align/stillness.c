@@ -18,6 +18,9 @@
 #define SLACK_CELLS 0.1
 #define SLACK_PEAK 0.001
 #define MAX_STILL_CELLS 0.75
+/* Views that are still over this arc are a pause, if others change this many times as much. */
+#define PAUSE_DEG 60
+#define PAUSE_RATIO 60
 /* Hardening aside, a view's total may differ from the others by this share, in this share of them.
  */
 #define MASS_SHARE 0.2
@@ -47,23 +50,58 @@ void stillness_check_detector(const struct sinogram *g, const struct scan *s, co
 			       repeats, s->views);
 }
 
+/* The mean square difference between two views, over the most that still views may have. */
+VECTORISED static float change_between(const struct sinogram *g, int one, int other)
+{
+	const float *a = sinogram_row(g, one), *b = sinogram_row(g, other);
+	float sums[LANES] = { 0 }, sum = 0;
+
+	for (int first = g->lo; first <= g->hi; first += LANES) {
+#pragma GCC unroll 1
+		for (int i = 0; i < LANES; i++) {
+			float change = (a[first + i] - b[first + i]) / noise_growth(a[first + i]);
+
+			sums[i] += first + i <= g->hi ? change * change : 0;
+		}
+	}
+	for (int i = 0; i < LANES; i++)
+		sum += sums[i];
+	return sum /
+	       (float)((g->hi - g->lo + 1) * 2 *
+		       (pow(STILL_NOISE * g->smooth_noise, 2) + pow(STILL_PEAK * g->peak, 2)));
+}
+
 static bool is_still(const struct sinogram *g)
 {
-	double limit = 2 * (pow(STILL_NOISE * g->smooth_noise, 2) + pow(STILL_PEAK * g->peak, 2)),
-	       squares = 0;
-	int width = g->hi - g->lo + 1;
+	float sum = 0;
 
-	for (int n = 0; n < STILL_PROBES; n++) {
-		const float *a = sinogram_row(g, n * g->views / STILL_PROBES),
-			    *b = sinogram_row(g,
-					      (n * 7 + 5) % STILL_PROBES * g->views / STILL_PROBES);
+	for (int n = 0; n < STILL_PROBES && sum <= STILL_PROBES; n++)
+		sum += change_between(g, n * g->views / STILL_PROBES,
+				      (n * 7 + 5) % STILL_PROBES * g->views / STILL_PROBES);
+	return sum <= STILL_PROBES;
+}
 
-		for (int i = g->lo; i <= g->hi; i++)
-			squares += pow((a[i] - b[i]) / noise_growth(a[i]), 2);
-		if (squares > limit * width * STILL_PROBES)
-			return false;
+/* Where a shadow turns round it slows down, but over this arc it still changes by a fiftieth of
+ * what it does elsewhere. */
+bool stillness_check_pauses(const struct sinogram *g, struct evidence *e)
+{
+	int length = (int)ceil(PAUSE_DEG / g->arc_deg * g->views), pause = -1;
+	float most = 0;
+
+	for (int k = 0; !g->on_belt && !g->empty && length >= 4 && k + length < g->views;
+	     k += length / 4) {
+		float change =
+			MAX(change_between(g, k, k + length / 2), change_between(g, k, k + length));
+
+		most = MAX(most, change);
+		pause = change <= 1 ? k : pause;
 	}
-	return true;
+	if (pause >= 0 && most > PAUSE_RATIO)
+		evidence_doubt(e, DOUBT_INCONSISTENT,
+			       "the views around number %d are alike, and others are not: the "
+			       "table has stalled for a part of the scan",
+			       g->at[pause + length / 2].view);
+	return most > PAUSE_RATIO;
 }
 
 static float cell_at(const float *row, int cells, double x)
@@ -142,8 +180,9 @@ bool stillness_check_table(const struct sinogram *g, const struct scan *s, struc
 	float *mean = g->scratch, *difference = mean + cells;
 	double center = g->geo.center_cell, least = INFINITY;
 
-	if (g->on_belt || g->empty || g->views < STILL_PROBES || cells < BASELINE_CELLS ||
-	    !is_still(g))
+	if (g->on_belt || g->empty || g->views < STILL_PROBES || cells < BASELINE_CELLS)
+		return false;
+	if (!is_still(g))
 		return false;
 	memset(mean, 0, cells * sizeof(float));
 	for (int k = 0; k < g->views; k++)

@@ -9,6 +9,8 @@ enum { ALIGNMENT = 64, HUGE_PAGE = 2 << 20 };
 
 struct arena_block {
 	struct arena_block *next;
+	void (*release)(void *what); /* or NULL */
+	void *what;
 };
 
 void *arena_alloc(struct arena *a, size_t count, size_t size)
@@ -43,6 +45,16 @@ char *arena_strdup(struct arena *a, const char *text)
 	return copy ? memcpy(copy, text, size) : NULL;
 }
 
+/* Blocks go in reverse, so that `what` is still there. */
+bool arena_on_free(struct arena *a, void (*release)(void *what), void *what)
+{
+	if (!arena_alloc(a, 0, 1))
+		return false;
+	a->blocks->release = release;
+	a->blocks->what = what;
+	return true;
+}
+
 void arena_free(struct arena *a)
 {
 	struct arena_block *block = a->blocks;
@@ -51,6 +63,8 @@ void arena_free(struct arena *a)
 	while (block) {
 		struct arena_block *next = block->next;
 
+		if (block->release)
+			block->release(block->what);
 		free(block);
 		block = next;
 	}

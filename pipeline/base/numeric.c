@@ -87,3 +87,18 @@ int fit_solve(struct fit *f)
 {
 	return solve_spd(f->normal, f->x, f->terms);
 }
+
+size_t sample_stride(size_t count, size_t samples)
+{
+	for (size_t stride = count / samples + 1;; stride++) {
+		size_t a = MAX(count, 1), b = stride;
+
+		while (b) {
+			size_t rest = a % b;
+
+			a = b, b = rest;
+		}
+		if (a == 1)
+			return stride;
+	}
+}

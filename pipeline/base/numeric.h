@@ -55,6 +55,10 @@ static inline float fourth_difference(const float *at)
 	return (at[-2] + at[2] - 4 * (at[-1] + at[1]) + 6 * at[0]) * 0.119523f; /* 1 / sqrt(70) */
 }
 
+/* A stride that takes at most about that many samples of an array, and from every column and row of
+ * it, whatever its shape. */
+size_t sample_stride(size_t count, size_t samples);
+
 /* The value below which `share` of the n > 0 values lie. Reorders them. */
 float quantile(float *values, int n, double share);
 

@@ -170,7 +170,7 @@ static int survey(struct surveyor *v, struct backend *be, struct error *err)
 		return refuse(v, err);
 	stillness_check_detector(g, v->scan, &v->rig, &v->evidence);
 	/* A round object on a moved axis cannot be told from one that stands still beside it. */
-	if (g->hi >= g->lo)
+	if (g->hi >= g->lo && !stillness_check_pauses(g, &v->evidence))
 		stillness_check_table(g, v->scan, &v->evidence);
 	if (v->evidence.doubt)
 		return refuse(v, err);

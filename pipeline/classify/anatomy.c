@@ -8,11 +8,6 @@
 #include "pipeline/classify/imageops.h"
 #include "pipeline/classify/symmetry.h"
 
-/* Voxels are merged up to this size, in a slice and in a volume. */
-#define SLICE_VOXEL_MM 0.85
-#define VOLUME_VOXEL_MM 2.45
-/* A way in that is narrower than twice this is a tunnel, and a wider one a part of the outline. */
-#define TUNNEL_RADIUS_MM 3.6
 /* The core is amid what lies this share of the greatest depth down. */
 #define CORE_DEPTH_SHARE 0.85
 /* Two fruit that touch have a waist, less deep than this share of the smaller one. */
@@ -22,16 +17,17 @@ static void choose_grid(struct anatomy *a, const struct grid *g)
 {
 	bool volume = g->size.nz > 1;
 
-	a->factor = (int)fmax((volume ? VOLUME_VOXEL_MM : SLICE_VOXEL_MM) / g->pixel_mm, 1);
 	a->voxel_mm = a->factor * g->pixel_mm;
-	a->border = (int)(TUNNEL_RADIUS_MM / a->voxel_mm) + 1;
+	a->border = (int)(a->tunnel_mm / a->voxel_mm) + 1;
 	a->size = (struct extent){ div_up(g->size.nx, a->factor) + 2 * a->border,
 				   div_up(g->size.ny, a->factor) + 2 * a->border,
 				   volume ? div_up(g->size.nz, a->factor) + 2 * a->border : 1 };
 }
 
-size_t anatomy_init(struct anatomy *a, const struct grid *largest, struct arena *arena)
+size_t anatomy_init(struct anatomy *a, const struct grid *largest, int factor, double tunnel_mm,
+		    struct arena *arena)
 {
+	a->factor = factor, a->tunnel_mm = tunnel_mm;
 	choose_grid(a, largest);
 	/* A turned region may be longer and narrower, and then has more border. */
 	size_t side = extent_longest_side(largest->size.nx),
@@ -117,13 +113,13 @@ VECTORISED static void mark_within(uint8_t *restrict mask, const float *restrict
 }
 
 /* What a ball of the tunnels' radius cannot reach from outside. */
-static void close_body(struct anatomy *a, float flesh)
+static void close_body(struct anatomy *a, float threshold)
 {
 	size_t n = extent_count(a->size);
-	float radius = (float)(TUNNEL_RADIUS_MM / a->voxel_mm);
+	float radius = (float)(a->tunnel_mm / a->voxel_mm);
 	struct blobs outside = { a->mask, a->size, false, a->queue, 0 };
 
-	imageops_threshold(a->body, a->mean, n, flesh / 2);
+	imageops_threshold(a->body, a->mean, n, threshold);
 	for (size_t i = 0; i < n; i++)
 		a->body[i] = !a->body[i];
 	imageops_distances(a->depth, a->body, a->scratch, a->size, a->border);
@@ -198,20 +194,31 @@ static int find_middle(struct anatomy *a, float depth_mm, double other_mm)
 	return others;
 }
 
-bool anatomy_find(struct anatomy *a, float flesh, double least_mm)
+bool anatomy_find_body(struct anatomy *a, float threshold, double least_mm)
 {
-	close_body(a, flesh);
+	close_body(a, threshold);
 	keep_largest(a, least_mm);
 	if (!a->voxels || a->radius_mm < least_mm)
 		return false;
 	imageops_distances(a->depth, a->body, a->scratch, a->size,
 			   (int)(a->radius_mm / a->voxel_mm) + 1);
 	a->deepest_mm = to_depth(a->depth, extent_count(a->size), (float)a->voxel_mm);
+	return true;
+}
+
+void anatomy_find_core(struct anatomy *a, double least_mm)
+{
 	a->others += find_middle(a, (float)(WAIST_SHARE * 0.8 * a->deepest_mm),
 				 fmax(0.6 * a->deepest_mm, least_mm));
 	find_middle(a, (float)(CORE_DEPTH_SHARE * a->deepest_mm), INFINITY);
 	symmetry_axis(a->axis, a->body, a->size, a->core);
-	return true;
+}
+
+void anatomy_to_image(const struct anatomy *a, const double *place, double *out)
+{
+	for (int n = 0; n < 3; n++)
+		out[n] = n < 2 || a->size.nz > 1 ? (place[n] - a->border + 0.5) * a->factor - 0.5
+						 : 0;
 }
 
 struct point anatomy_locate(const struct anatomy *a, const double *place)

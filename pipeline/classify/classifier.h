@@ -14,6 +14,7 @@ struct setting {
 struct classifier {
 	const char *name;
 	bool whole; /* it judges all of an object, which must then fit a panel's height too */
+	bool sharp; /* what it seeks shows in single views */
 	/* Both end with a row that has no name, unless they are full. The kinds are gravest first:
 	 * the first whose rule fails is the reason. */
 	struct setting settings[MAX_SETTINGS];

@@ -16,6 +16,9 @@ struct finding findings_at(const struct grid *grid, double i, double j, double a
 				 .depth_mm = NAN,
 				 .share_percent = NAN,
 				 .contrast_percent = NAN,
+				 .wall_mm = NAN,
+				 .wall_area_mm2 = NAN,
+				 .lean_deg = NAN,
 				 .score = NAN };
 }
 

@@ -102,7 +102,8 @@ void flesh_measure(struct flesh *f, const struct anatomy *a, const uint8_t *usab
 	imageops_blur_volume(f->change, f->change, a->scratch, a->size, sigma);
 	imageops_blur_volume(f->weight, f->weight, a->scratch, a->size, sigma);
 	f->count = divide(f->change, f->weight, usable, n);
-	for (size_t i = 0; i < n && count < SAMPLES; i += (f->count / SAMPLES + 1) | 1)
+	for (size_t i = 0, stride = sample_stride(n, SAMPLES * n / MAX(f->count, 1));
+	     i < n && count < SAMPLES; i += stride)
 		if (f->change[i] != 0)
 			samples[count++] = f->change[i];
 	f->noise = count ? robust_sigma(samples, count) : INFINITY;

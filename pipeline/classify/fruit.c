@@ -11,6 +11,11 @@
 #include "pipeline/classify/materials.h"
 #include "pipeline/classify/measures.h"
 
+/* For the anatomy and faint patches, voxels are merged to about this size, in a slice and in a
+ * volume. */
+#define SLICE_VOXEL_MM 0.7
+#define VOLUME_VOXEL_MM 2.1
+#define TUNNEL_RADIUS_MM 3.6
 /* Air and metal are sought in a slice after a blur of this much. */
 #define FINE_MM 0.4
 /* The blur of an edge reaches this far; nothing faint is believed there. */
@@ -27,14 +32,17 @@
 #define CORE_LENGTH 1.25
 /* The limit for a faint patch must be this many deviations of the flesh. */
 #define PATCH_SIGMAS 1.9
-/* Few views leave an overshoot on the skin, where a foreign body must be this many times the limit.
- */
+/* Few views leave an overshoot on the skin, where a foreign body must be this many times the limit,
+ * or this share of the fruit. */
 #define SKIN_LIMITS 2
+#define SKIN_SHARE 0.005
+/* More noise than this share of the flesh is the edges of something that is no fruit. */
+#define MAX_NOISE 0.15f
 /* A patch rings with the opposite sign, up to this share of its own contrast. */
 #define RINGING_SHARE 0.6
 /* Metal draws streaks, through which only a patch of this many times the limit is believed. */
 #define STREAKED_LIMITS 2.5
-enum { SAMPLES = 2048, SKIN_VOXELS = 40 };
+enum { SAMPLES = 2048 };
 
 /* The rows of its tables. */
 enum {
@@ -89,7 +97,12 @@ static void *create(const struct recipe *recipe, const double *settings, struct 
 			     .scratch = arena_new(arena, float, pixels),
 			     .mask = arena_new(arena, uint8_t, voxels),
 			     .queue = arena_new(arena, int, voxels) };
-	size_t coarse = anatomy_init(&f->anatomy, &recipe->grid, arena);
+	size_t coarse = anatomy_init(
+		&f->anatomy, &recipe->grid,
+		(int)fmax(round((recipe->grid.size.nz > 1 ? VOLUME_VOXEL_MM : SLICE_VOXEL_MM) /
+				recipe->grid.pixel_mm),
+			  1),
+		TUNNEL_RADIUS_MM, arena);
 
 	f->flesh = (struct flesh){ .change = arena_new(arena, float, coarse),
 				   .weight = arena_new(arena, float, coarse) };
@@ -168,10 +181,9 @@ static struct patch measure(const struct fruit *f, const int *members, int count
 static void report(const struct fruit *f, int kind, struct patch p)
 {
 	const struct anatomy *a = &f->anatomy;
-	double place[3] = { 0 };
+	double place[3];
 
-	for (int n = 0; n < 2 + in_volume(f); n++)
-		place[n] = (p.middle[n] - a->border + 0.5) * a->factor - 0.5;
+	anatomy_to_image(a, p.middle, place);
 	struct finding found = findings_of_voxels(&f->image.grid, place, p.voxels);
 
 	found.depth_mm = (float)p.depth_mm;
@@ -238,7 +250,8 @@ static void find_foreign(struct fruit *f)
 
 		if (p.depth_mm > edge_mm(f) ||
 		    p.peak > SKIN_LIMITS * f->setting[FOREIGN_PERCENT] / 100 ||
-		    p.voxels > SKIN_VOXELS)
+		    p.voxels > SKIN_SHARE * f->anatomy.voxels *
+				       pow(f->anatomy.factor, 2 + in_volume(f)))
 			report(f, FOREIGN, p);
 	}
 }
@@ -256,7 +269,9 @@ static bool is_calyx_tube(const struct fruit *f, struct patch p)
 /* The core's chambers are judged together, since their walls are too thin to show. */
 static void find_cavities(struct fruit *f)
 {
-	struct blobs hollows = extremes(f, -f->setting[CAVITY_PERCENT] / 100, edge_mm(f));
+	double share = f->setting[CAVITY_PERCENT] / 100;
+	struct blobs hollows = extremes(
+		f, -(f->result->tally[FOREIGN].count ? (1 + share) / 2 : share), edge_mm(f));
 	struct patch core = { .depth_mm = f->anatomy.deepest_mm };
 
 	f->core_mm = 0;
@@ -346,7 +361,7 @@ static bool find_level(struct fruit *f, float threshold)
 	size_t n = extent_count(f->image.grid.size);
 	int count = 0, dense = 0;
 
-	for (size_t i = 0; i + 3 < n; i += (n / SAMPLES + 1) | 1) {
+	for (size_t i = 0, stride = sample_stride(n, SAMPLES); i + 3 < n; i += stride) {
 		const float *v = f->image.pixels + i;
 
 		dense += *v > most;
@@ -354,8 +369,8 @@ static bool find_level(struct fruit *f, float threshold)
 			steps[count] = v[3] - v[0], samples[count++] = *v;
 	}
 	f->level = count > dense / 4 ? quantile(samples, count, 0.5) : most / 2;
-	f->noise =
-		fmaxf(count ? robust_sigma(steps, count) * (float)M_SQRT1_2 / f->level : 0, 1e-3f);
+	f->noise = count ? robust_sigma(steps, count) * (float)M_SQRT1_2 / f->level : 0;
+	f->noise = CLAMP(f->noise, 1e-3f, dense > count ? MAX_NOISE : INFINITY);
 	return f->level >= MIN_FLESH_PER_MM;
 }
 
@@ -390,12 +405,14 @@ static bool run(void *self, struct inspection *job)
 	}
 	anatomy_shrink(a, &f->image);
 	struct materials found = materials_find(a->mean, a->size);
+	double least_mm = sqrt(f->setting[MIN_FRUIT_MM2] / M_PI);
 
 	if (!found.found || !find_level(f, found.threshold) ||
-	    !anatomy_find(a, f->level, sqrt(f->setting[MIN_FRUIT_MM2] / M_PI)))
+	    !anatomy_find_body(a, f->level / 2, least_mm))
 		return findings_none(f->result);
 	if (inspection_must_stop(job))
 		return inspection_stopped(job);
+	anatomy_find_core(a, least_mm);
 	memset(f->usable, 1, extent_count(a->size));
 	find_foreign(f);
 	if (a->others) {

@@ -19,7 +19,7 @@ struct split imageops_split(const float *values, size_t count)
 	double histogram[BINS] = { 0 }, total = 0, squares = 0, below = 0, below_sum = 0, best = -1;
 	int n = 0;
 
-	for (size_t i = 0; i < count; i += (count / SAMPLES + 1) | 1)
+	for (size_t i = 0, stride = sample_stride(count, SAMPLES); i < count; i += stride)
 		samples[n++] = values[i];
 	float lo = quantile(samples, n, LOWEST_SHARE), hi = quantile(samples, n, HIGHEST_SHARE),
 	      width = (hi - lo) / BINS;
@@ -124,7 +124,8 @@ float imageops_noise(const float *values, size_t count)
 	float steps[NOISE_SAMPLES];
 	int n = 0;
 
-	for (size_t i = 2; i < count && n < NOISE_SAMPLES; i += (count / NOISE_SAMPLES + 1) | 1)
+	for (size_t i = 2, stride = sample_stride(count, NOISE_SAMPLES);
+	     i < count && n < NOISE_SAMPLES; i += stride)
 		if (values[i] != 0 && values[i - 2] != 0)
 			steps[n++] = values[i] - values[i - 2];
 	return n ? robust_sigma(steps, n) * (float)M_SQRT1_2 : 0;

@@ -13,17 +13,12 @@
 #define SURFACE_SHARE 0.2
 enum { REACH = 3, SAMPLES = 4096, MIN_SAMPLES = 16, MAX_MATERIALS = 4 };
 
-static size_t stride_of(size_t count)
-{
-	return (count / SAMPLES + 1) | 1;
-}
-
 /* Returns how many lie within the bounds. */
 static int sample(float *samples, const float *values, size_t count, float lo, float hi)
 {
 	int n = 0;
 
-	for (size_t i = 0; i < count; i += stride_of(count))
+	for (size_t i = 0, stride = sample_stride(count, SAMPLES); i < count; i += stride)
 		if (values[i] > lo && values[i] <= hi)
 			samples[n++] = values[i];
 	return n;
@@ -35,7 +30,8 @@ static bool is_material(const float *values, struct extent size, struct material
 	float roughness = 0;
 	int within = 0, flat = 0, surface = 0, own_surface = 0;
 
-	for (size_t i = 2 * row; i + 2 * row < count; i += stride_of(count / 4)) {
+	for (size_t i = 2 * row, stride = sample_stride(count, (size_t)4 * SAMPLES);
+	     i + 2 * row < count; i += stride) {
 		const float *v = values + i;
 		float least = MIN(MIN(v[-REACH], v[REACH]), MIN(*(v - row), v[row])),
 		      most = MAX(MAX(v[-REACH], v[REACH]), MAX(*(v - row), v[row]));

@@ -5,11 +5,20 @@
 #include "pipeline/base/numeric.h"
 
 /* A pore's two sides are looked for this far off; and the noise this far around it. */
-enum { NEAR = 3, FAR = 6, NOISE_REACH = 9, NOISE_SAMPLES = 600, MAX_MEMBERS = 4000 };
+enum {
+	NEAR = 3,
+	FAR = 6,
+	NOISE_REACH = 9,
+	NOISE_SAMPLES = 400,
+	MIN_SAMPLES = 40,
+	MAX_MEMBERS = 4000
+};
 /* A valley that is open to something else is a crack if it is this long. That, and a wide pore,
  * could also be a lighter material, unless it is this far below the lightest. */
 enum { CRACK_VOXELS = 10 };
 #define BELOW_LIGHTEST 0.85f
+/* Up to this many times the lightest is shading, and no other material. */
+#define ONE_MATERIAL 1.3f
 
 struct axes {
 	int count, step[5];
@@ -47,11 +56,32 @@ static float surroundings(const struct pore_search *s, int at, int reach)
 	return second;
 }
 
+/* Clear of the blur of any surface. */
+static bool is_inside(const struct pore_search *s, int at)
+{
+	struct axes a = axes_of(s->size);
+
+	for (int n = 0; n < 2 * a.count; n++) {
+		int next = at + (n % 2 ? -2 : 2) * a.step[n / 2];
+
+		if (next < 0 || (size_t)next >= extent_count(s->size) || s->voxel[next] % 2 == 0)
+			return false;
+	}
+	return true;
+}
+
+float pores_score(const struct pore_search *s, int at)
+{
+	return (MAX(surroundings(s, at, NEAR), surroundings(s, at, FAR)) - s->values[at]) /
+	       MAX(s->noise, 1e-9f);
+}
+
 float pores_noise(const struct pore_search *s, const int *lo, const int *hi)
 {
 	const int size[] = { s->size.nx - NEAR, s->size.ny - NEAR, s->size.nz };
-	int from[3], length[3], count = 0;
-	float steps[NOISE_SAMPLES];
+	int from[3], length[3], count = 0, spare = 0;
+	float steps[NOISE_SAMPLES],
+		thin[NOISE_SAMPLES]; /* the latter serve where all is near a surface */
 
 	for (int axis = 0; axis < 3; axis++) {
 		from[axis] = MAX(lo[axis], 0);
@@ -65,12 +95,19 @@ float pores_noise(const struct pore_search *s, const int *lo, const int *hi)
 		      row = div(column.quot, length[1]);
 		int at = ((from[2] + row.quot) * s->size.ny + from[1] + row.rem) * s->size.nx +
 			 from[0] + column.rem,
-		    other = at + NEAR * (n % 2 ? s->size.nx : 1);
+		    step = n % 2 ? s->size.nx : 1;
 
-		if (s->voxel[at] % 2 && s->voxel[other] % 2)
-			steps[count++] = s->values[at] - s->values[other];
+		if (is_inside(s, at) && is_inside(s, at - NEAR * step) &&
+		    is_inside(s, at + NEAR * step))
+			steps[count++] = s->values[at - NEAR * step] - 2 * s->values[at] +
+					 s->values[at + NEAR * step];
+		else if (s->voxel[at] == VOXEL_SOLID && s->voxel[at + step] == VOXEL_SOLID &&
+			 spare < NOISE_SAMPLES)
+			thin[spare++] = s->values[at] - s->values[at + step];
 	}
-	return count ? robust_sigma(steps, count) * (float)M_SQRT1_2 : 0;
+	return count >= MIN_SAMPLES ? robust_sigma(steps, count) / sqrtf(6)
+	       : spare		    ? robust_sigma(thin, spare)
+				    : 0;
 }
 
 static float noise_around(const struct pore_search *s, int at)
@@ -87,7 +124,7 @@ static float noise_around(const struct pore_search *s, int at)
 /* What lies below half a pore's depth, and is joined to its floor. */
 struct basin {
 	int count, length;
-	bool open, joins_void;
+	bool open, joins_void, at_surface;
 };
 
 static bool in_valley(const struct pore_search *s, int at, float rim)
@@ -98,7 +135,7 @@ static bool in_valley(const struct pore_search *s, int at, float rim)
 static struct basin flood(struct pore_search *s, int seed, float level, float rim)
 {
 	struct axes a = axes_of(s->size);
-	struct basin b = { 1, 1, false, false };
+	struct basin b = { 1, 1, false, false, false };
 	int total = (int)extent_count(s->size);
 
 	s->members[0] = seed;
@@ -115,6 +152,7 @@ static struct basin flood(struct pore_search *s, int seed, float level, float ri
 			if (next < 0 || next >= total || s->values[next] >= level ||
 			    s->voxel[next] == VOXEL_TRIED)
 				continue;
+			b.at_surface |= s->voxel[next] == VOXEL_OUTSIDE;
 			b.joins_void |= s->voxel[next] == VOXEL_VOID;
 			if (s->voxel[next] == VOXEL_SOLID && in_valley(s, next, rim))
 				s->voxel[s->members[b.count++] = next] = VOXEL_TRIED;
@@ -141,12 +179,16 @@ static bool try_seed(struct pore_search *s, int seed, struct pore *out)
 	float bottom = s->values[seed], around = surroundings(s, seed, NEAR), deficit = 0;
 	bool light = bottom < BELOW_LIGHTEST * s->lightest;
 
-	around = light ? MAX(around, MIN(surroundings(s, seed, FAR), s->lightest)) : around;
+	around = light || around < ONE_MATERIAL * s->lightest
+			 ? MAX(around, MIN(surroundings(s, seed, FAR),
+					   (light ? 1 : ONE_MATERIAL) * s->lightest))
+			 : around;
 	float depth = around - bottom;
 
 	if (depth < s->least_share * around || depth < PORE_SIGMAS * s->noise)
 		return false;
-	float noise = noise_around(s, seed),
+	/* Without streaks, what is rough around a dip is a part of it. */
+	float noise = MIN(noise_around(s, seed), s->streaked ? INFINITY : 1.3f * s->noise),
 	      score = depth / MAX(MAX(noise, s->noise), 1e-4f * around);
 
 	if (score < PORE_SIGMAS)
@@ -155,8 +197,14 @@ static bool try_seed(struct pore_search *s, int seed, struct pore *out)
 	for (int quarters = 2; quarters; quarters--) {
 		float level = bottom + depth * (float)quarters / 4;
 		struct basin b = flood(s, seed, level, level + depth / 5);
-		bool found = !b.joins_void &&
-			     (!b.open || (light && b.length >= CRACK_VOXELS && quarters == 2)) &&
+		bool crack = light && b.length >= CRACK_VOXELS && quarters == 2,
+		     vague = b.open && !crack && around <= ONE_MATERIAL * s->lightest &&
+			     !b.at_surface && !s->streaked &&
+			     (quarters == 1 || score <= 2 * PORE_SIGMAS),
+		     found = !b.joins_void &&
+			     (!b.open || crack || vague ||
+			      (b.length >= CRACK_VOXELS && quarters == 2 &&
+			       around <= ONE_MATERIAL * s->lightest)) &&
 			     (quarters == 2 || score > 2 * PORE_SIGMAS);
 
 		for (int m = 0; m < b.count; m++) {
@@ -166,7 +214,7 @@ static bool try_seed(struct pore_search *s, int seed, struct pore *out)
 		/* About half of what a blurred pore lacks lies within half its depth. */
 		*out = (struct pore){ b.count,
 				      MIN((float)b.count, 2 * deficit) * 2 / (float)quarters,
-				      depth / around, score };
+				      depth / around, score, b.open && !crack };
 		if (found || b.joins_void)
 			return found;
 	}

@@ -19,6 +19,7 @@ struct pore_search {
 	float noise;	   /* in the material */
 	float lightest;	   /* the level of the lightest material */
 	float least_share; /* of its surroundings, that a pore must lack */
+	bool streaked;	   /* there is metal, or the like */
 	int *members;
 	size_t cursor;
 };
@@ -27,6 +28,7 @@ struct pore {
 	int count;    /* of `members` */
 	float voxels; /* of air that would make it */
 	float share, score;
+	bool vague; /* it is open, and could be a lighter material */
 };
 
 /* A pore stands this many deviations out of the noise. */
@@ -34,6 +36,9 @@ struct pore {
 
 /* False when none is left. */
 bool pores_next(struct pore_search *s, struct pore *out);
+
+/* How far a voxel lies below what is around it, in deviations of the noise. */
+float pores_score(const struct pore_search *s, int at);
 
 /* The noise among the solid voxels of a box, which may reach beyond the image. */
 float pores_noise(const struct pore_search *s, const int *lo, const int *hi);

@@ -1,4 +1,5 @@
-/* The last stage: the recipe's rules turn findings into a verdict. Nothing else gives a `pass`. */
+/* The stage in which the recipe's rules turn findings into a verdict. Nothing else gives a `pass`.
+ */
 #include "pipeline/classify/classifier.h"
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)

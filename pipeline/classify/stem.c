@@ -2,15 +2,16 @@
 
 #include <string.h>
 
-#include "pipeline/base/numeric.h"
+#include "pipeline/base/fastmath.h"
 #include "pipeline/image.h"
 
 enum { MAX_STEPS = 64, TERMS = 5, CLUTTER_RINGS = 2 };
-/* Shares of the usual wall: that a wall must reach, an edge must drop, and the background stays
- * under. */
+/* Shares of the usual wall: that a wall must reach, an edge must drop, the background stays
+ * under, and a band stays above. */
 #define WALL_SHARE 0.5f
 #define EDGE_SHARE 0.3f
 #define CLEAR_SHARE 0.35f
+#define BAND_SHARE 0.6f
 /* An edge falls from its wall to nothing over about this many pixels. */
 #define EDGE_BLUR_PIXELS 3.2f
 /* Lengths in pixels, each a part for the detector's blur and a share of the radius. All were chosen
@@ -32,6 +33,9 @@ enum { MAX_STEPS = 64, TERMS = 5, CLUTTER_RINGS = 2 };
 enum { STEPS_PER_RADIUS = 24 };
 /* Clutter is sampled on rings this far apart, from this far outside a stem: past its blur. */
 #define CLUTTER_GAP_PX 4
+/* A ring's crest has at least this radius, and nowhere dips under this share of half its height. */
+#define LEAST_RING_PX 2.0f
+#define RING_DIP_SHARE 0.85f
 /* Erasing reaches this far inside the outline before it takes everything. */
 #define ERASE_OVERLAP_PX 0.2f
 
@@ -233,6 +237,165 @@ bool stem_measure(struct stem *s, const float *slice, struct extent size, struct
 	s->lumen = image_at(slice, size, s->x, s->y);
 	judge(s, &p, &o, c, min_drop, tolerance);
 	return true;
+}
+
+/* On each ray, the highest point within `slack` of where it is expected. */
+static void find_crests(struct outline *o, const struct profiles *p, float slack)
+{
+	for (int ray = 0; ray < STEM_RAYS; ray++) {
+		int lo = (int)CLAMP((o->radius[ray] - slack) / p->step + 0.5f, 1,
+				    (float)p->steps - 1),
+		    hi = (int)CLAMP((o->radius[ray] + slack) / p->step + 0.5f, 1,
+				    (float)p->steps - 1),
+		    at = lo;
+
+		for (int k = lo; k <= hi; k++)
+			at = p->value[k][ray] > p->value[at][ray] ? k : at;
+		o->radius[ray] = p->step * (float)at;
+		o->drop[ray] = p->value[at][ray];
+	}
+}
+
+bool stem_measure_ring(struct stem *s, const float *slice, struct extent size, struct center guess)
+{
+	struct profiles p = { .step = fmaxf(0.5f, guess.radius / STEPS_PER_RADIUS) };
+	struct outline o;
+	float c[TERMS] = { 0.65f * guess.radius }, outside[STEM_RAYS];
+
+	p.steps = MIN((int)((2 * guess.radius + RAY_BEYOND_PX) / p.step) + 1, MAX_STEPS);
+	for (int round = 0; round < 3; round++) {
+		guess.x += c[1], guess.y += c[2], c[1] = c[2] = 0;
+		sample(&p, slice, size, guess.x, guess.y);
+		for (int ray = 0; ray < STEM_RAYS; ray++)
+			o.radius[ray] = outline_at(c, ray);
+		find_crests(&o, &p, round ? 0.5f + 0.3f * c[0] : 0.55f * guess.radius);
+		if (!round && p.value[0][0] > median_of(o.drop))
+			return false;
+		fit_outline(c, &o, 0, 0.4f + 0.1f * c[0]);
+	}
+	*s = (struct stem){ .x = guess.x + c[1],
+			    .y = guess.y + c[2],
+			    .cos2 = c[3],
+			    .sin2 = c[4],
+			    .oval = hypotf(c[3], c[4]) / fmaxf(c[0], 0.5f),
+			    .wall = median_of(o.drop) };
+	s->lumen = image_at(slice, size, s->x, s->y);
+	for (int ray = 0; ray < STEM_RAYS; ray++) {
+		float r = outline_at(c, ray);
+		int k = (int)CLAMP(r / p.step, 0, (float)p.steps - 1);
+
+		outside[ray] = extreme(&p, ray, r + 1, r + WALL_REACH_PX + fmaxf(0.8f * r, 2), -1);
+		while (k < p.steps - 1 && p.value[k][ray] > (o.drop[ray] + outside[ray]) / 2)
+			k++;
+		s->closed |= (unsigned)(o.drop[ray] > (s->lumen + s->wall) / 2 * RING_DIP_SHARE &&
+					o.drop[ray] > s->lumen &&
+					fabsf(o.radius[ray] - r) < 0.8f + 0.2f * r)
+			     << ray;
+		o.radius[ray] = p.step * ((float)k - 0.5f);
+	}
+	s->radius = median_of(o.radius);
+	s->contrast = s->wall - fmaxf(median_of(outside), s->lumen);
+	return c[0] >= LEAST_RING_PX;
+}
+
+enum { TUBE_SAMPLES = 16, TUBE_RADII = 48 };
+
+/* A disc's profile after a blur, which also draws its edge in. */
+static inline float blurred_disc(float r, float radius, float sigma)
+{
+	float edge = sqrtf(MAX(radius * radius - sigma * sigma, 0)),
+	      height = MIN(radius * radius / (2 * sigma * sigma), 1);
+
+	return height * fast_sigmoid(1.702f * (MAX(edge, 0.8f * sigma) - r) / sigma);
+}
+
+VECTORISED static float fit_tube_at(const float *profile, float step, float radius, float sigma,
+				    float densest, float *best)
+{
+	float radii[TUBE_RADII], own[TUBE_RADII] = { 0 }, met[TUBE_RADII] = { 0 }, least = INFINITY,
+				 crosswise[TUBE_SAMPLES][TUBE_RADII];
+
+	for (int n = 0; n < TUBE_RADII; n++)
+		radii[n] = (radius + 0.6f) * (float)n / (TUBE_RADII - 1);
+	for (int k = 0; k < TUBE_SAMPLES; k++) {
+		for (int n = 0; n < TUBE_RADII; n++) {
+			float value = crosswise[k][n] =
+				      blurred_disc(step * (float)k, radii[n], sigma),
+			      weight = (float)k + 1;
+
+			own[n] += weight * value * value, met[n] += weight * value * profile[k];
+		}
+	}
+	for (int out = TUBE_RADII - 1; out > 0 && radii[out] > radius - 1.5f; out--) {
+		float both[TUBE_RADII] = { 0 };
+
+		for (int k = 0; k < TUBE_SAMPLES; k++)
+			for (int n = 0; n < TUBE_RADII; n++)
+				both[n] += ((float)k + 1) * crosswise[k][out] * crosswise[k][n];
+		for (int in = 0; in < out; in++) {
+			float squares = own[out] + own[in] - 2 * both[in],
+			      match = met[out] - met[in],
+			      level = MIN(match / MAX(squares, 1e-9f), densest),
+			      cost = level * (level * squares - 2 * match);
+
+			if (cost < least)
+				least = cost, best[0] = radii[out], best[1] = radii[in];
+		}
+	}
+	return least;
+}
+
+void stem_fit_tube(const struct stem *s, const float *slice, struct extent size, float densest,
+		   float *outer, float *inner)
+{
+	static const float blurs[] = { 0.62f, 0.85f };
+	float profile[TUBE_SAMPLES], step = (s->radius + WALL_REACH_PX) / TUBE_SAMPLES,
+				     around[STEM_RAYS], least = INFINITY,
+				     best[2] = { s->radius, 0 };
+
+	for (int k = 0; k < TUBE_SAMPLES; k++) {
+		float sum = 0;
+
+		for (int ray = 0; ray < STEM_RAYS; ray++) {
+			float r = step * (float)k *
+				  (1 + (s->cos2 * cos_of(2 * ray) + s->sin2 * sin_of(2 * ray)) /
+					       s->radius);
+
+			around[ray] = image_at(slice, size, s->x + r * cos_of(ray),
+					       s->y + r * sin_of(ray));
+			sum += around[ray];
+		}
+		/* Near its edge, neighbours and sheaths touch it on some rays. */
+		profile[k] = step * (float)k > s->radius - 1 ? median_of(around) : sum / STEM_RAYS;
+	}
+	*outer = s->radius, *inner = 0;
+	for (int n = 0; n < COUNT_OF(blurs); n++) {
+		float cost = fit_tube_at(profile, step, s->radius, blurs[n], densest, best);
+
+		if (cost < least)
+			least = cost, *outer = best[0], *inner = best[1];
+	}
+}
+
+/* Stems that touch in a row have waists, which the lines beside the middle one cross. */
+bool stem_is_band(const struct stem *s, const float *slice, struct extent size)
+{
+	int reach = (int)(3.5f * s->radius) + 2;
+
+	for (int way = 0; way < 2 * STEM_RAYS; way++) {
+		float c = cosf((float)M_PI * (float)way / STEM_RAYS),
+		      n = sinf((float)M_PI * (float)way / STEM_RAYS), least = s->lumen;
+
+		for (int k = 2 * reach; k > 0 && least > BAND_SHARE * s->wall; k--) {
+			float along = (float)k / 2, beside = (k % 2 ? 0.3f : -0.3f) * s->radius;
+
+			least = fminf(least, image_at(slice, size, s->x + along * c - beside * n,
+						      s->y + along * n + beside * c));
+		}
+		if (least > BAND_SHARE * s->wall)
+			return true;
+	}
+	return false;
 }
 
 VECTORISED void stem_erase(const struct stem *s, float *restrict slice, struct extent size)

@@ -23,6 +23,19 @@ struct stem {
 /* False if no outline can be fitted there. */
 bool stem_measure(struct stem *out, const float *slice, struct extent size, struct center guess);
 
+/* The same by the crest of its wall, for a hollow one whose outline is lost among sheaths and
+ * streaks. `closed` then has the rays that meet that crest. False if there is no such ring. */
+bool stem_measure_ring(struct stem *out, const float *slice, struct extent size,
+		       struct center guess);
+
+/* Its outer and inner radii, from the blurred tube that fits it best. No wall is denser than
+ * `densest`. */
+void stem_fit_tube(const struct stem *s, const float *slice, struct extent size, float densest,
+		   float *outer, float *inner);
+
+/* True if it is only a stretch of a band, such as a pot's rim or a label. */
+bool stem_is_band(const struct stem *s, const float *slice, struct extent size);
+
 /* Take it out of a slice, with the blur of its edge. */
 void stem_erase(const struct stem *s, float *slice, struct extent size);
 

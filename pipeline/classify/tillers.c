@@ -6,6 +6,7 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/findings.h"
 #include "pipeline/classify/imageops.h"
+#include "pipeline/classify/stand.h"
 #include "pipeline/classify/stem.h"
 #include "pipeline/scan.h"
 
@@ -38,6 +39,16 @@
 #define LEANING_PIXELS 3
 /* A solid one with no greater radius is a spot, which the blur makes round whatever it is. */
 #define SPOT_PIXELS 3.2f
+/* A ring that is known by its crest alone may be more oval. Its wall is this share of the others',
+ * and stands this share of that above its inside and its outside. */
+#define MAX_RING_OVAL 0.33f
+#define RING_WALL_SHARE 0.45f
+#define RING_CONTRAST_SHARE 0.33f
+/* No living wall is denser than this many times the brightest one in its slice, after blur. */
+#define DENSEST_WALLS 1.15f
+/* A volume is searched in this many levels, within this share of its height. */
+enum { LEVELS = 9 };
+#define LEVEL_SHARE 0.8
 enum { MIN_OWN_EDGES = 11, MAX_STEMS = 1024, MAX_TRIED = 4096, CLUTTER_PLACES = 24 };
 
 /* How many rays must show each trait, and how far it must stand out from the clutter at a radius of
@@ -51,7 +62,7 @@ struct criteria {
 static const struct criteria ring_criteria = { 15, 11, 0, 10 }, spot_criteria = { 16, 12, 10, 12 };
 
 /* The rows of its table of settings. */
-enum { MIN_DIAMETER_MM, MAX_DIAMETER_MM, MIN_CONTRAST_PER_MM };
+enum { MIN_DIAMETER_MM, MAX_DIAMETER_MM, MIN_CONTRAST_PER_MM, MAX_WALL_PER_MM };
 
 struct tillers {
 	const struct recipe *recipe;
@@ -65,6 +76,7 @@ struct tillers {
 	bool second; /* this is the second pass */
 	struct stem stem[MAX_STEMS], doubtful[MAX_STEMS];
 	struct center tried[MAX_TRIED];
+	struct stand stand;
 };
 
 static const char *check(const double *settings, struct error *err)
@@ -183,7 +195,9 @@ static void try_centers(struct tillers *t, const struct center *centers, int cou
 		struct stem *s = &t->doubtful[t->doubts];
 
 		t->doubts += is_new(t, centers[i]) && stem_measure(s, slice, size, centers[i]) &&
-			     is_plausible(t, s) && !accept(t, s);
+			     is_plausible(t, s) &&
+			     (s->lumen < HOLLOW_SHARE * s->wall || !stem_is_band(s, slice, size)) &&
+			     !accept(t, s);
 		t->overflowed |= t->doubts == MAX_STEMS;
 	}
 	for (int before = -1; before < t->found;) {
@@ -205,6 +219,55 @@ static void search(struct tillers *t, const float *slice, struct extent size, fl
 	if (!t->found)
 		t->clutter = stem_clutter(centers, MIN(count, CLUTTER_PLACES), slice, size);
 	try_centers(t, centers, count, slice, size);
+}
+
+static float usual_wall(const struct tillers *t, double share)
+{
+	float walls[MAX_STEMS];
+	int count = 0;
+
+	for (const struct stem *s = t->stem; s < t->stem + t->found; s++)
+		if (s->wall <= t->setting[MAX_WALL_PER_MM])
+			walls[count++] = s->wall;
+	return count ? quantile(walls, count, share) : 0;
+}
+
+/* The gap between stems that touch is a ring too, but of their walls. A spot on its wall gives way.
+ */
+static void accept_ring(struct tillers *t, const struct stem *ring)
+{
+	int kept = 0;
+
+	for (const struct stem *s = t->stem; s < t->stem + t->found; s++) {
+		float apart = hypotf(s->x - ring->x, s->y - ring->y);
+
+		if (apart < MIN_APART * (s->radius + ring->radius) &&
+		    (s->lumen < HOLLOW_SHARE * s->wall || s->radius > 0.6f * ring->radius ||
+		     apart > ring->radius))
+			return;
+	}
+	for (const struct stem *s = t->stem; s < t->stem + t->found; s++)
+		if (hypotf(s->x - ring->x, s->y - ring->y) > ring->radius)
+			t->stem[kept++] = *s;
+	t->found = kept;
+	t->overflowed |= t->found == MAX_STEMS;
+	if (!t->overflowed)
+		t->stem[t->found++] = *ring;
+}
+
+static void find_rings(struct tillers *t, const float *slice, struct extent size)
+{
+	float least = fmaxf(RING_WALL_SHARE * usual_wall(t, 0.5), 2 * t->min_contrast);
+	struct stem s;
+
+	for (const struct center *c = t->tried; c < t->tried + t->tries && !t->overflowed; c++)
+		if (c->radius > SPOT_PIXELS && !overlaps(t, c->x, c->y, 0, 0.7f) &&
+		    stem_measure_ring(&s, slice, size, *c) &&
+		    __builtin_popcount(s.closed) == STEM_RAYS && s.oval <= MAX_RING_OVAL &&
+		    s.wall >= least &&
+		    s.contrast >= fmaxf(RING_CONTRAST_SHARE * s.wall, t->min_contrast) &&
+		    s.radius >= t->min_radius && s.radius <= t->max_radius)
+			accept_ring(t, &s);
 }
 
 static void shift_stems(struct tillers *t, int dx, int dy)
@@ -242,16 +305,21 @@ static void second_pass(struct tillers *t, const float *slice, struct extent siz
 	shift_stems(t, left, top);
 }
 
-static void report(const struct tillers *t, const struct stem *s, const struct grid *grid,
-		   struct result *result)
+static struct finding describe(const struct tillers *t, const struct stem *s, const float *slice,
+			       struct extent size, float densest)
 {
-	double f = t->factor, radius_mm = s->radius * f * grid->pixel_mm;
+	const struct grid *grid = &t->job->image.grid;
+	double f = t->factor, mm = f * grid->pixel_mm;
+	float outer, inner;
 
+	stem_fit_tube(s, slice, size, densest, &outer, &inner);
 	struct finding found = findings_at(grid, (s->x + 0.5) * f - 0.5, (s->y + 0.5) * f - 0.5,
-					   M_PI * radius_mm * radius_mm);
+					   M_PI * outer * outer * mm * mm);
 
+	found.wall_mm = (float)((outer - inner) * mm);
+	found.wall_area_mm2 = (float)(M_PI * (outer * outer - inner * inner) * mm * mm);
 	found.score = s->contrast / t->clutter;
-	findings_report(result, t->recipe, 0, found);
+	return found;
 }
 
 /* Streaks are part of any plant's slice, and the search allows for them. So this goes by the views:
@@ -268,45 +336,84 @@ static void check_quality(const struct tillers *t, struct result *r)
 				       FAINTEST_SIGMAS);
 }
 
-static bool run(void *self, struct inspection *job)
+/* Leaves the stems of a slice in the list. */
+static void find_stems(struct tillers *t, const float *slice, struct extent size, float noise)
 {
-	const struct image *image = &job->image;
-	struct tillers *t = self;
-	struct extent size = { image->grid.size.nx, image->grid.size.ny, 1 };
-	const float *slice = merge_pixels(
-		t, image->pixels + image->grid.size.nz / 2 * extent_count(size), &size);
-	float noise = imageops_noise(slice, extent_count(size));
 	float least = (float)t->setting[MIN_CONTRAST_PER_MM];
 
+	t->min_contrast = fmaxf(least, CONTRAST_SIGMAS * noise);
+	t->min_slope = fmaxf(SLOPE_SIGMAS * noise, least / EDGE_WIDTH_PX);
+	t->found = t->tries = 0;
+	t->second = false;
+	search(t, slice, size, t->max_radius);
+	find_rings(t, slice, size);
+	if (t->found)
+		second_pass(t, slice, size);
+}
+
+/* A stake is found as any stem is, so that its streaks are not, and is left out here. */
+static void search_level(struct tillers *t, int k, double level_mm)
+{
+	const struct image *image = &t->job->image;
+	struct extent size = { image->grid.size.nx, image->grid.size.ny, 1 };
+	const float *slice = merge_pixels(t, image->pixels + k * extent_count(size), &size);
+	float noise = imageops_noise(slice, extent_count(size)),
+	      least = (float)t->setting[MIN_CONTRAST_PER_MM];
+
 	if (size.nx < 5 || size.ny < 5)
-		return true;
+		return;
 	if (noise > NOISY_SHARE * least) {
 		imageops_blur(t->smooth, slice, t->scratch, size.nx, size.ny,
 			      fminf(LEAST_BLUR_PX * sqrtf(noise / (NOISY_SHARE * least)), 1));
 		slice = t->smooth;
 		noise = imageops_noise(slice, extent_count(size));
 	}
+	find_stems(t, slice, size, noise);
+	float densest = DENSEST_WALLS * usual_wall(t, 1);
 
-	check_quality(t, job->result);
-	t->min_contrast = fmaxf(least, CONTRAST_SIGMAS * noise);
-	t->min_slope = fmaxf(SLOPE_SIGMAS * noise, least / EDGE_WIDTH_PX);
-	t->found = 0;
-	t->second = t->overflowed = false;
+	for (const struct stem *s = t->stem; !t->overflowed && s < t->stem + t->found; s++) {
+		if (s->wall > t->setting[MAX_WALL_PER_MM])
+			continue;
+		struct finding f = describe(t, s, slice, size, fmaxf(densest, 1.5f * s->wall));
+
+		f.z_mm = image->grid.size.nz > 1 ? (float)grid_z_mm(&image->grid, k) : NAN;
+		if (level_mm > 0)
+			t->overflowed = !stand_add(&t->stand, f, level_mm);
+		else
+			findings_report(t->job->result, t->recipe, 0, f);
+	}
+}
+
+static bool run(void *self, struct inspection *job)
+{
+	struct tillers *t = self;
+	int nz = job->image.grid.size.nz, apart = (int)fmax(LEVEL_SHARE * nz / LEVELS, 1),
+	    side = MIN(LEVELS / 2, (int)(LEVEL_SHARE * (nz - 1) / 2));
+	struct finding stem;
+
 	t->job = job;
-	search(t, slice, size, t->max_radius);
-	if (t->found)
-		second_pass(t, slice, size);
+	t->overflowed = false;
+	t->stand.count = t->stand.levels = 0;
+	check_quality(t, job->result);
+	for (int level = -side; level <= side && !t->overflowed && !inspection_must_stop(job);
+	     level++) {
+		search_level(t, nz / 2 + level * apart,
+			     side ? apart * job->image.grid.pixel_mm : 0);
+		stand_next_level(&t->stand);
+	}
 	if (inspection_must_stop(job))
 		return inspection_stopped(job);
 	if (t->overflowed) {
+		job->result->kinds = job->result->findings = 0;
 		result_set(job->result, VERDICT_UNKNOWN, "quality",
 			   "the slice has more round things than can be counted (%d stems, or %d "
 			   "candidates)",
 			   MAX_STEMS, MAX_TRIED);
 		return false;
 	}
-	for (int i = 0; i < t->found; i++)
-		report(t, &t->stem[i], &image->grid, job->result);
+	for (int i = 0; i < t->stand.count; i++)
+		if (stand_stem(&t->stand, i, &stem))
+			findings_report(job->result, t->recipe, 0, stem);
 	return true;
 }
 
@@ -316,6 +423,7 @@ const struct classifier classifier_tillers = {
 [MIN_DIAMETER_MM] = { "min_diameter_mm", "1.1", 0.01, 1e3 },
 [MAX_DIAMETER_MM] = { "max_diameter_mm", "12", 0.01, 1e3 },
 [MIN_CONTRAST_PER_MM] = { "min_contrast_per_mm", "0.002", 0, 1e3 },
+		[MAX_WALL_PER_MM] = { "max_wall_per_mm", "0.08", 1e-6, 1e6 },
 },
 .kinds = { { "tiller", 2, true, "0", "1", false } },
 .check = check,

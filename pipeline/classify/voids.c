@@ -11,7 +11,7 @@
 #include "pipeline/classify/pores.h"
 
 /* Fewer voxels than this are judged as pores; and are no part. */
-enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25 };
+enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25, SURE_VOXELS = 30 };
 /* Noise is smoothed until it is this share of the contrast: by a Gaussian of half a pixel for each
  * time that it is exceeded, up to the most. Pores are sought with at least the least. */
 #define QUIET_SHARE 0.08f
@@ -24,12 +24,13 @@ enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25 };
 #define LEAST_RADIUS_PX 1.5
 #define OWN_BLUR_PX 0.6
 #define MARGIN_SIGMAS 2.5
-/* A dip of this share of a pore's least contrast may be a void that motion has smeared. */
+/* A dip of this share of a pore's least contrast may be a void that motion has smeared. So may two
+ * specks close together. */
 #define SMEARED_SHARE 0.55f
-#define SMEARED_SIGMAS 7.5f
+#define SMEARED_SIGMAS 6.5f
 /* Hardening makes a rim bright, but not this many times as bright as the part. */
 #define BRIGHTEST_RIM 2.5f
-enum { RIM_VOXELS = 3, AXIS_PX = 3 };
+enum { RIM_VOXELS = 3, AXIS_PX = 3, CROWD_PX = 10 };
 
 /* The rows of its tables. */
 enum { PORE_PERCENT, INCLUSION_PERCENT };
@@ -171,7 +172,7 @@ static float extreme(const struct voids *v, int count, float sign)
 static struct pore sized(const struct voids *v, int count, float from, float to)
 {
 	return (struct pore){ count, (float)count, 1 - to / from,
-			      fabsf(from - to) / MAX(v->noise, 1e-4f * from) };
+			      fabsf(from - to) / MAX(v->noise, 1e-4f * from), false };
 }
 
 /* Blur pulls in the outline of a round void by its variance times the curvature. */
@@ -185,7 +186,18 @@ static float unshrunk(const struct voids *v, int count, bool sharp)
 					    : count + M_PI * variance);
 }
 
-static void find_voids(struct voids *v, bool sharp)
+/* Where shading brings the material near the threshold, noise makes small gaps. */
+static bool is_real(const struct voids *v, const struct pore_search *search, int count)
+{
+	int lowest = v->queue[0];
+
+	for (int m = 1; count < SURE_VOXELS && m < count; m++)
+		lowest = v->smooth[v->queue[m]] < v->smooth[lowest] ? v->queue[m] : lowest;
+	return count >= SURE_VOXELS ||
+	       (count >= MIN_VOID_VOXELS && pores_score(search, lowest) > PORE_SIGMAS);
+}
+
+static void find_voids(struct voids *v, const struct pore_search *search, bool sharp)
 {
 	struct blobs gaps = { v->mask, v->grid->size, false, v->queue, 0 };
 
@@ -193,9 +205,11 @@ static void find_voids(struct voids *v, bool sharp)
 		struct pore size = sized(v, count, v->materials.lightest, extreme(v, count, -1));
 
 		size.voxels = unshrunk(v, count, sharp);
-		if (count >= MIN_VOID_VOXELS)
+		bool real = is_real(v, search, count);
+
+		if (real)
 			report(v, VOID, count, size);
-		for (int m = 0; count < MIN_VOID_VOXELS && m < count; m++)
+		for (int m = 0; !real && m < count; m++)
 			v->voxel[v->queue[m]] = VOXEL_SOLID;
 	}
 }
@@ -224,16 +238,24 @@ static void find_pores(struct voids *v, struct pore_search *search)
 	double sought = findings_least_radius_mm(v->recipe, "void", v->grid->size.nz > 1) /
 			v->grid->pixel_mm;
 
+	struct point last = { INFINITY, INFINITY };
+
 	search->least_share = SMEARED_SHARE * least;
 	for (struct pore p; pores_next(search, &p);) {
 		struct point at = place_of(v, p.count);
 
-		if (may_be_artefact(v, p, at))
-			continue;
-		if (p.share >= least)
+		bool speck = may_be_artefact(v, p, at) && p.count < 3 * MIN_VOID_VOXELS,
+		     crowded = speck &&
+			       hypot(at.x - last.x, at.y - last.y) < CROWD_PX * v->grid->pixel_mm &&
+			       hypot(at.x, at.y) > CROWD_PX * v->grid->pixel_mm,
+		     large = p.count > M_PI * pow(MAX(sought, LEAST_RADIUS_PX), 2) ||
+			     (p.score > 2 * PORE_SIGMAS && sought < LEAST_RADIUS_PX);
+
+		last = speck ? at : last;
+		if (!speck && p.share >= least && !p.vague)
 			report(v, VOID, p.count, p);
-		else if (v->recipe->checks.quality && p.score > SMEARED_SIGMAS &&
-			 p.voxels > M_PI * pow(MAX(sought, LEAST_RADIUS_PX), 2) / 2)
+		else if (v->recipe->checks.quality && (speck ? crowded && sought < LEAST_RADIUS_PX
+							     : large && p.score > SMEARED_SIGMAS))
 			evidence_doubt(
 				&v->result->evidence, DOUBT_QUALITY,
 				"a dip of %.0f%% near (%.1f, %.1f) may be a void that is smeared: "
@@ -345,7 +367,9 @@ static bool run(void *self, struct inspection *job)
 	search.noise = v->noise =
 		pores_noise(&search, (int[]){ 0, 0, 0 }, (int[]){ size.nx, size.ny, size.nz });
 	check_quality(v, v->noise);
-	find_voids(v, values != v->smooth);
+	find_voids(v, &search, values != v->smooth);
+	imageops_threshold(v->mask, v->smooth, v->count, BRIGHTEST_RIM * v->materials.usual);
+	search.streaked = memchr(v->mask, 1, v->count);
 	find_pores(v, &search);
 	find_inclusions(v);
 	sum_up(v, &job->image);
@@ -355,6 +379,7 @@ static bool run(void *self, struct inspection *job)
 const struct classifier classifier_voids = {
 	.name = "voids",
 	.whole = true,
+	.sharp = true,
 	.settings = { [PORE_PERCENT] = { "pore_percent", "15", 1, 100 },
 		      [INCLUSION_PERCENT] = { "inclusion_percent", "50", 1, 1e5 } },
 	.kinds = { [VOID] = { "void", 8, false, "0", "0", false },

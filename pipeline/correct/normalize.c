@@ -262,6 +262,7 @@ void normalize_frame(struct scan *frame, struct flatfield *f, float full_scale)
 	frame->normalize_ms = clock_ms_since(start_ns);
 }
 
+/* Only the carrier's window is taken. */
 VECTORISED void normalize_share(struct scan *s, int view, const struct scan *frame,
 				struct flatfield *f)
 {
@@ -270,7 +271,11 @@ VECTORISED void normalize_share(struct scan *s, int view, const struct scan *fra
 	size_t count = rig_view_count(f->rig);
 
 	begin_view(s);
-	memcpy(scan_view(s, view), frame->data, count * sizeof(float));
+	struct window own = scan_carrier_window(s, f->rig, view);
+
+	for (size_t at = own.lo; at < count; at += s->cells)
+		memcpy(scan_view(s, view) + at, frame->data + at,
+		       (own.hi - own.lo) * sizeof(float));
 	for (size_t i = 0; i < count; i++)
 		replaced[i] += frame->replaced[i];
 	s->state[view] = frame->state[0];

@@ -71,8 +71,13 @@ static void measure_columns(struct stripes *st, int good)
 
 	memset(st->mean, 0, n * sizeof(float));
 	memset(st->rough, 0, n * sizeof(float));
-	for (int view = 0; view < st->scan->views; view++)
-		add_row(st->mean, st->rough, row_of(st, view), n, 1 / (float)good);
+	for (int view = 0; view < st->scan->views; view++) {
+		int lo = MAX(st->scan->window[view].lo - 2, 0),
+		    hi = MIN(st->scan->window[view].hi + 2, n);
+
+		add_row(st->mean + lo, st->rough + lo, row_of(st, view) + lo, hi - lo,
+			1 / (float)good);
+	}
 	st->rough[0] = st->rough[1];
 	st->rough[n - 1] = st->rough[n - 2];
 }
@@ -313,6 +318,8 @@ int stripes_remove(struct stripes *st, struct scan *s)
 	if (good < MIN_VIEWS || s->cells < 4 * CONTEXT || !(wanted.cells || wanted.rings))
 		return 0;
 	st->scan = s;
+	/* Before a panel, a belt spreads a cell's offset so thin that it is not worth seeking. */
+	wanted.rings &= s->rows == 1 || !poses_on_belt(s->poses, s->views);
 	st->arc_rad = radians(poses_arc_deg(&st->rig->geo, s->poses, s->views));
 	for (st->row = 0; st->row < s->rows; st->row++) {
 		measure_columns(st, good);

@@ -36,7 +36,7 @@ struct levels levels_estimate(const float *x, size_t count)
 	float samples[SAMPLES + 1] = { 0 };
 	int n = 0, kept = 0;
 
-	for (size_t i = 0; i < count; i += (count / SAMPLES + 1) | 1)
+	for (size_t i = 0, stride = sample_stride(count, SAMPLES); i < count; i += stride)
 		samples[n++] = x[i];
 	float half = quantile(samples, n, PEAK_QUANTILE) / 2;
 

@@ -33,8 +33,10 @@ bool stopping_next(struct stopping *p, struct system *s)
 	p->last_ns = now_ns;
 	if (p->done >= p->enough && p->task->hurry_ns && now_ns > p->task->hurry_ns)
 		return false;
-	if (p->done >= p->limit ||
-	    p->task->stop_ns - p->task->reserve_ns - now_ns < p->longest_ns ||
+	/* Half of the reserve is caution, which is no reason to give an answer up. */
+	int64_t reserve_ns = p->task->reserve_ns / (p->done < p->enough ? 2 : 1);
+
+	if (p->done >= p->limit || p->task->stop_ns - reserve_ns - now_ns < p->longest_ns ||
 	    (p->task->cancel && atomic_load(p->task->cancel)))
 		return false;
 	p->done++;

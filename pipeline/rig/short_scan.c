@@ -36,6 +36,7 @@ struct scan short_scan_of(const struct scan *s, int views)
 			      .data = s->data,
 			      .poses = s->poses,
 			      .state = s->state,
+			      .window = s->window,
 			      .erratic = s->erratic,
 			      .offset = s->offset };
 }

@@ -43,14 +43,14 @@ struct hull *hull_create(const struct recipe *recipe, struct arena *arena)
 
 /* A shadow that reaches the panel's edge may go on for ever. */
 VECTORISED static void trace_shadow(float *restrict top, float *restrict bottom, const float *view,
-				    int rows, int cells, float level)
+				    int rows, int cells, struct window own, float level)
 {
 	for (int i = 0; i < cells; i++)
 		top[i] = FAR, bottom[i] = -FAR;
 	for (int row = 0; row < rows - 1; row++, view += cells) {
 		float from = row ? (float)row : -FAR, to = row < rows - 2 ? (float)row + 1 : FAR;
 
-		for (int i = 0; i < cells; i++) {
+		for (int i = own.lo; i < own.hi; i++) {
 			bool dark = MIN(view[i], view[i + cells]) > level;
 
 			top[i] = MIN(top[i], dark ? from : FAR);
@@ -186,7 +186,8 @@ const struct slices *hull_find(struct hull *h, const struct scan *s, struct grid
 		struct projection p =
 			geometry_project(geo, &s->poses[view], 1, full, INFINITY, &map);
 
-		trace_shadow(h->top, h->bottom, scan_view(s, view), s->rows, s->cells, level);
+		trace_shadow(h->top, h->bottom, scan_view(s, view), s->rows, s->cells,
+			     s->window[view], level);
 		if (widen(h, s->cells, reach))
 			carve(h, &p, s->cells), shaded++;
 	}

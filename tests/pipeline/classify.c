@@ -63,6 +63,75 @@ START_TEST(an_empty_pot_is_rejected)
 }
 END_TEST
 
+static const double tubes[][2] = { { 1.3, 0.5 }, { 1.8, 0.7 }, { 2.6, 0.8 },
+				   { 2.6, 1.4 }, { 4, 1 },     { 1.5, 1.5 } };
+
+/* Beside a stake, a label and the pot's rim. */
+START_TEST(each_stem_gets_its_diameter_and_wall)
+{
+	struct lab *l = lab_open(profile_hsmart, "", NULL, 1);
+	const struct point label[] = { { -20, 20 }, { -5, 22 }, { -5.1, 22.9 }, { -20.1, 20.9 } };
+
+	for (int i = 0; i < COUNT_OF(tubes); i++) {
+		phantom_add_disc(lab_phantom(l), (struct point){ 12 * i - 30, 0 }, tubes[i][0],
+				 0.02);
+		phantom_add_disc(lab_phantom(l), (struct point){ 12 * i - 30, 0 },
+				 tubes[i][0] - tubes[i][1] + 1e-3, -0.02);
+	}
+	phantom_add_disc(lab_phantom(l), (struct point){ 10, -20 }, 1.2, 0.6);
+	phantom_add_polygon(lab_phantom(l), label, COUNT_OF(label), 0.022);
+	phantom_add_disc(lab_phantom(l), (struct point){ 0, 0 }, 70, 0.02);
+	phantom_add_disc(lab_phantom(l), (struct point){ 0, 0 }, 68.5, -0.02);
+	lab_rescan(l);
+	ck_assert_msg(lab_inspect(l)->findings == COUNT_OF(tubes), "%d, the last at %g, %g",
+		      l->result.findings, l->result.finding[l->result.findings - 1].x_mm,
+		      l->result.finding[l->result.findings - 1].y_mm);
+	for (int i = 0; i < COUNT_OF(tubes); i++) {
+		const struct finding *f = finding_near(&l->result, "tiller", 12 * i - 30, 0, 0.3);
+		double area_mm2 = M_PI * (pow(tubes[i][0], 2) - pow(tubes[i][0] - tubes[i][1], 2));
+
+		ck_assert_double_eq_tol(f->diameter_mm, 2 * tubes[i][0], 0.317 / 2);
+		ck_assert_double_eq_tol(f->wall_mm, tubes[i][1], 0.2);
+		ck_assert_double_eq_tol(f->wall_area_mm2, area_mm2, 0.25 * area_mm2);
+	}
+	lab_close(l);
+}
+END_TEST
+
+START_TEST(a_panel_follows_each_stem_and_gives_its_lean)
+{
+	static const double leans_deg[] = { 0, 8, 22 };
+	struct lab *l = lab_open(profile_hsmart,
+				 "detector={cells: 192, rows: 64, center_cell: ~}; motion={views: "
+				 "120, step_deg: 3}; reconstruct={size: ~, slices: ~}",
+				 NULL, 2);
+
+	for (int i = 0; i < 2 * COUNT_OF(leans_deg); i++) {
+		int stem = i / 2;
+
+		phantom_add(lab_phantom(l),
+			    (struct shape){ .per_mm = i % 2 ? -0.02 : 0.02,
+					    .x = 14 * stem - 14,
+					    .a = 300,
+					    .b = i % 2 ? 1.2 : 2,
+					    .c = i % 2 ? 1.2 : 2,
+					    .angle_rad = 1.2,
+					    .rise_rad = radians(90 - leans_deg[stem]) });
+	}
+	lab_rescan(l);
+	ck_assert_int_eq(result_count(lab_inspect(l), "tiller"), COUNT_OF(leans_deg));
+	for (int i = 0; i < COUNT_OF(leans_deg); i++) {
+		ck_assert_double_eq_tol(
+			finding_near(&l->result, "tiller", 14 * i - 14, 0, 0.5)->lean_deg,
+			leans_deg[i], 1);
+		ck_assert_double_eq_tol(
+			finding_near(&l->result, "tiller", 14 * i - 14, 0, 0.5)->diameter_mm, 4,
+			0.2);
+	}
+	lab_close(l);
+}
+END_TEST
+
 static const struct {
 	const char *kind;
 	double x_mm, radius_mm, change;
@@ -161,8 +230,80 @@ START_TEST(rules_decide)
 }
 END_TEST
 
+/* Of a disc of 0.02/mm. The last two numbers are the semi-axes of what is in it. */
+static const struct {
+	double x_mm, y_mm, change, a_mm, b_mm;
+	int voids, inclusions;
+} inside[] = {
+	{ 5, 9, -1, 0.45, 0.45, 1, 0 }, { -8, 3, -1, 6, 0.12, 1, 0 },
+	{ 0, 25.5, -1, 0.14, 5, 1, 0 }, { 6, -4, -0.4, 6, 6, 0, 0 },
+	{ 6, -4, 20, 2, 2, 0, 1 },
+};
+
+START_TEST(pores_cracks_and_other_materials_are_told_apart)
+{
+	struct lab *l = lab_open(plain_rig,
+				 "detector={cells: 256, pitch_mm: 0.6}; motion={views: 360, "
+				 "step_deg: 1}; classify.kind=voids",
+				 NULL, 2);
+
+	detector_wear(&l->line.detector, &(struct wear){ .kv = 80, .scatter = 0.05 });
+	for (int holed = 0; holed < 2; holed++) {
+		lab_phantom(l)->shapes = 0;
+		phantom_add_disc(lab_phantom(l), (struct point){ 0, 0 }, 30, 0.02);
+		phantom_add(lab_phantom(l), (struct shape){ .per_mm = 0.02 * inside[_i].change,
+							    .x = inside[_i].x_mm,
+							    .y = inside[_i].y_mm,
+							    .a = inside[_i].a_mm,
+							    .b = inside[_i].b_mm });
+		phantom_add_disc(lab_phantom(l), (struct point){ -12, -14 }, 3, -0.02 * holed);
+		lab_rescan(l);
+		ck_assert_int_eq(result_count(lab_inspect(l), "void"), inside[_i].voids + holed);
+		ck_assert_int_eq(result_count(&l->result, "inclusion"), inside[_i].inclusions);
+		ck_assert_int_eq(l->result.verdict,
+				 inside[_i].voids + holed ? VERDICT_REJECT : VERDICT_PASS);
+	}
+	ck_assert_double_eq_tol(l->result.measure[MEASURE_POROSITY_PERCENT], 1.05, 0.15);
+	lab_close(l);
+}
+END_TEST
+
+START_TEST(a_rule_limits_the_worst_ball)
+{
+	struct lab *l =
+		lab_open(profile_solder,
+			 text_of("classify.rules.void.max_part_percent=%d", _i ? 4 : 8), NULL, 2);
+
+	for (int i = 0; i < 8; i++) {
+		double radius = i < 4 ? 0.2 : i < 6 ? 0.078 : 0.06;
+
+		phantom_add(lab_phantom(l), (struct shape){ .per_mm = i < 4 ? 1.8 : -1.8 * (i < 7),
+							    .x = i & 1 ? 0.27 : -0.27,
+							    .y = i & 2 ? 0.27 : -0.27,
+							    .a = radius,
+							    .b = radius,
+							    .c = radius });
+	}
+	lab_rescan(l);
+	ck_assert_msg(lab_inspect(l)->verdict == (_i ? VERDICT_REJECT : VERDICT_PASS), "%s",
+		      l->result.detail);
+	ck_assert_int_eq(l->result.parts, 4);
+	for (const struct part_found *p = l->result.part; p < l->result.part + 4; p++)
+		ck_assert_double_eq_tol(p->void_percent,
+					p->y_mm < 0   ? 5.9
+					: p->x_mm < 0 ? 2.7
+						      : 0,
+					1.3);
+	lab_close(l);
+}
+END_TEST
+
 void suite_classify(TCase *tc)
 {
+	tcase_add_test(tc, each_stem_gets_its_diameter_and_wall);
+	tcase_add_test(tc, a_panel_follows_each_stem_and_gives_its_lean);
+	add_table_test(tc, pores_cracks_and_other_materials_are_told_apart, inside);
+	tcase_add_loop_test(tc, a_rule_limits_the_worst_ball, 0, 2);
 	add_table_test(tc, each_kind_of_tiller_counts_once, grids);
 	add_table_test(tc, an_empty_pot_is_rejected, grids);
 	add_table_test(tc, a_blemish_is_named_and_placed_whatever_the_flesh, blemishes);

@@ -90,6 +90,7 @@ static const struct {
 	{ PART, 8, "stall", 1, "inconsistent", "table has stalled", "consistency" },
 	{ PART, 0, "stall", 1, "inconsistent", "table has stalled", NULL },
 	{ PANEL, 0, "stall", 1, "inconsistent", "table has stalled", NULL },
+	{ PART, 8, "stall", 0.6, "inconsistent", "a part of the scan", NULL },
 	{ PART, 14, "slip", 0.65, "inconsistent", "as far as stated", NULL },
 	{ PART, 14, "jerk", 0.8, "inconsistent", "moved", NULL },
 	{ PART, 16, "reverse", 1, "inconsistent", "the other way", NULL },

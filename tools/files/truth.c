@@ -21,8 +21,10 @@ static int condition_named(const char *name)
 	for (int i = CONDITION_SOUND; i < CONDITION_UNKNOWN; i++)
 		if (!strcasecmp(name, condition_name(i)))
 			return i;
-	return !strcasecmp(name, "ok") || !strcasecmp(name, "pass") ? CONDITION_SOUND
-								    : classifier_kind_index(name);
+	return !strcasecmp(name, "ok") || !strcasecmp(name, "pass") || !strcasecmp(name, "good") ||
+			       !strcasecmp(name, "normal")
+		       ? CONDITION_SOUND
+		       : classifier_kind_index(name);
 }
 
 static bool is_count(const char *cell)
@@ -32,15 +34,15 @@ static bool is_count(const char *cell)
 	return table_number(cell, &number) && number >= 0 && number == floor(number);
 }
 
+static const char *const objects[] = { "object",  "=file", "=scan", "=name",
+				       "=sample", "=id",   "=pot",  NULL },
+			 *const answers[] = { "truth", "condition", "answer", "tiller", "void",
+					      "count", "label",	    "class",  "defect", NULL };
+
 /* With a heading, the object and its answer may be in any columns. They are moved to the first two.
  */
 static void pick_columns(struct table *table)
 {
-	static const char *const objects[] = { "object",  "=file", "=scan", "=name",
-					       "=sample", "=id",   "=pot",  NULL },
-				 *const answers[] = { "truth",	"condition", "answer", "tiller",
-						      "void",	"count",     "label",  "class",
-						      "defect", NULL };
 	int object = table_find_column(table->row, objects),
 	    answer = table_find_column(table->row, answers);
 
@@ -62,7 +64,8 @@ static int check_rows(struct truth *t, struct error *err)
 	    condition_named(table->row->cell[1]) < 0)
 		pick_columns(table);
 	if (table->rows && table->row->columns > 1 && !is_count(table->row->cell[1]) &&
-	    condition_named(table->row->cell[1]) < 0)
+	    condition_named(table->row->cell[1]) < 0 &&
+	    (!t->any_words || table_find_column(table->row, answers) >= 0))
 		table->row++, table->rows--;
 	if (!table->rows)
 		return fail(err, EINVAL, "it lists no objects");
@@ -71,7 +74,8 @@ static int check_rows(struct truth *t, struct error *err)
 		if (row->columns < 2)
 			return fail(err, EINVAL, "line %d needs an object and its answer",
 				    row->line);
-		if (t->counts ? !is_count(row->cell[1]) : condition_named(row->cell[1]) < 0)
+		if (t->counts ? !is_count(row->cell[1])
+			      : condition_named(row->cell[1]) < 0 && !t->any_words)
 			return fail(err, EINVAL, "line %d: '%.40s' is not %s", row->line,
 				    row->cell[1],
 				    t->counts ? "a count"
@@ -86,9 +90,9 @@ static int check_rows(struct truth *t, struct error *err)
 	return 0;
 }
 
-int truth_load(struct truth *t, const char *path, struct error *err)
+int truth_load(struct truth *t, const char *path, bool any_words, struct error *err)
 {
-	*t = (struct truth){ 0 };
+	*t = (struct truth){ .any_words = any_words };
 	if (text_load(&t->text, path, err))
 		return -EINVAL;
 	/* Whichever comes first parts the columns; the others may be text. */
@@ -106,34 +110,46 @@ void truth_free(struct truth *t)
 	free(t->text);
 }
 
+const char *truth_of(const struct truth *t, const char *object)
+{
+	for (const struct table_row *row = t->table.row; row < t->table.row + t->table.rows; row++)
+		if (!strcmp(row->cell[0], object))
+			return row->cell[1];
+	return NULL;
+}
+
+bool truth_is_sound(const char *answer)
+{
+	return condition_named(answer) == CONDITION_SOUND || !strcmp(answer, "0");
+}
+
 const char *truth_score(struct truth *t, const char *object, const struct result *result)
 {
-	const struct table_row *row = t->table.row, *end = row + t->table.rows;
+	const char *answer = truth_of(t, object);
 	double wanted = 0, found = 0;
 
-	while (row < end && strcmp(row->cell[0], object) != 0)
-		row++;
-	t->unlisted += row == end;
-	if (row == end)
+	t->unlisted += !answer;
+	if (!answer)
 		return NULL;
 	t->scored++;
 	if (!t->counts) {
 		int said =
 			result->verdict == VERDICT_UNKNOWN ? -1 : condition_named(result->reason);
 
-		t->confusion[condition_named(row->cell[1])][said < 0 ? CONDITION_UNKNOWN : said]++;
-		return row->cell[1];
+		t->confusion[condition_named(condition_named(answer) < 0 ? "anomaly" : answer)]
+			    [said < 0 ? CONDITION_UNKNOWN : said]++;
+		return answer;
 	}
 	/* It has no count, and so no error: it is reported apart. */
 	t->uncounted += result->verdict == VERDICT_UNKNOWN;
 	if (result->verdict == VERDICT_UNKNOWN)
-		return row->cell[1];
-	table_number(row->cell[1], &wanted);
+		return answer;
+	table_number(answer, &wanted);
 	found = result_headline(result);
 	t->exact += found == wanted;
 	t->error_sum += fabs(found - wanted);
 	t->bias_sum += found - wanted;
-	return row->cell[1];
+	return answer;
 }
 
 /* A kind that is tolerated and need not be there, as a dent, is no reason to reject. */

@@ -43,7 +43,8 @@ double conveyor_next(struct conveyor *c)
 	/* Carriers cast a shadow a little before their first view, and after their last. */
 	for (; c->loaded < c->count && (double)(c->loaded - 2) * spacing <= c->travel; c->loaded++)
 		c->fates[c->loaded % CONVEYOR_CARRIERS] =
-			line_make(l, &c->specimens[c->loaded % CONVEYOR_CARRIERS], c->loaded);
+			line_make(l, &c->specimens[c->loaded % CONVEYOR_CARRIERS],
+				  c->period ? c->loaded % c->period : c->loaded);
 	for (int64_t n = MAX(MAX(conveyor_passed(c) - 2, c->loaded - CONVEYOR_CARRIERS), 0);
 	     n < c->loaded; n++) {
 		double views = c->travel - (double)n * spacing;

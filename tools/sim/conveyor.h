@@ -8,10 +8,10 @@ enum { CONVEYOR_CARRIERS = 64 };
 
 struct conveyor {
 	struct line *line;
-	int64_t count;	      /* carriers 0 to count - 1 are loaded */
-	bool unsteady;	      /* the speed changes, and sometimes it stops */
-	double travel, speed; /* in views */
-	int64_t loaded;
+	int64_t count;		/* carriers 0 to count - 1 are loaded */
+	bool unsteady;		/* the speed changes, and sometimes it stops */
+	double travel, speed;	/* in views */
+	int64_t loaded, period; /* after that many, the objects repeat; 0 is never */
 	struct specimen *specimens;
 	struct fate fates[CONVEYOR_CARRIERS];
 	struct rng rng;

@@ -84,16 +84,21 @@ static float transmission(const struct detector *d, float integral)
 				   : -integral);
 }
 
-/* An exponential each way. Beyond the ends there is air, unless the object `goes_on`. */
-static void spread(float *values, int count, int stride, float keep, bool goes_on)
+/* An exponential each way, along `lines` lines side by side. Beyond the ends there is air, unless
+ * the object `goes_on`. */
+static void spread(float *values, int count, int stride, int lines, int beside, float keep,
+		   bool goes_on)
 {
-	float held = goes_on ? *values : 0;
+	for (int way = 1; way >= -1; way -= 2) {
+		float *at = values + (way > 0 ? 0 : (count - 1) * stride);
 
-	for (int i = 0; i < count; i++)
-		values[i * stride] = held += (1 - keep) * (values[i * stride] - held);
-	held *= goes_on ? 1 : 0.5f;
-	for (int i = count - 1; i >= 0; i--)
-		values[i * stride] = held += (1 - keep) * (values[i * stride] - held);
+		for (int n = 0; !goes_on && n < lines; n++)
+			at[n * beside] *= way > 0 ? 1 - keep : 1 - keep / 2;
+		for (int i = 1; i < count; i++, at += way * stride)
+			for (int n = 0; n < lines; n++)
+				at[way * stride + n * beside] +=
+					keep * (at[n * beside] - at[way * stride + n * beside]);
+	}
 }
 
 /* What is taken from the beam scatters, and half the path then weakens it again. */
@@ -104,10 +109,8 @@ static void add_scatter(struct detector *d)
 
 	for (size_t i = 0; i < cells_of(d); i++)
 		d->glow[i] = (1 - d->sharp[i]) * sqrtf(d->sharp[i]);
-	for (int row = 0; row < d->geo.rows; row++)
-		spread(d->glow + (size_t)row * d->geo.cells, d->geo.cells, 1, keep, false);
-	for (int i = 0; d->geo.rows > 1 && i < d->geo.cells; i++)
-		spread(d->glow + i, d->geo.rows, d->geo.cells, keep, true);
+	spread(d->glow, d->geo.cells, 1, d->geo.rows, d->geo.cells, keep, false);
+	spread(d->glow, d->geo.rows, d->geo.cells, d->geo.cells, 1, keep, true);
 	for (size_t i = 0; i < cells_of(d); i++)
 		d->sharp[i] += share * d->glow[i];
 }
@@ -165,10 +168,10 @@ void detector_expose(struct detector *d, const struct placed *objects, int count
 		roll(d);
 	if (d->wear.scatter > 0 && count)
 		add_scatter(d);
-	for (size_t i = 0; i < cells_of(d); i++) {
-		int cell = (int)(i % d->geo.cells);
+	for (size_t i = 0, cell = 0; i < cells_of(d);
+	     i++, cell = cell + 1 < (size_t)d->geo.cells ? cell + 1 : 0) {
 		float curve = d->sharp[i - (cell > 0)] - 2 * d->sharp[i] +
-			      d->sharp[i + (cell < d->geo.cells - 1)];
+			      d->sharp[i + (cell + 1 < (size_t)d->geo.cells)];
 
 		frame[i] = d->sharp[i] + (d->photons > 0 ? CROSSTALK * curve : 0);
 		d->before[i] = frame[i] +=

@@ -32,16 +32,18 @@ static double side_of(struct corner a, struct corner b, double cell, double row)
 static void add_face(const struct corner *c, const struct turned_view *v, double per_mm,
 		     float *view)
 {
-	double area = side_of(c[0], c[1], c[2].cell, c[2].row);
-	int top = (int)CLAMP(ceil(MIN(c[0].row, MIN(c[1].row, c[2].row))), 0, v->geo->rows),
-	    left = (int)CLAMP(ceil(MIN(c[0].cell, MIN(c[1].cell, c[2].cell))), 0, v->geo->cells);
+	double area = side_of(c[0], c[1], c[2].cell, c[2].row), per_area = 1 / area;
+	double high = MIN(c[0].row, MIN(c[1].row, c[2].row)),
+	       near = MIN(c[0].cell, MIN(c[1].cell, c[2].cell));
+	int top = (int)CLAMP(high + 1, 0, v->geo->rows),
+	    left = (int)CLAMP(near + 1, 0, v->geo->cells);
 	double bottom = MIN(MAX(c[0].row, MAX(c[1].row, c[2].row)), v->geo->rows - 1),
 	       right = MIN(MAX(c[0].cell, MAX(c[1].cell, c[2].cell)), v->geo->cells - 1);
 
 	for (int row = top; area != 0 && row <= bottom; row++) {
 		for (int cell = left; cell <= right; cell++) {
-			double a = side_of(c[1], c[2], cell, row) / area,
-			       b = side_of(c[2], c[0], cell, row) / area, rest = 1 - a - b;
+			double a = side_of(c[1], c[2], cell, row) * per_area,
+			       b = side_of(c[2], c[0], cell, row) * per_area, rest = 1 - a - b;
 
 			if (a < 0 || b < 0 || rest < 0)
 				continue;

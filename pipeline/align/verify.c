@@ -1,0 +1,189 @@
+/* The stage that projects the image again before it passes. A round part shows nothing of its
+ * motion, so that a pore can be smeared to nothing with no sign but this: it is in the views, and
+ * not in the image. */
+#include <string.h>
+
+#include "pipeline/align/sinogram.h"
+#include "pipeline/base/numeric.h"
+#include "pipeline/classify/classifier.h"
+#include "pipeline/classify/imageops.h"
+#include "pipeline/recon/method.h"
+
+enum { PROBES = 12, RUN_VIEWS = 3, MIN_VIEWS = 40, BASELINE_CELLS = 9 };
+/* A larger volume is spared it, if its motion was plain to see and as stated. */
+#define MAX_SURE_VOXELS 4e6
+/* A spot stands out by this many deviations, in this share of the views. Besides noise those allow
+ * for this many cells of the image's slope, and this share of the peak. */
+#define SPOT_SIGMAS 3.8f
+#define SPOTTED_SHARE 0.3
+#define SLACK_CELLS 0.25f
+#define SLACK_PEAK 0.0012f
+#define BLUR_CELLS 1.0f
+
+struct verify {
+	const struct recipe *recipe;
+	struct engine *engine;
+	struct geometry geo; /* with cells about as large as the pixels */
+	int factor;
+	struct buffer *on_first, *on_cpu;
+	float *columns, *made, *left, *weight, *scratch;
+};
+
+static bool applies(const struct recipe *r)
+{
+	const struct method *m = method_at(r->method);
+
+	return r->checks.consistency && classifier_at(r->classifier)->sharp &&
+	       r->rig->views >= MIN_VIEWS && m != &method_dart && m != &method_nn_hfbp &&
+	       (r->rig->geo.rows == 1 || r->grid.size.nz > 1);
+}
+
+static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
+{
+	struct verify *v = applies(recipe) ? arena_new(arena, struct verify, 1) : NULL;
+	const struct geometry *geo = &recipe->rig->geo;
+
+	if (!v)
+		return NULL;
+	*v = (struct verify){
+		recipe, engine,
+		.factor = (int)CLAMP(
+			recipe->grid.pixel_mm / geometry_cell_mm(geo) + 0.3, 1,
+			MAX(MIN(geo->cells / 16, geo->rows > 1 ? geo->rows / 4 : geo->cells), 1))
+	};
+	v->geo = geometry_binned(geo, v->factor);
+	size_t rays = sino_shape_of(v->geo.cells, v->geo.rows).view_stride;
+
+	engine->first->ops->reserve(engine->first, recipe->grid.size, 0);
+	engine->cpu->ops->reserve(engine->cpu, recipe->grid.size, 0);
+	v->on_first = engine->first->ops->alloc(engine->first, rays);
+	v->on_cpu = engine->cpu->ops->alloc(engine->cpu, rays);
+	v->columns = arena_new(arena, float, rays), v->made = arena_new(arena, float, rays),
+	v->left = arena_new(arena, float, rays);
+	v->weight = arena_new(arena, float, rays), v->scratch = arena_new(arena, float, rays);
+	return v;
+}
+
+/* Adds the image's projection to `made`, and what the view has besides to `left`. */
+static bool add_view(struct verify *v, const struct inspection *job, int view, float share)
+{
+	struct backend *be = v->engine->active;
+	struct buffer *sino = be == v->engine->cpu ? v->on_cpu : v->on_first;
+	struct view_map map;
+	struct projection p = geometry_project(&v->geo, &job->scan->poses[view], 1,
+					       &job->region.grid, INFINITY, &map);
+	int cells = v->geo.cells, rows = v->geo.rows, merged = rows > 1 ? v->factor : 1;
+
+	be->ops->project(be, sino, job->volume, &p);
+	if (be->ops->download(be, v->columns, sino, p.sino.view_stride))
+		return false;
+	for (int row = 0; row < rows; row++) {
+		float *made = v->made + (size_t)row * cells, *left = v->left + (size_t)row * cells;
+
+		for (int i = 0; i < cells; i++) {
+			float ray = share * v->columns[p.sino.origin + (size_t)i * rows + row];
+
+			made[i] += ray, left[i] -= ray;
+		}
+		for (int n = 0; n < merged; n++) {
+			scan_bin_row(v->scratch,
+				     scan_view(job->scan, view) +
+					     (size_t)(row * merged + n) * job->scan->cells,
+				     cells, v->factor);
+			for (int i = 0; i < cells; i++)
+				left[i] += share * v->scratch[i] / (float)merged;
+		}
+	}
+	return true;
+}
+
+/* The same for the mean of a few views in a row, smoothed. */
+static bool compare_views(struct verify *v, const struct inspection *job, int first, int views)
+{
+	int cells = v->geo.cells, rows = v->geo.rows;
+
+	memset(v->made, 0, (size_t)cells * rows * sizeof(float));
+	memset(v->left, 0, (size_t)cells * rows * sizeof(float));
+	for (int view = first; view < first + views; view++)
+		if (job->scan->state[view] == VIEW_GOOD &&
+		    !add_view(v, job, view, 1 / (float)views))
+			return false;
+	imageops_blur(v->left, v->left, v->scratch, cells, rows, BLUR_CELLS);
+	imageops_blur(v->made, v->made, v->scratch, cells, rows, BLUR_CELLS);
+	return true;
+}
+
+/* An edge is where the projection bends: the slope of a round part's flank is no excuse. */
+static void weigh(struct verify *v, float noise)
+{
+	int cells = v->geo.cells, count = cells * v->geo.rows, down = v->geo.rows > 1 ? cells : 0;
+	float peak = 0;
+
+	for (int i = 0; i < count; i++)
+		peak = MAX(peak, v->made[i]), v->weight[i] = 0, v->scratch[i] = 0;
+	for (int i = down + 1; i < count - down - 1; i++)
+		v->scratch[i] = fabsf(v->made[i - 1] - 2 * v->made[i] + v->made[i + 1]) +
+				fabsf(v->made[i - down] - 2 * v->made[i] + v->made[i + down]);
+	for (int i = 2 * down + 2; i < count - 2 * down - 2; i++) {
+		const float *bend = v->scratch + i;
+		float give = 4 * SLACK_CELLS *
+				     MAX(MAX(MAX(bend[-2], bend[2]),
+					     MAX(bend[-2 * down], bend[2 * down])),
+					 bend[0]) +
+			     SLACK_PEAK * peak,
+		      own = noise * noise_growth(v->made[i]);
+
+		v->weight[i] = v->made[i] > 0.1f * peak ? 1 / (own * own + give * give) : 0;
+	}
+}
+
+static bool has_spot(const struct verify *v)
+{
+	for (int i = BASELINE_CELLS; i < v->geo.cells * v->geo.rows - BASELINE_CELLS; i++) {
+		float sum = 0, total = 0;
+
+		if (v->left[i] >= MIN(v->left[i - 1], v->left[i + 1]) || v->weight[i] == 0)
+			continue;
+		for (int j = i - BASELINE_CELLS; j <= i + BASELINE_CELLS; j++)
+			if (j < i - 2 || j > i + 2)
+				sum += v->weight[j] * v->left[j], total += v->weight[j];
+		float lack = total > v->weight[i] ? sum / total - v->left[i] : 0;
+
+		if (lack > 0 && lack * lack * v->weight[i] > SPOT_SIGMAS * SPOT_SIGMAS)
+			return true;
+	}
+	return false;
+}
+
+static bool finish(void *self, struct inspection *job)
+{
+	struct verify *v = self;
+	struct evidence *e = &job->result->evidence;
+	const struct scan *s = job->scan;
+	int spotted = 0, views = s->rows > 1 ? 1 : CLAMP(s->views / MIN_VIEWS, 1, RUN_VIEWS);
+
+	if (!v || job->result->verdict != VERDICT_PASS ||
+	    ((double)extent_count(job->region.grid.size) > MAX_SURE_VOXELS && s->motion_shows &&
+	     !e->corrected))
+		return true;
+	float noise = (float)e->figure[FIGURE_NOISE] *
+		      (s->rows > 1 ? SMOOTHED_NOISE * SMOOTHED_NOISE / (float)v->factor
+				   : SMOOTHED_NOISE / sqrtf((float)v->factor));
+
+	for (int n = 0; n < PROBES && spotted + PROBES - n > SPOTTED_SHARE * PROBES; n++) {
+		if (inspection_must_stop(job) ||
+		    !compare_views(v, job, n * s->views / PROBES, views))
+			return inspection_stopped(job);
+		weigh(v, 1.2f * noise / sqrtf((float)views));
+		spotted += has_spot(v);
+	}
+	if (spotted > SPOTTED_SHARE * PROBES) {
+		evidence_doubt(e, DOUBT_INCONSISTENT,
+			       "the views show a small flaw that the image does not: the part "
+			       "slipped, stalled or turns the other way");
+		result_doubted(job->result);
+	}
+	return true;
+}
+
+const struct stage stage_verify = { TIMER_CLASSIFY, STAGE_READS, create, NULL, NULL, finish };

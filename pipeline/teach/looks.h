@@ -1,0 +1,42 @@
+/* What each voxel of an object looks like, in terms that do not change with its posture: where it
+ * lies under the surface, how bright it is at three scales, and how that slopes and bends. */
+#ifndef TOMOGATE_PIPELINE_TEACH_LOOKS_H
+#define TOMOGATE_PIPELINE_TEACH_LOOKS_H
+
+#include "pipeline/classify/anatomy.h"
+#include "pipeline/teach/mixture.h"
+
+/* Of the whole object: the logarithms of its size and of its level, the share of it that is empty
+ * or dense, and how stout it is. */
+enum overall {
+	OVERALL_SIZE,
+	OVERALL_LEVEL,
+	OVERALL_EMPTY,
+	OVERALL_DENSE,
+	OVERALL_STOUTNESS,
+	OVERALLS
+};
+
+struct looks {
+	struct anatomy anatomy;
+	float *fine, *middle, *broad;
+	int *voxel; /* of the body, as on a chessboard: every trait is smooth enough for that */
+	int count;
+	double centroid[3];
+	float level, overall[OVERALLS];
+};
+
+/* The arena holds any failure. Returns how many voxels its own grid has at most. */
+size_t looks_init(struct looks *l, const struct grid *largest, struct arena *arena);
+
+/* The object is what is above `threshold`. False if there is none. */
+bool looks_take(struct looks *l, const struct image *image, float threshold);
+
+/* The traits of these voxels of its own grid, which are the body's. */
+void looks_describe(const struct looks *l, const int *voxels, int count,
+		    struct batch_of_voxels *out);
+
+/* How little each trait may be taken to vary. */
+extern const float looks_least[TRAITS];
+
+#endif

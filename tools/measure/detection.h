@@ -1,0 +1,26 @@
+/* The chance of finding a defect against its size, from hits and misses: a logistic curve in the
+ * logarithm of the size, as is usual in non-destructive testing. */
+#ifndef TOMOGATE_TOOLS_MEASURE_DETECTION_H
+#define TOMOGATE_TOOLS_MEASURE_DETECTION_H
+
+#include <stdbool.h>
+
+struct attempt {
+	double diameter_mm;
+	bool found;
+};
+
+struct detection {
+	double middle_mm, steepness;
+	/* Found nine times in ten; and the bound on that at 95% confidence. Infinite if the largest
+	 * that was tried is not. */
+	double nine_in_ten_mm, confident_mm;
+};
+
+struct detection detection_fit(const struct attempt *attempts, int count);
+double detection_chance(const struct detection *d, double diameter_mm);
+
+/* Wilson's upper bound, at 95% confidence, on a rate that showed `hits` times in `count`. */
+double detection_most_rate(int hits, int count);
+
+#endif
