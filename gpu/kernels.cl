@@ -129,13 +129,23 @@ KERNEL(backproject)
 						  (p.first + v) * p.view_stride;
 
 			for (int n = 0; n < 4 && n < p.channels; n++)
-				sum[n] += weight * (p.rows > 1 ? between_columns(row + n * p.channel_stride, p.rows, p.cells, u, p.rows, p.row_mid + (p.row0 + p.row_step * (float)k) * r) : between(row + n * p.channel_stride, 1, p.cells, u));
+				sum[n] +=
+					weight *
+					(p.rows > 1 ? between_columns(
+							      row + n * p.channel_stride, p.rows,
+							      p.cells, u, p.rows,
+							      p.row_mid + (p.row0 +
+									   p.row_step * (float)k) *
+										  r)
+						    : between(row + n * p.channel_stride, 1,
+							      p.cells, u));
 		}
 		for (int n = 0; n < 4; n++)
 			if (n < p.channels)
 				out[(channel + n) * p.nx * p.ny * p.nz] =
-					sum[n] +
-					(p.accumulate ? out[(channel + n) * p.nx * p.ny * p.nz] : 0);
+					sum[n] + (p.accumulate
+							  ? out[(channel + n) * p.nx * p.ny * p.nz]
+							  : 0);
 	}
 }
 

@@ -17,7 +17,7 @@ install: $(PROGRAMS) $(BUILD)/tomogate.1
 	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/doc/tomogate" README.md
 	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/doc/tomogate/docs" docs/*.md
 	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/doc/tomogate/docs/images" docs/images/*
-	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/doc/tomogate/examples" examples/*.*
+	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/doc/tomogate/examples" examples/*.* clients/python/examples/*.py
 	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/man/man1" $(BUILD)/tomogate.1
 	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/man/man8" packaging/tomogated.8
 	install -D -m 644 packaging/completion.bash "$(DESTDIR)$(DATADIR)/bash-completion/completions/tomogate"

@@ -21,6 +21,10 @@
 /* Views that are still over this arc are a pause, if others change this many times as much. */
 #define PAUSE_DEG 60
 #define PAUSE_RATIO 60
+/* If this share of the scan is still, far less will do: a steady turn changes half of its views by
+ * half as much as the liveliest. */
+#define LONG_PAUSE_SHARE 0.6
+#define LONG_PAUSE_RATIO 2.5
 /* Hardening aside, a view's total may differ from the others by this share, in this share of them.
  */
 #define MASS_SHARE 0.2
@@ -85,18 +89,20 @@ static bool is_still(const struct sinogram *g)
  * what it does elsewhere. */
 bool stillness_check_pauses(const struct sinogram *g, struct evidence *e)
 {
-	int length = (int)ceil(PAUSE_DEG / g->arc_deg * g->views), pause = -1;
+	int length = (int)ceil(PAUSE_DEG / g->arc_deg * g->views), pause = -1, arcs = 0, still = 0;
 	float most = 0;
 
-	for (int k = 0; !g->on_belt && !g->empty && length >= 4 && k + length < g->views;
+	/* Lag sets the first view apart. */
+	for (int k = 1; !g->on_belt && !g->empty && length >= 4 && k + length < g->views;
 	     k += length / 4) {
 		float change =
 			MAX(change_between(g, k, k + length / 2), change_between(g, k, k + length));
 
 		most = MAX(most, change);
 		pause = change <= 1 ? k : pause;
+		arcs++, still += change <= 1;
 	}
-	if (pause >= 0 && most > PAUSE_RATIO)
+	if (still && most > (still > LONG_PAUSE_SHARE * arcs ? LONG_PAUSE_RATIO : PAUSE_RATIO))
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "the views around number %d are alike, and others are not: the "
 			       "table has stalled for a part of the scan",

@@ -13,7 +13,7 @@
 #define MAX_SHADING 0.3
 /* Below this share of flesh around it, a voxel's average is too uncertain to use. */
 #define MIN_WEIGHT 0.3f
-enum { SHELLS = 10, SHELL_SAMPLES = 256, SAMPLES = 1024 };
+enum { SHELLS = 10, SHELL_SAMPLES = 128, SAMPLES = 1024 };
 
 /* Hardening and scatter shade a round thing as the square of the distance from its middle, and more
  * steeply at its rim. */

@@ -42,7 +42,7 @@
 #define RINGING_SHARE 0.6
 /* Metal draws streaks, through which only a patch of this many times the limit is believed. */
 #define STREAKED_LIMITS 2.5
-enum { SAMPLES = 2048 };
+enum { SAMPLES = 1024 };
 
 /* The rows of its tables. */
 enum {

@@ -11,7 +11,7 @@
 #define LIGHTEST_SHARE 0.02f
 #define FLAT_SHARE 0.6
 #define SURFACE_SHARE 0.2
-enum { REACH = 3, SAMPLES = 4096, MIN_SAMPLES = 16, MAX_MATERIALS = 4 };
+enum { REACH = 3, SAMPLES = 2048, MIN_SAMPLES = 16, MAX_MATERIALS = 4 };
 
 /* Returns how many lie within the bounds. */
 static int sample(float *samples, const float *values, size_t count, float lo, float hi)
@@ -30,7 +30,7 @@ static bool is_material(const float *values, struct extent size, struct material
 	float roughness = 0;
 	int within = 0, flat = 0, surface = 0, own_surface = 0;
 
-	for (size_t i = 2 * row, stride = sample_stride(count, (size_t)4 * SAMPLES);
+	for (size_t i = 2 * row, stride = sample_stride(count, (size_t)8 * SAMPLES);
 	     i + 2 * row < count; i += stride) {
 		const float *v = values + i;
 		float least = MIN(MIN(v[-REACH], v[REACH]), MIN(*(v - row), v[row])),
@@ -94,7 +94,11 @@ struct materials materials_find(const float *values, struct extent size)
 	struct materials best = split_below(values, count, INFINITY, &top);
 	float least = fmaxf(LIGHTEST_SHARE * best.usual, MIN_CONTRAST_PER_MM);
 
-	for (int level = 1; level < MAX_MATERIALS && top > least; level++) {
+	int heavy = sample(samples, values, count, top, INFINITY);
+
+	for (int level = 1;
+	     level < MAX_MATERIALS && 8 * sample(samples, values, count, least, top) > heavy;
+	     level++) {
 		float below = 0;
 		struct materials m = split_below(values, count, top, &below);
 

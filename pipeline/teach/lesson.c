@@ -90,12 +90,15 @@ static void fit(struct product *p, struct study *t, int fold)
 	l->progress(++t->step, FOLDS + 1);
 }
 
-static void take_signs(struct sample *s, const struct product *p, struct study *t)
+/* With `worst`, a sign that it already has is only ever raised. */
+static void take_signs(struct sample *s, const struct product *p, struct study *t, bool worst)
 {
 	bool found = scorer_run(&t->scorer, p, &s->image);
 
 	for (int n = 0; n < SIGNS; n++)
-		s->sign[n] = found ? t->scorer.sign[n] : 1e6f;
+		s->sign[n] = !found		 ? 1e6f
+			     : worst && n < MAPS ? fmaxf(s->sign[n], t->scorer.sign[n])
+						 : t->scorer.sign[n];
 }
 
 /* By the median first, which an odd sample does not move; and when those are out, by all of them.
@@ -169,7 +172,7 @@ static int learn(struct product *p, struct study *t, struct error *err)
 		fit(p, t, fold);
 		for (int i = 0, rank = 0; i < l->count; i++)
 			if (l->samples[i].sound && rank++ % FOLDS == fold)
-				take_signs(&l->samples[i], p, t);
+				take_signs(&l->samples[i], p, t, false);
 	}
 	score_all(p, t, true);
 	for (struct sample *s = l->samples; s < l->samples + l->count; s++)
@@ -178,9 +181,9 @@ static int learn(struct product *p, struct study *t, struct error *err)
 		return fail(err, EINVAL, "only %d of the sound scans are alike, and it takes %d",
 			    kept, MIN_SOUND_SAMPLES);
 	fit(p, t, -1);
+	/* The last mixture has weak spots of its own, which those of the folds do not show. */
 	for (struct sample *s = l->samples; s < l->samples + l->count; s++)
-		if (!s->sound)
-			take_signs(s, p, t);
+		take_signs(s, p, t, s->sound);
 	score_all(p, t, false);
 	set_limit(p, t);
 	return 0;

@@ -12,7 +12,10 @@ as_operator() { setpriv --reuid operator1 --regid operator1 --init-groups env HO
 refused() { ! "$@"; }
 
 eventually() {
-	for _ in $(seq 100); do "$@" && return || sleep 0.2; done
+	for _ in $(seq 100); do
+		"$@" && return
+		sleep 0.2
+	done
 	return 1
 }
 

@@ -128,8 +128,23 @@ START_TEST(each_version_opens_whole)
 }
 END_TEST
 
+START_TEST(a_taught_model_and_an_empty_carrier_still_judge)
+{
+	ck_assert(!shell("cp %s/* .", source("tests/stored/taught-v1")).status);
+	for (int flawed = 0; flawed < 2; flawed++) {
+		ck_assert(!shell("tomogate simulate -c lane.yaml --scene moulding --rollers --only "
+				 "%s --seed 5 --count 1 --out s%d",
+				 flawed ? "flawed" : "sound", flawed)
+				   .status);
+		assert_has(shell("tomogate inspect -c lane.yaml s%d/moulding-000.tif", flawed).out,
+			   flawed ? "\"reason\":\"anomaly\"" : "\"reason\":\"ok\"");
+	}
+}
+END_TEST
+
 void suite_stored(TCase *tc)
 {
+	tcase_add_test(tc, a_taught_model_and_an_empty_carrier_still_judge);
 	tcase_add_loop_test(tc, each_version_opens_whole, 1, SCHEMA_VERSION + 1);
 	tcase_add_test(tc, the_upgrade_survives_a_kill_at_any_step);
 }

@@ -6,11 +6,12 @@
 #include "tests/suites.h"
 #include "tests/support/plant.h"
 
-static const char *const programs[] = { "tomogated",	  "tomogate",	       "tomogate inspect",
-					"tomogate send",  "tomogate simulate", "tomogate status",
-					"tomogate watch", "tomogate export",   "tomogate calibrate",
-					"tomogate train", "tomogate bench",    "tomogate selftest",
-					"tomogate keygen" };
+static const char *const programs[] = {
+	"tomogated",	      "tomogate",	 "tomogate inspect", "tomogate send",
+	"tomogate simulate",  "tomogate status", "tomogate watch",   "tomogate export",
+	"tomogate calibrate", "tomogate train",	 "tomogate bench",   "tomogate selftest",
+	"tomogate keygen",    "tomogate teach",	 "tomogate qualify"
+};
 
 START_TEST(each_has_help_and_refuses_nonsense)
 {

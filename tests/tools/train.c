@@ -75,8 +75,40 @@ START_TEST(a_model_is_seeded_and_tied_to_its_rig)
 }
 END_TEST
 
+static double error_in_a_cone(const char *method)
+{
+	return strtod(strstr(shell("tomogate inspect -c t/line.yaml --set 'reconstruct={%s}' "
+				   "--reference t/slices t/fruit-000.tif",
+				   method)
+				     .out,
+			     "rmse_per_mm\":") +
+			      13,
+		      NULL);
+}
+
+START_TEST(a_network_beats_fdk_in_a_cone)
+{
+	file_put("rig.yaml", "detector: {cells: 96, rows: 32, pitch_mm: 4.5}\ngeometry: "
+			     "{source_to_axis_mm: 400, source_to_detector_mm: 500}\n"
+			     "motion: {views: 16, start_mm: -112.5, step_mm: 15, step_deg: "
+			     "-10}\nreconstruct: {size: 32, slices: 32, pixel_mm: 3.6}\nclassify: "
+			     "{kind: fruit}\nchecks: {quality: false}");
+	ck_assert(!shell("tomogate simulate -c rig.yaml --only sound --slices --count 5 --out s && "
+			 "tomogate simulate -c rig.yaml --only sound --slices --count 1 --seed 9 "
+			 "--out t")
+			   .status);
+	ck_assert_msg(!shell("tomogate train -c s/line.yaml --examples 20000 --epochs 30 --out "
+			     "model.json s/slices/*.tif")
+			       .status,
+		      "%s", file_get(".err"));
+	ck_assert_double_lt(error_in_a_cone("method: nn-hfbp, model: model.json"),
+			    0.9 * error_in_a_cone("method: fbp"));
+}
+END_TEST
+
 void suite_train(TCase *tc)
 {
+	tcase_add_test(tc, a_network_beats_fdk_in_a_cone);
 	tcase_add_loop_test(tc, a_trained_network_beats_fbp_on_an_unseen_apple, 0, 2);
 	tcase_add_test(tc, a_model_is_seeded_and_tied_to_its_rig);
 }

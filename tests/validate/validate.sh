@@ -56,7 +56,8 @@ through_daemon() {
 	tomogate export "${lane[@]}" --format jsonl
 }
 
-count_error='map(((.counts | add) // 0) - (.truth | tonumber) | fabs) | mean'
+count_error='map(if .verdict == "unknown" then 100 else (.counts.tiller // .counts.void // 0) - (.truth | tonumber) | fabs end) | mean'
+unknowns='map(select(.verdict == "unknown")) | length'
 right_verdict='map(if (.verdict == "pass") == (.truth == "sound") then 100 else 0 end) | mean'
 right_kind='map(select(.truth != "sound") | if .reason == .truth then 100 else 0 end) | mean'
 
@@ -130,6 +131,7 @@ validate_apples() {
 
 validate_pepper() {
 	centre pepper 119.25
+	check "pepper: unknown" "$(inspect pepper | figure "$unknowns")" '. == 0'
 	inspect pepper --out fdk >/dev/null
 	check "pepper: flesh by FDK, 1/mm" "$(probe material fdk/pepper.tif)" '. > 0.02 and . < 0.024'
 	probe views "$data/pepper/pepper.tif" pepper.tif 225 7
@@ -154,6 +156,79 @@ validate_rods() {
 	check "rods: ring of cell 346, over the material" "$(probe ring rods/rods.tif 101)" 'fabs < 0.02'
 }
 
+# reasons SET SCAN [OPTION]...
+reasons() {
+	tomogate inspect -c "$data/$1/line.yaml" "${@:3}" "$data/$1/$2" 2>/dev/null | jq .reason || true
+}
+
+validate_mishaps() {
+	local name wanted
+
+	for name in "$data"/mishaps/*/; do
+		name=$(basename "$name")
+		case $name in
+		table-stalled | bumped | panel-rolled) wanted='"inconsistent"' ;;
+		leaves-field | dead-band) wanted='"coverage"' ;;
+		weak-source) wanted='"quality"' ;;
+		*) wanted= ;;
+		esac
+		check "mishaps/$name: sound" "$(reasons "mishaps/$name" sound.tif)" "IN(\"ok\"${wanted:+, $wanted})"
+		check "mishaps/$name: flawed" "$(reasons "mishaps/$name" flawed.tif)" "IN(\"void\"${wanted:+, $wanted})"
+	done
+}
+
+validate_forms() {
+	local row name scan wanted setting
+
+	tomogate calibrate -c "$data/forms/golden-calibrate/line.yaml" "$data/forms/golden-calibrate/scan.tif" >golden.yaml
+	check "forms/golden-calibrate: centre" "$(awk '/center_cell/ { print $2 }' golden.yaml)" '. - 127.5 | fabs < 0.2'
+	check "forms/golden-calibrate: its part" "$(reasons forms/golden-calibrate part.tif -c golden.yaml)" '. == "void"'
+	for row in "angles-second-column scan.tif void motion.angles=$data/forms/angles-second-column/"{index,plain,three-columns,time}.txt \
+		{folder-flexray,folder-extra-views}' scan void' 'folder-signed-angles scan ok' 'miniswhite scan.tif void' \
+		'no-flat-white-level scan.tif void detector.flat=60000' {clipped-14-bit,log-wrong-sign}' scan.tif bad-signal' \
+		'non-square-pixels scan.tif void detector.row_pitch_mm=1.6'; do
+		read -r name scan wanted setting <<<"$row"
+		check "forms/$name" "$(reasons "forms/$name" "$scan" --set "${setting:-version=1}")" ". == \"$wanted\""
+	done
+}
+
+validate_wheat-rough() {
+	local trouble
+
+	inspect wheat-rough --truth "$data/wheat-rough/truth.csv" >rough.jsonl 2>/dev/null || true
+	for trouble in sways axis-moved table-fast wire; do
+		check "wheat-rough: mean absolute error, $trouble" "$(figure "map(select(.object | startswith(\"$trouble\"))) | $count_error" <rough.jsonl)" '. <= 0.25'
+	done
+}
+
+validate_apples-worn() {
+	tomogate calibrate -c "$data/apples-worn/line.yaml" "$data"/apples-worn/setup-*.tif >worn.yaml
+	inspect apples-worn -c worn.yaml --truth "$data/apples-worn/truth.csv" >worn.jsonl 2>/dev/null || true
+	check "apples-worn: sound, and not passed" "$(figure 'map(select(.truth == "sound" and .verdict != "pass")) | length' <worn.jsonl)" '. <= 1'
+	check "apples-worn: bad, and passed" "$(figure 'map(select(.truth != "sound" and .verdict == "pass")) | length' <worn.jsonl)" '. == 0'
+}
+
+sorting() {
+	inspect "$1" --truth "$data/$1/truth.csv" >sorted.jsonl 2>/dev/null || true
+	check "$1: wrong verdicts or kinds" "$(figure 'map(select(.reason != (.truth | sub("sound"; "ok")))) | length' <sorted.jsonl)" '. == 0'
+}
+
+# places CSV: its rows after the heading, as JSON lists
+places() {
+	jq -Rn '[inputs | rtrimstr("\r") | split(",") | map(tonumber? // .)][1:]' "$1"
+}
+
+validate_whole-fruit() {
+	sorting whole-fruit
+	check "whole-fruit: farthest defect from its place, mm" "$(figure "$(places "$data/whole-fruit/defects.csv") as \$d | . as \$v | \$d | map(. as \$p |
+		[\$v[] | select(.object == \$p[0]).findings[] | hypot(hypot(.x_mm - \$p[1]; .y_mm - \$p[2]); .z_mm - \$p[3])] | min // 99) | max" <sorted.jsonl)" '. < 6'
+}
+
+validate_cocr() {
+	check "cocr: its clear pores found, %" "$(inspect cocr | figure ".[0].findings as \$f | $(places "$data/cocr/pores.csv") | map(. as \$p |
+		if any(\$f[]; hypot(.x_mm - \$p[0]; .y_mm - \$p[1]) < 0.04) then 100 else 0 end) | mean")" '. >= 90'
+}
+
 validate_streams() {
 	check "streams: the DECTRIS image has its published hash" "$(probe pixels "$data/streams/dectris-image.cbor" | sha256sum |
 		grep -c cf12323dbcdb88976a6e32f27a352d8a55b8561fc43409d87dab725dc98c0387)" '. == 1'
@@ -162,7 +237,9 @@ validate_streams() {
 for folder in "$data"/*/; do
 	name=$(basename "$folder")
 	case $name in
-	wheat | htc2022 | apples | pepper | tooth | rods | streams) "validate_$name" ;;
+	wheat | htc2022 | apples | pepper | tooth | rods | streams | mishaps | forms | wheat-rough | apples-worn | whole-fruit | cocr) "validate_$name" ;;
+	pears) sorting pears ;;
+	rice-sizes) counting "$name" 0.34 ;;
 	wheat-stressed) counting "$name" 0.25 ;;
 	rice) counting rice 0 && counting rice 0 'with AMER' --set reconstruct.roi=amer ;;
 	*) [ ! -f "$folder/truth.csv" ] || { echo "$name:" && inspect "$name" --truth "$folder/truth.csv" >other.jsonl; } ;;

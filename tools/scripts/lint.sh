@@ -15,15 +15,15 @@ python=$build/venv/bin
 
 if [ "$mode" = format ]; then
 	clang-format -i "${sources[@]}"
-	"$python/ruff" format bench tests
+	"$python/ruff" format bench clients tests
 	exit
 fi
 
 clang-format --dry-run -Werror "${sources[@]}"
 find .ci bench debian packaging tests tools -type f \( -name '*.sh' -o -name '*.bash' -o -name run -o -name 'p*rm' \) -exec shellcheck {} +
-"$python/ruff" check --quiet bench tests
-"$python/ruff" format --quiet --check bench tests
-"$python/mypy" bench
+"$python/ruff" check --quiet bench clients tests
+"$python/ruff" format --quiet --check bench clients tests
+"$python/mypy" bench clients
 tools/scripts/layers.sh
 tests/mutants/run.sh --list
 

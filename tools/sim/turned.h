@@ -2,7 +2,8 @@
 #ifndef TOMOGATE_TOOLS_SIM_TURNED_H
 #define TOMOGATE_TOOLS_SIM_TURNED_H
 
-#include "tools/sim/phantom.h"
+#include "pipeline/rig/geometry.h"
+#include "tools/sim/shape.h"
 
 enum { MAX_RINGS = 48 };
 

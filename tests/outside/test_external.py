@@ -1,0 +1,111 @@
+"""The user's own classifier, over ZeroMQ."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import onnx
+import pytest
+import zmq
+from conftest import ROOT, tomogate
+from onnx import TensorProto, helper, numpy_helper
+
+EXTERNAL = "classify={kind: external, endpoint: 'ipc://model', external: {timeout_ms: 20000}}"
+VOID = {"kind": "void", "x_mm": 1, "y_mm": 2, "area_mm2": 3}
+
+
+def inspect(*arguments):
+    done = tomogate("inspect", "-c", "s/line.yaml", *arguments, check=False)
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def save_closing_model():
+    """A defect is where a closing of the slice is much brighter than the slice."""
+    pool = {"kernel_shape": [15, 15]}
+    nodes = [
+        helper.make_node("Pad", ["slice", "margin"], ["padded"]),
+        helper.make_node("MaxPool", ["padded"], ["grown"], **pool),
+        helper.make_node("Neg", ["grown"], ["flipped"]),
+        helper.make_node("MaxPool", ["flipped"], ["shrunk"], **pool),
+        helper.make_node("Add", ["shrunk", "slice"], ["lack"]),
+        helper.make_node("Mul", ["lack", "gain"], ["chance"]),
+    ]
+    shape = [1, 1, "rows", "columns"]
+    ends = [
+        [helper.make_tensor_value_info(n, TensorProto.FLOAT, shape)] for n in ("slice", "chance")
+    ]
+    gain = numpy_helper.from_array(np.float32(-25), "gain")
+    margin = numpy_helper.from_array(np.array([0, 0, 14, 14] * 2), "margin")
+    graph = helper.make_graph(nodes, "closing", *ends, [gain, margin])
+    opset = [helper.make_opsetid("", 13)]
+    onnx.save(helper.make_model(graph, opset_imports=opset, ir_version=8), "model.onnx")
+
+
+def test_the_example_runs_an_onnx_model():
+    example = ROOT / "clients/python/examples/onnx_classifier.py"
+    assert len(example.read_text().splitlines()) < 50
+    save_closing_model()
+    with subprocess.Popen([sys.executable, example, "model.onnx", "ipc://model", "void"]) as model:
+        scans = "--set", "reconstruct.roi=amer", "s/part-000.tif", "s/part-001.tif"
+        sound, holed = inspect("--set", EXTERNAL, *scans)
+        model.terminate()
+    assert (sound["reason"], holed["reason"]) == ("ok", "void")
+    ours = inspect("s/part-001.tif")[0]["findings"]
+    assert len(holed["findings"]) == len(ours)
+    for one in ours:
+        misses = [
+            np.hypot(f["x_mm"] - one["x_mm"], f["y_mm"] - one["y_mm"]) for f in holed["findings"]
+        ]
+        assert min(misses) < 0.5
+
+
+def serve(lane, replies):
+    """Each is a delay and an answer."""
+    socket = lane.context.socket(zmq.REP)
+    socket.rcvtimeo = 30000
+    socket.bind("ipc://model")
+
+    def answer():
+        for delay, reply in replies:
+            socket.recv_multipart()
+            time.sleep(delay)
+            socket.send(reply if isinstance(reply, bytes) else json.dumps(reply).encode())
+
+    thread = threading.Thread(target=answer)
+    thread.start()
+    return thread
+
+
+@pytest.mark.parametrize(
+    ("reply", "reason", "detail"),
+    [
+        ({"findings": [VOID]}, "ok", ""),
+        ({"findings": [VOID, VOID]}, "void", "6.0 mm2"),
+        ({"empty": True}, "empty", ""),
+        (b"fine", "error", "not a JSON object"),
+        ({}, "error", "list of findings"),
+        ({"error": "no memory", "findings": []}, "error", "no memory"),
+        ({"findings": [VOID | {"kind": "worm"}]}, "error", "'worm' is no kind"),
+        ({"findings": [VOID | {"area_mm2": -3}]}, "error", "above 0"),
+        ({"findings": [VOID | {"x_mm": "1"}]}, "error", "malformed"),
+    ],
+)
+def test_our_rules_judge_its_answer(lane, reply, reason, detail):
+    thread = serve(lane, [(0, reply)])
+    rule = "classify.rules.void.max_area_mm2=5"
+    (verdict,) = inspect("--set", EXTERNAL, "--set", rule, "s/part-000.tif")
+    thread.join()
+    assert verdict["reason"] == reason
+    assert detail in verdict.get("detail", "")
+
+
+def test_a_dead_or_late_one_is_unknown_and_its_answer_goes_to_no_other_object(lane):
+    lane.start(EXTERNAL.replace("=", ": ", 1) + "\nverdict: {budget_ms: 2000, idle_ms: 1000}")
+    assert "is not there" in lane.send("s/part-000.tif")[0]["detail"]
+    thread = serve(lane, [(2.3, {"findings": []}), (0, {"findings": [VOID]})])
+    assert lane.send("s/part-001.tif")[0]["reason"] == "deadline"
+    assert lane.send("s/part-000.tif")[0]["reason"] == "void"
+    thread.join()

@@ -1,0 +1,149 @@
+/* tomogate teach and tomogate qualify, as a user meets them. */
+#include <stdlib.h>
+
+#include "pipeline/base/rng.h"
+#include "tests/suites.h"
+#include "tools/measure/detection.h"
+
+#define TAUGHT "--set 'classify={kind: taught, model: model.json}'"
+
+static const char
+	table[] = "detector: {cells: 128, pitch_mm: 1.1}\ngeometry: {source_to_axis_mm: 400, "
+		  "source_to_detector_mm: 600}\nmotion: {views: 120, step_deg: 3}\n"
+		  "reconstruct: {threads: 1}\n",
+	panel[] = "detector: {cells: 64, rows: 56, pitch_mm: 1.2}\ngeometry: {source_to_axis_mm: "
+		  "200, source_to_detector_mm: 300}\nmotion: {views: 60, step_deg: 6}\n"
+		  "reconstruct: {threads: 1}\n";
+
+static void simulate(const char *rig, const char *options)
+{
+	file_put("rig.yaml", rig);
+	ck_assert_msg(!shell("tomogate simulate -c rig.yaml --realistic %s", options).status, "%s",
+		      file_get(".err"));
+}
+
+static int count_in(const char *text, const char *part)
+{
+	int count = 0;
+
+	for (; (text = strstr(text, part)); text++)
+		count++;
+	return count;
+}
+
+static const struct {
+	const char *rig, *scene;
+} products[] = { { table, "citrus" }, { table, "nut" }, { table, "moulding" }, { panel, "pore" } };
+
+START_TEST(sound_samples_teach_what_is_not)
+{
+	simulate(products[_i].rig,
+		 text_of("--scene %s --only sound --count 40 --out s", products[_i].scene));
+	simulate(products[_i].rig, text_of("--scene %s --only sound --count 12 --seed 2 --out good",
+					   products[_i].scene));
+	simulate(products[_i].rig, text_of("--scene %s --only flawed --count 12 --seed 3 --out bad",
+					   products[_i].scene));
+	struct outcome o =
+		shell("tomogate teach -c s/line.yaml --truth s/truth.csv --out model.json s/*.tif");
+
+	ck_assert_msg(!o.status, "%s", o.err);
+	assert_has(o.err, "cross-validating: 5 of 5");
+	assert_has(o.out, "Expect about 0.9");
+	ck_assert_int_ge(
+		count_in(shell("tomogate inspect -c s/line.yaml " TAUGHT " good/*-*.tif").out,
+			 "\"verdict\":\"pass\""),
+		11);
+	o = shell("tomogate inspect -c s/line.yaml " TAUGHT " bad/*-*.tif");
+	ck_assert_int_ge(count_in(o.out, "\"reason\":\"anomaly\""), 11);
+	assert_has(o.out, _i < 3 ? "\"score\":" : "\"volume_mm3\":");
+}
+END_TEST
+
+START_TEST(a_lesson_is_seeded_checks_its_samples_and_keeps_to_its_rig)
+{
+	simulate(table, "--scene moulding --only sound --count 14 --out s");
+	simulate(table, "--scene moulding --only flawed --count 3 --seed 4 --out bad");
+	ck_assert(!shell("for i in 0 1 2; do mv bad/moulding-00$i.tif s/other-$i.tif; done; printf "
+			 "'other-0,Sound\\nother-1,short shot\\nother-2,burnt\\n' >>s/truth.csv")
+			   .status);
+	struct outcome o = shell("tomogate teach -c s/line.yaml --truth s/truth.csv --false-reject "
+				 "0.1 --out model.json s/*-*.tif");
+
+	assert_has(o.err, "other-0 is called sound, and is unlike the rest");
+	assert_has(o.out, "from 14 sound objects");
+	assert_has(o.out, "It finds 2 of the 2 defective");
+	ck_assert(!shell("tomogate teach -c s/line.yaml --truth s/truth.csv --false-reject 0.1 "
+			 "--out again.json s/*-*.tif && cmp model.json again.json")
+			   .status);
+	assert_has(shell("tomogate inspect -c s/line.yaml " TAUGHT
+			 " --set geometry.source_to_axis_mm=390 --set reconstruct.pixel_mm=0.7333 "
+			 "s/other-0.tif")
+			   .err,
+		   "another rig");
+	assert_has(shell("tomogate inspect -c s/line.yaml " TAUGHT
+			 " --set reconstruct.method=sart s/other-0.tif")
+			   .err,
+		   "another reconstruct.method");
+	assert_has(shell("sed -i 's/\"limit\": \\[/&1,/' model.json; tomogate inspect -c "
+			 "s/line.yaml " TAUGHT " s/other-0.tif")
+			   .err,
+		   "damaged");
+	assert_has(shell("tomogate teach -c s/line.yaml --out few.json s/moulding-00[01].tif").err,
+		   "at least 8");
+}
+END_TEST
+
+static double qualified_mm(const char *settings)
+{
+	struct outcome o = shell("tomogate qualify -c s/line.yaml --set 'line=<b>&' --set "
+				 "'classify={kind: voids, %s}' --defects 80 --out q.html s/*-*.tif",
+				 settings);
+
+	ck_assert_msg(!o.status, "%s", o.err);
+	assert_has(o.out, "Of 4 sound objects, 0 were rejected");
+	return strtod(strstr(o.out, "confidence: ") + 12, NULL);
+}
+
+START_TEST(qualify_finds_the_size_that_a_rule_sets)
+{
+	simulate(table, "--scene disc --count 4 --out s");
+	ck_assert_double_eq_tol(qualified_mm("rules: {void: {min_area_mm2: 28.3}}"), 6.6, 0.7);
+	ck_assert_double_eq_tol(qualified_mm(""), 1.3, 0.6);
+	assert_has(file_get("q.html"), "&#60;b&#62;&#38;");
+	ck_assert_int_eq(count_in(file_get("q.html"), "<circle"), 80);
+	assert_has(
+		shell("tomogate qualify -c s/line.yaml --set classify.kind=tillers s/disc-000.tif")
+			.err,
+		"seeks no defects");
+}
+END_TEST
+
+START_TEST(the_bound_holds_nineteen_times_in_twenty)
+{
+	const struct detection truth = { 2, 6, 2 * pow(9, 1 / 6.0), 0 };
+	struct rng rng = rng_stream(1, 0);
+	struct attempt attempts[60];
+	int held = 0;
+
+	for (int run = 0; run < 60; run++) {
+		for (int i = 0; i < COUNT_OF(attempts); i++) {
+			attempts[i].diameter_mm = exp(rng_uniform(&rng, -0.5, 2));
+			attempts[i].found =
+				rng_chance(&rng, detection_chance(&truth, attempts[i].diameter_mm));
+		}
+		double bound_mm = detection_fit(attempts, COUNT_OF(attempts)).confident_mm;
+
+		ck_assert_double_lt(bound_mm, 3 * truth.nine_in_ten_mm);
+		held += bound_mm >= truth.nine_in_ten_mm;
+	}
+	ck_assert_int_ge(held, 53);
+}
+END_TEST
+
+void suite_teach(TCase *tc)
+{
+	add_table_test(tc, sound_samples_teach_what_is_not, products);
+	tcase_add_test(tc, a_lesson_is_seeded_checks_its_samples_and_keeps_to_its_rig);
+	tcase_add_test(tc, qualify_finds_the_size_that_a_rule_sets);
+	tcase_add_test(tc, the_bound_holds_nineteen_times_in_twenty);
+}
