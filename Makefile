@@ -9,7 +9,7 @@ MAKEFLAGS += -j$(shell nproc)
 endif
 MAKEFLAGS += --no-print-directory
 
-.PHONY: all packages demo demo-fruit test soak validate bench-peers bench-line studies lint format \
+.PHONY: all packages demo demo-fruit test soak trials mutants check-distros validate bench-peers bench-line studies lint format \
 	fuzz install uninstall deb clean
 .DELETE_ON_ERROR:
 .SECONDARY:
@@ -36,7 +36,7 @@ bench-peers: all $(BUILD)/bench-line
 	@tools/scripts/venv.sh $(BUILD) bench/requirements.txt
 	$(BUILD)/venv/bin/python bench/peers.py $(BUILD)
 
-studies: all
+studies: all $(BUILD)/trials
 	@tools/scripts/packages.sh studies
 	bench/studies.sh $(BUILD) docs/images
 

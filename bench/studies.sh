@@ -118,7 +118,25 @@ study_growth() {
 	done
 }
 
-[ $# -gt 0 ] || set -- counting sorting regions belts views growth
+study_limits() {
+	trials limits 1000 | grep '^found ' >limits.txt
+	plot limits
+}
+
+# SART and NN-hFBP on whole fruit: the error inside the fruit, the time, and the verdicts.
+study_cone() {
+	local method
+
+	scans fruit-3d --count 10 --seed 1 --slices
+	tomogate train -c s/line.yaml --out model.json s/slices/*.tif 2>/dev/null
+	scans fruit-3d --count 30 --seed 1000 --slices
+	for method in sart 'nn-hfbp, model: model.json'; do
+		judge "method: $method" --reference s/slices --truth s/truth.csv >cone.jsonl 2>table.txt || true
+		echo "${method%%,*}: $(mean .score.rmse_per_mm <cone.jsonl)/mm, $(best_ms <cone.jsonl) ms; $(tail -n 2 table.txt | xargs)"
+	done
+}
+
+[ $# -gt 0 ] || set -- counting sorting regions belts views growth limits cone
 for study in "$@"; do
 	echo "== $study"
 	"study_$study"

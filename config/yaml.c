@@ -110,7 +110,7 @@ static const char *split_recipe(const char *path, char *name)
 	const char *rest = path;
 	char section[MAX_NAME];
 
-	while ((rest = strchrnul(rest, '.')) && *rest) {
+	while (*(rest += strcspn(rest, "."))) {
 		rest++;
 		snprintf(section, sizeof(section), "%.*s", (int)strcspn(rest, "."), rest);
 		if (key_is_section(section) || key_named(section))

@@ -82,7 +82,7 @@ static double improve(struct roll *r, const struct geometry *geo, float level, i
 				continue;
 			fit_add(&fit, (double[]){ a[1] - b[1], a[2] - b[2] }, b[0] - a[0]);
 			squares += (b[0] - a[0]) * (b[0] - a[0]);
-			*reach = fmax(*reach, i * i + v * v);
+			*reach = fmax(*reach, (float)(i * i) + v * v);
 		}
 	}
 	if (fit_solve(&fit))

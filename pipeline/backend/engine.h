@@ -13,7 +13,7 @@ struct scan_version {
 
 static inline bool scan_version_is(struct scan_version v, const struct scan *s)
 {
-	return v.scan == s && v.serial == s->serial;
+	return v.scan && v.scan == s && v.serial == s->serial;
 }
 
 struct engine {

@@ -173,7 +173,7 @@ static struct patch measure(const struct fruit *f, const int *members, int count
 	/* Blur spreads a spot of high contrast far beyond its size, but not beyond half its peak.
 	 */
 	for (int m = 0; m < count; m++)
-		p.voxels += fine ? fabs(f->image.pixels[members[m]] / f->level - 1) >= p.peak / 2
+		p.voxels += fine ? fabsf(f->image.pixels[members[m]] / f->level - 1) >= p.peak / 2
 				 : pow(a->factor, 2 + in_volume(f));
 	return p;
 }

@@ -20,7 +20,7 @@ static double reach(const uint8_t *body, struct extent size, const double *from,
 		long at[3];
 
 		for (int n = 0; n < 3; n++)
-			at[n] = (long)(from[n] + way[n] * half / 2 + 0.5);
+			at[n] = (long)(from[n] + way[n] * (float)half / 2 + 0.5);
 		if (at[0] < 0 || at[0] >= size.nx || at[1] < 0 || at[1] >= size.ny || at[2] < 0 ||
 		    at[2] >= size.nz || !body[(at[2] * size.ny + at[1]) * size.nx + at[0]])
 			return half / 2.0;

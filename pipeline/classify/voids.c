@@ -30,6 +30,8 @@ enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25, SURE_VOXELS = 30 };
 #define SMEARED_SIGMAS 6.5f
 /* Hardening makes a rim bright, but not this many times as bright as the part. */
 #define BRIGHTEST_RIM 2.5f
+/* Below that brightness, what fills this share of the parts is their material, or their blur. */
+#define MAX_INCLUDED_SHARE 0.15
 enum { RIM_VOXELS = 3, AXIS_PX = 3, CROWD_PX = 10 };
 
 /* The rows of its tables. */
@@ -56,7 +58,7 @@ struct voids {
 	size_t count;
 	struct materials materials;
 	float noise, blur_px; /* of `smooth` */
-	double void_voxels;
+	double part_voxels, void_voxels;
 	struct result *result;
 };
 
@@ -116,6 +118,7 @@ static bool find_parts(struct voids *v)
 		v->voxel[i] |= v->mask[i];
 	memset(v->part_of, 0, v->count * sizeof(*v->part_of));
 	v->parts = 0;
+	v->part_voxels = 0;
 	for (int count; (count = blobs_next(&bodies));) {
 		double place[3];
 
@@ -124,6 +127,7 @@ static bool find_parts(struct voids *v)
 		int row = v->parts = MIN(v->parts + 1, PART_ROWS - 1);
 
 		v->part[row] = (struct body){ count, r->parts < MAX_PARTS ? r->parts : -1, { 0 } };
+		v->part_voxels += count;
 		for (int m = 0; m < count; m++)
 			v->part_of[v->queue[m]] = (uint16_t)row;
 		blobs_middle(place, v->grid->size, v->queue, count);
@@ -290,6 +294,11 @@ static void find_inclusions(struct voids *v)
 	struct blobs dense = { v->mask, v->grid->size, true, v->queue, 0 };
 
 	imageops_threshold(v->mask, v->smooth, v->count, level);
+	int bright = 0;
+
+	for (size_t i = 0; i < v->count; i++)
+		bright += v->mask[i];
+	bool bulk = bright > MAX_INCLUDED_SHARE * v->part_voxels;
 	for (int count; (count = blobs_next(&dense));) {
 		float peak = extreme(v, count, 1);
 		int core = 0;
@@ -297,7 +306,7 @@ static void find_inclusions(struct voids *v)
 		for (int m = 0; m < count; m++)
 			core += v->smooth[v->queue[m]] > (peak + usual) / 2;
 		if (v->part_of[v->queue[0]] &&
-		    (peak > BRIGHTEST_RIM * usual || !lies_on_rim(v, count)))
+		    (peak > BRIGHTEST_RIM * usual || (!bulk && !lies_on_rim(v, count))))
 			report(v, INCLUSION, count, sized(v, core, usual, peak));
 	}
 }
@@ -321,7 +330,6 @@ static void check_quality(const struct voids *v, float noise)
 static void sum_up(struct voids *v, const struct image *image)
 {
 	struct result *r = v->result;
-	double voxels = 0;
 
 	for (int kind = VOID; kind <= INCLUSION; kind++) {
 		r->tally[kind].part_percent = 0;
@@ -331,10 +339,8 @@ static void sum_up(struct voids *v, const struct image *image)
 		r->plain[kind].part_percent =
 			MIN(r->plain[kind].percent, r->tally[kind].part_percent);
 	}
-	for (int row = 1; row <= v->parts; row++)
-		voxels += v->part[row].voxels;
 	measures_take(r, image, v->voxel);
-	r->measure[MEASURE_POROSITY_PERCENT] = 100 * v->void_voxels / voxels;
+	r->measure[MEASURE_POROSITY_PERCENT] = 100 * v->void_voxels / v->part_voxels;
 }
 
 static bool run(void *self, struct inspection *job)

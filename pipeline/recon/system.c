@@ -149,9 +149,10 @@ VECTORISED static void mark_inside(struct system *s, const struct task *task, in
 				inside &= task->support[CLAMP(j * coarser - top, 0, fine.ny - 1) *
 								fine.nx +
 							CLAMP(i * coarser - left, 0, fine.nx - 1)];
-			struct slices run = !inside   ? (struct slices){ UINT16_MAX, 0 }
-					    : p->hull ? task->region.hull[j * p->size.nx + i]
-						      : (struct slices){ 0, (uint16_t)p->size.nz };
+			struct slices run = !inside ? (struct slices){ UINT16_MAX, 0 }
+					    : p->hull && task->region.hull
+						    ? task->region.hull[j * p->size.nx + i]
+						    : (struct slices){ 0, (uint16_t)p->size.nz };
 
 			if (p->hull)
 				s->hull[j * p->size.nx + i] = run;

@@ -149,6 +149,6 @@ VECTORISED void looks_describe(const struct looks *l, const int *voxels, int cou
 		for (int t = 2; t < 5; t++)
 			out->trait[t][i] *= scale;
 		for (int t = 5; t < TRAITS; t++)
-			out->trait[t][i] = sqrtf(out->trait[t][i]) * scale * (t == 7 ? 2 : 1);
+			out->trait[t][i] = sqrtf(out->trait[t][i]) * scale * (t == 7 ? 2.0f : 1.0f);
 	}
 }

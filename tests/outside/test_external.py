@@ -95,7 +95,7 @@ def serve(lane, replies):
 )
 def test_our_rules_judge_its_answer(lane, reply, reason, detail):
     thread = serve(lane, [(0, reply)])
-    rule = "classify.rules.void.max_area_mm2=5"
+    rule = "classify.rules.void={max_area_mm2: 5, max_count: 9}"
     (verdict,) = inspect("--set", EXTERNAL, "--set", rule, "s/part-000.tif")
     thread.join()
     assert verdict["reason"] == reason

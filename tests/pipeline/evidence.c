@@ -91,6 +91,7 @@ static const struct {
 	{ PART, 0, "stall", 1, "inconsistent", "table has stalled", NULL },
 	{ PANEL, 0, "stall", 1, "inconsistent", "table has stalled", NULL },
 	{ PART, 8, "stall", 0.6, "inconsistent", "a part of the scan", NULL },
+	{ PART, 0, "stall", 0.8, "inconsistent", "a part of the scan", NULL },
 	{ PART, 14, "slip", 0.65, "inconsistent", "as far as stated", NULL },
 	{ PART, 14, "jerk", 0.8, "inconsistent", "moved", NULL },
 	{ PART, 16, "reverse", 1, "inconsistent", "the other way", NULL },
@@ -244,7 +245,7 @@ START_TEST(a_stated_fault_of_the_detector_is_undone)
 
 	ck_assert_int_eq(l->result.findings, 1);
 	ck_assert_uint_eq(l->result.evidence.corrected, 0);
-	ck_assert_double_lt(hypot(hypot(f->x_mm - 21, f->y_mm - 12), f->z_mm - 12), 0.5);
+	ck_assert_double_lt(hypotf(hypotf(f->x_mm - 21, f->y_mm - 12), f->z_mm - 12), 0.5);
 	lab_close(l);
 }
 END_TEST

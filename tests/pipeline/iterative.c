@@ -19,8 +19,10 @@ static double mcc_of(const char *geo, const char *settings)
 START_TEST(knowledge_helps_on_a_belt)
 {
 	const char *motion = _i ? "motion.step_deg=0" : "";
-	double sirt = mcc_of(profile_belt,
-			     text_of("%s; reconstruct={method: sirt, support: none}", motion));
+	double sirt = mcc_of(
+		profile_belt,
+		text_of("%s; reconstruct={method: sirt, support: none}; checks.quality=false",
+			motion));
 	double eod_dart = mcc_of(profile_belt, motion);
 
 	ck_assert_double_gt(eod_dart, _i ? 0.95 : 0.98);

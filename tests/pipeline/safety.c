@@ -89,10 +89,11 @@ START_TEST(a_cancelled_or_overdue_inspection_stops)
 	struct lab *l = scan_sound_part(text_of("reconstruct.method=%s", methods[_i]));
 
 	for (int overdue = 0; overdue < 2; overdue++) {
+		atomic_bool cancel = !overdue;
+
 		lab_normalize(l, l->processor.scan);
 		assert_outcome(
-			lab_judge(l, (struct inspection){ .stop_ns = overdue,
-							  .cancel = &(atomic_bool){ !overdue } }),
+			lab_judge(l, (struct inspection){ .stop_ns = overdue, .cancel = &cancel }),
 			"deadline");
 		ck_assert_int_eq(l->result.region.size.nx, 0);
 	}
