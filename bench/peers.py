@@ -19,6 +19,9 @@ W2 = Work(
 )
 W3 = Work("solder", "method: sart, iterations: 2", 32, 11.25, 181, 0.05, 6, 30, 61, 0.02, 181, 33)
 
+HULL_SART = "method: sart, iterations: 3, subset: 2, relaxation: 1, hull: always"
+W4 = Work("whole", HULL_SART, 32, 11.25, 384, 1.12, 400, 500, 120, 0.9, 128, 120)
+
 Runner = Callable[[], tuple[float, Array]]
 
 
@@ -65,7 +68,9 @@ def report_line(build: Path, astra_ms: float) -> None:
     figures = line_figures(build)
     amer, whole, fruit = figures["amer"], figures["whole"], figures["fruit"]
     alone, watched = figures["operators"]["alone"], figures["operators"]["watched"]
-    for name, f in ("pot with AMER", amer), ("pot, whole field", whole), ("fruit belt", fruit):
+    solid = figures["fruit-3d"]
+    lanes = {"pot with AMER": amer, "pot, whole field": whole, "fruit": fruit, "whole fruit": solid}
+    for name, f in lanes.items():
         print(
             f"{name:<18}median {f['median_ms']:.2f} ms, p99 {f['p99_ms']:.2f} ms,"
             f" {f['objects_per_s']:.0f} objects/s, {f['peak_mib']:.0f} MiB"
@@ -84,16 +89,20 @@ def report_line(build: Path, astra_ms: float) -> None:
     goal("late with operators", watched["late"], 0, False)
     goal("fruit a second", fruit["objects_per_s"], 100)
     goal("fruit late or unknown", fruit["late"] + fruit["unknown"], 0, False)
+    goal("whole fruit late or unknown", solid["late"] + solid["unknown"], 0, False)
+    goal("MiB for whole fruit", solid["peak_mib"], 256, False)
 
 
 def main() -> None:
     build = Path(sys.argv[1])
     with tempfile.TemporaryDirectory() as scratch:
-        w1, w2, w3 = (Case(build, Path(scratch) / str(i), w) for i, w in enumerate((W1, W2, W3)))
+        works = enumerate((W1, W2, W3, W4))
+        w1, w2, w3, w4 = (Case(build, Path(scratch) / str(i), w) for i, w in works)
         astra_ms = race_w1(w1)
         sirt = partial(theirs.astra_sirt, w2, SIRT_ITERATIONS)
         race_pair(w2, f"W2, {SIRT_ITERATIONS} iterations", "ASTRA", sirt, 40)
-        race_pair(w3, "W3", "RTK", partial(theirs.rtk_sart, w3), 10)
+        race_pair(w3, "W3", "RTK", partial(theirs.rtk_sart, w3, 2), 10)
+        race_pair(w4, "W4", "RTK", partial(theirs.rtk_sart, w4, 3), 10)
     network_ms, iteration_ms = apple_ms(build)
     print(f"NN-hFBP {network_ms:.2f} ms; one SIRT iteration {iteration_ms:.2f} ms")
     goal("NN-hFBP in SIRT iterations", network_ms / iteration_ms, 10, False)

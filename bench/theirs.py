@@ -63,7 +63,7 @@ def astra_sirt(case: Case, iterations: int) -> tuple[float, Array]:
     return run_astra("SIRT", case.work, case.scan, iterations)
 
 
-def rtk_sart(case: Case) -> tuple[float, Array]:
+def rtk_sart(case: Case, iterations: int) -> tuple[float, Array]:
     """RTK turns about its y axis, so its volume is [row][slice][column]."""
     work = case.work
     itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)
@@ -80,7 +80,7 @@ def rtk_sart(case: Case) -> tuple[float, Array]:
     sart.SetInput(0, volume)
     sart.SetInput(1, views)
     sart.SetGeometry(geometry)
-    sart.SetNumberOfIterations(2)
+    sart.SetNumberOfIterations(iterations)
     sart.SetLambda(0.5)
     sart.SetEnforcePositivity(True)
     ms = timed(sart.Update)

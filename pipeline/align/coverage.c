@@ -2,6 +2,8 @@
 
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
+#include "pipeline/recon/fbp.h"
+#include "pipeline/recon/method.h"
 
 /* A point is lost once it is hidden in this share of the views. On a turntable the field's edge
  * always hides the same part, and is allowed this many views only. */
@@ -177,6 +179,13 @@ void coverage_check_detector(const struct sinogram *g, const struct scan *s, con
 	check_cells(g, s, mean, recipe, e);
 	check_sides(g, s, e);
 	check_starved(g, e);
+	if (!g->on_belt && g->arc_deg < FBP_MIN_ARC_DEG && method_at(recipe->method)->filters &&
+	    classifier_at(recipe->classifier)->kinds[0].name)
+		evidence_doubt(
+			e, DOUBT_COVERAGE,
+			"the views span %.0f degrees, in which FBP leaves a void open at its "
+			"ends: use reconstruct.method dart, with a support",
+			g->arc_deg);
 	if (mean && wants_height(recipe) && find_rows(g, s, mean, &top, &bottom) &&
 	    (top == 0 || bottom == s->rows - 1))
 		evidence_doubt(e, DOUBT_COVERAGE,

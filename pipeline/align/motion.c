@@ -194,7 +194,7 @@ static struct motion by_opposites(struct motion_finder *f, struct evidence *e)
 	bool search = !(a.misfit_cells < SEARCH_CELLS);
 	struct candidate centered = search ? search_center(f, 1) : descend(f, best, 0.6, 0);
 
-	if (fabs(centered.m.center) > LEAST_CELLS / 2 && gains(centered, best, a.noise_cost))
+	if (fabs(centered.m.center) > LEAST_CELLS && gains(centered, best, a.noise_cost))
 		best = centered;
 	if (search && !fits(f, best)) {
 		struct candidate turned = f->sinogram.shuffled ? best : search_turn(f, centered),

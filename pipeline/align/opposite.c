@@ -16,6 +16,10 @@ enum { PROBES = 24, STRAY_VIEWS = 4, MIN_RAYS = 48, MARGIN_CELLS = 6, BASELINE_C
 #define SLACK_CELLS 0.15f
 #define SLACK_VIEWS 0.15f
 #define SLACK_PEAK 0.0015f
+/* Interpolation fails as features move further between two views: beyond this many cells, the
+ * slack grows in proportion, up to this many times. */
+#define INTERPOLATED_CELLS 6
+#define MAX_SPARSENESS 5
 
 void opposite_init(struct opposite *o, const struct rig *rig, struct arena *arena)
 {
@@ -38,6 +42,14 @@ bool opposite_applies(const struct sinogram *g)
 	return !g->on_belt && g->views >= 8 && g->hi >= g->lo &&
 	       g->at[g->views - 1].pose.angle_deg - g->at[0].pose.angle_deg >=
 		       180 + MIN_OVERLAP_DEG;
+}
+
+static float sparseness(const struct sinogram *g)
+{
+	double reach = MAX(g->hi - g->geo.center_cell, g->geo.center_cell - g->lo);
+
+	return (float)CLAMP(reach * radians(g->arc_deg) / g->views / INTERPOLATED_CELLS, 1,
+			    MAX_SPARSENESS);
 }
 
 /* The rays of one view whose opposites lie between the same two later views. */
@@ -225,7 +237,7 @@ struct agreement opposite_compare(const struct opposite *o, const struct sinogra
 	if (sum[SUM_RAYS] < MIN_RAYS)
 		return (struct agreement){ INFINITY, noise, NAN };
 	double excess = sum[SUM_SQUARES] - NOISE_MARGIN * sum[SUM_RAYS] * noise -
-			4 * SLACK_VIEWS * SLACK_VIEWS * sum[SUM_CHANGES];
+			4 * powf(SLACK_VIEWS * MIN(sparseness(g), 2), 2) * sum[SUM_CHANGES];
 
 	return (struct agreement){ sum[SUM_SQUARES] / sum[SUM_RAYS], noise,
 				   sqrt(fmax(excess, 0) / fmax(sum[SUM_SLOPES], 1e-20)) };
@@ -255,8 +267,8 @@ VECTORISED static void probe(const struct opposite *o, const struct sinogram *g,
 
 			difference[i] += p.difference;
 			variance[i] += p.noise;
-			slack[i] +=
-				rows.slack_cells * fabsf(p.slope) + SLACK_VIEWS * fabsf(p.change);
+			slack[i] += rows.slack_cells * fabsf(p.slope) +
+				    rows.slack_views * fabsf(p.change);
 			weight[i] += rows.known[i];
 		}
 	}
@@ -297,7 +309,8 @@ double opposite_strays(struct opposite *o, const struct sinogram *g, struct moti
 	    strays = 0;
 	float *total = o->stripes + cells;
 
-	o->slack_cells = SLACK_CELLS + (float)fmax(misfit_cells, 0);
+	o->slack_cells = SLACK_CELLS * sparseness(g) + (float)fmax(misfit_cells, 0);
+	o->slack_views = SLACK_VIEWS * sparseness(g);
 
 	memset(o->stripes, 0, (size_t)2 * cells * sizeof(float));
 	for (int n = 0; n < probes; n++) {

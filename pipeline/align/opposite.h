@@ -24,7 +24,7 @@ struct opposite {
 	/* Per cell of the view in hand: its opposite, how that changes between the two views that
 	 * it is from, the product of their shares, and 1 if it has one. */
 	float *other, *change, *share, *known;
-	float slack_cells;
+	float slack_cells, slack_views;
 	float *difference, *weight, *stripes; /* of the probes */
 };
 

@@ -11,7 +11,7 @@
 #include "pipeline/classify/pores.h"
 
 /* Fewer voxels than this are judged as pores; and are no part. */
-enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25, SURE_VOXELS = 30 };
+enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25, SURE_VOXELS = 30, WALL_SAMPLES = 512 };
 /* Noise is smoothed until it is this share of the contrast: by a Gaussian of half a pixel for each
  * time that it is exceeded, up to the most. Pores are sought with at least the least. */
 #define QUIET_SHARE 0.08f
@@ -190,6 +190,34 @@ static float unshrunk(const struct voids *v, int count, bool sharp)
 					    : count + M_PI * variance);
 }
 
+/* A void's edge is half way to the material around it, which may be denser than the threshold was
+ * set for. Returns the voxels between the two. A thin wall is dim, so the brighter ones count. */
+static float beyond_threshold(const struct voids *v, int count)
+{
+	int step[] = { 1, v->grid->size.nx, v->grid->size.nx * v->grid->size.ny },
+	    axes = v->grid->size.nz > 1 ? 3 : 2, faces = 0;
+	float walls[WALL_SAMPLES], rise = 0;
+
+	for (int way = 0; way < 2 * axes; way++) {
+		int out = (way % 2 ? -1 : 1) * step[way / 2];
+
+		for (int m = 0; m < count; m++) {
+			int at = v->queue[m], far = at + RIM_VOXELS * out;
+
+			if (far < 0 || (size_t)far >= v->count || v->voxel[at + out] != VOXEL_SOLID)
+				continue;
+			walls[faces++ % WALL_SAMPLES] = v->smooth[far];
+			rise += v->smooth[at + out] - v->smooth[at];
+		}
+	}
+	if (!(rise > 0))
+		return 0;
+	float lack = (quantile(walls, MIN(faces, WALL_SAMPLES), 0.75) + v->materials.air) / 2 -
+		     v->materials.threshold;
+
+	return CLAMP(lack * (float)faces / rise, 0, 1) * (float)faces / (float)axes;
+}
+
 /* Where shading brings the material near the threshold, noise makes small gaps. */
 static bool is_real(const struct voids *v, const struct pore_search *search, int count)
 {
@@ -208,7 +236,7 @@ static void find_voids(struct voids *v, const struct pore_search *search, bool s
 	for (int count; (count = blobs_next(&gaps));) {
 		struct pore size = sized(v, count, v->materials.lightest, extreme(v, count, -1));
 
-		size.voxels = unshrunk(v, count, sharp);
+		size.voxels = unshrunk(v, count, sharp) + beyond_threshold(v, count);
 		bool real = is_real(v, search, count);
 
 		if (real)

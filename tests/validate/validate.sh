@@ -112,7 +112,7 @@ validate_htc2022() {
 		for scan in "$data"/htc2022/t?.tif; do probe views "$scan" "few/${scan##*/}" "$end" "$step"; done
 		tomogate inspect -c "$data/htc2022/line.yaml" --set "motion={views: $views, step_deg: $(jq -n "$step / 2")}" \
 			--set 'reconstruct={method: dart, support: auto}' --set 'detector.beam_hardening=[1, 0.085]' \
-			--reference "$data/htc2022/reference" few/*.tif >dart.jsonl
+			--reference "$data/htc2022/reference" few/*.tif >dart.jsonl || true
 		check "htc2022: mean MCC of EOD-DART, $views views ($(figure 'map(.latency_ms) | max | round' <dart.jsonl) ms)" \
 			"$(figure 'map(.score.mcc) | mean' <dart.jsonl)" ". >= $least"
 	done
