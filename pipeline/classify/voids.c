@@ -17,6 +17,9 @@ enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25, SURE_VOXELS = 30, WALL_SAMPLES
 #define QUIET_SHARE 0.08f
 /* Up to this share it crosses no threshold half way, and the image is left sharp for that. */
 #define SHARP_SHARE 0.12f
+/* A small body is mostly edge, which is no noise: that is at most this many times the spread of the
+ * levels themselves. */
+#define MAX_NOISE_SPREADS 1.5f
 #define LEAST_BLUR_PX 0.7f
 #define MAX_BLUR_PX 2
 /* The smallest pore that is sought has this radius, and a reconstruction blurs it by this much. It
@@ -89,7 +92,9 @@ static void *create(const struct recipe *recipe, const double *settings, struct 
 static const float *denoise(struct voids *v, const struct image *image)
 {
 	struct split split = imageops_split(image->pixels, v->count);
-	float noise = imageops_noise(image->pixels, v->count),
+	struct materials sharp = materials_find(image->pixels, v->grid->size);
+	float noise = fminf(imageops_noise(image->pixels, v->count),
+			    sharp.found ? MAX_NOISE_SPREADS * sharp.spread : INFINITY),
 	      excess = noise / (QUIET_SHARE * (split.high - split.low)),
 	      sought = (float)(findings_least_radius_mm(v->recipe, "void", v->grid->size.nz > 1) /
 			       v->grid->pixel_mm);
@@ -98,14 +103,11 @@ static const float *denoise(struct voids *v, const struct image *image)
 			   CLAMP(sought / 3, LEAST_BLUR_PX, MAX_BLUR_PX), MAX_BLUR_PX);
 	imageops_blur_volume(v->smooth, image->pixels, v->scratch, v->grid->size, v->blur_px);
 	v->materials = materials_find(v->smooth, v->grid->size);
-	if (noise > SHARP_SHARE * (v->materials.lightest - v->materials.air))
-		return v->smooth;
-	struct materials sharp = materials_find(image->pixels, v->grid->size);
-
 	/* Smoothing lowers the level of a small part. */
 	if (sharp.found && sharp.threshold < 1.3f * v->materials.threshold)
 		v->materials = sharp;
-	return image->pixels;
+	return noise > SHARP_SHARE * (v->materials.lightest - v->materials.air) ? v->smooth
+										: image->pixels;
 }
 
 /* Bodies, with the voids that they enclose. Specks are none. */

@@ -123,7 +123,7 @@ START_TEST(bounds_and_smoothing_hold)
 END_TEST
 
 static const char *const cone_settings[] = {
-	"", "reconstruct={method: sirt, iterations: 30, relaxation: 1.8}", "reconstruct.method=fbp"
+	"", "reconstruct={method: sirt, iterations: 20, relaxation: 1.8}", "reconstruct.method=fbp"
 };
 
 START_TEST(solder_balls_show_their_void)
