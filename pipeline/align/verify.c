@@ -15,6 +15,8 @@ enum { PROBES = 12, RUN_VIEWS = 3, MIN_VIEWS = 40, BASELINE_CELLS = 9 };
 /* A spot stands out by this many deviations, in this share of the views. Besides noise those allow
  * for this many cells of the image's slope, and this share of the peak. */
 #define SPOT_SIGMAS 3.8f
+/* This many, in a slice whose motion nothing else has borne out. A panel has too many cells. */
+#define UNCHECKED_SPOT_SIGMAS 2.9f
 #define SPOTTED_SHARE 0.3
 #define SLACK_CELLS 0.25f
 #define SLACK_PEAK 0.0012f
@@ -137,7 +139,7 @@ static void weigh(struct verify *v, float noise)
 	}
 }
 
-static bool has_spot(const struct verify *v)
+static bool has_spot(const struct verify *v, float sigmas)
 {
 	for (int i = BASELINE_CELLS; i < v->geo.cells * v->geo.rows - BASELINE_CELLS; i++) {
 		float sum = 0, total = 0;
@@ -149,7 +151,7 @@ static bool has_spot(const struct verify *v)
 				sum += v->weight[j] * v->left[j], total += v->weight[j];
 		float lack = total > v->weight[i] ? sum / total - v->left[i] : 0;
 
-		if (lack > 0 && lack * lack * v->weight[i] > SPOT_SIGMAS * SPOT_SIGMAS)
+		if (lack > 0 && lack * lack * v->weight[i] > sigmas * sigmas)
 			return true;
 	}
 	return false;
@@ -175,7 +177,8 @@ static bool finish(void *self, struct inspection *job)
 		    !compare_views(v, job, n * s->views / PROBES, views))
 			return inspection_stopped(job);
 		weigh(v, 1.2f * noise / sqrtf((float)views));
-		spotted += has_spot(v);
+		spotted += has_spot(v, s->rows > 1 || s->motion_shows ? SPOT_SIGMAS
+								      : UNCHECKED_SPOT_SIGMAS);
 	}
 	if (spotted > SPOTTED_SHARE * PROBES) {
 		evidence_doubt(e, DOUBT_INCONSISTENT,

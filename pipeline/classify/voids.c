@@ -35,6 +35,10 @@ enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25, SURE_VOXELS = 30, WALL_SAMPLES
 #define BRIGHTEST_RIM 2.5f
 /* Below that brightness, what fills this share of the parts is their material, or their blur. */
 #define MAX_INCLUDED_SHARE 0.15
+/* A sharp edge that falls between cells rings by this share of its height, this far, in spots of
+ * up to this size. */
+#define RINGING_SHARE 0.07f
+enum { RINGING_PX = 16, RINGING_VOXELS = 80 };
 enum { RIM_VOXELS = 3, AXIS_PX = 3, CROWD_PX = 10 };
 
 /* The rows of its tables. */
@@ -146,6 +150,21 @@ static bool find_parts(struct voids *v)
 	return v->parts;
 }
 
+/* Whether the dip in the queue is no more than the undershoot of something dense close by. */
+static bool is_ringing(const struct voids *v, int count)
+{
+	const int n[] = { v->grid->size.nx, v->grid->size.ny };
+	int at = v->queue[count / 2], x = at % n[0], y = at / n[0] % n[1];
+	const float *slice = v->smooth + at - (ptrdiff_t)y * n[0] - x;
+	float peak = 0;
+
+	for (int j = MAX(y - RINGING_PX, 0); j <= MIN(y + RINGING_PX, n[1] - 1); j++)
+		for (int i = MAX(x - RINGING_PX, 0); i <= MIN(x + RINGING_PX, n[0] - 1); i++)
+			peak = MAX(peak, slice[j * n[0] + i]);
+	return count < RINGING_VOXELS && peak > BRIGHTEST_RIM * v->materials.usual &&
+	       v->materials.usual - v->smooth[at] < RINGING_SHARE * (peak - v->materials.usual);
+}
+
 /* Of the voxels in the queue. */
 static void report(struct voids *v, int kind, int count, struct pore size)
 {
@@ -239,7 +258,7 @@ static void find_voids(struct voids *v, const struct pore_search *search, bool s
 		struct pore size = sized(v, count, v->materials.lightest, extreme(v, count, -1));
 
 		size.voxels = unshrunk(v, count, sharp) + beyond_threshold(v, count);
-		bool real = is_real(v, search, count);
+		bool real = is_real(v, search, count) && !is_ringing(v, count);
 
 		if (real)
 			report(v, VOID, count, size);
@@ -276,6 +295,8 @@ static void find_pores(struct voids *v, struct pore_search *search)
 
 	search->least_share = SMEARED_SHARE * least;
 	for (struct pore p; pores_next(search, &p);) {
+		if (search->streaked && is_ringing(v, p.count))
+			continue;
 		struct point at = place_of(v, p.count);
 
 		bool speck = may_be_artefact(v, p, at) && p.count < 3 * MIN_VOID_VOXELS,
