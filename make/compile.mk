@@ -51,8 +51,10 @@ $(BUILD)/tomogate: $(call objects,tools/main.c) $(ARCHIVE)
 $(BUILD)/controller: $(call objects,examples/controller.c)
 	$(link)
 
-# gcc will not unroll a loop whose condition has one of these checks in it.
-UNROLLABLE := $(if $(SANITIZE),-fno-sanitize=signed-integer-overflow$(COMMA)integer-divide-by-zero)
+# gcc will not unroll a loop whose condition has one of these checks in it. The checks on pointers
+# take minutes to compile there, and ASan sees the same faults.
+UNCHECKED := signed-integer-overflow integer-divide-by-zero null alignment object-size pointer-overflow
+UNROLLABLE := $(if $(SANITIZE),$(addprefix -fno-sanitize=,$(UNCHECKED)))
 $(call objects,pipeline/backend/cpu/avx2.c): FILE_FLAGS := $(AVX2_FLAGS) $(UNROLLABLE)
 $(call objects,pipeline/backend/cpu/avx512.c): FILE_FLAGS := $(AVX512_FLAGS) $(UNROLLABLE)
 

@@ -300,6 +300,7 @@ static void find_pores(struct voids *v, struct pore_search *search)
 		struct point at = place_of(v, p.count);
 
 		bool speck = may_be_artefact(v, p, at) && p.count < 3 * MIN_VOID_VOXELS,
+		     sure = p.share >= least && !p.vague,
 		     crowded = speck &&
 			       hypot(at.x - last.x, at.y - last.y) < CROWD_PX * v->grid->pixel_mm &&
 			       hypot(at.x, at.y) > CROWD_PX * v->grid->pixel_mm,
@@ -307,7 +308,7 @@ static void find_pores(struct voids *v, struct pore_search *search)
 			     (p.score > 2 * PORE_SIGMAS && sought < LEAST_RADIUS_PX);
 
 		last = speck ? at : last;
-		if (!speck && p.share >= least && !p.vague)
+		if (!speck && sure)
 			report(v, VOID, p.count, p);
 		else if (v->recipe->checks.quality && (speck ? crowded && sought < LEAST_RADIUS_PX
 							     : large && p.score > SMEARED_SIGMAS))
@@ -316,6 +317,9 @@ static void find_pores(struct voids *v, struct pore_search *search)
 				"a dip of %.0f%% near (%.1f, %.1f) may be a void that is smeared: "
 				"the object moved, or the rig needs tomogate calibrate",
 				100 * p.share, at.x, at.y);
+		/* A wide dip that is let go must not hide a deeper place in it. */
+		for (int m = 0; !speck && !sure && !v->result->evidence.doubt && m < p.count; m++)
+			v->voxel[v->queue[m]] = VOXEL_SOLID;
 	}
 }
 
