@@ -119,7 +119,7 @@ study_growth() {
 }
 
 study_limits() {
-	trials limits 1000 | grep '^found ' >limits.txt
+	trials limits 600 | grep '^found ' >limits.txt
 	plot limits
 }
 
