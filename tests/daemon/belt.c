@@ -206,24 +206,8 @@ START_TEST(a_belt_that_has_stopped_raises_nothing)
 }
 END_TEST
 
-START_TEST(several_workers_keep_the_order_and_the_answers)
-{
-	struct plant *p = plant_create(profile_fruit, "verdict: {workers: 3, budget_ms: 20000}");
-
-	plant_start(p);
-	sender_close(&p->sender);
-	struct outcome o = shell("tomogate simulate -c rig.yaml -c base.yaml -c lane.yaml --count "
-				 "20 --rate 0 --follow");
-
-	ck_assert_msg(strstr(o.out, "20 of 20 right"), "%s%s", o.out, o.err);
-	ck_assert_ptr_nonnull(strstr(strstr(o.out, "\n7 "), "\n8 "));
-	plant_close(p);
-}
-END_TEST
-
 void suite_belt(TCase *tc)
 {
-	tcase_add_test(tc, several_workers_keep_the_order_and_the_answers);
 	add_table_test(tc, a_lone_wild_reading_costs_nothing, wild_mm);
 	tcase_add_test(tc, an_encoder_that_comes_back_gives_no_fruit_two_verdicts);
 	add_table_test(tc, a_bad_encoder_degrades_the_lane_until_it_counts_again, faults);

@@ -4,6 +4,7 @@
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
 #include "tests/support/plant.h"
+#include "tools/profiles.h"
 
 #define LANE "-c rig.yaml -c base.yaml -c lane.yaml"
 #define LENIENT                                                                                    \
@@ -142,8 +143,24 @@ START_TEST(the_journal_keeps_the_settings_that_judged)
 }
 END_TEST
 
+START_TEST(several_workers_keep_the_order_and_the_answers)
+{
+	struct plant *p = plant_create(profile_fruit, "verdict: {workers: 3, budget_ms: 20000}");
+
+	plant_start(p);
+	sender_close(&p->sender);
+	struct outcome o = shell("tomogate simulate -c rig.yaml -c base.yaml -c lane.yaml --count "
+				 "20 --rate 0 --follow");
+
+	ck_assert_msg(strstr(o.out, "20 of 20 right"), "%s%s", o.out, o.err);
+	ck_assert_ptr_nonnull(strstr(strstr(o.out, "\n7 "), "\n8 "));
+	plant_close(p);
+}
+END_TEST
+
 void suite_recipes(TCase *tc)
 {
+	tcase_add_test(tc, several_workers_keep_the_order_and_the_answers);
 	tcase_add_test(tc, two_recipes_alternate_for_a_thousand_objects);
 	tcase_add_test(tc, the_first_frame_decides_and_a_strange_recipe_is_unknown);
 	tcase_add_test(tc, a_reload_adds_changes_and_drops_recipes);
