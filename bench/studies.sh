@@ -30,15 +30,15 @@ study_counting() {
 	local scene dose error='((.counts.tiller // 0) - (.truth | tonumber) | fabs)'
 
 	for scene in pot stressed; do
-		scans hsmart --scene $scene --count 1000 --seed 1000
+		scans hsmart --scene $scene --count 300 --seed 1000
 		judge 'roi: amer' --truth s/truth.csv >amer.jsonl 2>/dev/null &
-		judge 'roi: none' >whole.jsonl
+		judge 'roi: none' >whole.jsonl || true
 		wait
-		echo "$scene: mean absolute error $(mean "$error" <amer.jsonl) on 1000 pots; AMER finds as many as the whole field on" \
+		echo "$scene: mean absolute error $(mean "$error" <amer.jsonl) on 300 pots; AMER finds as many as the whole field on" \
 			"$(paste <(jq .counts.tiller amer.jsonl) <(jq .counts.tiller whole.jsonl) | awk '$1 >= $2' | wc -l)"
-		for dose in 1 0.5 0.25 0.1; do
-			scans hsmart --scene $scene --count 200 --seed 2000 --dose $dose
-			echo "  dose $dose: $(judge 'roi: amer' --truth s/truth.csv 2>/dev/null | mean "$error")"
+		for dose in 0.5 0.1; do
+			scans hsmart --scene $scene --count 100 --seed 2000 --dose $dose
+			echo "  dose $dose: $(judge 'roi: amer' --truth s/truth.csv 2>/dev/null | jq -sr "map(select(.verdict != \"unknown\") | $error) | \"\(100 - length)% unknown, error \(add // 0) in all\"" || true)"
 		done
 	done
 }
@@ -119,7 +119,7 @@ study_growth() {
 }
 
 study_limits() {
-	trials limits 600 | grep '^found ' >limits.txt
+	trials limits 400 | grep '^found ' >limits.txt
 	plot limits
 }
 

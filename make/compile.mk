@@ -58,6 +58,13 @@ UNROLLABLE := $(if $(SANITIZE),$(addprefix -fno-sanitize=,$(UNCHECKED)))
 $(call objects,pipeline/backend/cpu/avx2.c): FILE_FLAGS := $(AVX2_FLAGS) $(UNROLLABLE)
 $(call objects,pipeline/backend/cpu/avx512.c): FILE_FLAGS := $(AVX512_FLAGS) $(UNROLLABLE)
 
+# TSan makes arithmetic a hundred times as slow. It still watches the stages, the slots and the
+# threads that hand this code its images.
+ARITHMETIC := $(addprefix pipeline/,align classify correct roi teach) tools/sim
+ifeq ($(SANITIZE),thread)
+$(foreach folder,$(ARITHMETIC),$(BUILD)/obj/$(folder)/%.o): FILE_FLAGS := -O3 -fno-sanitize=thread
+endif
+
 # Files that are embedded.
 $(call objects,gpu/opencl.c): gpu/kernels.cl gpu/launch.h
 $(call objects,daemon/status/http.c): $(wildcard daemon/page/*)

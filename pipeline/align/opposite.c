@@ -67,7 +67,7 @@ static inline void interpolate(const struct opposite *o, struct run r, int lo, i
 				*restrict share = o->share + lo, *restrict known = o->known + lo;
 		const float *before = r.before - lo, *after = r.after - lo, *fan = o->fan_deg + lo;
 
-#pragma GCC ivdep
+		INDEPENDENT
 #pragma GCC unroll 1
 		for (int i = 0; i < LANES; i++) {
 			float a = before[-i] + r.part_before * (before[1 - i] - before[-i]),
@@ -261,7 +261,7 @@ VECTORISED static void probe(const struct opposite *o, const struct sinogram *g,
 		const float *own = sinogram_row(g, view);
 
 		gather(o, g, m, view, span);
-#pragma GCC ivdep
+		INDEPENDENT
 		for (int i = span.lo; i < span.hi; i++) {
 			struct pair p = pair_at(&rows, own, i);
 

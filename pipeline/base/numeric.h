@@ -83,4 +83,11 @@ void fit_add(struct fit *f, const double *basis, double value);
 /* Leaves the coefficients in `x`. Returns as solve_spd() does. */
 int fit_solve(struct fit *f);
 
+/* Before a loop in which no step reads what another writes. */
+#ifdef __clang__
+#define INDEPENDENT
+#else
+#define INDEPENDENT _Pragma("GCC ivdep")
+#endif
+
 #endif

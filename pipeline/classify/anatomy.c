@@ -60,7 +60,7 @@ static inline void merge_by(struct anatomy *a, size_t at, int count, int stride,
 	float *restrict mean_out = a->mean + at, *restrict least_out = a->least + at,
 			*restrict most_out = a->most + at;
 
-#pragma GCC ivdep
+	INDEPENDENT
 	for (int i = 0; i < count; i++) {
 		float total = 0, lo = FLT_MAX, hi = -FLT_MAX;
 

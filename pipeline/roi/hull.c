@@ -105,7 +105,7 @@ VECTORISED static void carve(struct hull *h, const struct projection *view, int 
 				u = MAX(u, 0);
 				cell[n] = (int)MIN(u, (float)cells + 1);
 			}
-#pragma GCC ivdep
+			INDEPENDENT
 			for (int n = 0; n < count; n++) {
 				float top = ((h->wide_top[cell[n]] - p.row_mid) * depth[n] -
 					     p.row0) *

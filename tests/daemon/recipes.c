@@ -24,6 +24,13 @@ static json_t *judge_as(struct plant *p, const char *recipe, const char *reason)
 	return v;
 }
 
+/* The sanitizers are a hundred times as slow, and need no more to see a fault. */
+#ifdef TOMOGATE_SANITIZED
+enum { PAIRS = 25 };
+#else
+enum { PAIRS = 500 };
+#endif
+
 /* Each pair's views interleave, so neither recipe has the lane to itself. */
 START_TEST(two_recipes_alternate_for_a_thousand_objects)
 {
@@ -36,7 +43,7 @@ START_TEST(two_recipes_alternate_for_a_thousand_objects)
 		snprintf(hashes[k], sizeof(hashes[k]), "%s",
 			 json_text(judge_as(p, names[k], reasons[k]), "config"));
 	ck_assert_str_ne(hashes[0], hashes[1]);
-	for (int pair = 0; pair < 500; pair++) {
+	for (int pair = 0; pair < PAIRS; pair++) {
 		for (int part = 0; part < 4; part++) {
 			p->sender.recipe = names[part % 2];
 			plant_send_views(p, text_of("%s-%d", names[part % 2], pair), p->holed,

@@ -138,8 +138,9 @@ static void sweep_begin(struct sweep *s, const float *sino, const struct backpro
 INLINED void sweep_aim(struct taps *restrict t, const struct sweep *restrict s, int i, int j)
 {
 	const struct projection p = s->job->geometry;
-	float constant = s->job->weight_power == 0, linear = s->job->weight_power == 1,
-	      square = s->job->weight_power == 2;
+	float constant = (float)(s->job->weight_power == 0),
+	      linear = (float)(s->job->weight_power == 1),
+	      square = (float)(s->job->weight_power == 2);
 
 	for (int n = 0; n < TAPS; n++) {
 		float x = (float)i + s->column[n],
