@@ -41,19 +41,19 @@ if (study eq "views") {
 
 if (study eq "limits") {
 	kinds = "foreign cavity browning watercore"
-	of(kind, x) = strcol(2) eq word(kinds, kind) ? x : NaN
+	rows(kind) = "< grep " . word(kinds, kind) . " limits.txt"
 	rounded(x, base) = base**floor(log(abs(x)) / log(base) + 0.5)
 	set multiplot layout 1,2
 	set logscale x 2
 	set yrange [-0.03:1.03]
-	set key bottom right
+	set key top left
 	set title "Chance of finding a defect, over all contrasts"
 	set xlabel "diameter, mm"
-	plot for [k=1:4] "limits.txt" using (of(k, rounded($3, 1.35))):5 smooth unique lt k title word(kinds, k)
+	plot for [k=1:4] rows(k) using (rounded($3, 1.5)):5 smooth unique lt k title word(kinds, k)
 	set title "and over all sizes"
 	set xlabel "contrast with the flesh, %"
 	unset key
-	plot for [k=1:4] "limits.txt" using (of(k, rounded($4, 1.35))):5 smooth unique lt k
+	plot for [k=1:4] rows(k) using (rounded($4, 1.6)):5 smooth unique lt k
 }
 
 if (study eq "belts") {
