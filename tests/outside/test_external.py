@@ -75,6 +75,7 @@ def serve(lane, replies):
             socket.send(reply if isinstance(reply, bytes) else json.dumps(reply).encode())
 
     thread = threading.Thread(target=answer)
+    lane.model = socket  # if it were collected with the thread, its last reply could be lost
     thread.start()
     return thread
 
