@@ -16,6 +16,8 @@ if [ -f build/kernels.fatbin.log ]; then
 	if grep 'spill stores' build/kernels.fatbin.log | grep -v ' 0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads'; then
 		exit 1
 	fi
+	tools/scripts/venv.sh build bench/gpu-requirements.txt
+	build/venv/bin/python bench/gpu_code.py build/kernels.fatbin
 	echo "nvcc: no spills on $(grep -o 'sm_[0-9]*' build/kernels.fatbin.log | sort -uV | xargs)"
 else
 	echo "Skipped: the check for register spills, because nvcc was not found"
@@ -26,5 +28,7 @@ systemd-analyze security --offline=true --threshold=25 systemd/tomogated@.servic
 # The kernels and the pipeline's core need no library, so they can be built for ARM and run emulated.
 mapfile -t portable < <(find pipeline/{base,backend/cpu} -name '*.c' ! -name 'avx*')
 aarch64-linux-gnu-gcc -std=c11 -D_GNU_SOURCE -I. -O2 -Wall -Wextra -Werror -static -pthread -o build/arm-check \
-	tests/portable/disc.c tools/sim/{phantom,turned}.c pipeline/rig/geometry.c pipeline/recon/{fbp,taps,weights}.c "${portable[@]}" -lm
-qemu-aarch64 build/arm-check
+	tests/portable/disc.c tools/measure/harness.c pipeline/backend/engine.c \
+	tools/sim/{phantom,turned}.c pipeline/rig/geometry.c pipeline/recon/{fbp,taps,weights}.c "${portable[@]}" -lm
+qemu-aarch64 build/arm-check | tee "$log"
+grep -q 'neon: every kernel' "$log"

@@ -23,7 +23,7 @@ CHOICES(frames_type_name, "sub", "pull")
 CHOICES(stream_format_name, "array-1.0", "dectris")
 CHOICES(hull_name, "auto", "always", "never")
 CHOICES(action_name, "reject", "pass")
-CHOICES(backend_name, "auto", "scalar", "avx2", "avx512", "cuda", "opencl")
+CHOICES(backend_name, "auto", "scalar", "avx2", "avx512", "neon", "cuda", "opencl")
 
 /* clang-format off */
 #define AT(field) offsetof(struct config, field)

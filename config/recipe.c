@@ -13,7 +13,6 @@
 #include "pipeline/recon/nn_model.h"
 #include "pipeline/teach/product.h"
 
-enum { MAX_LEVELS = 8 };
 enum { HULL_AUTO, HULL_ALWAYS };
 
 /* Over a full turn an offset detector sees twice its long side. A grid that a size or a mask has
@@ -71,11 +70,11 @@ static int resolve_method(struct loader *l)
 		return refuse(l, "reconstruct.min_per_mm",
 			      "it must be below reconstruct.max_per_mm");
 	for (int i = 0; i < r->levels.count; i++)
-		if (i >= MAX_LEVELS || (i ? r->levels.at[i] <= r->levels.at[i - 1]
-					  : r->levels.count == 1 && r->levels.at[0] == 0))
+		if (i >= MAX_LEVELS - 1 || (i ? r->levels.at[i] <= r->levels.at[i - 1]
+					      : r->levels.count == 1 && r->levels.at[0] == 0))
 			return refuse(l, "reconstruct.levels",
 				      "it takes up to %d rising attenuations, not all 0",
-				      MAX_LEVELS);
+				      MAX_LEVELS - 1);
 	r->hull =
 		r->grid.size.nz > 1 && r->grid.size.nz < UINT16_MAX &&
 		method_at(r->method) != &method_dart &&

@@ -267,6 +267,9 @@ void lane_tend(struct lane *l, int64_t now_ns)
 	int64_t reading_since_ns = intake_report(l->intake).busy_since_ns;
 	struct journal_report journal = journal_report(l->journal);
 
+	if (worker.sticky_backend)
+		restart_prepare(&l->restart, worker.sticky_backend,
+				(double)(now_ns - l->stats.started_ns) / NS_PER_S);
 	health_intake(&l->stats, l->current->config, intake_report(l->intake), now_ns);
 	if (l->gate)
 		health_gate(&l->stats, gate_report(l->gate), now_ns);

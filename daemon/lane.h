@@ -8,6 +8,7 @@
 #include "daemon/intake/intake.h"
 #include "daemon/journal/archive.h"
 #include "daemon/publisher.h"
+#include "daemon/restart.h"
 #include "daemon/service.h"
 #include "daemon/status/health.h"
 #include "daemon/status/http.h"
@@ -37,6 +38,8 @@ struct lane {
 	struct notifier notifier;
 	struct zap zap;
 	struct reloader reloader;
+	struct restart restart;
+	bool restarting; /* and not merely stopping */
 	struct server server;
 	struct archive *archive;
 	struct gallery *gallery;

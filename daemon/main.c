@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include "config/options.h"
@@ -16,6 +17,9 @@
 #define TEND_NS (20 * NS_PER_MS)
 /* At a stop, the intake is waited for this long. */
 #define STOP_NS (2 * NS_PER_S)
+
+/* A detector that is silent for this long is between objects. */
+#define BETWEEN_OBJECTS_NS (NS_PER_S / 2)
 
 /* Above service.priority, so that frames are read and deadlines kept even on one core. */
 enum { INSPECTION_LEVEL, INTAKE_LEVEL, DEADLINE_LEVEL };
@@ -90,8 +94,10 @@ static void handle_signals(struct lane *l, int signals)
 {
 	pid_t asker;
 
-	for (int signal;
-	     (signal = service_next_signal(signals, &asker)) && l->stats.state != STATE_STOPPING;) {
+	for (int signal; (signal = service_next_signal(signals, &asker));) {
+		l->restarting &= signal == SIGHUP;
+		if (l->stats.state == STATE_STOPPING)
+			continue;
 		if (signal == SIGHUP) {
 			service_notify(&l->notifier, "RELOADING=1");
 			reloader_request(&l->reloader, asker);
@@ -102,6 +108,24 @@ static void handle_signals(struct lane *l, int signals)
 		l->stats.state = STATE_STOPPING;
 		intake_drain(l->intake);
 	}
+}
+
+/* A belt never rests, and is interrupted only when the CPU cannot keep up with it. */
+static void restart_between_objects(struct lane *l, int64_t now_ns)
+{
+	bool resting = !tracker_owed(l->tracker) &&
+		       now_ns - l->stats.last_frame_ns > BETWEEN_OBJECTS_NS &&
+		       (!l->gate || !gate_report(l->gate).queued),
+	     failing = *l->stats.alarm[ALARM_UNKNOWN] && l->current->config->rig.carrier_mm > 0;
+
+	if (l->stats.state == STATE_STOPPING || !(resting || failing) ||
+	    !restart_is_ready(&l->restart))
+		return;
+	log_line(LOG_NOTICE, "restarting, to get the GPU back");
+	service_notify(&l->notifier, "RELOADING=1");
+	l->restarting = true;
+	l->stats.state = STATE_STOPPING;
+	intake_drain(l->intake);
 }
 
 static void run(struct lane *l, int signals)
@@ -116,6 +140,7 @@ static void run(struct lane *l, int signals)
 
 		if (now_ns >= tend_ns) {
 			lane_tend(l, now_ns);
+			restart_between_objects(l, now_ns);
 			service_tick(&l->notifier, &l->stats, now_ns);
 			tend_ns = now_ns + TEND_NS;
 		}
@@ -159,7 +184,7 @@ static bool stop(struct lane *l)
 		zmq_ctx_term(l->context);
 	if (!journal_close(l->journal) || !archive_destroy(l->archive) ||
 	    !worker_destroy(l->worker) || !reloader_stop(&l->reloader) ||
-	    !service_stop(&l->notifier))
+	    !restart_stop(&l->restart) || !service_stop(&l->notifier))
 		return false;
 	generation_destroy(l->previous, l->previous && l->previous->config == l->config);
 	generation_destroy(l->current, l->current && l->current->config == l->config);
@@ -191,6 +216,10 @@ static int serve(struct lane *l, const struct config_source *source)
 		log_line(LOG_ERR, "a thread is stuck; leaving without it");
 		_exit(EXIT_FAILED);
 	}
+	if (l->restarting) {
+		restart_now(&l->restart);
+		status = -EIO;
+	}
 	return status == -ENODEV ? EXIT_USAGE : status ? EXIT_FAILED : EXIT_DONE;
 }
 
@@ -198,10 +227,13 @@ int main(int argc, char **argv)
 {
 	static struct lane lane;
 	bool check = false;
+	const char *trial = NULL;
 	int reload = 0;
 	struct error err;
 	const struct option_row options[] = {
 		{ "check", NULL, "validate the configuration and exit", OPTION_FLAG, &check, 0, 0 },
+		{ "try-backend", "NAME", "do that too, and fail unless this back end computes",
+		  OPTION_TEXT, &trial, 0, 0 },
 		{ "reload", "PID", "make that daemon reload, and fail if it refuses", OPTION_INT,
 		  &reload, 1, INT32_MAX },
 		{ 0 }
@@ -212,6 +244,10 @@ int main(int argc, char **argv)
 				     .no_operands = true,
 				     .about = "Run one inspection lane in the foreground. SIGHUP "
 					      "reloads; SIGTERM drains and stops." };
+	/* Parsing may reorder the arguments, but changes no meaning. */
+	lane.restart.argv = argv;
+	prctl(PR_SET_NAME, "tomogated");
+
 	int status = options_parse(&line, argc, argv);
 
 	if (status >= 0)
@@ -225,7 +261,9 @@ int main(int argc, char **argv)
 	mallopt(M_MMAP_THRESHOLD, 128 << 10);
 	if (!(lane.config = options_load(&line)))
 		return EXIT_USAGE;
+	check |= trial != NULL;
 	status = zap_init(&lane.zap, lane.config, &err) ||
+				 (trial && restart_try_backend(trial, &err)) ||
 				 (check && check_writable(lane.config, &line.source, &err))
 			 ? options_complain(&line, EXIT_USAGE, "%s", err.text)
 			 : EXIT_DONE;

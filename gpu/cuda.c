@@ -11,11 +11,13 @@
 EMBED(fatbin, CUDA_FATBIN);
 #else
 static const char *const fatbin;
+#define CUDA_BUILT 0
 #endif
 
 struct allocation {
 	CUdeviceptr device;
 	void *host;
+	CUtexObject texture;
 	struct allocation *next;
 };
 
@@ -34,6 +36,19 @@ struct cuda {
 	struct arena arena;
 };
 
+/* The errors after which, by NVIDIA's documentation, the process must end; a failure of memory; and
+ * the unknown. */
+static bool is_sticky(CUresult result)
+{
+	static const CUresult sticky[] = { 214, 226, 700, 702, 710, 714, 715, 716,
+					   717, 718, 719, 721, 810, 911, 999 };
+
+	for (size_t i = 0; i < sizeof(sticky) / sizeof(*sticky); i++)
+		if (sticky[i] == result)
+			return true;
+	return false;
+}
+
 static int check(struct cuda *c, const char *call, CUresult result)
 {
 	const char *text = "unknown error";
@@ -41,6 +56,7 @@ static int check(struct cuda *c, const char *call, CUresult result)
 	if (!result)
 		return 0;
 	c->cuGetErrorString(result, &text);
+	c->driver.sticky |= is_sticky(result);
 	return fail(&c->driver.why, EIO, "%s: %s (%u)", call, text ? text : "unknown error",
 		    result);
 }
@@ -85,10 +101,30 @@ static int cuda_alloc_pinned(struct driver *d, void **host, size_t bytes)
 	return status;
 }
 
-static int cuda_copy_in(struct driver *d, int stream, void *memory, const void *host, size_t bytes)
+/* A device refuses what is too large for its textures. */
+static uint64_t cuda_make_texture(struct driver *d, void *memory, size_t width, size_t height)
 {
-	return IN_CONTEXT(cuda_of(d), cuMemcpyHtoDAsync_v2, *(CUdeviceptr *)memory, host, bytes,
-			  cuda_of(d)->streams[stream]);
+	struct allocation *a = memory;
+	struct cuda_pitched where = { CUDA_PITCHED,
+				      a->device,
+				      CUDA_FLOATS,
+				      1,
+				      width,
+				      height,
+				      .pitch_bytes = width * sizeof(float) };
+	struct cuda_sampling how = { { CUDA_CLAMP, CUDA_CLAMP, CUDA_CLAMP },
+				     .filter_mode = CUDA_LINEAR };
+
+	if (IN_CONTEXT(cuda_of(d), cuTexObjectCreate, &a->texture, &where, &how, NULL))
+		a->texture = 0;
+	return a->texture;
+}
+
+static int cuda_copy_in(struct driver *d, int stream, void *memory, size_t offset, const void *host,
+			size_t bytes)
+{
+	return IN_CONTEXT(cuda_of(d), cuMemcpyHtoDAsync_v2, *(CUdeviceptr *)memory + offset, host,
+			  bytes, cuda_of(d)->streams[stream]);
 }
 
 static int cuda_copy_out(struct driver *d, int stream, void *host, void *memory, size_t bytes)
@@ -137,6 +173,8 @@ static void release(struct cuda *c)
 {
 	if (!c->cuCtxSetCurrent(c->context)) {
 		for (const struct allocation *a = c->allocations; a; a = a->next) {
+			if (a->texture)
+				c->cuTexObjectDestroy(a->texture);
 			if (a->device)
 				c->cuMemFree_v2(a->device);
 			if (a->host)
@@ -160,13 +198,34 @@ static void cuda_close(struct driver *d, bool lost)
 	free(d);
 }
 
-static const struct driver_ops cuda_ops = { cuda_alloc,	   cuda_alloc_pinned, cuda_copy_in,
-					    cuda_copy_out, cuda_launch,	      cuda_record,
-					    cuda_hold,	   cuda_happened,     cuda_close };
+static const struct driver_ops cuda_ops = { cuda_alloc,	  cuda_alloc_pinned, cuda_make_texture,
+					    cuda_copy_in, cuda_copy_out,     cuda_launch,
+					    cuda_record,  cuda_hold,	     cuda_happened,
+					    cuda_close };
 
 #define RESOLVE(name, parameters)                                                                  \
 	if (!(*(void **)&c->name = dlsym(library, #name)))                                         \
 		missing = #name;
+
+/* Code from one major release of CUDA runs on that release's first driver, and on later ones. */
+static int check_version(struct cuda *c)
+{
+	static const char *const first_driver[] = {
+		[11] = " (450 or later)", [12] = " (525 or later)", [13] = " (580 or later)"
+	};
+	int version = 0;
+
+	if (CALL(c, cuDriverGetVersion, &version))
+		return -ENODEV;
+	if (version / 1000 >= CUDA_BUILT)
+		return 0;
+	return fail(&c->driver.why, ENODEV,
+		    "the NVIDIA driver supports CUDA %d.%d, and this build needs one for CUDA "
+		    "%d%s: update the driver, or build with the nvcc of CUDA %d",
+		    version / 1000, version % 1000 / 10, CUDA_BUILT,
+		    CUDA_BUILT >= 11 && CUDA_BUILT <= 13 ? first_driver[CUDA_BUILT % 14] : "",
+		    version / 1000);
+}
 
 static int find_device(struct cuda *c)
 {
@@ -180,7 +239,7 @@ static int find_device(struct cuda *c)
 	if (missing)
 		return fail(&c->driver.why, ENODEV, "the NVIDIA driver is too old: it lacks %s",
 			    missing);
-	if (CALL(c, cuInit, 0) || CALL(c, cuDeviceGet, &c->device, 0) ||
+	if (check_version(c) || CALL(c, cuInit, 0) || CALL(c, cuDeviceGet, &c->device, 0) ||
 	    CALL(c, cuDeviceGetName, c->driver.device, sizeof(c->driver.device), c->device))
 		return -ENODEV;
 	return 0;

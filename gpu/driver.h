@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #include "gpu/launch.h"
 #include "pipeline/base/error.h"
@@ -15,7 +16,16 @@ extern const char *const kernel_names[KERNELS];
 
 /* Work in one stream runs in order; the two run side by side. */
 enum stream_id { STREAM_COMPUTE, STREAM_COPY, STREAMS };
-enum event_id { EVENT_BAY0, EVENT_BAY1, EVENT_BAY_FREE, EVENT_DONE, EVENT_BOUNCE, EVENTS };
+/* Events by which a long queue shows that it moves. */
+enum { MARKS = 32 };
+enum event_id {
+	EVENT_BAY0,
+	EVENT_BAY1,
+	EVENT_BAY_FREE,
+	EVENT_DONE,
+	EVENT_MARK0,
+	EVENTS = EVENT_MARK0 + MARKS
+};
 
 struct driver;
 
@@ -23,8 +33,12 @@ struct driver_ops {
 	/* Both kinds of memory live until `close`. */
 	int (*alloc)(struct driver *d, void **memory, size_t bytes);
 	int (*alloc_pinned)(struct driver *d, void **host, size_t bytes);
+	/* Optional. A linear texture over memory, which lives as long. Returns 0 where it has made
+	 * none. */
+	uint64_t (*make_texture)(struct driver *d, void *memory, size_t width, size_t height);
 	/* `host` is pinned. */
-	int (*copy_in)(struct driver *d, int stream, void *memory, const void *host, size_t bytes);
+	int (*copy_in)(struct driver *d, int stream, void *memory, size_t offset, const void *host,
+		       size_t bytes);
 	int (*copy_out)(struct driver *d, int stream, void *host, void *memory, size_t bytes);
 	/* On the compute stream. */
 	int (*launch)(struct driver *d, int kernel, int groups, void *const *buffers,
@@ -44,6 +58,7 @@ struct driver {
 	const char *name;
 	char device[128];
 	struct error why;
+	bool sticky; /* the failure lasts as long as the process */
 };
 
 /* -ENODEV, with the reason, if there is no such device. */

@@ -4,27 +4,36 @@
 
 /* Every kernel runs in groups of this many threads, and takes this many buffers. */
 #define GROUP_THREADS 256
-#define KERNEL_BUFFERS 5
-/* A launch's arguments live in constant memory, and OpenCL promises only 1 KiB of them. */
-#define LAUNCH_VIEWS 32
-/* Cells of a row that one launch of the filter holds in shared memory. */
-#define FILTER_CELLS 2048
+#define KERNEL_BUFFERS 7
+/* The voxels that one thread sums, which share the work on each view's geometry. */
+#define RUN 16
+/* A group's pixels lie in rows of this many. Rays choose their axis in blocks of as many. */
 #define TILE 16
+/* Complex samples that the filter transforms in shared memory. */
+#define FFT_BLOCK 2048
 
 #define EACH_KERNEL(X)                                                                             \
 	X(filter)                                                                                  \
-	X(backproject) X(project) X(fill) X(invert) X(residual) X(descend) X(smooth) X(activate)
+	X(backproject)                                                                             \
+	X(backproject_cone) X(texture) X(texture_cone) X(project) X(sweep) X(fill) X(invert)       \
+		X(residual) X(descend) X(smooth) X(activate) X(attract) X(loosen)
 
-/* The fields mean what they do in pipeline/backend/backend.h. */
+/* The fields mean what they do in pipeline/backend/backend.h. There is no array among them:
+ * indexing one makes some compilers copy the whole struct for each thread. */
 struct launch {
 	int first, count; /* of elements, or of views */
 	int nx, ny, nz;
-	int cells, rows, origin, view_stride;
-	int channels, channel_stride, weight_power, accumulate;
-	int scan_cells, in_lo, in_hi, out_lo, reach;
+	int cells, rows, origin, cell_stride, view_stride;
+	int channels, channel_stride, accumulate;
+	int pixel_stride, slice_stride; /* in the volume */
+	int lanes; /* threads that share a column, and take its slices by turns */
+	int scan_cells, in_lo, in_hi, out_lo, reach, length, groups;
+	int steps;
+	unsigned seed, odds;
+	unsigned texture_low, texture_high;
+	float weight0, weight1, weight2; /* of 1, 1 / w and its square */
 	float pixel_mm, row_mid, row0, row_step, field_i, field_j, field_r;
-	float value, low, high;
-	float table[6 * LAUNCH_VIEWS]; /* view maps; or a network's biases and weights, in pairs */
+	float value, low, high, limit;
 };
 
 #endif

@@ -8,7 +8,10 @@
 #include "pipeline/base/embed.h"
 
 EMBED(launch_source, "gpu/launch.h");
-EMBED(kernel_source, "gpu/kernels.cl");
+EMBED(common_source, "gpu/kernels/common.cl");
+EMBED(backproject_source, "gpu/kernels/backproject.cl");
+EMBED(filter_source, "gpu/kernels/filter.cl");
+EMBED(iterate_source, "gpu/kernels/iterate.cl");
 
 enum { MAX_PLATFORMS = 16 };
 
@@ -76,10 +79,10 @@ static int opencl_alloc_pinned(struct driver *d, void **host, size_t bytes)
 	return check(d, "clEnqueueMapBuffer", code);
 }
 
-static int opencl_copy_in(struct driver *d, int stream, void *memory, const void *host,
-			  size_t bytes)
+static int opencl_copy_in(struct driver *d, int stream, void *memory, size_t offset,
+			  const void *host, size_t bytes)
 {
-	return CALL(d, clEnqueueWriteBuffer, opencl_of(d)->queues[stream], memory, CL_FALSE, 0,
+	return CALL(d, clEnqueueWriteBuffer, opencl_of(d)->queues[stream], memory, CL_FALSE, offset,
 		    bytes, host, 0, NULL, NULL);
 }
 
@@ -163,9 +166,10 @@ static void opencl_close(struct driver *d, bool lost)
 	free(d);
 }
 
-static const struct driver_ops opencl_ops = { opencl_alloc,    opencl_alloc_pinned, opencl_copy_in,
-					      opencl_copy_out, opencl_launch,	    opencl_record,
-					      opencl_hold,     opencl_happened,	    opencl_close };
+static const struct driver_ops opencl_ops = { opencl_alloc,   opencl_alloc_pinned, NULL,
+					      opencl_copy_in, opencl_copy_out,	   opencl_launch,
+					      opencl_record,  opencl_hold,	   opencl_happened,
+					      opencl_close };
 
 static cl_device_id find_device(cl_device_type type)
 {
@@ -183,11 +187,13 @@ static cl_device_id find_device(cl_device_type type)
 
 static int build(struct opencl *o, cl_device_id device)
 {
-	const char *sources[] = { launch_source, kernel_source };
+	const char *sources[] = { launch_source, common_source, backproject_source, filter_source,
+				  iterate_source };
 	char log[8192] = "";
 	cl_int code;
 
-	o->program = clCreateProgramWithSource(o->context, 2, sources, NULL, &code);
+	o->program = clCreateProgramWithSource(o->context, sizeof(sources) / sizeof(*sources),
+					       sources, NULL, &code);
 	if (check(&o->driver, "clCreateProgramWithSource", code))
 		return -EIO;
 	if (clBuildProgram(o->program, 1, &device, "-cl-std=CL1.2 -cl-mad-enable", NULL, NULL) ==

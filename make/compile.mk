@@ -19,11 +19,10 @@ LIBS = $(LIBRARY_LIBS) -ldl -lm
 AVX2_FLAGS := -ffp-contract=fast -mavx2 -mfma
 AVX512_FLAGS := -ffp-contract=fast -mavx512f -mavx512dq -mfma
 
-X86_SOURCES := pipeline/backend/cpu/avx2.c pipeline/backend/cpu/avx512.c
-SOURCES := $(sort $(shell find pipeline gpu config daemon tools -name '*.c' ! -name main.c))
-ifeq ($(findstring x86_64,$(shell $(CC) -dumpmachine 2>/dev/null || uname -m)),)
-SOURCES := $(filter-out $(X86_SOURCES),$(SOURCES))
-endif
+MACHINE := $(shell $(CC) -dumpmachine 2>/dev/null || uname -m)
+FOREIGN := $(if $(findstring x86_64,$(MACHINE)),,avx2 avx512) $(if $(findstring aarch64,$(MACHINE)),,neon)
+SOURCES := $(filter-out $(FOREIGN:%=pipeline/backend/cpu/%.c),\
+	$(sort $(shell find pipeline gpu config daemon tools -name '*.c' ! -name main.c)))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$1)
 ARCHIVE := $(BUILD)/libtomogate.a
 
@@ -66,7 +65,8 @@ $(foreach folder,$(ARITHMETIC),$(BUILD)/obj/$(folder)/%.o): FILE_FLAGS := -O3 -f
 endif
 
 # Files that are embedded.
-$(call objects,gpu/opencl.c): gpu/kernels.cl gpu/launch.h
+KERNEL_SOURCES := gpu/launch.h $(wildcard gpu/kernels/*.cl)
+$(call objects,gpu/opencl.c): $(KERNEL_SOURCES)
 $(call objects,daemon/status/http.c): $(wildcard daemon/page/*)
 $(call objects,tools/profiles.c): $(wildcard config/profiles/*.yaml)
 
@@ -74,15 +74,17 @@ ifneq ($(NVCC),)
 FATBIN := $(BUILD)/kernels.fatbin
 CUDA_INCLUDE := $(dir $(realpath $(NVCC)))../include
 # Code for the first of each family from sm_75 on, and PTX for the driver to compile for any other.
-CUDA_ARCHS := $(filter sm_75 sm_80 sm_86 sm_89 sm_90 sm_100 sm_120,$(shell $(NVCC) --list-gpu-code))
-$(FATBIN): gpu/kernels.cl gpu/launch.h | packages
+# A Jetson Orin, sm_87, runs only its own.
+CUDA_ARCHS := $(filter sm_75 sm_80 sm_86 sm_87 sm_89 sm_90 sm_100 sm_120,$(shell $(NVCC) --list-gpu-code))
+CUDA_BUILT := $(shell $(NVCC) --version | sed -n 's/.*release \([0-9]*\).*/\1/p')
+$(FATBIN): $(KERNEL_SOURCES) | packages
 	@mkdir -p $(@D)
-	@$(SAY) "  NVCC $< ($(CUDA_ARCHS))"
-	@$(NVCC) -x cu -fatbin -include gpu/launch.h -Xptxas -v -gencode arch=compute_75,code=compute_75 \
-		$(foreach a,$(CUDA_ARCHS),-gencode arch=$(subst sm,compute,$a),code=$a) -o $@ $< \
+	@$(SAY) "  NVCC gpu/kernels ($(CUDA_ARCHS))"
+	@$(NVCC) -x cu -fatbin -I. -ftz=true -Xptxas -v -gencode arch=compute_75,code=compute_75 \
+		$(foreach a,$(CUDA_ARCHS),-gencode arch=$(subst sm,compute,$a),code=$a) -o $@ gpu/kernels/all.cl \
 		2>$@.log || { cat $@.log; echo "To build without CUDA: make NVCC="; exit 1; }
 $(call objects,gpu/cuda.c): $(FATBIN)
-$(call objects,gpu/cuda.c): FILE_FLAGS := -DCUDA_FATBIN='"$(FATBIN)"'
+$(call objects,gpu/cuda.c): FILE_FLAGS := -DCUDA_FATBIN='"$(FATBIN)"' -DCUDA_BUILT=$(CUDA_BUILT)
 endif
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

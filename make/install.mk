@@ -6,6 +6,7 @@ LIBDIR ?= $(PREFIX)/lib
 INSTALLED := $(BINDIR)/tomogate $(BINDIR)/tomogated $(DATADIR)/tomogate $(DATADIR)/doc/tomogate \
 	$(DATADIR)/man/man1/tomogate.1 $(DATADIR)/man/man8/tomogated.8 \
 	$(DATADIR)/bash-completion/completions/tomogate $(DATADIR)/bash-completion/completions/tomogated \
+	$(LIBDIR)/systemd/system/tomogate-gpu.service \
 	$(LIBDIR)/systemd/system/tomogated@.service $(LIBDIR)/sysusers.d/tomogate.conf
 
 $(BUILD)/tomogate.1: packaging/tomogate.1.in packaging/manual.sh $(BUILD)/tomogate
@@ -23,7 +24,7 @@ install: $(PROGRAMS) $(BUILD)/tomogate.1
 	install -D -m 644 packaging/completion.bash "$(DESTDIR)$(DATADIR)/bash-completion/completions/tomogate"
 	ln -sf tomogate "$(DESTDIR)$(DATADIR)/bash-completion/completions/tomogated"
 	install -D -m 644 systemd/sysusers.conf "$(DESTDIR)$(LIBDIR)/sysusers.d/tomogate.conf"
-	install -d "$(DESTDIR)$(LIBDIR)/systemd/system"
+	install -D -m 644 -t "$(DESTDIR)$(LIBDIR)/systemd/system" systemd/tomogate-gpu.service
 	sed 's|/usr/bin/tomogate|$(BINDIR)/tomogate|' systemd/tomogated@.service \
 		>"$(DESTDIR)$(LIBDIR)/systemd/system/tomogated@.service"
 

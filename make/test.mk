@@ -23,7 +23,7 @@ $(BUILD)/bench-line: $(call objects,bench/line.c) $(SUPPORT) $(ARCHIVE)
 $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(ARCHIVE)
 	$(call link,-fsanitize=fuzzer)
 
-$(BUILD)/fake-cuda/libcuda.so.1: $(wildcard tests/gpu/fake/*) gpu/kernels.cl gpu/launch.h gpu/cuda_api.h | packages
+$(BUILD)/fake-cuda/libcuda.so.1: $(wildcard tests/gpu/fake/*) $(KERNEL_SOURCES) gpu/cuda_api.h | packages
 	@mkdir -p $(@D)
 	@$(SAY) "  LINK $@"
 	@$(COMPILE) -isystem $(CUDA_INCLUDE) -shared -fPIC -ftls-model=initial-exec -Wl,-soname,$(@F) -o $@ $(filter %.c,$^) -lm

@@ -50,8 +50,7 @@ const struct recipe *inspector_recipe(const struct inspector *in)
 
 int inspector_first_advance(const struct inspector *in)
 {
-	bool from_the_start = roi_is_fixed(in->recipe) && method_at(in->recipe->method)->advance &&
-			      !in->engine->first->remote;
+	bool from_the_start = roi_is_fixed(in->recipe) && method_at(in->recipe->method)->advance;
 
 	return from_the_start ? 1 : short_scan_views(in->recipe->rig);
 }
@@ -78,7 +77,7 @@ static bool finish_stage(struct inspector *in, int i, struct inspection *job)
 
 void inspector_advance(struct inspector *in, struct scan *scan, int views)
 {
-	in->job = (struct inspection){ .scan = scan, .stop_ns = NEVER_NS };
+	in->job = (struct inspection){ .scan = scan, .stop_ns = NEVER_NS, .cpu = in->engine->cpu };
 	for (int i = 0, go_on = true; go_on && i < COUNT_OF(stages); i++) {
 		int64_t start_ns = clock_now_ns();
 
@@ -99,7 +98,8 @@ static void upload_next(struct inspector *in)
 		in->engine->active->remote && method_at(in->recipe->method)->filters && job->next;
 	struct inspection next = { .scan = pays ? job->next(job->context) : NULL,
 				   .stop_ns = NEVER_NS,
-				   .result = &in->unused };
+				   .result = &in->unused,
+				   .cpu = job->cpu };
 	bool go_on = next.scan;
 
 	for (int i = 0; go_on && stages[i]->role == STAGE_REWRITES; i++)
@@ -140,6 +140,7 @@ void inspector_run(struct inspector *in, const struct inspection *request, struc
 		result->backend = e->active->name;
 		in->job = *request;
 		in->job.result = result;
+		in->job.cpu = e->cpu;
 		in->job.reserve_ns = RESERVE_FACTOR * in->judging_ns + RESERVE_NS;
 		if (!run_stages(in))
 			engine_release(e, request->scan);

@@ -11,6 +11,8 @@
 #define MAX_WARM_UP_NS (3 * NS_PER_S)
 /* The made-up object's diameter, as a share of the grid's width. */
 #define ROD_SHARE 0.25
+/* About so many views are still to be worked on when the last one comes. */
+enum { LAST_VIEWS = 4 };
 
 void processor_close(struct processor *p)
 {
@@ -87,27 +89,35 @@ static void make_up_scan(struct scan *s, const struct recipe *recipe)
 	}
 }
 
+/* All but the last few views are worked on first, as they would be while the object turns. */
+static double rehearse(struct processor *p, struct inspector *in)
+{
+	struct backend *be = p->engine->active;
+	bool endless = be->remote || method_at(inspector_recipe(in)->method)->filters;
+	int early = p->scan->views - LAST_VIEWS;
+	struct result result;
+
+	make_up_scan(p->scan, inspector_recipe(in));
+	if (early >= inspector_first_advance(in))
+		inspector_advance(in, p->scan, early);
+	be->ops->settle(be);
+	memset(p->scan->stage_ms, 0, sizeof(p->scan->stage_ms));
+	inspector_run(in,
+		      &(struct inspection){ .scan = p->scan,
+					    .rehearsal = true,
+					    .stop_ns = endless ? NEVER_NS
+							       : clock_now_ns() + MAX_WARM_UP_NS,
+					    .hurry_ns = clock_now_ns() + WARM_UP_NS },
+		      &result);
+	scan_release(p->scan);
+	return result.stage_ms[TIMER_RECONSTRUCT] / MAX(result.iterations, 1);
+}
+
 double processor_warm_up(struct processor *p)
 {
-	struct result result;
 	double ms = 0;
 
-	for (int i = 0; i < p->recipes; i++) {
-		make_up_scan(p->scan, inspector_recipe(p->inspector[i]));
-		inspector_run(p->inspector[i],
-			      &(struct inspection){
-				      .scan = p->scan,
-				      .rehearsal = true,
-				      .stop_ns = p->engine->active->remote ||
-								 method_at(inspector_recipe(
-										   p->inspector[i])
-										   ->method)
-									 ->filters
-							 ? NEVER_NS
-							 : clock_now_ns() + MAX_WARM_UP_NS,
-				      .hurry_ns = clock_now_ns() + WARM_UP_NS },
-			      &result);
-		ms += result.stage_ms[TIMER_RECONSTRUCT] / MAX(result.iterations, 1);
-	}
+	for (int i = 0; i < p->recipes; i++)
+		ms += rehearse(p, p->inspector[i]);
 	return ms;
 }

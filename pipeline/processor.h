@@ -26,7 +26,8 @@ struct scan *processor_new_scan(struct processor *p);
 struct inspector *processor_find(const struct processor *p, const char *name);
 
 /* Inspect a made-up object by each recipe, so that the first real one finds every page and kernel
- * ready. Returns the reconstructions' time in ms, per iteration where there are any. */
+ * ready. Returns the reconstructions' time after the last view in ms, per iteration where there are
+ * any. */
 double processor_warm_up(struct processor *p);
 
 #endif

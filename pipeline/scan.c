@@ -1,6 +1,8 @@
 #include "pipeline/scan.h"
 
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "pipeline/base/numeric.h"
 
@@ -32,6 +34,7 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 		.rows = rig->geo.rows,
 		.cells = rig->geo.cells,
 		.data = be->ops->alloc_host(be, rig_scan_count(rig)),
+		.on_demand = !be->remote && rig_scan_count(rig) > MAX_LOCKED_FLOATS,
 		.poses = arena_new(arena, struct pose, rig->views),
 		.state = arena_new(arena, uint8_t, rig->views),
 		.window = arena_new(arena, struct window, rig->views),
@@ -62,6 +65,16 @@ void scan_reset(struct scan *s, const struct rig *rig)
 	s->serial++;
 	s->normalize_ms = 0;
 	memset(s->stage_ms, 0, sizeof(s->stage_ms));
+}
+
+/* The arena begins so large a block on a page. */
+void scan_release(struct scan *s)
+{
+	if (s->on_demand)
+		madvise(s->data,
+			(size_t)s->views * s->rows * s->cells * sizeof(float) &
+				-(size_t)getpagesize(),
+			MADV_DONTNEED);
 }
 
 int scan_count_views(const struct scan *s, int state)

@@ -24,7 +24,8 @@ enum view_state {
 
 struct scan {
 	int views, rows, cells;
-	float *data; /* [view][row][cell], in the back end's locked memory */
+	float *data;	/* [view][row][cell], in the back end's locked memory */
+	bool on_demand; /* but it is too large for that */
 	struct pose *poses;
 	uint8_t *state; /* per view */
 	struct window {
@@ -56,6 +57,9 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 
 /* Forget the last object: no views, nominal poses. Its cost does not grow with the frame. */
 void scan_reset(struct scan *s, const struct rig *rig);
+
+/* The views are no longer needed. A large scan gives their memory back. */
+void scan_release(struct scan *s);
 
 static inline float *scan_view(const struct scan *s, int view)
 {

@@ -25,6 +25,7 @@ struct inspection {
 
 	/* What the stages leave for those after them: */
 	struct result *result; /* NULL while views still come */
+	struct backend *cpu;   /* whose threads any stage may share its work among */
 	struct region region;
 	const uint8_t *support;	     /* on the region, or NULL */
 	const struct buffer *volume; /* on the back end, and perhaps still being computed */

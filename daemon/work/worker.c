@@ -101,6 +101,7 @@ static void after_verdict(struct worker *w, struct slot *slot, const struct insp
 			    &slot->result);
 		pthread_mutex_unlock(&w->gallery_lock);
 	}
+	scan_release(slot->scan);
 	thread_lock(&w->thread);
 	if (drift) {
 		w->drift = found;
@@ -130,6 +131,8 @@ static void inspect(struct worker *w, struct slot *slot, int hand)
 	if (p->engine->first->error) {
 		w->report.lost_gpu = slot->generation;
 		w->report.gpu_error = p->engine->first->why;
+		if (p->engine->first->sticky)
+			w->report.sticky_backend = p->engine->first->name;
 	}
 	thread_unlock(&w->thread);
 	eventfd_write(w->wake_fd, 1);
@@ -265,7 +268,8 @@ bool worker_is_done_with(struct worker *w, const struct generation *g)
 	return done;
 }
 
-/* The batches end so that the last, which the verdict waits for, is the shortest. */
+/* The batches end so that the last, which the verdict waits for, is the shortest. A panel's method
+ * makes its own. */
 void worker_offer(struct worker *w, struct slot *slot)
 {
 	const struct generation *g = slot->generation;
@@ -282,7 +286,7 @@ void worker_offer(struct worker *w, struct slot *slot)
 		slot->offered_views < short_views && slot->regular_views >= short_views;
 
 	if (slot->regular_views < inspector_first_advance(slot->inspector) ||
-	    (fresh < CLAMP(left, LEAST_VIEWS, BATCH_VIEWS) && !short_scan_came))
+	    (fresh < CLAMP(left, LEAST_VIEWS, BATCH_VIEWS) && !short_scan_came && s->rows == 1))
 		return;
 	slot->offered_views = slot->regular_views;
 	thread_lock(&w->thread);

@@ -13,6 +13,7 @@ struct worker_report {
 	int64_t busy_since_ns;		   /* or 0 */
 	const struct generation *lost_gpu; /* the last whose device failed */
 	struct error gpu_error;
+	const char *sticky_backend; /* static: one that only a new process can use; or NULL */
 };
 
 /* `wake_fd` is an eventfd, written when there is something to collect. `gallery` may be NULL. */

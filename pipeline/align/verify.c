@@ -4,12 +4,15 @@
 #include <string.h>
 
 #include "pipeline/align/sinogram.h"
+#include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
 #include "pipeline/classify/imageops.h"
 #include "pipeline/recon/method.h"
 
 enum { PROBES = 12, RUN_VIEWS = 3, MIN_VIEWS = 40, BASELINE_CELLS = 9 };
+/* A volume is projected in slabs of about so many voxels. */
+#define SLAB_VOXELS 2e6
 /* A larger volume is spared it, if its motion was plain to see and as stated. */
 #define MAX_SURE_VOXELS 4e6
 /* A spot stands out by this many deviations, in this share of the views. Besides noise those allow
@@ -24,10 +27,9 @@ enum { PROBES = 12, RUN_VIEWS = 3, MIN_VIEWS = 40, BASELINE_CELLS = 9 };
 
 struct verify {
 	const struct recipe *recipe;
-	struct engine *engine;
 	struct geometry geo; /* with cells about as large as the pixels */
 	int factor;
-	struct buffer *on_first, *on_cpu;
+	struct buffer *slab, *sino;
 	float *columns, *made, *left, *weight, *scratch;
 };
 
@@ -48,7 +50,7 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 	if (!v)
 		return NULL;
 	*v = (struct verify){
-		recipe, engine,
+		recipe,
 		.factor = (int)CLAMP(
 			recipe->grid.pixel_mm / geometry_cell_mm(geo) + 0.3, 1,
 			MAX(MIN(geo->cells / 16, geo->rows > 1 ? geo->rows / 4 : geo->cells), 1))
@@ -56,34 +58,74 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 	v->geo = geometry_binned(geo, v->factor);
 	size_t rays = sino_shape_of(v->geo.cells, v->geo.rows).view_stride;
 
-	engine->first->ops->reserve(engine->first, recipe->grid.size, 0);
+	size_t probes = geo->rows > 1 ? PROBES : 1,
+	       row = (size_t)extent_longest_side(recipe->grid.size.nx) * recipe->grid.size.nz;
+
 	engine->cpu->ops->reserve(engine->cpu, recipe->grid.size, 0);
-	v->on_first = engine->first->ops->alloc(engine->first, rays);
-	v->on_cpu = engine->cpu->ops->alloc(engine->cpu, rays);
-	v->columns = arena_new(arena, float, rays), v->made = arena_new(arena, float, rays),
-	v->left = arena_new(arena, float, rays);
+	v->slab = engine->cpu->ops->alloc(engine->cpu,
+					  geo->rows > 1 ? MAX((size_t)SLAB_VOXELS, row) : 0);
+	v->sino = engine->cpu->ops->alloc(engine->cpu, rays * probes);
+	v->columns = arena_new(arena, float, rays *probes);
+	v->made = arena_new(arena, float, rays), v->left = arena_new(arena, float, rays);
 	v->weight = arena_new(arena, float, rays), v->scratch = arena_new(arena, float, rays);
 	return v;
 }
 
-/* Adds the image's projection to `made`, and what the view has besides to `left`. */
-static bool add_view(struct verify *v, const struct inspection *job, int view, float share)
+/* A volume's slices must be turned into columns for it, so all its probes are projected at once. */
+static bool project_volume(struct verify *v, const struct inspection *job)
 {
-	struct backend *be = v->engine->active;
-	struct buffer *sino = be == v->engine->cpu ? v->on_cpu : v->on_first;
+	const struct extent size = job->image.grid.size;
+	const int slab_rows = MAX((int)(SLAB_VOXELS / size.nx / size.nz), 1);
+	struct pose poses[PROBES];
+	struct view_map maps[PROBES];
+
+	for (int n = 0; n < PROBES; n++)
+		poses[n] = job->scan->poses[n * job->scan->views / PROBES];
+
+	struct projection p =
+		geometry_project(&v->geo, poses, PROBES, &job->image.grid, INFINITY, maps);
+	const float *sino = v->sino->handle;
+
+	for (int top = 0; top < size.ny; top += slab_rows) {
+		if (inspection_must_stop(job))
+			return false;
+		p.size.ny = MIN(slab_rows, size.ny - top);
+		cpu_transpose(v->slab->handle, size.nz, job->image.pixels + (size_t)top * size.nx,
+			      (size_t)size.nx * size.ny, size.nx * p.size.ny, size.nz);
+		job->cpu->ops->project(job->cpu, v->sino, v->slab, &p);
+		for (size_t i = 0; i < PROBES * p.sino.view_stride; i++)
+			v->columns[i] = (top ? v->columns[i] : 0) + sino[i];
+		for (struct view_map *m = maps; m < maps + PROBES; m++)
+			m->u0 += m->uy * (float)slab_rows, m->w0 += m->wy * (float)slab_rows;
+	}
+	return true;
+}
+
+/* The image's projection, as [cell][row]. */
+static const float *projected(struct verify *v, const struct inspection *job, int probe, int view)
+{
 	struct view_map map;
 	struct projection p = geometry_project(&v->geo, &job->scan->poses[view], 1,
-					       &job->region.grid, INFINITY, &map);
-	int cells = v->geo.cells, rows = v->geo.rows, merged = rows > 1 ? v->factor : 1;
+					       &job->image.grid, INFINITY, &map);
 
-	be->ops->project(be, sino, job->volume, &p);
-	if (be->ops->download(be, v->columns, sino, p.sino.view_stride))
-		return false;
+	if (v->geo.rows > 1)
+		return v->columns + probe * p.sino.view_stride;
+	job->cpu->ops->project(job->cpu, v->sino,
+			       &(struct buffer){ job->image.pixels, extent_count(p.size) }, &p);
+	return (const float *)v->sino->handle + p.sino.origin;
+}
+
+/* Adds that to `made`, and what the view has besides to `left`. */
+static void add_view(struct verify *v, const struct inspection *job, int probe, int view,
+		     float share)
+{
+	const float *columns = projected(v, job, probe, view);
+	int cells = v->geo.cells, rows = v->geo.rows, merged = rows > 1 ? v->factor : 1;
 	for (int row = 0; row < rows; row++) {
 		float *made = v->made + (size_t)row * cells, *left = v->left + (size_t)row * cells;
 
 		for (int i = 0; i < cells; i++) {
-			float ray = share * v->columns[p.sino.origin + (size_t)i * rows + row];
+			float ray = share * columns[(size_t)i * rows + row];
 
 			made[i] += ray, left[i] -= ray;
 		}
@@ -96,23 +138,20 @@ static bool add_view(struct verify *v, const struct inspection *job, int view, f
 				left[i] += share * v->scratch[i] / (float)merged;
 		}
 	}
-	return true;
 }
 
 /* The same for the mean of a few views in a row, smoothed. */
-static bool compare_views(struct verify *v, const struct inspection *job, int first, int views)
+static void compare_views(struct verify *v, const struct inspection *job, int probe, int views)
 {
-	int cells = v->geo.cells, rows = v->geo.rows;
+	int first = probe * job->scan->views / PROBES, cells = v->geo.cells, rows = v->geo.rows;
 
 	memset(v->made, 0, (size_t)cells * rows * sizeof(float));
 	memset(v->left, 0, (size_t)cells * rows * sizeof(float));
 	for (int view = first; view < first + views; view++)
-		if (job->scan->state[view] == VIEW_GOOD &&
-		    !add_view(v, job, view, 1 / (float)views))
-			return false;
+		if (job->scan->state[view] == VIEW_GOOD)
+			add_view(v, job, probe, view, 1 / (float)views);
 	imageops_blur(v->left, v->left, v->scratch, cells, rows, BLUR_CELLS);
 	imageops_blur(v->made, v->made, v->scratch, cells, rows, BLUR_CELLS);
-	return true;
 }
 
 /* An edge is where the projection bends: the slope of a round part's flank is no excuse. */
@@ -172,10 +211,12 @@ static bool finish(void *self, struct inspection *job)
 		      (s->rows > 1 ? SMOOTHED_NOISE * SMOOTHED_NOISE / (float)v->factor
 				   : SMOOTHED_NOISE / sqrtf((float)v->factor));
 
+	if (s->rows > 1 && !project_volume(v, job))
+		return inspection_stopped(job);
 	for (int n = 0; n < PROBES && spotted + PROBES - n > SPOTTED_SHARE * PROBES; n++) {
-		if (inspection_must_stop(job) ||
-		    !compare_views(v, job, n * s->views / PROBES, views))
+		if (inspection_must_stop(job))
 			return inspection_stopped(job);
+		compare_views(v, job, n, views);
 		weigh(v, 1.2f * noise / sqrtf((float)views));
 		spotted += has_spot(v, s->rows > 1 || s->motion_shows ? SPOT_SIGMAS
 								      : UNCHECKED_SPOT_SIGMAS);

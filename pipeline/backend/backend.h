@@ -28,9 +28,9 @@ struct view_map {
 enum { SINO_PAD = 48 };
 
 /* Projections as the projectors hold them: sample (view, cell, row) is at
- * origin + view * view_stride + cell * rows + row. */
+ * origin + view * view_stride + cell * cell_stride + row. */
 struct sino_shape {
-	int cells, rows, origin;
+	int cells, rows, origin, cell_stride;
 	size_t view_stride;
 };
 
@@ -38,7 +38,29 @@ static inline struct sino_shape sino_shape_of(int cells, int rows)
 {
 	int pad = rows == 1 ? SINO_PAD : 0;
 
-	return (struct sino_shape){ cells, rows, pad, (size_t)cells * rows + 2 * (size_t)pad };
+	return (struct sino_shape){ cells, rows, pad, rows,
+				    (size_t)cells * rows + 2 * (size_t)pad };
+}
+
+/* Floats in a line of the cache. */
+enum { LINE_FLOATS = 16 };
+
+/* The same with zeros all round: SINO_PAD of them between a panel's columns, three
+ * columns before the first and one after the last. Rows and columns begin an odd number of lines
+ * apart, so that they spread over the cache. Its `cells` may be lowered afterwards. */
+static inline struct sino_shape sino_shape_padded(int cells, int rows)
+{
+	int length = rows > 1 ? rows + SINO_PAD : cells + 2 * SINO_PAD,
+	    stride = ((length + LINE_FLOATS - 1) / LINE_FLOATS | 1) * LINE_FLOATS;
+
+	return rows > 1 ? (struct sino_shape){ cells, rows, 3 * stride + LINE_FLOATS, stride,
+					       (size_t)(cells + 4) * stride }
+			: (struct sino_shape){ cells, 1, SINO_PAD, 1, (size_t)stride };
+}
+
+static inline bool sino_is_padded(struct sino_shape s)
+{
+	return s.origin > 0;
 }
 
 /* The slices of one column, from `lo` to before `hi`. With none, they are the most and 0. */
@@ -59,6 +81,7 @@ struct projection {
 	float row_mid, row0, row_step;	 /* slice k lands on row_mid + (row0 + row_step k) / w */
 	float field_i, field_j, field_r; /* backprojection leaves zeros outside this disc */
 	float max_cells_per_pixel, max_depth_slope; /* bounds on |grad cell| and |grad w| / w */
+	float max_nearness;			    /* and on 1 / w, within the field */
 	/* Optional, for a panel, per pixel, in host memory: the volume is 0 beyond these, and what
 	 * a backprojection leaves there is of no use. A back end may spare itself that work. */
 	const struct slices *hull;
@@ -75,6 +98,9 @@ struct backprojection {
 	struct projection geometry;
 	int weight_power; /* each sample is divided by w to this power: 0, 1 or 2 */
 	bool accumulate;  /* add to the volume instead of replacing it */
+	/* Voxel (i, j, k) is at (k * ny + j) * nx + i, as in an image. Exactly if a panel's
+	 * sinogram is padded; it has no hull then. */
+	bool in_slices;
 	/* Non-zero: a multiple of BACKPROJECT_CHANNELS sinograms this far apart share the geometry,
 	 * and give as many consecutive slices or volumes. */
 	size_t channel_stride;
@@ -87,7 +113,8 @@ struct backprojection {
 /* A symmetric kernel in the back end's own form. */
 struct row_filter;
 
-/* Weight, then convolve, the rows of a scan held as [view][row][cell]. */
+/* Weight, then convolve, the rows of a scan held as [view][row][cell]. The first view that is
+ * filtered becomes view 0 of the result. */
 struct filtering {
 	const struct row_filter *filter;
 	const struct buffer *ray_weight; /* [view][cell] */
@@ -107,15 +134,62 @@ struct perceptron {
 	float bias[MAX_HIDDEN_NODES], weight[MAX_HIDDEN_NODES], out_bias, low, span;
 };
 
+enum { MAX_LEVELS = 9 };
+
+/* The few attenuations that a discrete object is made of, rising from 0 for air. */
+struct levels {
+	int count;
+	float at[MAX_LEVELS];
+};
+
+/* y = x + pull (the nearest level - x); x = y + momentum (y - last); last = y */
+struct attraction {
+	struct levels levels;
+	float pull, momentum;
+	bool keep_x; /* set only `last` */
+};
+
+/* Which voxels DART sets free: of those inside, each that has a neighbour at another level, and
+ * each whose lottery number is below `odds`. */
+struct loosening {
+	struct extent size;
+	uint32_t seed, odds;
+};
+
+/* A number that looks random, from any other. */
+static inline uint32_t lottery_number(uint32_t x)
+{
+	x = (x ^ x >> 16) * 0x85ebca6bu;
+	x = (x ^ x >> 13) * 0xc2b2ae35u;
+	return x ^ x >> 16;
+}
+
+/* Once through a line detector's views, one at a time: project, residual, backproject and descend
+ * with a scale of `movable`; and then an even number of steps of `smooth`. */
+struct sweep {
+	struct projection geometry;
+	const struct buffer *b, *ray_weight, *movable;
+	struct buffer *r, *g; /* scratch */
+	struct descent step;
+	int smooth_steps;
+	float smooth_limit;
+};
+
 struct span {
 	size_t first, count;
 };
+
+/* The CPU does not lock a larger scan, whose pages are taken as its views come. */
+#define MAX_LOCKED_FLOATS (32 << 20)
 
 struct backend;
 
 struct backend_ops {
 	/* Set-up only. Memory is zeroed and lives until `destroy`; NULL on failure. */
 	struct buffer *(*alloc)(struct backend *be, size_t count);
+	/* The same for so many views of a padded shape, which a GPU may then interpolate in
+	 * hardware, to 1/256 of a cell. */
+	struct buffer *(*alloc_filtered)(struct backend *be, struct sino_shape shape, int views);
 	/* Locked host memory that `stage` can copy from without the processor's help. */
 	float *(*alloc_host)(struct backend *be, size_t count);
 	/* taps[d] and tail[d], 0 <= d < reach, are the response at a distance d to one cell, and to
@@ -129,9 +203,9 @@ struct backend_ops {
 	void (*upload)(struct backend *be, struct buffer *dst, const float *src, size_t count);
 	/* Waits for all earlier work. Returns 0 or the sticky error. */
 	int (*download)(struct backend *be, float *dst, const struct buffer *src, size_t count);
-	/* Start copying a scan into bay 0 or 1, beside any kernels that are running. `src` is
-	 * borrowed until a download that depends on it, or `settle`, returns. */
-	void (*stage)(struct backend *be, int bay, float *src, size_t count);
+	/* Start copying a part of a scan into bay 0 or 1, beside any kernels that are running.
+	 * `scan` is borrowed until a download that depends on it, or `settle`, returns. */
+	void (*stage)(struct backend *be, int bay, float *scan, struct span part);
 	/* The bay's contents, for operations that follow. */
 	const struct buffer *(*staged)(struct backend *be, int bay);
 	void (*settle)(struct backend *be);
@@ -160,6 +234,15 @@ struct backend_ops {
 	void (*activate)(struct backend *be, struct buffer *dst, const struct buffer *nodes,
 			 const struct perceptron *net, size_t count);
 
+	void (*attract)(struct backend *be, struct buffer *x, struct buffer *last,
+			const struct attraction *job, size_t count);
+	/* movable = 1 where a voxel is free. Elsewhere it is 0, and x = segmented. */
+	void (*loosen)(struct backend *be, struct buffer *movable, struct buffer *x,
+		       const struct buffer *segmented, const struct buffer *inside,
+		       const struct loosening *job);
+	/* Optional: for a back end on which each operation has a price of its own. */
+	void (*sweep)(struct backend *be, struct buffer *x, const struct sweep *job);
+
 	void (*destroy)(struct backend *be);
 };
 
@@ -171,9 +254,9 @@ struct backend {
 	 */
 	bool remote;
 	bool descends;	   /* see struct backprojection */
-	double timeout_ms; /* a remote one that leaves a wait unanswered for this long is taken to
-			      hang */
+	double timeout_ms; /* a remote one that gets no further for this long is taken to hang */
 	int error;
+	bool sticky; /* only a new process can use the device again */
 	struct error why;
 };
 

@@ -41,23 +41,31 @@ void engine_close(struct engine *e)
 	*e = (struct engine){ 0 };
 }
 
-static void stage(struct engine *e, int bay, struct scan *s)
+static void stage(struct engine *e, int bay, struct scan *s, int first, int end)
 {
-	e->active->ops->stage(e->active, bay, s->data, (size_t)s->views * s->rows * s->cells);
+	size_t view = (size_t)s->rows * s->cells;
+
+	e->active->ops->stage(e->active, bay, s->data,
+			      (struct span){ first * view, (end - first) * view });
 }
 
-const struct buffer *engine_views(struct engine *e, struct scan *s)
+const struct buffer *engine_views(struct engine *e, struct scan *s, int views)
 {
-	e->bay ^= 1;
-	if (!scan_version_is(e->ahead, s))
-		stage(e, e->bay, s);
-	e->ahead.scan = NULL;
+	if (!scan_version_is(e->begun, s)) {
+		e->bay ^= 1;
+		e->begun_views = scan_version_is(e->ahead, s) ? s->views : 0;
+		e->ahead.scan = NULL;
+	}
+	if (views > e->begun_views)
+		stage(e, e->bay, s, e->begun_views, views);
+	e->begun_views = views > e->begun_views ? views : e->begun_views;
+	e->begun = (struct scan_version){ views < s->views ? s : NULL, s->serial };
 	return e->active->ops->staged(e->active, e->bay);
 }
 
 void engine_upload_ahead(struct engine *e, struct scan *s)
 {
-	stage(e, e->bay ^ 1, s);
+	stage(e, e->bay ^ 1, s, 0, s->views);
 	e->ahead = (struct scan_version){ s, s->serial };
 }
 
@@ -73,6 +81,6 @@ bool engine_fail_over(struct engine *e)
 	if (!e->active->error || e->active == e->cpu)
 		return false;
 	e->active = e->cpu;
-	e->ahead.scan = NULL;
+	e->begun.scan = e->ahead.scan = NULL;
 	return true;
 }

@@ -22,7 +22,9 @@ struct engine {
 	struct backend
 		*scout; /* always the best CPU, so that every back end gets the same region */
 	int bay;
-	struct scan_version ahead; /* in the other bay */
+	struct scan_version begun,
+		ahead; /* in that bay, but only its first views; and in the other */
+	int begun_views;
 };
 
 /* Any back end by its name. Returns as gpu_backend_create() does. */
@@ -32,8 +34,8 @@ int backend_create(struct backend **out, const char *name, int threads, struct e
 int engine_open(struct engine *e, const char *name, int threads, bool gpu_only, struct error *err);
 void engine_close(struct engine *e);
 
-/* The scan's views on the active back end. */
-const struct buffer *engine_views(struct engine *e, struct scan *s);
+/* The scan on the active back end, as far as its first `views` views. */
+const struct buffer *engine_views(struct engine *e, struct scan *s, int views);
 
 /* Start the upload of the scan that is next, beside the kernels that are queued. */
 void engine_upload_ahead(struct engine *e, struct scan *s);

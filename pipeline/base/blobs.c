@@ -5,19 +5,25 @@
 #include "pipeline/base/numeric.h"
 
 /* Claim every run of one row that touches columns lo..hi. A run's members are listed together. */
-static int claim_runs(struct blobs *b, int count, int row_start, int lo, int hi)
+VECTORISED static int claim_runs(struct blobs *b, int count, int row_start, int lo, int hi)
 {
-	uint8_t *row = b->mask + row_start;
+	uint8_t *restrict row = b->mask + row_start;
+	int *restrict members = b->members;
+	const uint8_t bit = b->bit, kept = b->kept;
 
-	for (int i = lo; i <= hi; i++) {
-		if (!row[i])
-			continue;
-		while (i > 0 && row[i - 1])
-			i--;
-		for (; i < b->size.nx && row[i]; i++) {
-			row[i] = 0;
-			b->members[count++] = row_start + i;
-		}
+	for (int first = lo, end; (first = (int)mask_find(row, first, hi + 1, bit, true)) <= hi;
+	     first = end) {
+		end = (int)mask_find(row, first, b->size.nx, bit, false);
+		while (first > 0 && row[first - 1] & bit)
+			first--;
+		for (int i = first; i < end; i++)
+			row[i] &= kept;
+		if (b->in_runs)
+			members[count++] = row_start + first,
+			members[count++] = row_start + end - 1;
+		else
+			for (int i = first; i < end; i++)
+				members[count++] = row_start + i;
 	}
 	return count;
 }
@@ -31,7 +37,10 @@ int blobs_take(struct blobs *b, int seed)
 		int first = b->members[done], lo = first % nx, hi = lo, row = first - lo;
 		int j = row / nx % ny, k = row / slice;
 
-		for (done++; done < count && hi + 1 < nx && b->members[done] == row + hi + 1;
+		if (b->in_runs)
+			hi = b->members[++done] - row;
+		for (done++;
+		     !b->in_runs && done < count && hi + 1 < nx && b->members[done] == row + hi + 1;
 		     done++)
 			hi++;
 		if (j > 0)
@@ -50,12 +59,25 @@ int blobs_take(struct blobs *b, int seed)
 
 int blobs_next(struct blobs *b)
 {
-	const uint8_t *next = memchr(b->mask + b->cursor, 1, extent_count(b->size) - b->cursor);
+	size_t end = extent_count(b->size);
 
-	if (!next)
-		return 0;
-	b->cursor = next - b->mask;
-	return blobs_take(b, (int)b->cursor);
+	b->cursor = mask_find(b->mask, b->cursor, end, b->bit, true);
+	return b->cursor < end ? blobs_take(b, (int)b->cursor) : 0;
+}
+
+void blobs_take_outside(struct blobs *b, bool open_ends)
+{
+	struct extent size = b->size;
+
+	for (int row = 0; row < size.ny * size.nz; row++) {
+		int j = row % size.ny, k = row / size.ny;
+		bool on_side =
+			j == 0 || j == size.ny - 1 || (open_ends && (k == 0 || k == size.nz - 1));
+
+		for (int i = 0; i < size.nx; i += on_side ? 1 : MAX(size.nx - 1, 1))
+			if (b->mask[row * size.nx + i] & b->bit)
+				blobs_take(b, row * size.nx + i);
+	}
 }
 
 /* Members mostly follow each other along a row, which spares the divisions. */

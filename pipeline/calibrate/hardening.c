@@ -34,7 +34,8 @@ static int measure_lengths(float *lengths, float *sinogram, const struct fbp_set
 		return -ENOMEM;
 	memset(state, VIEW_GOOD, setup->views);
 	fbp_plan(fbp, poses, state, &(struct region){ setup->grid, 0, setup->geo.cells, NULL });
-	be->ops->stage(be, 0, sinogram, (size_t)setup->views * setup->geo.cells);
+	be->ops->stage(be, 0, sinogram,
+		       (struct span){ 0, (size_t)setup->views * setup->geo.cells });
 	fbp_add(fbp, be->ops->staged(be, 0), 0, setup->views);
 	be->ops->download(be, image, fbp_image(fbp), pixels);
 	imageops_blur(image, image, scratch, setup->grid.size.nx, setup->grid.size.ny,

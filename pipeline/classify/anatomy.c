@@ -117,7 +117,7 @@ static void close_body(struct anatomy *a, float threshold)
 {
 	size_t n = extent_count(a->size);
 	float radius = (float)(a->tunnel_mm / a->voxel_mm);
-	struct blobs outside = { a->mask, a->size, false, a->queue, 0 };
+	struct blobs outside = blobs_of(a->mask, a->size, false, a->queue);
 
 	imageops_threshold(a->body, a->mean, n, threshold);
 	for (size_t i = 0; i < n; i++)
@@ -140,7 +140,7 @@ static double radius_of(const struct anatomy *a, double voxels)
 
 static void keep_largest(struct anatomy *a, double least_mm)
 {
-	struct blobs parts = { a->mask, a->size, false, a->queue, 0 };
+	struct blobs parts = blobs_of(a->mask, a->size, false, a->queue);
 
 	a->voxels = 0, a->others = -1;
 	for (int count; (count = blobs_next(&parts));) {
@@ -176,7 +176,7 @@ VECTORISED static float to_depth(float *depth, size_t count, float voxel_mm)
  * Returns how many others hold more than `other_mm`. */
 static int find_middle(struct anatomy *a, float depth_mm, double other_mm)
 {
-	struct blobs deep = { a->mask, a->size, true, a->queue, 0 };
+	struct blobs deep = blobs_of(a->mask, a->size, true, a->queue);
 	int others = 0;
 	bool found = false;
 

@@ -238,7 +238,7 @@ static struct blobs extremes(struct fruit *f, double share, double least_depth_m
 		mask_within(f, (int)(at - a->mask), level, sign);
 		f->usable[at - a->mask] = 0;
 	}
-	return (struct blobs){ f->mask, f->image.grid.size, false, f->queue, 0 };
+	return blobs_of(f->mask, f->image.grid.size, false, f->queue);
 }
 
 static void find_foreign(struct fruit *f)
@@ -335,7 +335,7 @@ static double strongest(const struct fruit *f, float sign)
 static void find_patches(struct fruit *f, int kind, double limit)
 {
 	struct anatomy *a = &f->anatomy;
-	struct blobs patches = { a->mask, a->size, false, a->queue, 0 };
+	struct blobs patches = blobs_of(a->mask, a->size, false, a->queue);
 	float sign = limit > 0 ? 1 : -1;
 	double ringing = NAN;
 

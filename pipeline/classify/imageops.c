@@ -53,41 +53,119 @@ struct split imageops_split(const float *values, size_t count)
 	return out;
 }
 
-VECTORISED static void add_pair(float *restrict out, const float *a, const float *b, float weight,
-				int count)
+/* out = the sum of weight[d] (a[d] + b[d]). Each is done in one pass if it has few terms. */
+VECTORISED static void sum_pairs(float *restrict out, const float *const *a, const float *const *b,
+				 const float *weight, int terms, int count)
 {
+	const int second = MIN(terms - 1, 1), third = MIN(terms - 1, 2);
+	const float *a0 = a[0], *a1 = a[second], *b1 = b[second], *a2 = a[third], *b2 = b[third],
+		    w0 = weight[0], w1 = terms > 1 ? weight[1] : 0, w2 = terms > 2 ? weight[2] : 0;
+
 	for (int i = 0; i < count; i++)
-		out[i] += weight * (a[i] + b[i]);
+		out[i] = w0 * a0[i] + w1 * (a1[i] + b1[i]) + w2 * (a2[i] + b2[i]);
+	for (int d = 3; d < terms; d++)
+		for (int i = 0; i < count; i++)
+			out[i] += weight[d] * (a[d][i] + b[d][i]);
+}
+
+static void blur_along(float *out, const float *row, int nx, const float *weight, int radius)
+{
+	const float *a[radius + 1], *b[radius + 1];
+
+	for (int d = 0; d <= radius; d++)
+		a[d] = row + radius - d, b[d] = row + radius + d;
+	sum_pairs(out + radius, a, b, weight, radius + 1, nx - 2 * radius);
+	for (int n = 0; n < 2 * radius; n++) {
+		int i = n < radius ? n : nx - 2 * radius + n;
+		float sum = weight[0] * row[i];
+
+		for (int d = 1; d <= radius; d++)
+			sum += weight[d] * (row[MAX(i - d, 0)] + row[MIN(i + d, nx - 1)]);
+		out[i] = sum;
+	}
+}
+
+/* The sum of weight[d] (row j of slices[0][d] + that of slices[1][d]), blurred. The rows that have
+ * been blurred along pass through a ring, which stays in the cache. */
+static void blur_mixture(float *dst, const float *const *slices[2], const float *share, int terms,
+			 float *scratch, int nx, int ny, float sigma)
+{
+	const int radius = MIN((int)(BLUR_SIGMAS * sigma + BLUR_ROUNDING_PX), (nx - 1) / 2),
+		  ring = MIN(2 * radius + 1, ny);
+	const float *a[MAX(radius + 1, terms)], *b[MAX(radius + 1, terms)];
+	float weight[radius + 1], sum = 1, *mixed = scratch + (size_t)ring * nx;
+
+	for (int d = 1; d <= radius; d++)
+		sum += 2 * (weight[d] = expf(-0.5f * (float)(d * d) / (sigma * sigma)));
+	for (int d = 0; d <= radius; d++)
+		weight[d] = (d ? weight[d] : 1) / sum;
+	for (int j = 0; j < ny + radius; j++) {
+		for (int d = 0; j < ny && d < terms; d++)
+			a[d] = slices[0][d] + (size_t)j * nx, b[d] = slices[1][d] + (size_t)j * nx;
+		if (j < ny && terms > 1)
+			sum_pairs(mixed, a, b, share, terms, nx);
+		if (j < ny)
+			blur_along(scratch + (size_t)(j % ring) * nx,
+				   terms > 1 ? mixed : slices[0][0] + (size_t)j * nx, nx, weight,
+				   radius);
+		if (j < radius)
+			continue;
+		for (int d = 0, middle = j - radius; d <= radius; d++) {
+			a[d] = scratch + (size_t)(MAX(middle - d, 0) % ring) * nx;
+			b[d] = scratch + (size_t)(MIN(middle + d, ny - 1) % ring) * nx;
+		}
+		sum_pairs(dst + (size_t)(j - radius) * nx, a, b, weight, radius + 1, nx);
+	}
 }
 
 void imageops_blur(float *dst, const float *src, float *scratch, int nx, int ny, float sigma)
 {
-	int radius = MIN((int)(BLUR_SIGMAS * sigma + BLUR_ROUNDING_PX), (nx - 1) / 2);
-	float weight[radius + 1], sum = 1;
+	blur_mixture(dst, (const float *const *[]){ &src, &src }, (float[]){ 1 }, 1, scratch, nx,
+		     ny, sigma);
+}
 
-	/* The middle is added twice, as its own pair. */
-	weight[0] = 0.5f;
+/* Between slices a blur is so many passes of three taps, with this weight on each side. */
+static int passes_between(struct extent size, float sigma, float *side)
+{
+	int passes = size.nz > 1 ? (int)ceilf(sigma * sigma / 0.6f) : 0;
 
-	for (int d = 1; d <= radius; d++) {
-		weight[d] = expf(-0.5f * (float)(d * d) / (sigma * sigma));
-		sum += 2 * weight[d];
-	}
-	memset(scratch, 0, (size_t)nx * ny * sizeof(float));
-	for (int j = 0; j < ny; j++)
-		for (int d = 0; d <= radius; d++)
-			add_pair(scratch + (size_t)j * nx, src + (size_t)MAX(j - d, 0) * nx,
-				 src + (size_t)MIN(j + d, ny - 1) * nx, weight[d] / sum, nx);
-	for (int j = 0; j < ny; j++, dst += nx, scratch += nx) {
-		memset(dst, 0, nx * sizeof(float));
-		for (int d = 0; d <= radius; d++) {
-			add_pair(dst + d, scratch, scratch + 2 * d, weight[d] / sum, nx - 2 * d);
-			for (int i = 0; i < d; i++) {
-				dst[i] += weight[d] / sum * (scratch[0] + scratch[i + d]);
-				dst[nx - 1 - i] += weight[d] / sum *
-						   (scratch[nx - 1] + scratch[nx - 1 - i - d]);
-			}
+	*side = sigma * sigma / (float)(2 * MAX(passes, 1));
+	return passes;
+}
+
+static int reflected(int k, int count)
+{
+	k = (k % (2 * count) + 2 * count) % (2 * count);
+	return MIN(k, 2 * count - 1 - k);
+}
+
+void imageops_blur_slice(float *dst, const float *volume, int k, float *scratch, struct extent size,
+			 float sigma)
+{
+	float side;
+	const int passes = passes_between(size, sigma, &side);
+	const size_t pixels = (size_t)size.nx * size.ny;
+	const float *above[passes + 1], *below[passes + 1];
+	float share[passes + 2];
+
+	memset(share, 0, sizeof(share));
+	share[0] = 1;
+	for (int pass = 0; pass < passes; pass++) {
+		float before = share[1];
+
+		for (int d = 0; d <= passes; d++) {
+			float own = share[d];
+
+			share[d] += side * (before + share[d + 1] - 2 * own);
+			before = own;
 		}
 	}
+	for (int d = 0; d <= passes; d++) {
+		above[d] = volume + reflected(k - d, size.nz) * pixels;
+		below[d] = volume + reflected(k + d, size.nz) * pixels;
+	}
+	blur_mixture(dst, (const float *const *[]){ above, below }, share, passes + 1, scratch,
+		     size.nx, size.ny, sigma);
 }
 
 VECTORISED static void blend_slice(float *restrict slice, float *restrict before,
@@ -105,7 +183,8 @@ void imageops_blur_volume(float *dst, const float *src, float *scratch, struct e
 			  float sigma)
 {
 	size_t pixels = (size_t)size.nx * size.ny;
-	int passes = size.nz > 1 ? (int)ceilf(sigma * sigma / 0.6f) : 0;
+	float side;
+	int passes = passes_between(size, sigma, &side);
 
 	for (int k = 0; k < size.nz; k++)
 		imageops_blur(dst + k * pixels, src + k * pixels, scratch, size.nx, size.ny, sigma);
@@ -115,7 +194,7 @@ void imageops_blur_volume(float *dst, const float *src, float *scratch, struct e
 		for (int k = 0; k < size.nz; k++)
 			blend_slice(dst + k * pixels, scratch,
 				    k + 1 < size.nz ? dst + (k + 1) * pixels : scratch + pixels,
-				    pixels, sigma * sigma / (float)(2 * passes));
+				    pixels, side);
 	}
 }
 
@@ -131,6 +210,22 @@ float imageops_noise(const float *values, size_t count)
 	return n ? robust_sigma(steps, n) * (float)M_SQRT1_2 : 0;
 }
 
+/* Floats above 0 compare as their bits do, and that vectorises. */
+VECTORISED float imageops_peak(const float *values, size_t count)
+{
+	int32_t most = 0;
+	float peak;
+
+	for (size_t i = 0; i < count; i++) {
+		int32_t bits;
+
+		memcpy(&bits, values + i, sizeof(bits));
+		most = MAX(most, bits);
+	}
+	memcpy(&peak, &most, sizeof(peak));
+	return peak;
+}
+
 VECTORISED void imageops_threshold(uint8_t *mask, const float *values, size_t count, float level)
 {
 	for (size_t i = 0; i < count; i++)
@@ -140,19 +235,11 @@ VECTORISED void imageops_threshold(uint8_t *mask, const float *values, size_t co
 void imageops_enclosed(uint8_t *gaps, const uint8_t *solid, struct extent size, bool open_ends,
 		       int *queue)
 {
-	struct blobs outside = { .mask = gaps, .size = size, .members = queue };
+	struct blobs outside = blobs_of(gaps, size, false, queue);
 
 	for (size_t i = 0, count = extent_count(size); i < count; i++)
 		gaps[i] = !solid[i];
-	for (int row = 0; row < size.ny * size.nz; row++) {
-		int j = row % size.ny, k = row / size.ny;
-		bool on_side =
-			j == 0 || j == size.ny - 1 || (open_ends && (k == 0 || k == size.nz - 1));
-
-		for (int i = 0; i < size.nx; i += on_side ? 1 : MAX(size.nx - 1, 1))
-			if (gaps[row * size.nx + i])
-				blobs_take(&outside, row * size.nx + i);
-	}
+	blobs_take_outside(&outside, open_ends);
 }
 
 /* dst[i] = the least of src[i +- d step] + d d. A row runs on into the next, which the caller's

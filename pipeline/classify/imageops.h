@@ -26,6 +26,13 @@ void imageops_blur(float *dst, const float *src, float *scratch, int nx, int ny,
 void imageops_blur_volume(float *dst, const float *src, float *scratch, struct extent size,
 			  float sigma);
 
+/* Slice k of that, made on its own. `dst` is no part of the volume. */
+void imageops_blur_slice(float *dst, const float *volume, int k, float *scratch, struct extent size,
+			 float sigma);
+
+/* The largest value, or 0. */
+float imageops_peak(const float *values, size_t count);
+
 /* The standard deviation of the noise between neighbouring pixels. Exact zeros do not count. */
 float imageops_noise(const float *values, size_t count);
 

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
 
 enum { POWER_ROUNDS = 40, LANES = 16 };
@@ -12,10 +13,11 @@ struct row {
 
 static struct row row_of(const uint8_t *mask, int nx)
 {
-	struct row r = { 0, nx - 1, 0 };
+	static const uint8_t none[LANES];
+	struct row r = { (int)mask_find(mask, 0, nx, UINT8_MAX, true), nx - 1, 0 };
 
-	while (r.lo < nx && !mask[r.lo])
-		r.lo++;
+	while (r.hi - LANES >= r.lo && !memcmp(mask + r.hi - (LANES - 1), none, LANES))
+		r.hi -= LANES;
 	while (r.hi >= r.lo && !mask[r.hi])
 		r.hi--;
 	return r;

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
 
 /* A pore's two sides are looked for this far off; and the noise this far around it. */
@@ -221,42 +222,59 @@ static bool try_seed(struct pore_search *s, int seed, struct pore *out)
 	return false;
 }
 
-/* The next voxel of a row that is a low point along it, and lower than something not far off. */
-VECTORISED static int next_dip(const float *values, const uint8_t *voxel, int nx, int from, int end,
-			       float drop)
+/* Which voxels of a run are low points along their row, and lower than something not far off. False
+ * if none is. */
+VECTORISED static bool find_dips(uint8_t *restrict dip, const struct pore_search *s, size_t run)
 {
-	enum { RUN = 32 };
+	const ptrdiff_t nx = s->size.nx, first = (ptrdiff_t)run * PORE_RUN,
+			lo = MAX(FAR * nx - first, 0),
+			hi = MIN((ptrdiff_t)extent_count(s->size) - FAR * nx - first, PORE_RUN);
+	const float drop = 0.7f * MAX(PORE_SIGMAS * s->noise, s->least_share * s->lightest),
+		    *values = s->values + first;
+	const uint8_t *voxel = s->voxel + first;
+	uint8_t any = 0;
 
-	for (; from < end; from += RUN) {
-		uint8_t dip[RUN];
-		int any = 0, count = MIN(RUN, end - from);
+	for (ptrdiff_t i = lo; i < hi; i++)
+		any |= voxel[i] == VOXEL_SOLID;
+	if (!any)
+		return false;
+	any = 0;
+	memset(dip, 0, PORE_RUN);
+	for (ptrdiff_t i = lo; i < hi; i++) {
+		const float *v = values + i;
+		float across = MIN(MAX(v[-NEAR], v[-FAR]), MAX(v[NEAR], v[FAR])),
+		      down = MIN(MAX(v[-NEAR * nx], v[-FAR * nx]), MAX(v[NEAR * nx], v[FAR * nx]));
 
-		for (int i = 0; i < count; i++) {
-			const float *v = values + from + i;
-			float across = MIN(MAX(v[-NEAR], v[-FAR]), MAX(v[NEAR], v[FAR])),
-			      down = MIN(MAX(v[-NEAR * nx], v[-FAR * nx]),
-					 MAX(v[NEAR * nx], v[FAR * nx]));
-
-			any |= dip[i] = (voxel[from + i] == VOXEL_SOLID) & (*v <= v[-1]) &
-					(*v <= v[1]) & (MAX(across, down) - *v > drop);
-		}
-		for (int i = 0; any && i < count; i++)
-			if (dip[i])
-				return from + i;
+		any |= dip[i] = (voxel[i] == VOXEL_SOLID) & (*v <= v[-1]) & (*v <= v[1]) &
+				(MAX(across, down) - *v > drop);
 	}
-	return end;
+	return any;
+}
+
+void pores_mark(const struct pore_search *s, size_t first, size_t end)
+{
+	uint8_t dip[PORE_RUN];
+
+	for (size_t run = first; run < end; run++)
+		s->dips[run] = find_dips(dip, s, run);
 }
 
 bool pores_next(struct pore_search *s, struct pore *out)
 {
-	int margin = FAR * s->size.nx, end = (int)extent_count(s->size) - margin;
-	float drop = 0.7f * MAX(PORE_SIGMAS * s->noise, s->least_share * s->lightest);
+	uint8_t dip[PORE_RUN];
 
-	for (int at = MAX((int)s->cursor, margin);
-	     (at = next_dip(s->values, s->voxel, s->size.nx, at, end, drop)) < end; at++) {
-		s->cursor = at + 1;
-		if (is_floor(s, at) && try_seed(s, at, out))
-			return true;
+	for (size_t run; s->cursor < extent_count(s->size); s->cursor = (run + 1) * PORE_RUN) {
+		run = s->cursor / PORE_RUN;
+		if (!s->dips[run] || !find_dips(dip, s, run))
+			continue;
+		for (size_t i = s->cursor % PORE_RUN;
+		     (i = mask_find(dip, i, PORE_RUN, 1, true)) < PORE_RUN; i++) {
+			int at = (int)(run * PORE_RUN + i);
+
+			s->cursor = at + 1;
+			if (is_floor(s, at) && try_seed(s, at, out))
+				return true;
+		}
 	}
 	return false;
 }

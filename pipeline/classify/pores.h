@@ -21,6 +21,7 @@ struct pore_search {
 	float least_share; /* of its surroundings, that a pore must lack */
 	bool streaked;	   /* there is metal, or the like */
 	int *members;
+	uint8_t *dips; /* for each PORE_RUN voxels: pores_mark() has found a low point */
 	size_t cursor;
 };
 
@@ -34,6 +35,11 @@ struct pore {
 /* A pore stands this many deviations out of the noise. */
 #define PORE_SIGMAS 5.5f
 
+enum { PORE_RUN = 64 };
+
+/* Look over the runs from `first` to before `end`, on any thread. All must have been, before
+ * pores_next(). */
+void pores_mark(const struct pore_search *s, size_t first, size_t end);
 /* False when none is left. */
 bool pores_next(struct pore_search *s, struct pore *out);
 

@@ -56,7 +56,7 @@ static void find_places(struct taught *t, struct inspection *job, const struct p
 {
 	const struct scorer *s = &t->scorer;
 	const struct anatomy *a = &s->looks.anatomy;
-	struct blobs odd = { a->mask, a->size, true, a->queue, 0 };
+	struct blobs odd = blobs_of(a->mask, a->size, true, a->queue);
 	float level[MAPS];
 
 	/* Around a gross flaw the surprise spreads far, and there only its middle is taken. */
@@ -79,8 +79,8 @@ static void find_places(struct taught *t, struct inspection *job, const struct p
 static void report_whole(struct taught *t, struct inspection *job, float score)
 {
 	struct anatomy *a = &t->scorer.looks.anatomy;
-	struct blobs body = { memcpy(a->mask, a->body, extent_count(a->size)), a->size, false,
-			      a->queue, 0 };
+	struct blobs body =
+		blobs_of(memcpy(a->mask, a->body, extent_count(a->size)), a->size, false, a->queue);
 
 	report(t, job, a->queue, blobs_next(&body), score);
 }

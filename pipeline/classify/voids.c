@@ -2,16 +2,19 @@
  */
 #include <string.h>
 
-#include "pipeline/base/blobs.h"
+#include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/classify/bodies.h"
 #include "pipeline/classify/findings.h"
 #include "pipeline/classify/imageops.h"
 #include "pipeline/classify/materials.h"
 #include "pipeline/classify/measures.h"
 #include "pipeline/classify/pores.h"
 
-/* Fewer voxels than this are judged as pores; and are no part. */
-enum { MIN_VOID_VOXELS = 4, MIN_PART_VOXELS = 25, SURE_VOXELS = 30, WALL_SAMPLES = 512 };
+/* Fewer voxels than this are judged as pores. A wall is judged by so many of its void's. */
+enum { MIN_VOID_VOXELS = 4, SURE_VOXELS = 30, WALL_SAMPLES = 512, VOID_SAMPLES = 100000 };
+/* A pass over a volume is shared among at most so many threads. */
+enum { MAX_SHARES = 16 };
 /* Noise is smoothed until it is this share of the contrast: by a Gaussian of half a pixel for each
  * time that it is exceeded, up to the most. Pores are sought with at least the least. */
 #define QUIET_SHARE 0.08f
@@ -45,55 +48,83 @@ enum { RIM_VOXELS = 3, AXIS_PX = 3, CROWD_PX = 10 };
 enum { PORE_PERCENT, INCLUSION_PERCENT };
 enum { VOID, INCLUSION };
 
-struct body {
-	int voxels, listed; /* the latter is its row in the result, or -1 */
-	float share[2];	    /* of each kind, in percent */
-};
-
 struct voids {
 	const struct recipe *recipe;
 	const double *setting;
-	float *smooth, *scratch;
-	uint8_t *voxel, *mask;
+	float *smooth, *scratch, *peak; /* the last for each slice of the first */
+	uint8_t *dense, *dips;		/* the former is all 0 between images */
+	struct bodies bodies;
+	uint8_t *voxel; /* these two are the bodies' */
 	int *queue;
-	uint16_t *part_of; /* per voxel: its row below */
-	struct body *part;
-	int parts;
-
+	float (*share)[2]; /* of each body and kind, in percent */
 	/* Of the image in hand: */
 	const struct grid *grid;
 	size_t count;
+	int shares;
+	const float *sharp, *values; /* the latter tell air from material */
 	struct materials materials;
+	struct pore_search search;
 	float noise, blur_px; /* of `smooth` */
-	double part_voxels, void_voxels;
+	double void_voxels;
 	struct result *result;
 };
-
-/* Row 0 is no part, and the last stands for any beyond it. */
-enum { PART_ROWS = UINT16_MAX };
 
 static void *create(const struct recipe *recipe, const double *settings, struct arena *arena)
 {
 	struct voids *v = arena_new(arena, struct voids, 1);
 	size_t n = extent_count(recipe->grid.size);
 
-	if (v)
-		*v = (struct voids){ .recipe = recipe,
-				     .setting = settings,
-				     .smooth = arena_new(arena, float, n),
-				     .scratch = arena_new(arena, float,
-							  2 * recipe_slice_count(recipe)),
-				     .voxel = arena_new(arena, uint8_t, n),
-				     .mask = arena_new(arena, uint8_t, n),
-				     .queue = arena_new(arena, int, n),
-				     .part_of = arena_new(arena, uint16_t, n),
-				     .part = arena_new(arena, struct body,
-						       MIN(n / MIN_PART_VOXELS + 1, PART_ROWS)) };
+	if (!v)
+		return NULL;
+	*v = (struct voids){ .recipe = recipe,
+			     .setting = settings,
+			     .smooth = arena_new(arena, float, n),
+			     .scratch = arena_new(arena, float,
+						  2 * recipe_slice_count(recipe) *
+							  MIN(recipe->grid.size.nz, MAX_SHARES)),
+			     .peak = arena_new(arena, float, recipe->grid.size.nz),
+			     .dense = arena_new(arena, uint8_t, n),
+			     .dips = arena_new(arena, uint8_t, n / PORE_RUN + 1),
+			     .share = arena_alloc(arena, MIN(n / MIN_BODY_VOXELS + 1, BODY_ROWS),
+						  sizeof(*v->share)) };
+	bodies_init(&v->bodies, recipe->grid.size, arena);
+	v->voxel = v->bodies.voxel, v->queue = v->bodies.queue;
 	return v;
 }
 
-/* Returns the values to tell air from material by, which are sharp if they can be. */
-static const float *denoise(struct voids *v, const struct image *image)
+static void blur_task(void *arg, int share, int thread)
+{
+	struct voids *v = arg;
+	struct extent size = v->grid->size;
+	size_t pixels = (size_t)size.nx * size.ny;
+
+	(void)thread;
+	for (int k = share * size.nz / v->shares; k < (share + 1) * size.nz / v->shares; k++) {
+		imageops_blur_slice(v->smooth + k * pixels, v->sharp, k,
+				    v->scratch + 2 * pixels * share, size, v->blur_px);
+		v->peak[k] = imageops_peak(v->smooth + k * pixels, pixels);
+	}
+}
+
+static void threshold_task(void *arg, int k, int thread)
+{
+	struct voids *v = arg;
+
+	(void)thread;
+	bodies_threshold(&v->bodies, v->values, k, v->materials.threshold);
+}
+
+static void dips_task(void *arg, int k, int thread)
+{
+	struct voids *v = arg;
+	size_t runs = (v->count + PORE_RUN - 1) / PORE_RUN, slices = v->grid->size.nz;
+
+	(void)thread;
+	pores_mark(&v->search, k * runs / slices, (k + 1) * runs / slices);
+}
+
+/* Air is told from material by the sharp values, if it can be. */
+static void denoise(struct voids *v, const struct image *image, struct backend *cpu)
 {
 	struct split split = imageops_split(image->pixels, v->count);
 	struct materials sharp = materials_find(image->pixels, v->grid->size);
@@ -105,49 +136,34 @@ static const float *denoise(struct voids *v, const struct image *image)
 
 	v->blur_px = CLAMP(excess > 1 ? 0.5f * excess : 0,
 			   CLAMP(sought / 3, LEAST_BLUR_PX, MAX_BLUR_PX), MAX_BLUR_PX);
-	imageops_blur_volume(v->smooth, image->pixels, v->scratch, v->grid->size, v->blur_px);
+	v->sharp = image->pixels;
+	v->shares = MIN(MIN(cpu_threads(cpu), MAX_SHARES), v->grid->size.nz);
+	cpu_share(cpu, blur_task, v, v->shares, (double)v->count);
 	v->materials = materials_find(v->smooth, v->grid->size);
 	/* Smoothing lowers the level of a small part. */
 	if (sharp.found && sharp.threshold < 1.3f * v->materials.threshold)
 		v->materials = sharp;
-	return noise > SHARP_SHARE * (v->materials.lightest - v->materials.air) ? v->smooth
-										: image->pixels;
+	v->values = noise > SHARP_SHARE * (v->materials.lightest - v->materials.air)
+			    ? v->smooth
+			    : image->pixels;
 }
 
-/* Bodies, with the voids that they enclose. Specks are none. */
-static bool find_parts(struct voids *v)
+static bool find_parts(struct voids *v, struct backend *cpu)
 {
-	struct blobs bodies = { v->voxel, v->grid->size, true, v->queue, 0 };
+	struct bodies *b = &v->bodies;
 	struct result *r = v->result;
 
-	for (size_t i = 0; i < v->count; i++)
-		v->voxel[i] |= v->mask[i];
-	memset(v->part_of, 0, v->count * sizeof(*v->part_of));
-	v->parts = 0;
-	v->part_voxels = 0;
-	for (int count; (count = blobs_next(&bodies));) {
-		double place[3];
+	b->size = v->grid->size;
+	cpu_share(cpu, threshold_task, v, b->size.nz, (double)v->count);
+	bodies_find(b);
+	memset(v->share, 0, (b->count + 1) * sizeof(*v->share));
+	for (int row = 1; row <= MIN(b->count, MAX_PARTS); row++) {
+		struct finding f = findings_of_voxels(v->grid, b->at[row].place, b->at[row].voxels);
 
-		if (count < MIN_PART_VOXELS)
-			continue;
-		int row = v->parts = MIN(v->parts + 1, PART_ROWS - 1);
-
-		v->part[row] = (struct body){ count, r->parts < MAX_PARTS ? r->parts : -1, { 0 } };
-		v->part_voxels += count;
-		for (int m = 0; m < count; m++)
-			v->part_of[v->queue[m]] = (uint16_t)row;
-		blobs_middle(place, v->grid->size, v->queue, count);
-		struct finding f = findings_of_voxels(v->grid, place, count);
-
-		if (r->parts < MAX_PARTS)
-			r->part[r->parts++] =
-				(struct part_found){ f.x_mm, f.y_mm, f.z_mm, f.diameter_mm, 0 };
+		r->part[r->parts++] =
+			(struct part_found){ f.x_mm, f.y_mm, f.z_mm, f.diameter_mm, 0 };
 	}
-	for (size_t i = 0; i < v->count; i++) {
-		v->mask[i] &= v->part_of[i] != 0;
-		v->voxel[i] = (uint8_t)((v->part_of[i] != 0) + v->mask[i]);
-	}
-	return v->parts;
+	return b->count;
 }
 
 /* Whether the dip in the queue is no more than the undershoot of something dense close by. */
@@ -169,27 +185,32 @@ static bool is_ringing(const struct voids *v, int count)
 static void report(struct voids *v, int kind, int count, struct pore size)
 {
 	double place[3];
-	struct body *part = &v->part[v->part_of[v->queue[0]]];
+	int row = bodies_row_of(&v->bodies, v->queue[0]);
 
 	blobs_middle(place, v->grid->size, v->queue, count);
 	struct finding f = findings_of_voxels(v->grid, place, size.voxels);
 
-	f.share_percent = 100 * size.voxels / (float)part->voxels;
+	f.share_percent = 100 * size.voxels / (float)v->bodies.at[row].voxels;
 	f.contrast_percent = -100 * size.share;
 	f.score = size.score;
 	v->void_voxels += kind == VOID ? size.voxels : 0;
 	if (!findings_report(v->result, v->recipe, kind, f))
 		return;
-	part->share[kind] += f.share_percent;
-	if (kind == VOID && part->listed >= 0)
-		v->result->part[part->listed].void_percent = part->share[kind];
+	v->share[row][kind] += f.share_percent;
+	if (kind == VOID && row <= MAX_PARTS)
+		v->result->part[row - 1].void_percent = v->share[row][kind];
+}
+
+static int stride_over(int count)
+{
+	return count > VOID_SAMPLES ? (int)sample_stride(count, VOID_SAMPLES) : 1;
 }
 
 static float extreme(const struct voids *v, int count, float sign)
 {
 	float most = -INFINITY;
 
-	for (int m = 0; m < count; m++)
+	for (int m = 0, stride = stride_over(count); m < count; m += stride)
 		most = MAX(most, sign * v->smooth[v->queue[m]]);
 	return sign * most;
 }
@@ -216,13 +237,13 @@ static float unshrunk(const struct voids *v, int count, bool sharp)
 static float beyond_threshold(const struct voids *v, int count)
 {
 	int step[] = { 1, v->grid->size.nx, v->grid->size.nx * v->grid->size.ny },
-	    axes = v->grid->size.nz > 1 ? 3 : 2, faces = 0;
+	    axes = v->grid->size.nz > 1 ? 3 : 2, faces = 0, stride = stride_over(count);
 	float walls[WALL_SAMPLES], rise = 0;
 
 	for (int way = 0; way < 2 * axes; way++) {
 		int out = (way % 2 ? -1 : 1) * step[way / 2];
 
-		for (int m = 0; m < count; m++) {
+		for (int m = 0; m < count; m += stride) {
 			int at = v->queue[m], far = at + RIM_VOXELS * out;
 
 			if (far < 0 || (size_t)far >= v->count || v->voxel[at + out] != VOXEL_SOLID)
@@ -236,7 +257,7 @@ static float beyond_threshold(const struct voids *v, int count)
 	float lack = (quantile(walls, MIN(faces, WALL_SAMPLES), 0.75) + v->materials.air) / 2 -
 		     v->materials.threshold;
 
-	return CLAMP(lack * (float)faces / rise, 0, 1) * (float)faces / (float)axes;
+	return CLAMP(lack * (float)faces / rise, 0, 1) * (float)(faces * stride) / (float)axes;
 }
 
 /* Where shading brings the material near the threshold, noise makes small gaps. */
@@ -252,13 +273,14 @@ static bool is_real(const struct voids *v, const struct pore_search *search, int
 
 static void find_voids(struct voids *v, const struct pore_search *search, bool sharp)
 {
-	struct blobs gaps = { v->mask, v->grid->size, false, v->queue, 0 };
+	struct blobs gaps = bodies_gaps(&v->bodies);
 
 	for (int count; (count = blobs_next(&gaps));) {
 		struct pore size = sized(v, count, v->materials.lightest, extreme(v, count, -1));
 
 		size.voxels = unshrunk(v, count, sharp) + beyond_threshold(v, count);
-		bool real = is_real(v, search, count) && !is_ringing(v, count);
+		bool real =
+			is_real(v, search, count) && !(search->streaked && is_ringing(v, count));
 
 		if (real)
 			report(v, VOID, count, size);
@@ -285,7 +307,7 @@ static bool may_be_artefact(const struct voids *v, struct pore p, struct point a
 	return p.voxels < MIN_VOID_VOXELS - 1 && p.score < 2 * PORE_SIGMAS;
 }
 
-static void find_pores(struct voids *v, struct pore_search *search)
+static void find_pores(struct voids *v, struct pore_search *search, struct backend *cpu)
 {
 	float least = (float)v->setting[PORE_PERCENT] / 100;
 	double sought = findings_least_radius_mm(v->recipe, "void", v->grid->size.nz > 1) /
@@ -294,6 +316,7 @@ static void find_pores(struct voids *v, struct pore_search *search)
 	struct point last = { INFINITY, INFINITY };
 
 	search->least_share = SMEARED_SHARE * least;
+	cpu_share(cpu, dips_task, v, v->grid->size.nz, (double)v->count);
 	for (struct pore p; pores_next(search, &p);) {
 		if (search->streaked && is_ringing(v, p.count))
 			continue;
@@ -346,21 +369,26 @@ static void find_inclusions(struct voids *v)
 	float usual = v->materials.usual,
 	      level = usual + MAX(usual * (float)v->setting[INCLUSION_PERCENT] / 100,
 				  PORE_SIGMAS * v->noise);
-	struct blobs dense = { v->mask, v->grid->size, true, v->queue, 0 };
+	struct blobs dense = blobs_of(v->dense, v->grid->size, true, v->queue);
+	size_t pixels = v->count / v->grid->size.nz, bright = 0;
 
-	imageops_threshold(v->mask, v->smooth, v->count, level);
-	int bright = 0;
+	for (size_t k = 0, at = 0; at < v->count; k++, at += pixels) {
+		if (v->peak[k] <= level)
+			continue;
+		imageops_threshold(v->dense + at, v->smooth + at, pixels, level);
+		for (size_t i = at; i < at + pixels; i++)
+			bright += v->dense[i];
+	}
 
-	for (size_t i = 0; i < v->count; i++)
-		bright += v->mask[i];
-	bool bulk = bright > MAX_INCLUDED_SHARE * v->part_voxels;
-	for (int count; (count = blobs_next(&dense));) {
+	bool bulk = (double)bright > MAX_INCLUDED_SHARE * v->bodies.voxels;
+
+	for (int count; bright && (count = blobs_next(&dense));) {
 		float peak = extreme(v, count, 1);
 		int core = 0;
 
 		for (int m = 0; m < count; m++)
 			core += v->smooth[v->queue[m]] > (peak + usual) / 2;
-		if (v->part_of[v->queue[0]] &&
+		if (v->voxel[v->queue[0]] != VOXEL_OUTSIDE &&
 		    (peak > BRIGHTEST_RIM * usual || (!bulk && !lies_on_rim(v, count))))
 			report(v, INCLUSION, count, sized(v, core, usual, peak));
 	}
@@ -388,14 +416,14 @@ static void sum_up(struct voids *v, const struct image *image)
 
 	for (int kind = VOID; kind <= INCLUSION; kind++) {
 		r->tally[kind].part_percent = 0;
-		for (int row = 1; row <= v->parts; row++)
+		for (int row = 1; row <= v->bodies.count; row++)
 			r->tally[kind].part_percent =
-				MAX(r->tally[kind].part_percent, v->part[row].share[kind]);
+				MAX(r->tally[kind].part_percent, v->share[row][kind]);
 		r->plain[kind].part_percent =
 			MIN(r->plain[kind].percent, r->tally[kind].part_percent);
 	}
 	measures_take(r, image, v->voxel);
-	r->measure[MEASURE_POROSITY_PERCENT] = 100 * v->void_voxels / v->part_voxels;
+	r->measure[MEASURE_POROSITY_PERCENT] = 100 * v->void_voxels / v->bodies.voxels;
 }
 
 static bool run(void *self, struct inspection *job)
@@ -407,7 +435,7 @@ static bool run(void *self, struct inspection *job)
 	v->count = extent_count(size);
 	v->result = job->result;
 	v->void_voxels = 0;
-	const float *values = denoise(v, &job->image);
+	denoise(v, &job->image, job->cpu);
 
 	if (!v->materials.found) {
 		if (job->scan->shaded)
@@ -416,22 +444,23 @@ static bool run(void *self, struct inspection *job)
 	}
 	if (inspection_must_stop(job))
 		return inspection_stopped(job);
-	imageops_threshold(v->voxel, values, v->count, v->materials.threshold);
-	imageops_enclosed(v->mask, v->voxel, size, size.nz > 2, v->queue);
-	if (!find_parts(v))
+	if (!find_parts(v, job->cpu))
 		return findings_none(v->result);
 	if (inspection_must_stop(job))
 		return inspection_stopped(job);
-	struct pore_search search = { v->smooth, v->voxel, size, .lightest = v->materials.lightest,
-				      .members = v->queue };
-
-	search.noise = v->noise =
-		pores_noise(&search, (int[]){ 0, 0, 0 }, (int[]){ size.nx, size.ny, size.nz });
+	v->search = (struct pore_search){ v->smooth,
+					  v->voxel,
+					  size,
+					  .lightest = v->materials.lightest,
+					  .streaked = imageops_peak(v->peak, size.nz) >
+						      BRIGHTEST_RIM * v->materials.usual,
+					  .members = v->queue,
+					  .dips = v->dips };
+	v->search.noise = v->noise =
+		pores_noise(&v->search, (int[]){ 0, 0, 0 }, (int[]){ size.nx, size.ny, size.nz });
 	check_quality(v, v->noise);
-	find_voids(v, &search, values != v->smooth);
-	imageops_threshold(v->mask, v->smooth, v->count, BRIGHTEST_RIM * v->materials.usual);
-	search.streaked = memchr(v->mask, 1, v->count);
-	find_pores(v, &search);
+	find_voids(v, &v->search, v->values != v->smooth);
+	find_pores(v, &v->search, job->cpu);
 	find_inclusions(v);
 	sum_up(v, &job->image);
 	return true;

@@ -4,12 +4,16 @@
 
 #include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/recon/method.h"
 #include "pipeline/stage.h"
 
 struct collect {
 	struct engine *engine;
 	float *downloaded; /* the volume, if the back end is remote */
-	float *slices;	   /* a panel's volume, in the image's order */
+	float *slices;	   /* and in the image's order, if the method leaves it in columns */
+	const uint8_t *support;
+	struct image image;
+	atomic_bool not_finite;
 };
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
@@ -17,19 +21,17 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 	struct collect *c = arena_new(arena, struct collect, 1);
 	size_t voxels = extent_count(recipe->grid.size);
 
+	bool in_slices =
+		recipe->rig->geo.rows == 1 || (method_at(recipe->method)->filters && !recipe->hull);
+
 	if (c)
-		*c = (struct collect){
-			engine, engine->first->remote ? arena_new(arena, float, voxels) : NULL,
-			recipe->rig->geo.rows > 1 ? arena_new(arena, float, voxels) : NULL
-		};
+		*c = (struct collect){ .engine = engine,
+				       .downloaded = engine->first->remote
+							     ? arena_new(arena, float, voxels)
+							     : NULL,
+				       .slices =
+					       in_slices ? NULL : arena_new(arena, float, voxels) };
 	return c;
-}
-
-static void columns_to_slices(float *slices, const float *columns, struct extent size)
-{
-	size_t pixels = (size_t)size.nx * size.ny;
-
-	cpu_transpose(slices, pixels, columns, size.nz, (int)pixels);
 }
 
 static void clear_beyond(float *columns, const struct slices *hull, struct extent size)
@@ -51,6 +53,19 @@ VECTORISED static bool all_finite(const float *values, size_t count)
 	return !wrong;
 }
 
+static void check_slice(void *arg, int k, int thread)
+{
+	struct collect *c = arg;
+	size_t pixels = (size_t)c->image.grid.size.nx * c->image.grid.size.ny;
+	float *slice = c->image.pixels + k * pixels;
+
+	(void)thread;
+	for (size_t i = 0; c->support && i < pixels; i++)
+		slice[i] *= (float)c->support[i];
+	if (!all_finite(slice, pixels))
+		c->not_finite = true;
+}
+
 static bool finish(void *self, struct inspection *job)
 {
 	struct collect *c = self;
@@ -61,22 +76,24 @@ static bool finish(void *self, struct inspection *job)
 	if (be->error ||
 	    (be->remote && be->ops->download(be, c->downloaded, job->volume, extent_count(size))))
 		return false;
-	float *columns = be->remote ? c->downloaded : job->volume->handle,
-	      *image = size.nz > 1 ? c->slices : columns;
+	float *volume = be->remote ? c->downloaded : job->volume->handle;
 
+	c->image =
+		(struct image){ job->region.grid, c->slices && size.nz > 1 ? c->slices : volume };
+	c->support = job->support;
+	c->not_finite = false;
 	if (job->region.hull)
-		clear_beyond(columns, job->region.hull, size);
-	if (size.nz > 1)
-		columns_to_slices(image, columns, size);
-	for (int k = 0; job->support && k < size.nz; k++)
-		for (size_t i = 0; i < pixels; i++)
-			image[k * pixels + i] *= (float)job->support[i];
-	if (!all_finite(image, extent_count(size))) {
+		clear_beyond(volume, job->region.hull, size);
+	if (c->image.pixels != volume)
+		cpu_transpose(c->slices, pixels, volume, size.nz, size.nz, (int)pixels);
+	cpu_share(job->cpu, check_slice, c, size.nz, (double)extent_count(size));
+	if (c->not_finite) {
 		result_set(job->result, VERDICT_UNKNOWN, "error",
 			   "the reconstruction is not finite");
 		return false;
 	}
-	job->image = (struct image){ job->result->region = job->region.grid, image };
+	job->image = c->image;
+	job->result->region = job->region.grid;
 	return true;
 }
 

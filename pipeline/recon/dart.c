@@ -7,7 +7,6 @@
 
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/base/rng.h"
 #include "pipeline/recon/levels.h"
 #include "pipeline/recon/stopping.h"
 
@@ -38,10 +37,11 @@ static const struct phase {
 
 struct dart {
 	struct system *system;
-	float *x, *segmented;
-	float *before; /* x after the last soft step; in DART, which voxels are free */
+	float *x, *coarse;     /* on the host */
+	struct buffer *before; /* x after the last soft step; in DART, its levels */
+	struct buffer *inside;
 	struct levels levels;
-	struct rng rng;
+	int steps;
 	int64_t refine_ns; /* what the last move to the final grid took */
 };
 
@@ -53,19 +53,15 @@ static void *create(const struct recipe *recipe, struct backend *be, struct aren
 	if (d)
 		*d = (struct dart){ .system = system_create(recipe, be, arena),
 				    .x = arena_new(arena, float, n),
-				    .segmented = arena_new(arena, float, n),
-				    .before = arena_new(arena, float, n) };
-	return d && d->system ? d : NULL;
+				    .coarse = arena_new(arena, float, n),
+				    .before = be->ops->alloc(be, n),
+				    .inside = be->ops->alloc(be, n) };
+	return d && d->system && !be->error ? d : NULL;
 }
 
 static void fetch(struct dart *d)
 {
 	d->system->be->ops->download(d->system->be, d->x, d->system->x, d->system->voxels);
-}
-
-static void put_back(struct dart *d)
-{
-	d->system->be->ops->upload(d->system->be, d->system->x, d->x, d->system->voxels);
 }
 
 /* Where voxel `i` of `n` lies among `coarse` voxels `ratio` times as large, about the same centre.
@@ -92,7 +88,7 @@ static void change_grid(struct dart *d, const struct task *task, const struct ph
 	int64_t start_ns = clock_now_ns();
 
 	fetch(d);
-	memcpy(d->segmented, d->x, s->voxels * sizeof(float));
+	memcpy(d->coarse, d->x, s->voxels * sizeof(float));
 	load(d, task, phase);
 	struct extent n = s->grid.size, c = old.size;
 	float ratio = (float)(old.pixel_mm / s->grid.pixel_mm), *out = d->x;
@@ -102,7 +98,7 @@ static void change_grid(struct dart *d, const struct task *task, const struct ph
 			float x = coarse_position(i, n.nx, c.nx, ratio),
 			      y = coarse_position(j, n.ny, c.ny, ratio), a = x - floorf(x),
 			      b = y - floorf(y);
-			const float *top = d->segmented + ((size_t)y * c.nx + (size_t)x) * c.nz,
+			const float *top = d->coarse + ((size_t)y * c.nx + (size_t)x) * c.nz,
 				    *below = top + (size_t)c.nx * c.nz;
 
 			for (int k = 0; k < n.nz; k++, out++) {
@@ -116,8 +112,9 @@ static void change_grid(struct dart *d, const struct task *task, const struct ph
 			}
 		}
 	}
-	memcpy(d->before, d->x, s->voxels * sizeof(float));
-	put_back(d);
+	s->be->ops->upload(s->be, s->x, d->x, s->voxels);
+	s->be->ops->upload(s->be, phase->side ? d->before : d->inside,
+			   phase->side ? d->x : s->inside, s->voxels);
 	d->refine_ns = phase->side ? d->refine_ns : clock_now_ns() - start_ns;
 }
 
@@ -130,71 +127,40 @@ static struct descent bounded(const struct dart *d, float gain, float headroom)
 	return step;
 }
 
-VECTORISED static void momentum_step(float *restrict x, float *restrict before,
-				     const float *restrict segmented, size_t count, float pull)
-{
-	for (size_t i = 0; i < count; i++) {
-		float pulled = x[i] + pull * (segmented[i] - x[i]);
-
-		x[i] = pulled + MOMENTUM * (pulled - before[i]);
-		before[i] = pulled;
-	}
-}
-
 /* Levels that are not given are estimated in the first phase, whose upper bound leaves them room to
- * rise. */
+ * rise. A GPU waits for each estimate, so they grow rarer. */
 static void soft_step(struct dart *d, const struct phase *phase)
 {
 	struct system *s = d->system;
 	bool estimating = phase == phases && !s->recipe->levels.count;
 
-	system_sart(s, 1,
-		    bounded(d, SOFT_RELAXATION,
-			    !estimating		  ? 1
-			    : d->levels.count > 1 ? HEADROOM
-						  : INFINITY));
-	system_smooth(s, levels_top(&d->levels) * phase->smoothing);
-	fetch(d);
-	if (estimating)
+	system_sweep(s,
+		     bounded(d, SOFT_RELAXATION,
+			     !estimating	   ? 1
+			     : d->levels.count > 1 ? HEADROOM
+						   : INFINITY),
+		     levels_top(&d->levels) * phase->smoothing);
+	if (estimating && !(d->steps & (d->steps - 1))) {
+		fetch(d);
 		d->levels = levels_estimate(d->x, s->voxels);
-	levels_segment(d->segmented, d->x, s->voxels, &d->levels);
-	momentum_step(d->x, d->before, d->segmented, s->voxels, phase->pull);
-	put_back(d);
-}
-
-static bool on_boundary(const float *at, int i, int j, int k, struct extent n)
-{
-	size_t row = (size_t)n.nx * n.nz;
-
-	return (i > 0 && at[-n.nz] != *at) || (i < n.nx - 1 && at[n.nz] != *at) ||
-	       (j > 0 && *(at - row) != *at) || (j < n.ny - 1 && at[row] != *at) ||
-	       (k > 0 && at[-1] != *at) || (k < n.nz - 1 && at[1] != *at);
+	}
+	s->be->ops->attract(s->be, s->x, d->before,
+			    &(struct attraction){ d->levels, phase->pull, MOMENTUM, false },
+			    s->voxels);
 }
 
 /* Segment; free the boundaries and a random share of the rest; solve for those; smooth them. */
 static void dart_step(struct dart *d, const struct phase *phase)
 {
 	struct system *s = d->system;
-	struct extent n = s->grid.size;
-	uint64_t free_below = (uint64_t)(FREE_SHARE * 0x1p63);
-	size_t at = 0;
 
-	fetch(d);
-	levels_segment(d->segmented, d->x, s->voxels, &d->levels);
-	for (int j = 0; j < n.ny; j++) {
-		for (int i = 0; i < n.nx; i++) {
-			for (int k = 0; k < n.nz; k++, at++) {
-				bool is_free = s->inside[at] > 0 &&
-					       (rng_next(&d->rng) / 2 < free_below ||
-						on_boundary(d->segmented + at, i, j, k, n));
-
-				d->before[at] = is_free;
-				d->x[at] = is_free ? d->x[at] : d->segmented[at];
-			}
-		}
-	}
-	put_back(d);
-	system_free_only(s, d->before);
+	s->be->ops->attract(s->be, s->x, d->before,
+			    &(struct attraction){ d->levels, .pull = 1, .keep_x = true },
+			    s->voxels);
+	s->be->ops->loosen(s->be, s->movable, s->x, d->before, d->inside,
+			   &(struct loosening){ s->grid.size, lottery_number(d->steps),
+						(uint32_t)(FREE_SHARE * 0x1p32) });
+	system_weigh_rays(s);
 	system_sart(s, div_up(s->geometry.views, 2), bounded(d, DART_RELAXATION, 1));
 	system_smooth(s, levels_top(&d->levels) * phase->smoothing);
 }
@@ -206,10 +172,10 @@ static const struct buffer *run(void *self, const struct task *task)
 	const struct phase *phase = phases;
 	struct task early = *task;
 
-	d->rng = (struct rng){ 1 };
+	d->steps = 1;
 	d->levels = levels_given(s->recipe->levels);
 	load(d, task, phase);
-	memset(d->before, 0, s->voxels * sizeof(float));
+	s->be->ops->fill(s->be, d->before, 0, s->voxels);
 	/* Time is kept back for the move to the final grid, and as much again for one step there.
 	 */
 	early.reserve_ns += 2 * d->refine_ns;
@@ -224,7 +190,7 @@ static const struct buffer *run(void *self, const struct task *task)
 			phase++;
 		if (phase->side != side)
 			change_grid(d, task, phase);
-		for (int step = 0; step < phase->steps; step++)
+		for (int step = 0; step < phase->steps; step++, d->steps++)
 			(phase->side ? soft_step : dart_step)(d, phase);
 		settled = stopping_converged(&stopping, s, 1);
 		if (settled && !phase->side)
@@ -232,9 +198,8 @@ static const struct buffer *run(void *self, const struct task *task)
 	}
 	if (phase->side)
 		change_grid(d, task, &phases[COUNT_OF(phases) - 1]);
-	fetch(d);
-	levels_segment(d->segmented, d->x, s->voxels, &d->levels);
-	s->be->ops->upload(s->be, s->x, d->segmented, s->voxels);
+	s->be->ops->attract(s->be, s->x, d->before, &(struct attraction){ d->levels, .pull = 1 },
+			    s->voxels);
 	return stopping_finish(&stopping, s);
 }
 

@@ -8,6 +8,9 @@
 #include "pipeline/scan.h"
 
 enum { MAX_CHANNELS = 16 };
+/* Views that are filtered at a time: of a line detector, and of a panel. A panel's last batches
+ * halve down to the least, since the verdict waits for them. */
+enum { LINE_BATCH = 384, PANEL_BATCH = 32, LEAST_BATCH = 4 };
 
 struct fbp {
 	struct fbp_setup setup;
@@ -16,6 +19,8 @@ struct fbp {
 	struct buffer *ray_weight, *row_weight, *sino, *image;
 	int cell_lo, cell_hi; /* the detector and its mirror image about the axis */
 
+	struct sino_shape largest;
+	int batch;
 	struct weights *weights;
 	float *host_weights;
 	struct pose *poses, *good; /* that the weights are for */
@@ -92,8 +97,12 @@ struct fbp *fbp_create(const struct fbp_setup *setup, struct backend *be, struct
 	};
 	f->ray_weight = be->ops->alloc(be, cells * setup->views);
 	f->row_weight = be->ops->alloc(be, cells * geo->rows);
-	f->sino = be->ops->alloc(be, sino_shape_of(f->cell_hi - f->cell_lo, geo->rows).view_stride *
-					     setup->views * channels);
+	f->batch = MIN(setup->views, geo->rows > 1 ? PANEL_BATCH : LINE_BATCH);
+	f->largest = (setup->in_columns ? sino_shape_of
+					: sino_shape_padded)(f->cell_hi - f->cell_lo, geo->rows);
+	f->sino = setup->in_columns
+			  ? be->ops->alloc(be, f->largest.view_stride * f->batch * channels)
+			  : be->ops->alloc_filtered(be, f->largest, f->batch * (int)channels);
 	f->image = be->ops->alloc(be, extent_count(setup->grid.size) * channels);
 	make_filters(f, arena);
 	if (arena->failed || be->error)
@@ -154,7 +163,8 @@ double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 
 	p.hull = region->hull;
 	cells_needed(f, &p, &lo, &hi);
-	p.sino = sino_shape_of(hi - lo, s->geo.rows);
+	p.sino = f->largest;
+	p.sino.cells = hi - lo;
 	for (struct view_map *m = f->maps; m < f->maps + s->views; m++) {
 		m->u0 -= (float)lo * m->w0;
 		m->ux -= (float)lo * m->wx;
@@ -163,9 +173,10 @@ double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 	f->backprojection =
 		(struct backprojection){ .geometry = p,
 					 .weight_power = 2,
+					 .in_slices = s->geo.rows > 1 && !s->in_columns,
 					 .channels = s->channels,
 					 .channel_stride =
-						 s->channels ? p.sino.view_stride * s->views : 0 };
+						 s->channels ? p.sino.view_stride * f->batch : 0 };
 	f->filtering = (struct filtering){ .ray_weight = f->ray_weight,
 					   .row_weight = f->row_weight,
 					   .cells = s->geo.cells,
@@ -176,12 +187,24 @@ double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 	return f->arc_deg;
 }
 
-void fbp_add(struct fbp *f, const struct buffer *scan, int first_view, int views)
+int fbp_batch_end(const struct fbp *f, int first_view)
+{
+	int left = f->setup.views - first_view, tail = 0;
+
+	if (f->setup.geo.rows == 1)
+		return first_view + MIN(left, f->batch);
+	for (int batch = LEAST_BATCH; tail + batch < left; batch = MIN(2 * batch, PANEL_BATCH))
+		tail += batch;
+	return f->setup.views - tail;
+}
+
+static void add_batch(struct fbp *f, const struct buffer *scan, int first_view, int views)
 {
 	struct filtering *filtering = &f->filtering;
 	struct backprojection *back = &f->backprojection;
 
-	filtering->first_view = back->geometry.first_view = first_view;
+	filtering->first_view = first_view;
+	back->geometry.maps = f->maps + first_view;
 	filtering->views = back->geometry.views = views;
 	for (int c = 0; c < MAX(f->setup.channels, 1); c++) {
 		filtering->filter = f->filters[c];
@@ -190,6 +213,14 @@ void fbp_add(struct fbp *f, const struct buffer *scan, int first_view, int views
 	}
 	back->accumulate = first_view > 0;
 	f->be->ops->backproject(f->be, f->image, f->sino, back);
+}
+
+void fbp_add(struct fbp *f, const struct buffer *scan, int first_view, int views)
+{
+	for (int end = first_view + views, next; first_view < end; first_view = next) {
+		next = MIN(fbp_batch_end(f, first_view), end);
+		add_batch(f, scan, first_view, next - first_view);
+	}
 }
 
 const struct buffer *fbp_image(const struct fbp *f)

@@ -15,7 +15,9 @@ struct fbp_setup {
 	int views;
 	struct grid grid; /* the largest */
 	int window;
-	bool extend; /* fade rows out past the detector's ends instead of cutting them off */
+	bool extend;	 /* fade rows out past the detector's ends instead of cutting them off */
+	bool in_columns; /* a panel's volume is laid out so, and not in slices. Only then may
+			    regions have a hull. */
 	/* For several filters at once: a multiple of BACKPROJECT_CHANNELS, and what shapes each
 	 * from the window's taps. The image then holds one slice for each. */
 	int channels;
@@ -39,7 +41,10 @@ double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 /* True if the plan in progress is the one that these would give. */
 bool fbp_planned_for(const struct fbp *f, const struct pose *poses, const uint8_t *state);
 
-/* Add views to the image, in order from 0. Any split at even views gives the same bits. */
+/* Where the batch ends that holds this view. */
+int fbp_batch_end(const struct fbp *f, int first_view);
+/* Add views to the image, in order from 0. Any split of a line detector's at even views gives the
+ * same bits, and for a panel any split between batches. */
 void fbp_add(struct fbp *f, const struct buffer *scan, int first_view, int views);
 
 const struct buffer *fbp_image(const struct fbp *f);

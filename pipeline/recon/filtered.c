@@ -6,17 +6,13 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/recon/taps.h"
 
-/* A large volume is built in batches of about this many updates, with a look at the deadline
- * between them. Each batch passes over the whole volume, so it has at least this many views. */
-#define BATCH_UPDATES 4e8
-enum { MIN_BATCH_VIEWS = 32 };
-
 bool filtered_init(struct filtered *f, struct fbp_setup setup, const struct recipe *recipe,
 		   struct backend *be, struct arena *arena)
 {
 	setup.geo = recipe->rig->geo;
 	setup.views = recipe->rig->views;
 	setup.grid = recipe->grid;
+	setup.in_columns = recipe->hull;
 	setup.extend = recipe->rig->correct.truncation;
 	*f = (struct filtered){ .recipe = recipe,
 				.all_good = arena_new(arena, uint8_t, recipe->rig->views) };
@@ -32,12 +28,16 @@ int filtered_advance(void *self, const struct task *task, int views)
 {
 	struct filtered *f = self;
 
-	if (!task->views_added)
+	int done = task->views_added, end = f->recipe->rig->geo.rows > 1 ? done : views - views % 2;
+
+	while (end < views && fbp_batch_end(f->fbp, end) <= views)
+		end = fbp_batch_end(f->fbp, end);
+	if (end <= done)
+		return done;
+	if (!done)
 		fbp_plan(f->fbp, f->recipe->rig->poses, f->all_good, &task->region);
-	views -= views % 2;
-	if (views > task->views_added)
-		fbp_add(f->fbp, task->views, task->views_added, views - task->views_added);
-	return MAX(views, task->views_added);
+	fbp_add(f->fbp, task->views, done, end - done);
+	return end;
 }
 
 /* A turntable that is set up for a short arc gets what its owner asked for, after a warning at
@@ -58,8 +58,6 @@ const struct buffer *filtered_run(void *self, const struct task *task)
 	struct filtered *f = self;
 	const struct scan *s = task->scan;
 	bool ahead = task->views_added && fbp_planned_for(f->fbp, s->poses, s->state);
-	int batch = 2 * (int)CLAMP(BATCH_UPDATES / 2 / (double)extent_count(task->region.grid.size),
-				   MIN_BATCH_VIEWS / 2.0, s->views);
 	if (!ahead) {
 		double arc_deg = fbp_plan(f->fbp, s->poses, s->state, &task->region);
 
@@ -71,13 +69,14 @@ const struct buffer *filtered_run(void *self, const struct task *task)
 			return NULL;
 		}
 	}
-	for (int done = ahead ? task->views_added : 0; done < s->views; done += batch) {
+	for (int done = ahead ? task->views_added : 0; done < s->views;
+	     done = fbp_batch_end(f->fbp, done)) {
 		if (clock_now_ns() > task->stop_ns || (task->cancel && atomic_load(task->cancel))) {
 			result_set(task->result, VERDICT_UNKNOWN, "deadline",
 				   "the budget allowed %d of the %d views", done, s->views);
 			return NULL;
 		}
-		fbp_add(f->fbp, task->views, done, MIN(batch, s->views - done));
+		fbp_add(f->fbp, task->views, done, fbp_batch_end(f->fbp, done) - done);
 	}
 	return fbp_image(f->fbp);
 }

@@ -19,18 +19,6 @@ struct levels levels_given(struct numbers configured)
 	return l;
 }
 
-VECTORISED void levels_segment(float *out, const float *x, size_t count, const struct levels *l)
-{
-	for (size_t i = 0; i < count; i++)
-		out[i] = 0;
-	for (int k = 1; k < l->count; k++) {
-		float level = l->at[k], threshold = (l->at[k - 1] + level) / 2;
-
-		for (size_t i = 0; i < count; i++)
-			out[i] = x[i] > threshold ? level : out[i];
-	}
-}
-
 struct levels levels_estimate(const float *x, size_t count)
 {
 	float samples[SAMPLES + 1] = { 0 };

@@ -43,11 +43,12 @@ static void *state_of(const struct reconstruct *r)
 	return r->engine->active == r->engine->cpu ? r->on_cpu : r->on_first;
 }
 
-static struct task task_for(struct reconstruct *r, const struct inspection *job)
+static struct task task_for(struct reconstruct *r, const struct inspection *job, int views)
 {
 	return (struct task){ .scan = job->scan,
-			      .views = r->method->filters ? engine_views(r->engine, job->scan)
-							  : NULL,
+			      .views = r->method->filters
+					       ? engine_views(r->engine, job->scan, views)
+					       : NULL,
 			      .views_added = r->views_added,
 			      .region = job->region,
 			      .support = job->support,
@@ -62,9 +63,8 @@ static bool take(void *self, struct inspection *job, int views)
 {
 	struct reconstruct *r = self;
 
-	if (r->method->advance && !r->engine->active->remote &&
-	    poses_equal(job->scan->poses, r->rig->poses, views)) {
-		struct task task = task_for(r, job);
+	if (r->method->advance && poses_equal(job->scan->poses, r->rig->poses, views)) {
+		struct task task = task_for(r, job, views);
 
 		r->views_added = r->method->advance(state_of(r), &task, views);
 	}
@@ -74,7 +74,7 @@ static bool take(void *self, struct inspection *job, int views)
 static bool finish(void *self, struct inspection *job)
 {
 	struct reconstruct *r = self;
-	struct task task = task_for(r, job);
+	struct task task = task_for(r, job, job->scan->views);
 
 	job->result->backend = r->engine->active->name;
 	job->volume = r->method->run(state_of(r), &task);

@@ -7,6 +7,8 @@
 struct stopping {
 	const struct task *task;
 	int done, enough, limit;
+	int timed, compared; /* `done`, when the back end had last caught up; and when x was last
+				compared */
 	int64_t last_ns, longest_ns;
 };
 
@@ -15,9 +17,10 @@ struct stopping stopping_start(const struct system *s, const struct task *task);
 /* Call before each iteration: true if it is wanted and there is time for it. */
 bool stopping_next(struct stopping *p, struct system *s);
 
-/* Call after an iteration; every `stride` of them it compares x with the last time. */
-bool stopping_converged(const struct stopping *p, struct system *s, int stride);
-/* From now on pace_next() says no. */
+/* Call after an iteration; every `stride` of them, and on a GPU at most every few, it compares x
+ * with the last time. */
+bool stopping_converged(struct stopping *p, struct system *s, int stride);
+/* From now on stopping_next() says no. */
 void stopping_end(struct stopping *p);
 
 /* How much of the run will be over after this iteration, from 0 to 1: by the limit, or by the clock

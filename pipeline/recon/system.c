@@ -118,7 +118,7 @@ static void upload_rays(struct system *s, const struct scan *scan, int factor)
 			}
 		}
 		cpu_transpose(s->host_rays + shape.origin + k * shape.view_stride, shape.rows,
-			      s->row, shape.cells, shape.rows);
+			      s->row, shape.cells, shape.cells, shape.rows);
 	}
 	s->be->ops->upload(s->be, s->b, s->host_rays, s->rays);
 	if (!shape.origin) {
@@ -269,19 +269,19 @@ void system_load(struct system *s, const struct task *task, int coarser, int max
 	} else {
 		s->be->ops->fill(s->be, s->r, 0, s->rays);
 		s->be->ops->fill(s->be, s->ray_weight, 0, s->rays);
-		system_free_only(s, s->inside);
+		s->be->ops->upload(s->be, s->movable, s->inside, s->voxels);
+		system_weigh_rays(s);
 	}
 	if (s->recipe->tolerance > 0 &&
 	    !(s->recipe->iterations && s->recipe->min_iterations >= s->recipe->iterations))
 		memset(s->last_x, 0, s->voxels * sizeof(float));
 }
 
-void system_free_only(struct system *s, const float *movable)
+void system_weigh_rays(struct system *s)
 {
 	struct backend *be = s->be;
 
 	s->hull_is_free = false;
-	be->ops->upload(be, s->movable, movable, s->voxels);
 	be->ops->project(be, s->ray_weight, s->movable, &s->geometry);
 	be->ops->invert(be, s->ray_weight, s->ones, MIN_RAY_PIXELS * s->geometry.pixel_mm, s->rays);
 }
@@ -344,6 +344,20 @@ void system_smooth(struct system *s, float strength)
 		be->ops->smooth(be, s->x, s->g, s->movable, s->grid.size,
 				strength / (SMOOTH_GAIN * SMOOTH_STEPS));
 	}
+}
+
+void system_sweep(struct system *s, struct descent step, float strength)
+{
+	if (s->be->ops->sweep && s->geometry.sino.rows == 1) {
+		s->be->ops->sweep(s->be, s->x,
+				  &(struct sweep){ s->geometry, s->b, s->ray_weight, s->movable,
+						   s->r, s->g, step,
+						   strength > 0 ? SMOOTH_STEPS : 0,
+						   strength / (SMOOTH_GAIN * SMOOTH_STEPS) });
+		return;
+	}
+	system_sart(s, 1, step);
+	system_smooth(s, strength);
 }
 
 struct descent system_descent(const struct system *s, float gain)

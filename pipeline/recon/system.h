@@ -36,8 +36,8 @@ struct system *system_create(const struct recipe *recipe, struct backend *be, st
  * views, with x = 0. Views are held so that any run of them is spread over the whole arc. */
 void system_load(struct system *s, const struct task *task, int coarser, int max_views);
 
-/* Let only these voxels change from now on. */
-void system_free_only(struct system *s, const float *movable);
+/* Compute `ray_weight`, once `movable` has been changed. */
+void system_weigh_rays(struct system *s);
 
 /* Compute `voxel_weight`, which system_sirt() needs. */
 void system_weigh_voxels(struct system *s);
@@ -51,6 +51,9 @@ void system_sart(struct system *s, int subset, struct descent step);
 /* Descend the total variation; no voxel moves by more than about `strength`. */
 void system_smooth(struct system *s, float strength);
 
+/* system_sart() a view at a time, and then system_smooth(), in as few operations as the back end
+ * can. */
+void system_sweep(struct system *s, struct descent step, float strength);
 /* The recipe's bounds, and its relaxation or else `gain`. */
 struct descent system_descent(const struct system *s, float gain);
 

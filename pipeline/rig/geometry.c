@@ -154,6 +154,8 @@ struct grid grid_coarser(const struct grid *g, int factor)
 
 static void bound_derivatives(struct projection *p, const struct view_map *m)
 {
+	float nearest = 0;
+
 	for (int corner = 0; corner < 4; corner++) {
 		float i = corner & 1 ? (float)(p->size.nx + TILE_OVERHANG) : 0;
 		float j = corner & 2 ? (float)(p->size.ny + TILE_OVERHANG) : 0;
@@ -165,7 +167,13 @@ static void bound_derivatives(struct projection *p, const struct view_map *m)
 
 		p->max_cells_per_pixel = MAX(p->max_cells_per_pixel, steepest);
 		p->max_depth_slope = MAX(p->max_depth_slope, slope);
+		nearest = MAX(nearest, r);
 	}
+
+	float rim = m->w0 + m->wx * p->field_i + m->wy * p->field_j -
+		    p->field_r * sqrtf(m->wx * m->wx + m->wy * m->wy);
+
+	p->max_nearness = MAX(p->max_nearness, MIN(nearest, 1 / MAX(rim, 1e-3f)));
 }
 
 struct projection geometry_project(const struct geometry *geo, const struct pose *poses, int views,

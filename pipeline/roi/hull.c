@@ -9,7 +9,7 @@
 #define LEAST_SHADOW 0.02
 /* The hull keeps this many voxels around the shadows' own, and its box this many more. */
 #define MARGIN_VOXELS 1.25
-enum { BOX_MARGIN = 1, MAX_VIEWS = 48, LINE_FLOATS = 16 };
+enum { BOX_MARGIN = 1, MAX_VIEWS = 48 };
 
 struct hull {
 	const struct recipe *recipe;

@@ -97,7 +97,8 @@ static void keep_trace(struct traces *t, int size, float high)
 void traces_find(struct traces *t, const struct scan *s, float floor_share)
 {
 	int cells = t->geo.cells, count = cells * s->views;
-	struct blobs blobs = { t->mask, { cells, s->views, 1 }, true, t->queue, 0 };
+	struct blobs blobs =
+		blobs_of(t->mask, (struct extent){ cells, s->views, 1 }, true, t->queue);
 	float extra = s->rows > 1 ? PANEL_SIGMAS : 0, peak = 0;
 
 	for (int row = 0; row < s->rows; row++)

@@ -43,6 +43,7 @@ struct examples *examples_create(const struct recipe *recipe, double noise, stru
 				   recipe->grid,
 				   TAPS_HILBERT,
 				   recipe->rig->correct.truncation,
+				   .in_columns = true,
 				   NN_KNOTS,
 				   shape_knot,
 				   NULL };
@@ -114,7 +115,7 @@ static void reconstruct_features(struct examples *e, struct rng *rng)
 				p + (float)e->noise * expf(MIN(p, 8) / 2) * rng_normal(rng);
 		}
 	}
-	be->ops->stage(be, 0, e->views, rig_scan_count(r->rig));
+	be->ops->stage(be, 0, e->views, (struct span){ 0, rig_scan_count(r->rig) });
 	fbp_add(e->fbp, be->ops->staged(be, 0), 0, r->rig->views);
 	be->ops->download(be, e->features, fbp_image(e->fbp), e->slice->count * NN_KNOTS);
 }

@@ -14,8 +14,11 @@ void agree_on_kernels(const char *backend)
 		for (int seed = 0; seed < 3; seed++) {
 			ck_assert_msg(!harness_check(&r, kernel, backend, 1, seed, 50, &err), "%s",
 				      err.text);
-			ck_assert_msg(r.error < 1e-4, "%s is off by %g with seed %d",
-				      harness_kernel(kernel), r.error, seed);
+			/* FBP may read through a texture, with weights of eight bits. */
+			ck_assert_msg(r.error <
+					      (strstr(harness_kernel(kernel), "fbp") ? 1e-2 : 1e-4),
+				      "%s is off by %g with seed %d", harness_kernel(kernel),
+				      r.error, seed);
 		}
 	}
 }

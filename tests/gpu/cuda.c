@@ -125,8 +125,9 @@ static const char *const faults[][2] = { { "fail", "injected failure" },
 
 START_TEST(a_lost_gpu_loses_no_object)
 {
-	struct plant *p =
-		plant_create(small_rig, "reconstruct: {backend: cuda, gpu_timeout_ms: 1500}");
+	struct plant *p = plant_create(
+		small_rig,
+		"reconstruct: {backend: cuda, gpu_timeout_ms: 1500}\nverdict: {idle_ms: 15000}");
 
 	p->launcher = with_fake();
 	plant_start(p);
@@ -140,10 +141,108 @@ START_TEST(a_lost_gpu_loses_no_object)
 	plant_await(p, faults[_i][1], true);
 	ck_assert_str_eq(json_text(p->said, "state"), "degraded");
 	ck_assert_str_eq(json_text(p->said, "backend"), cpu_best_flavour());
+	/* It restarts only once the GPU would work, and only between objects. */
+	plant_send_views(p, "4", p->holed, 0, 30);
 	unlink("gpu-fault");
-	kill(p->pid, SIGHUP);
+	if (_i == 0)
+		file_await("log", "is valid");
+	plant_send_views(p, "4", p->holed, 30, 60);
+	ck_assert_str_eq(json_text(plant_expect(p, "4", "void"), "backend"), cpu_best_flavour());
+	file_await("log", "restarting, to get the GPU back");
 	plant_await(p, "\"backend\":\"cuda\"", true);
+	plant_restart_sender(p);
+	clock_sleep_ms(300);
+	plant_send(p, "5", p->good);
+	ck_assert_str_eq(json_text(plant_expect(p, "5", "ok"), "backend"), "cuda");
+	ck_assert_double_eq(json_number(p->heard, "seq"), 6);
 	plant_close(p);
+}
+END_TEST
+
+START_TEST(a_busy_gpu_is_not_lost)
+{
+	struct fake_cuda *fake = load_fake();
+	struct backend *be;
+	struct error err;
+	float seen;
+
+	ck_assert(!backend_create(&be, "cuda", 1, &err));
+
+	struct buffer *x = be->ops->alloc(be, 1);
+
+	be->timeout_ms = 100;
+	fake->launch_ms = 0.1;
+	for (int i = 1; i <= 5000; i++)
+		be->ops->fill(be, x, (float)i, 1);
+	ck_assert_msg(!be->ops->download(be, &seen, x, 1), "%s", be->why.text);
+	ck_assert_float_eq(seen, 5000);
+	backend_destroy(be);
+}
+END_TEST
+
+START_TEST(an_old_driver_is_named_with_its_remedy)
+{
+	struct backend *be;
+	struct error err;
+
+	load_fake()->version = 10020;
+	ck_assert_int_eq(backend_create(&be, "cuda", 1, &err), -ENODEV);
+	assert_has(err.text, "supports CUDA 10.2, and this build needs one for CUDA 1");
+	assert_has(err.text, "or later): update the driver");
+}
+END_TEST
+
+START_TEST(textures_are_used_only_if_they_read_rightly)
+{
+	struct fake_cuda *fake = load_fake();
+
+	fake->texture_error = 0.5f * (float)_i;
+	agree_on_method("cuda", 0);
+	ck_assert(_i ? fake->textured == 1 : fake->textured > 1);
+}
+END_TEST
+
+START_TEST(dart_is_batched)
+{
+	struct fake_cuda *fake = load_fake();
+	struct lab *l = lab_open(small_rig,
+				 "motion={views: 24, step_deg: 5}; checks={coverage: no, quality: "
+				 "no}; reconstruct={backend: cuda, method: dart, tolerance: 1e-9}",
+				 "part", 1);
+
+	lab_scan_specimen(l, 2);
+	fake->launches = fake->waits = 0;
+	ck_assert_int_eq(lab_inspect(l)->iterations, 40);
+	printf("DART: %d launches and %d waits\n", fake->launches, fake->waits);
+	ck_assert_int_lt(fake->launches, 1000);
+	ck_assert_int_lt(fake->waits, 20);
+	ck_assert_double_gt(lab_metrics(l).mcc, 0.95);
+	lab_close(l);
+}
+END_TEST
+
+START_TEST(a_gpu_works_while_the_views_come)
+{
+	struct fake_cuda *fake = load_fake();
+	struct lab *l[2];
+
+	for (int i = 0; i < 2; i++) {
+		l[i] = lab_open(small_rig,
+				text_of("detector.rows=%d; reconstruct={backend: cuda, roi: none}",
+					_i ? 6 : 1),
+				"part", 1);
+		lab_scan_specimen(l[i], 2);
+		lab_normalize(l[i], l[i]->processor.scan);
+		for (int views = 8; i && views < 60; views += 8)
+			inspector_advance(l[i]->processor.inspector[0], l[i]->processor.scan,
+					  views);
+		fake->launches = 0;
+		lab_judge(l[i], (struct inspection){ 0 });
+	}
+	ck_assert_int_eq(fake->launches, 2);
+	ck_assert_double_lt(lab_difference(l[0], l[1]), 1e-5);
+	lab_close(l[0]);
+	lab_close(l[1]);
 }
 END_TEST
 
@@ -203,6 +302,11 @@ void suite_cuda(TCase *tc)
 	tcase_add_loop_test(tc, an_upload_overlaps_the_kernels_before_it, 0, 2);
 	tcase_add_loop_test(tc, a_failure_at_each_call_is_survived, 0, 2);
 	add_table_test(tc, a_lost_gpu_loses_no_object, faults);
+	tcase_add_test(tc, a_busy_gpu_is_not_lost);
+	tcase_add_test(tc, an_old_driver_is_named_with_its_remedy);
+	tcase_add_loop_test(tc, textures_are_used_only_if_they_read_rightly, 0, 2);
+	tcase_add_test(tc, dart_is_batched);
+	tcase_add_loop_test(tc, a_gpu_works_while_the_views_come, 0, 2);
 	tcase_add_test(tc, a_driver_that_never_returns_still_gives_verdicts);
 	tcase_add_test(tc, auto_leaves_a_slower_gpu_and_says_why);
 }

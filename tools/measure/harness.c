@@ -18,32 +18,43 @@ struct trial {
 	struct geometry geo;
 	struct grid grid;
 	int views;
-	bool typical;
+	bool typical, filtered;
 	struct backprojection job;
 	struct filtering filtering;
 	struct perceptron net;
-	struct buffer *out, *in, *other;
+	struct buffer *out, *in, *other, *last;
 	size_t voxels, rays;
 	double updates;
 };
 
 static struct buffer *random_buffer(struct trial *t, size_t count, float low, bool is_sino)
 {
-	struct buffer *b = t->be->ops->alloc(t->be, count);
-	float *values = arena_new(&t->arena, float, count);
 	struct sino_shape s = t->job.geometry.sino;
+	struct buffer *b =
+		is_sino && t->filtered
+			? t->be->ops->alloc_filtered(t->be, s, (int)(count / s.view_stride))
+			: t->be->ops->alloc(t->be, count);
+	float *values = arena_new(&t->arena, float, count);
 
 	if (!b || !values)
 		return NULL;
 	for (size_t i = 0; i < count; i++) {
-		size_t at = is_sino ? i % s.view_stride : (size_t)s.origin;
+		ptrdiff_t at = (ptrdiff_t)(i % s.view_stride) - s.origin;
 
-		values[i] = at >= (size_t)s.origin && at < s.view_stride - s.origin
-				    ? (float)rng_uniform(&t->rng, low, 1)
-				    : 0;
+		if (!is_sino ||
+		    (at >= 0 && at / s.cell_stride < s.cells && at % s.cell_stride < s.rows))
+			values[i] = (float)rng_uniform(&t->rng, low, 1);
 	}
 	t->be->ops->upload(t->be, b, values, count);
 	return b;
+}
+
+/* As FBP has its views. */
+static void pad_sinogram(struct trial *t)
+{
+	t->job.geometry.sino = sino_shape_padded(t->geo.cells, t->geo.rows);
+	t->job.in_slices = t->geo.rows > 1;
+	t->rays = t->job.geometry.sino.view_stride * t->views;
 }
 
 static void make_awkward(struct trial *t, bool cone, int largest)
@@ -68,6 +79,14 @@ static void make_awkward(struct trial *t, bool cone, int largest)
 	t->geo.source_to_detector_mm = t->geo.source_to_axis_mm;
 	t->geo.center_cell = t->geo.cells * rng_uniform(r, 0.3, 0.7);
 	t->geo.center_row = t->geo.rows * rng_uniform(r, 0.3, 0.7);
+	/* Tall and narrow, for the kernels that take long runs of a column. */
+	if (cone && rng_chance(r, 0.4)) {
+		t->grid.size = (struct extent){ div_up(t->grid.size.nx, 2),
+						div_up(t->grid.size.ny, 4), rng_int(r, 40, 150) };
+		t->geo.rows = rng_int(r, 40, 200);
+		t->geo.center_row = t->geo.rows * rng_uniform(r, 0.3, 0.7);
+		t->geo.row_aspect = exp(rng_uniform(r, -1.7, 0.5)) / t->geo.pitch_mm;
+	}
 }
 
 static void make_geometry(struct trial *t, bool cone, int largest)
@@ -121,6 +140,8 @@ static void prepare_filter(struct trial *t)
 
 	if (t->arena.failed)
 		return;
+	if (t->typical || rng_chance(&t->rng, 0.5))
+		pad_sinogram(t);
 	taps_fill(taps, 2 * reach, 0);
 	taps_tail(tail, reach, taps, cells / 4);
 	t->filtering =
@@ -163,6 +184,18 @@ static void prepare_channels(struct trial *t)
 	prepare_backproject(t);
 }
 
+static void prepare_padded(struct trial *t)
+{
+	pad_sinogram(t);
+	(t->typical || rng_chance(&t->rng, 0.8) ? prepare_backproject : prepare_channels)(t);
+}
+
+static void prepare_filtered(struct trial *t)
+{
+	t->filtered = true;
+	prepare_padded(t);
+}
+
 static void run_backproject(struct trial *t)
 {
 	t->be->ops->backproject(t->be, t->out, t->in, &t->job);
@@ -186,6 +219,7 @@ static void prepare_pointwise(struct trial *t)
 		t->net.bias[n] = rng_normal(&t->rng), t->net.weight[n] = 3 * rng_normal(&t->rng);
 	t->in = random_buffer(t, t->voxels * t->net.nodes, -1, false);
 	t->other = random_buffer(t, t->voxels, -0.3f, false);
+	t->last = random_buffer(t, t->voxels, -1, false);
 	t->out = random_buffer(t, t->voxels, -1, false);
 	t->updates = (double)t->voxels;
 }
@@ -205,6 +239,19 @@ static void run_vector(struct trial *t)
 static void run_smooth(struct trial *t)
 {
 	t->be->ops->smooth(t->be, t->out, t->in, t->other, t->grid.size, 0.4f);
+}
+
+static void run_discrete(struct trial *t)
+{
+	const struct backend_ops *ops = t->be->ops;
+	struct levels levels = { 3, { 0, 0.5f, 1.75f } };
+
+	ops->attract(t->be, t->out, t->last, &(struct attraction){ levels, 0.25f, 0.5f, false },
+		     t->voxels);
+	ops->attract(t->be, t->in, t->last, &(struct attraction){ levels, 1, 0, true }, t->voxels);
+	ops->loosen(t->be, t->in, t->out, t->last, t->other,
+		    &(struct loosening){ t->grid.size, 7, UINT32_MAX / 3 });
+	ops->descend(t->be, t->out, t->other, t->in, (struct descent){ 1, -9, 9 }, t->voxels);
 }
 
 static void run_activate(struct trial *t)
@@ -230,11 +277,16 @@ static const struct {
 	{ "backproject-channels", false, PLACED, prepare_channels, run_backproject },
 	{ "backproject-cone", true, PLACED / 20, prepare_backproject, run_backproject },
 	{ "backproject-cone-channels", true, PLACED / 20, prepare_channels, run_backproject },
+	{ "backproject-slices", true, PLACED / 20, prepare_padded, run_backproject },
+	{ "fbp", false, PLACED, prepare_filtered, run_backproject },
+	{ "fbp-cone", true, PLACED, prepare_filtered, run_backproject },
 	{ "project", false, PLACED, prepare_project, run_project },
 	{ "project-cone", true, PLACED / 20, prepare_project, run_project },
 	{ "vector", false, ROUNDED, prepare_pointwise, run_vector },
 	{ "smooth", false, ROUNDED, prepare_pointwise, run_smooth },
 	{ "smooth-3d", true, ROUNDED, prepare_pointwise, run_smooth },
+	{ "discrete", false, ROUNDED, prepare_pointwise, run_discrete },
+	{ "discrete-3d", true, ROUNDED, prepare_pointwise, run_discrete },
 	{ "activate", false, ROUNDED, prepare_pointwise, run_activate },
 };
 

@@ -28,12 +28,15 @@ tools/scripts/layers.sh
 tests/mutants/run.sh --list
 
 # Without cuda.h, the stand-in for libcuda cannot be parsed.
-skipped='pipeline/backend/cpu/avx'
+skipped='pipeline/backend/cpu/(avx|neon)'
 [[ $3 == *HAVE_FAKE_CUDA* ]] || skipped+='|tests/gpu/fake/libcuda'
 find "${folders[@]}" -name '*.c' | grep -Ev "$skipped" |
 	xargs -P "$(nproc)" -I {} clang-tidy --quiet {} -- "${flags[@]}"
 if [ "$(uname -m)" = x86_64 ]; then
 	clang-tidy --quiet pipeline/backend/cpu/avx2.c -- "${flags[@]}" "${avx2[@]}"
 	clang-tidy --quiet pipeline/backend/cpu/avx512.c -- "${flags[@]}" "${avx512[@]}"
+fi
+if [ "$(uname -m)" = aarch64 ] || [ -d /usr/aarch64-linux-gnu/include ]; then
+	clang-tidy --quiet pipeline/backend/cpu/neon.c -- "${flags[@]}" --target=aarch64-linux-gnu
 fi
 echo "lint passed"

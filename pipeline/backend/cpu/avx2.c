@@ -1,10 +1,11 @@
 /* The kernels for AVX2: a window is one register, so a tile is narrow and has several. */
+#include <immintrin.h>
+
 #define LANES 8
 #include "pipeline/backend/cpu/vector.h"
 
 #define vec_floor(v) _mm256_floor_ps(v)
 #define vec_truncate(v) ((ivec)_mm256_cvttps_epi32(v))
-#define vec_round(v) ((ivec)_mm256_cvtps_epi32(v))
 #define vec_sqrt(v) _mm256_sqrt_ps(v)
 #define vec_clamp(v, lo, hi) ((vec)_mm256_min_ps(_mm256_max_ps(v, vec_set(lo)), vec_set(hi)))
 #define vec_gather(from, index) _mm256_i32gather_ps(from, (__m256i)(index), 4)
@@ -17,7 +18,7 @@
 INLINED vec vec_pick(vec lo, vec hi, ivec index)
 {
 	return _mm256_blendv_ps(vec_permute(lo, index), vec_permute(hi, index),
-				(vec)(index > LANES - 1));
+				(vec)_mm256_slli_epi32((__m256i)index, 28));
 }
 
 INLINED vec vec_load_first(const float *from, int n)
@@ -55,35 +56,15 @@ INLINED void vec_transpose(vec *block)
 	}
 }
 
-#define TILE_WINDOW 8
-#define LARGE_TILE ((struct tile_shape){ .width = 4, .vectors = 8, .group = 2, .channels = 1 })
-#define SMALL_TILE ((struct tile_shape){ 4, 4, 1, 1, false })
-#define SHARED_TILE ((struct tile_shape){ 4, 2, 1, BACKPROJECT_CHANNELS, false })
+/* width, vectors, group, registers, channels, fan */
+#define TILE_SHAPES(X)                                                                             \
+	X(4, 2, 1, 1, BACKPROJECT_CHANNELS, FAN_ANY)                                               \
+	X(4, 8, 2, 1, 1, FAN_FLAT)                                                                 \
+	X(4, 8, 2, 1, 1, FAN_ANY) X(4, 4, 1, 1, 1, FAN_ANY) X(4, 4, 2, 2, 1, FAN_ANY)              \
+		X(4, 4, 1, 2, 1, FAN_ANY)
+/* voxels, registers */
+#define RUN_SHAPES(X) X(8, 1) X(4, 1) X(4, 2)
 
-struct tile_window {
-	vec cells;
-};
+#include "pipeline/backend/cpu/templates.h"
 
-INLINED void tile_window_load(struct tile_window *slope, struct tile_window *intercept,
-			      const float *cells)
-{
-	slope->cells = vec_load(cells + 1) - vec_load(cells);
-	intercept->cells = vec_load(cells) - slope->cells * vec_iota();
-}
-
-INLINED vec tile_window_at(const struct tile_window *window, ivec index)
-{
-	return vec_permute(window->cells, index);
-}
-
-#include "pipeline/backend/cpu/backproject_tmpl.h"
-#include "pipeline/backend/cpu/project_tmpl.h"
-
-#include "pipeline/backend/cpu/basics_tmpl.h"
-#include "pipeline/backend/cpu/cone_tmpl.h"
-#include "pipeline/backend/cpu/filter_tmpl.h"
-
-const struct kernels kernels_avx2 = {
-	"avx2",		  LANES,	filter_lines, backproject,  project,
-	backproject_cone, project_cone, transpose,    multiply_add,
-};
+const struct kernels kernels_avx2 = KERNELS_NAMED("avx2");

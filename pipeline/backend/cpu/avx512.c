@@ -1,10 +1,11 @@
 /* The kernels for AVX-512: a tile's window is two registers, indexed by vpermt2ps. */
+#include <immintrin.h>
+
 #define LANES 16
 #include "pipeline/backend/cpu/vector.h"
 
 #define vec_floor(v) _mm512_roundscale_ps(v, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC)
 #define vec_truncate(v) ((ivec)_mm512_cvttps_epi32(v))
-#define vec_round(v) ((ivec)_mm512_cvtps_epi32(v))
 #define vec_sqrt(v) _mm512_sqrt_ps(v)
 #define vec_clamp(v, lo, hi) ((vec)_mm512_min_ps(_mm512_max_ps(v, vec_set(lo)), vec_set(hi)))
 #define vec_gather(from, index) _mm512_i32gather_ps((__m512i)(index), from, 4)
@@ -34,38 +35,15 @@ INLINED void vec_transpose(vec *block)
 	}
 }
 
-#define TILE_WINDOW 32
-#define LARGE_TILE ((struct tile_shape){ .width = 16, .vectors = 16, .group = 16, .channels = 1 })
-#define SMALL_TILE ((struct tile_shape){ 8, 4, 2, 1, false })
-#define SHARED_TILE ((struct tile_shape){ 8, 2, 2, BACKPROJECT_CHANNELS, false })
+/* width, vectors, group, registers, channels, fan */
+#define TILE_SHAPES(X)                                                                             \
+	X(8, 2, 2, 2, BACKPROJECT_CHANNELS, FAN_ANY)                                               \
+	X(16, 16, 16, 2, 1, FAN_STEPPED)                                                           \
+	X(16, 16, 16, 2, 1, FAN_ANY)                                                               \
+	X(8, 8, 4, 2, 1, FAN_ANY) X(8, 4, 2, 2, 1, FAN_ANY) X(4, 2, 1, 2, 1, FAN_ANY)
+/* voxels, registers */
+#define RUN_SHAPES(X) X(16, 2) X(8, 2)
 
-struct tile_window {
-	vec lo, hi;
-};
+#include "pipeline/backend/cpu/templates.h"
 
-INLINED void tile_window_load(struct tile_window *slope, struct tile_window *intercept,
-			      const float *cells)
-{
-	vec lo = vec_load(cells), hi = vec_load(cells + LANES);
-
-	*slope = (struct tile_window){ vec_load(cells + 1) - lo, vec_load(cells + LANES + 1) - hi };
-	*intercept = (struct tile_window){ lo - slope->lo * vec_iota(),
-					   hi - slope->hi * (vec_iota() + LANES) };
-}
-
-INLINED vec tile_window_at(const struct tile_window *window, ivec index)
-{
-	return vec_pick(window->lo, window->hi, index);
-}
-
-#include "pipeline/backend/cpu/backproject_tmpl.h"
-#include "pipeline/backend/cpu/project_tmpl.h"
-
-#include "pipeline/backend/cpu/basics_tmpl.h"
-#include "pipeline/backend/cpu/cone_tmpl.h"
-#include "pipeline/backend/cpu/filter_tmpl.h"
-
-const struct kernels kernels_avx512 = {
-	"avx512",	  LANES,	filter_lines, backproject,  project,
-	backproject_cone, project_cone, transpose,    multiply_add,
-};
+const struct kernels kernels_avx512 = KERNELS_NAMED("avx512");

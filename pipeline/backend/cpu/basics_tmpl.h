@@ -19,7 +19,8 @@ static float multiply_add(float factor, int steps)
 	return lanes[0];
 }
 
-static void transpose(float *dst, int dst_stride, const float *src, int nx, int ny)
+static void transpose(float *dst, size_t dst_stride, const float *src, size_t src_stride, int nx,
+		      int ny)
 {
 	int whole_x = nx - nx % LANES, whole_y = ny - ny % LANES;
 	vec block[LANES];
@@ -27,7 +28,7 @@ static void transpose(float *dst, int dst_stride, const float *src, int nx, int 
 	for (int j = 0; j < whole_y; j += LANES) {
 		for (int i = 0; i < whole_x; i += LANES) {
 			for (int k = 0; k < LANES; k++)
-				block[k] = vec_load(src + (size_t)(j + k) * nx + i);
+				block[k] = vec_load(src + (j + k) * src_stride + i);
 			vec_transpose(block);
 			for (int k = 0; k < LANES; k++)
 				vec_store(dst + (size_t)(i + k) * dst_stride + j, block[k]);
@@ -35,5 +36,5 @@ static void transpose(float *dst, int dst_stride, const float *src, int nx, int 
 	}
 	for (int j = 0; j < ny; j++)
 		for (int i = j < whole_y ? whole_x : 0; i < nx; i++)
-			dst[(size_t)i * dst_stride + j] = src[(size_t)j * nx + i];
+			dst[(size_t)i * dst_stride + j] = src[j * src_stride + i];
 }

@@ -12,10 +12,10 @@ struct columns {
 	int count, length;
 };
 
-/* out[k] += weight times column `at`, with zeros beyond both sides, at start + k * step. It fades
- * to zero within one sample of each end. */
-static void add_column(float *out, struct range part, struct columns c, float at, float weight,
-		       float start, float step)
+/* out[k * apart] += weight times column `at`, with zeros beyond both sides, at start + k * step. It
+ * fades to zero within one sample of each end. */
+static void add_column(float *out, size_t apart, struct range part, struct columns c, float at,
+		       float weight, float start, float step)
 {
 	if (!(at > -1 && at < (float)c.count))
 		return;
@@ -36,38 +36,60 @@ static void add_column(float *out, struct range part, struct columns c, float at
 		float v0 = weight_a * a[i] + weight_b * b[i],
 		      v1 = weight_a * a[j] + weight_b * b[j];
 
-		out[k] += (v0 + (along - (float)i) * (v1 - v0)) * (1 - MAX(beyond, 0));
+		out[k * apart] += (v0 + (along - (float)i) * (v1 - v0)) * (1 - MAX(beyond, 0));
+	}
+}
+
+static void backproject_column(float *volume, const float *sino, const struct backprojection *job,
+			       int i, int j, struct range part)
+{
+	const struct projection *p = &job->geometry;
+	struct range field = field_range(p, j), hull = hull_range(p, i, j);
+	size_t pixel = (size_t)j * p->size.nx + i,
+	       apart = job->in_slices ? (size_t)p->size.nx * p->size.ny : 1;
+	float *out = volume + (job->in_slices ? pixel : pixel * p->size.nz);
+
+	for (int k = part.lo; k < part.hi && !job->accumulate; k++)
+		out[k * apart] = 0;
+	for (int view = p->first_view;
+	     i >= field.lo && i < field.hi && view < p->first_view + p->views; view++) {
+		const struct view_map *m = &p->maps[view];
+		float r = 1 / (m->w0 + m->wy * (float)j + m->wx * (float)i);
+
+		if (r > 0)
+			add_column(out, apart,
+				   (struct range){ MAX(part.lo, hull.lo), MIN(part.hi, hull.hi) },
+				   (struct columns){
+					   sino + p->sino.origin + view * p->sino.view_stride,
+					   p->sino.cell_stride, p->sino.cells, p->sino.rows },
+				   (m->u0 + m->uy * (float)j + m->ux * (float)i) * r,
+				   depth_weight(r, job->weight_power), p->row_mid + p->row0 * r,
+				   p->row_step * r);
 	}
 }
 
 static void backproject_cone(float *volume, const float *sino, const struct backprojection *job,
 			     int band)
 {
-	const struct projection *p = &job->geometry;
+	struct extent size = job->geometry.size;
 
-	for (int j = band * CONE_BAND_ROWS; j < MIN((band + 1) * CONE_BAND_ROWS, p->size.ny); j++) {
-		struct range field = field_range(p, j);
-		float *row = volume + (size_t)j * p->size.nx * p->size.nz;
+	for (int j = band * CONE_BAND_ROWS; j < MIN((band + 1) * CONE_BAND_ROWS, size.ny); j++)
+		for (int i = 0; i < size.nx; i++)
+			backproject_column(volume, sino, job, i, j, (struct range){ 0, size.nz });
+}
 
-		if (!job->accumulate)
-			memset(row, 0, (size_t)p->size.nx * p->size.nz * sizeof(float));
-		for (int i = field.lo; i < field.hi; i++) {
-			for (int view = p->first_view; view < p->first_view + p->views; view++) {
-				const struct view_map *m = &p->maps[view];
-				float r = 1 / (m->w0 + m->wy * (float)j + m->wx * (float)i);
+static void backproject_slices(float *volume, const float *sino, const struct backprojection *job,
+			       int block)
+{
+	struct extent size = job->geometry.size;
+	int bands = div_up(size.ny, BLOCK_ROWS), top = block % bands * BLOCK_ROWS,
+	    first = block / bands * BLOCK_SLICES;
 
-				if (r > 0)
-					add_column(
-						row + (size_t)i * p->size.nz, hull_range(p, i, j),
-						(struct columns){ sino + view * p->sino.view_stride,
-								  p->sino.rows, p->sino.cells,
-								  p->sino.rows },
-						(m->u0 + m->uy * (float)j + m->ux * (float)i) * r,
-						depth_weight(r, job->weight_power),
-						p->row_mid + p->row0 * r, p->row_step * r);
-			}
-		}
-	}
+	for (int j = top; j < MIN(top + BLOCK_ROWS, size.ny); j++)
+		for (int i = 0; i < size.nx; i++)
+			backproject_column(
+				volume, sino, job, i, j,
+				(struct range){ first, MIN(first + BLOCK_SLICES, size.nz) });
 }
 
 static void project_cone(float *sino, const float *volume, const struct projection *p, int view,
@@ -91,7 +113,7 @@ static void project_cone(float *sino, const float *volume, const struct projecti
 			float w = w0 + dw * (float)s;
 
 			if (w > 0)
-				add_column(out, (struct range){ 0, rows },
+				add_column(out, 1, (struct range){ 0, rows },
 					   (struct columns){ volume + s * along, across,
 							     walk.across, nz },
 					   ray.start + ray.slope * (float)s, 1,

@@ -12,7 +12,7 @@
 
 /* More views at once would share too few sets of the cache, since a panel's sides are powers of
  * two. */
-enum { TAPS = 32, SWEEP_VIEWS = 4, TILE_COLUMNS = 32 };
+enum { TAPS = 32, PASS_VIEWS = 4, TILE_COLUMNS = 32 };
 
 struct taps {
 	int a[TAPS], b[TAPS]; /* where the columns begin */
@@ -109,7 +109,7 @@ INLINED vec taps_add(vec sum, const struct taps *t, const float *source, int lo,
 				 : call(__VA_ARGS__, REACH_NARROW, false))
 
 /* Some views of a few neighbouring columns: tap c * views + v is view v of column c. */
-struct sweep {
+struct pass {
 	const struct backprojection *job;
 	const float *sino; /* of the first view */
 	int views, columns;
@@ -118,8 +118,8 @@ struct sweep {
 	struct range slices[TAPS]; /* of each column in hand */
 };
 
-static void sweep_begin(struct sweep *s, const float *sino, const struct backprojection *job,
-			int view, int views)
+static void pass_begin(struct pass *s, const float *sino, const struct backprojection *job,
+		       int view, int views)
 {
 	s->job = job;
 	s->sino = sino + view * job->geometry.sino.view_stride;
@@ -135,7 +135,7 @@ static void sweep_begin(struct sweep *s, const float *sino, const struct backpro
 	}
 }
 
-INLINED void sweep_aim(struct taps *restrict t, const struct sweep *restrict s, int i, int j)
+INLINED void pass_aim(struct taps *restrict t, const struct pass *restrict s, int i, int j)
 {
 	const struct projection p = s->job->geometry;
 	float constant = (float)(s->job->weight_power == 0),
@@ -156,8 +156,8 @@ INLINED void sweep_aim(struct taps *restrict t, const struct sweep *restrict s, 
 	}
 }
 
-INLINED void sweep_columns(float *volume, const struct sweep *s, const struct taps *t, int columns,
-			   int k, int views, bool descends, enum reach reach, bool at_end)
+INLINED void pass_columns(float *volume, const struct pass *s, const struct taps *t, int columns,
+			  int k, int views, bool descends, enum reach reach, bool at_end)
 {
 	const int nz = s->job->geometry.size.nz;
 	const struct descent step = descends ? *s->job->descent : (struct descent){ 0 };
@@ -179,20 +179,20 @@ INLINED void sweep_columns(float *volume, const struct sweep *s, const struct ta
 }
 
 /* The usual loops are worth unrolling. */
-INLINED void sweep_slices(float *volume, const struct sweep *s, const struct taps *t, int columns,
-			  int k, enum reach reach, bool at_end)
+INLINED void pass_slices(float *volume, const struct pass *s, const struct taps *t, int columns,
+			 int k, enum reach reach, bool at_end)
 {
-	if (!s->job->descent && s->views == SWEEP_VIEWS && reach != REACH_FAR)
-		sweep_columns(volume, s, t, columns, k, SWEEP_VIEWS, false, reach, at_end);
+	if (!s->job->descent && s->views == PASS_VIEWS && reach != REACH_FAR)
+		pass_columns(volume, s, t, columns, k, PASS_VIEWS, false, reach, at_end);
 	else if (!s->job->descent)
-		sweep_columns(volume, s, t, columns, k, s->views, false, reach, at_end);
+		pass_columns(volume, s, t, columns, k, s->views, false, reach, at_end);
 	else if (s->views == 2 && reach != REACH_FAR)
-		sweep_columns(volume, s, t, columns, k, 2, true, reach, at_end);
+		pass_columns(volume, s, t, columns, k, 2, true, reach, at_end);
 	else
-		sweep_columns(volume, s, t, columns, k, s->views, true, reach, at_end);
+		pass_columns(volume, s, t, columns, k, s->views, true, reach, at_end);
 }
 
-static void sweep_row(float *volume, struct sweep *s, int j, struct range part)
+static void pass_row(float *volume, struct pass *s, int j, struct range part)
 {
 	const struct projection *p = &s->job->geometry;
 	struct taps t;
@@ -211,13 +211,13 @@ static void sweep_row(float *volume, struct sweep *s, int j, struct range part)
 		}
 		if (lo >= hi)
 			continue;
-		sweep_aim(&t, s, i, j);
+		pass_aim(&t, s, i, j);
 		enum reach reach = taps_reach(&t);
 
 		for (int k = lo - lo % LANES; k < hi; k += LANES) {
 			bool at_end = taps_place(&t, k, p->sino.rows);
 
-			FOR_TAPS(sweep_slices, reach, at_end,
+			FOR_TAPS(pass_slices, reach, at_end,
 				 volume + ((size_t)j * p->size.nx + i) * p->size.nz, s, &t, columns,
 				 k);
 		}
@@ -232,21 +232,21 @@ static void backproject_cone(float *volume, const float *sino, const struct back
 	const int top = band * CONE_BAND_ROWS, bottom = MIN(p->size.ny, top + CONE_BAND_ROWS),
 		  end = p->first_view + p->views;
 	const size_t row_floats = (size_t)p->size.nx * p->size.nz;
-	const int together = job->descent ? DESCENT_VIEWS : SWEEP_VIEWS,
+	const int together = job->descent ? DESCENT_VIEWS : PASS_VIEWS,
 		  tile = job->descent ? p->size.nx : TILE_COLUMNS;
-	struct sweep s;
+	struct pass s;
 
 	if (!job->accumulate && !job->descent)
 		memset(volume + top * row_floats, 0, (bottom - top) * row_floats * sizeof(float));
 	for (int first = 0; first < p->size.nx; first += tile) {
 		for (int view = p->first_view; view < end; view += together) {
-			sweep_begin(&s, sino, job, view, MIN(end - view, together));
+			pass_begin(&s, sino, job, view, MIN(end - view, together));
 			for (int j = top; j < bottom; j++) {
 				struct range field = field_range(p, j);
 
-				sweep_row(volume, &s, j,
-					  (struct range){ MAX(field.lo, first),
-							  MIN(field.hi, first + tile) });
+				pass_row(volume, &s, j,
+					 (struct range){ MAX(field.lo, first),
+							 MIN(field.hi, first + tile) });
 			}
 		}
 	}

@@ -6,8 +6,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "pipeline/backend/cpu/padding.h"
 #include "pipeline/backend/cpu/pointwise.h"
-#include "pipeline/backend/cpu/pool.h"
 #include "pipeline/backend/cpu/rays.h"
 #include "pipeline/backend/cpu/spectra.h"
 #include "pipeline/base/clock.h"
@@ -27,8 +27,7 @@ struct cpu {
 	int threads;
 	float *fft_scratch;
 	size_t fft_floats; /* per thread */
-	float *padded;
-	size_t padded_floats; /* per orientation */
+	struct padding padding;
 	struct buffer bay[2];
 };
 
@@ -54,14 +53,24 @@ static void *checked(struct backend *be, void *memory)
 	return be->error ? NULL : memory;
 }
 
+void cpu_share(struct backend *be, pool_task *task, void *arg, int count, double samples)
+{
+	if (samples >= MIN_SHARED_WORK)
+		pool_run(cpu_of(be)->pool, task, arg, count);
+	else
+		for (int i = 0; i < count; i++)
+			task(arg, i, 0);
+}
+
+int cpu_threads(const struct backend *be)
+{
+	return ((const struct cpu *)be)->threads;
+}
+
 static void share(struct cpu *cpu, pool_task *task, struct call *call, int count, double samples)
 {
 	call->cpu = cpu;
-	if (samples >= MIN_SHARED_WORK)
-		pool_run(cpu->pool, task, call, count);
-	else
-		for (int i = 0; i < count; i++)
-			task(call, i, 0);
+	cpu_share(&cpu->backend, task, call, count, samples);
 }
 
 static struct buffer *cpu_alloc(struct backend *be, size_t count)
@@ -73,12 +82,17 @@ static struct buffer *cpu_alloc(struct backend *be, size_t count)
 	return checked(be, b);
 }
 
+static struct buffer *cpu_alloc_filtered(struct backend *be, struct sino_shape shape, int views)
+{
+	return cpu_alloc(be, shape.view_stride * views);
+}
+
 static float *cpu_alloc_host(struct backend *be, size_t count)
 {
 	float *memory = arena_new(&cpu_of(be)->arena, float, count);
 
 	/* Past RLIMIT_MEMLOCK the pages can at least be made present. */
-	if (memory && mlock(memory, count * sizeof(float)))
+	if (memory && count <= MAX_LOCKED_FLOATS && mlock(memory, count * sizeof(float)))
 		pointwise_fill(memory, 0, count);
 	return checked(be, memory);
 }
@@ -88,7 +102,7 @@ static struct row_filter *cpu_make_filter(struct backend *be, const float *taps,
 {
 	struct cpu *cpu = cpu_of(be);
 	struct row_filter *f = spectra_create(&cpu->arena, taps, tail, reach);
-	size_t floats = f ? 2 * (size_t)cpu->kernels->lanes * spectra_longest(f) : 0;
+	size_t floats = f ? 2 * (size_t)cpu->kernels->lanes * spectra_longest(f)->length : 0;
 
 	if (floats > cpu->fft_floats) {
 		cpu->fft_scratch = arena_new(&cpu->arena, float, floats * cpu->threads);
@@ -99,16 +113,9 @@ static struct row_filter *cpu_make_filter(struct backend *be, const float *taps,
 
 static void cpu_reserve(struct backend *be, struct extent largest, size_t scan_count)
 {
-	struct cpu *cpu = cpu_of(be);
-	size_t side = (size_t)MAX(largest.nx, largest.ny);
-	size_t floats =
-		side * side + ((size_t)extent_longest_side((int)side) + 4) * (IMAGE_PAD + 16);
-
 	(void)scan_count;
-	if (floats > cpu->padded_floats) {
-		cpu->padded = checked(be, arena_new(&cpu->arena, float, 2 * floats));
-		cpu->padded_floats = floats;
-	}
+	padding_reserve(&cpu_of(be)->padding, largest, &cpu_of(be)->arena);
+	checked(be, NULL);
 }
 
 static void cpu_upload(struct backend *be, struct buffer *dst, const float *src, size_t count)
@@ -123,9 +130,9 @@ static int cpu_download(struct backend *be, float *dst, const struct buffer *src
 	return be->error;
 }
 
-static void cpu_stage(struct backend *be, int bay, float *src, size_t count)
+static void cpu_stage(struct backend *be, int bay, float *scan, struct span part)
 {
-	cpu_of(be)->bay[bay] = (struct buffer){ src, count };
+	cpu_of(be)->bay[bay] = (struct buffer){ scan, part.first + part.count };
 }
 
 static const struct buffer *cpu_staged(struct backend *be, int bay)
@@ -173,16 +180,19 @@ static void backproject_task(void *arg, int index, int thread)
 {
 	const struct call *c = arg;
 	const struct backprojection *job = c->job;
+	const struct kernels *k = c->cpu->kernels;
 	int ny = job->geometry.size.ny;
 
 	(void)thread;
-	for (int n = 0; job->geometry.sino.rows > 1 && n < MAX(job->channels, 1); n++)
-		c->cpu->kernels->backproject_cone(c->dst + n * extent_count(job->geometry.size),
-						  c->src + n * job->channel_stride, job,
-						  middle_first(index, div_up(ny, CONE_BAND_ROWS)));
-	if (job->geometry.sino.rows == 1)
-		c->cpu->kernels->backproject(c->dst, c->src, job,
-					     middle_first(index, div_up(ny, BAND_ROWS)));
+	if (job->geometry.sino.rows == 1) {
+		k->backproject(c->dst, c->src, job, middle_first(index, div_up(ny, BAND_ROWS)));
+		return;
+	}
+	for (int n = 0; n < MAX(job->channels, 1); n++)
+		(job->in_slices ? k->backproject_slices : k->backproject_cone)(
+			c->dst + n * extent_count(job->geometry.size),
+			c->src + n * job->channel_stride, job,
+			job->in_slices ? index : middle_first(index, div_up(ny, CONE_BAND_ROWS)));
 }
 
 static void cpu_backproject(struct backend *be, struct buffer *volume, const struct buffer *sino,
@@ -192,31 +202,18 @@ static void cpu_backproject(struct backend *be, struct buffer *volume, const str
 
 	share(cpu_of(be), backproject_task,
 	      &(struct call){ .dst = volume->handle, .src = sino->handle, .job = job },
-	      div_up(p->size.ny, p->sino.rows > 1 ? CONE_BAND_ROWS : BAND_ROWS),
+	      job->in_slices ? div_up(p->size.ny, BLOCK_ROWS) * div_up(p->size.nz, BLOCK_SLICES)
+			     : div_up(p->size.ny, p->sino.rows > 1 ? CONE_BAND_ROWS : BAND_ROWS),
 	      (double)extent_count(p->size) * (p->views + 2));
 }
 
-/* Copy the slice into the orientation `index`, if a ray needs it. Rows share the zeros between
- * them. */
 static void pad_task(void *arg, int index, int thread)
 {
 	const struct call *c = arg;
-	struct extent size = ((const struct projection *)c->job)->size;
-	int width = index ? size.ny : size.nx, rows = index ? size.nx : size.ny,
-	    stride = c->image.stride[index];
-	float *dst = c->image.pixel0[index];
 
 	(void)thread;
-	if (!dst)
-		return;
-	if (index)
-		c->cpu->kernels->transpose(dst, stride, c->src, size.nx, size.ny);
-	memset(dst - IMAGE_PAD, 0, IMAGE_PAD * sizeof(float));
-	for (int j = 0; j < rows; j++, dst += stride) {
-		if (!index)
-			memcpy(dst, c->src + (size_t)j * width, width * sizeof(float));
-		memset(dst + width, 0, (stride - width) * sizeof(float));
-	}
+	padding_fill(&c->image, index, c->src, ((const struct projection *)c->job)->size,
+		     c->cpu->kernels);
 }
 
 static void project_task(void *arg, int index, int thread)
@@ -245,15 +242,7 @@ static void cpu_project(struct backend *be, struct buffer *sino, const struct bu
 		      4 * voxels * p->views);
 		return;
 	}
-	for (int view = p->first_view; view < p->first_view + p->views; view++) {
-		for (int cell = 0; cell < p->sino.cells; cell += RAY_BLOCK) {
-			struct walk walk = walk_of(p, view, cell);
-			int t = walk.transposed;
-
-			call.image.pixel0[t] = cpu->padded + t * cpu->padded_floats + IMAGE_PAD + 8;
-			call.image.stride[t] = div_up(walk.across + IMAGE_PAD, 16) * 16;
-		}
-	}
+	call.image = padding_plan(&cpu->padding, p);
 	share(cpu, pad_task, &call, 2, voxels);
 	share(cpu, project_task, &call, p->views, voxels * p->views);
 }
@@ -316,6 +305,21 @@ static void cpu_activate(struct backend *be, struct buffer *dst, const struct bu
 	pointwise_activate(dst->handle, nodes->handle, net, count);
 }
 
+static void cpu_attract(struct backend *be, struct buffer *x, struct buffer *last,
+			const struct attraction *job, size_t count)
+{
+	(void)be;
+	pointwise_attract(x->handle, last->handle, job, count);
+}
+
+static void cpu_loosen(struct backend *be, struct buffer *movable, struct buffer *x,
+		       const struct buffer *segmented, const struct buffer *inside,
+		       const struct loosening *job)
+{
+	(void)be;
+	pointwise_loosen(movable->handle, x->handle, segmented->handle, inside->handle, job);
+}
+
 static void cpu_destroy(struct backend *be)
 {
 	pool_destroy(cpu_of(be)->pool);
@@ -325,6 +329,7 @@ static void cpu_destroy(struct backend *be)
 
 static const struct backend_ops cpu_ops = {
 	.alloc = cpu_alloc,
+	.alloc_filtered = cpu_alloc_filtered,
 	.alloc_host = cpu_alloc_host,
 	.make_filter = cpu_make_filter,
 	.reserve = cpu_reserve,
@@ -342,6 +347,8 @@ static const struct backend_ops cpu_ops = {
 	.descend = cpu_descend,
 	.smooth = cpu_smooth,
 	.activate = cpu_activate,
+	.attract = cpu_attract,
+	.loosen = cpu_loosen,
 	.destroy = cpu_destroy,
 };
 
@@ -352,6 +359,9 @@ static const struct kernels *kernels_at(int index)
 		return &kernels_avx2;
 	if (index == 2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
 		return &kernels_avx512;
+#elif defined(__aarch64__)
+	if (index == 1)
+		return &kernels_neon;
 #endif
 	return index == 0 ? &kernels_scalar : NULL;
 }
@@ -375,9 +385,10 @@ const char *cpu_best_flavour(void)
 	return best_kernels()->name;
 }
 
-void cpu_transpose(float *dst, size_t dst_stride, const float *src, int nx, int ny)
+void cpu_transpose(float *dst, size_t dst_stride, const float *src, size_t src_stride, int nx,
+		   int ny)
 {
-	best_kernels()->transpose(dst, (int)dst_stride, src, nx, ny);
+	best_kernels()->transpose(dst, dst_stride, src, src_stride, nx, ny);
 }
 
 double cpu_peak_per_s(int index)

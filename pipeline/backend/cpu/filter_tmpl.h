@@ -1,6 +1,6 @@
 /* Row filtering by FFT, built once per instruction set.
  *
- * Each lane of a vector is a different row, and the row after it rides in the imaginary part,
+ * Each lane of a vector is a different row, and as many more ride in the imaginary part,
  * so the butterflies need no shuffles. The forward transform ends in bit-reversed order and the
  * inverse starts from it, so nothing is ever sorted.
  *
@@ -103,6 +103,13 @@ struct line {
 	float left, right; /* the weighted end cells, where the row carries on past them */
 };
 
+/* A line detector's neighbouring views share a lane, so that any split at even views gives the same
+ * bits. */
+static inline int line_in(const struct filtering *job, int lane, int half)
+{
+	return job->sino.rows == 1 ? 2 * lane + half : half * LANES + lane;
+}
+
 static struct line line_at(const struct filter_call *c, int index)
 {
 	const struct filtering *job = c->job;
@@ -112,8 +119,8 @@ static struct line line_at(const struct filter_call *c, int index)
 		.in = c->scan + (view * job->sino.rows + row) * job->cells,
 		.ray_weight = c->ray_weight + view * job->cells,
 		.row_weight = c->row_weight + row * job->cells,
-		.out = c->sino + job->out_offset + job->sino.origin + view * job->sino.view_stride +
-		       row,
+		.out = c->sino + job->out_offset + job->sino.origin +
+		       (view - job->first_view) * job->sino.view_stride + row,
 	};
 
 	if (job->in_lo == 0)
@@ -138,18 +145,67 @@ static inline vec line_read(const struct line *l, int cell, int count)
 static inline void line_write(const struct filter_call *c, const struct line *l, int at, vec value)
 {
 	const struct filtering *job = c->job;
-	int cell = job->out_lo + at, count = MIN(job->sino.cells - at, LANES);
+	int cell = job->out_lo + at;
 	float part[LANES];
 
 	value += l->left * vec_load(c->tail_up + cell) +
 		 l->right * vec_load(c->tail_down + cell - (job->cells - 1));
-	if (job->sino.rows == 1 && count == LANES) {
+	if (job->sino.cells - at >= LANES) {
 		vec_store(l->out + at, value);
 		return;
 	}
 	vec_store(part, value);
-	for (int i = 0; i < count; i++)
-		l->out[(size_t)(at + i) * job->sino.rows] = part[i];
+	memcpy(l->out + at, part, (job->sino.cells - at) * sizeof(float));
+}
+
+static void write_rows(const struct filter_call *c, const struct line *line, int lines,
+		       const vec *x)
+{
+	const struct filtering *job = c->job;
+	vec block[LANES];
+
+	for (int at = 0; at < job->sino.cells; at += LANES) {
+		for (int half = 0; half < 2; half++) {
+			for (int i = 0; i < LANES; i++)
+				block[i] = x[2 * ((job->out_lo - job->in_lo + at + i) &
+						  (c->spectrum->length - 1)) +
+					     half];
+			vec_transpose(block);
+			for (int i = 0, l; i < LANES && (l = line_in(job, i, half)) < lines; i++)
+				line_write(c, &line[l], at, block[i]);
+		}
+	}
+	for (int l = 0; l < lines; l++) {
+		memset(line[l].out - SINO_PAD, 0, SINO_PAD * sizeof(float));
+		memset(line[l].out + job->sino.cells, 0, SINO_PAD * sizeof(float));
+	}
+}
+
+/* A panel's columns lie along the lanes already. */
+static void write_columns(const struct filter_call *c, const struct line *line, int lines,
+			  const vec *x)
+{
+	const struct filtering *job = c->job;
+	const size_t stride = job->sino.cell_stride;
+	float left[LANES] = { 0 }, right[LANES] = { 0 }, part[LANES];
+
+	for (int l = 0; l < lines; l++)
+		left[l] = line[l].left, right[l] = line[l].right;
+
+	const vec lefts = vec_load(left), rights = vec_load(right);
+	const bool one_view = lines == LANES && line[LANES - 1].out == line[0].out + LANES - 1;
+
+	for (int at = 0, cell = job->out_lo; at < job->sino.cells; at++, cell++) {
+		vec value = x[2 * ((cell - job->in_lo) & (c->spectrum->length - 1))] +
+			    lefts * c->tail_up[cell] +
+			    rights * c->tail_down[cell - (job->cells - 1)];
+
+		vec_store(one_view ? line->out + at * stride : part, value);
+		for (int l = 0; !one_view && l < lines; l++)
+			line[l].out[at * stride] = part[l];
+	}
+	for (int l = 0; sino_is_padded(job->sino) && l < lines; l++)
+		line[l].out[job->sino.cells * stride] = 0;
 }
 
 static void filter_lines(const struct filter_call *c, int first_line, float *scratch)
@@ -166,10 +222,13 @@ static void filter_lines(const struct filter_call *c, int first_line, float *scr
 
 	for (int at = 0; at < active; at += LANES) {
 		for (int half = 0; half < 2; half++) {
-			for (int i = 0, l = half; i < LANES; i++, l += 2)
+			for (int i = 0; i < LANES; i++) {
+				int l = line_in(job, i, half);
+
 				block[i] = l < lines ? line_read(&line[l], job->in_lo + at,
 								 active - at)
 						     : (vec){ 0 };
+			}
 			vec_transpose(block);
 			for (int i = 0; i < LANES; i++)
 				x[2 * (at + i) + half] = block[i];
@@ -178,19 +237,8 @@ static void filter_lines(const struct filter_call *c, int first_line, float *scr
 	memset(x + 2 * loaded, 0, (n - loaded) * sizeof(struct pair));
 
 	convolve((struct pair *)x, n, c->spectrum->gain, c->spectrum->twiddles);
-
-	for (int at = 0; at < job->sino.cells; at += LANES) {
-		for (int half = 0; half < 2; half++) {
-			for (int i = 0; i < LANES; i++)
-				block[i] = x[2 * ((job->out_lo - job->in_lo + at + i) & (n - 1)) +
-					     half];
-			vec_transpose(block);
-			for (int i = 0, l = half; l < lines; i++, l += 2)
-				line_write(c, &line[l], at, block[i]);
-		}
-	}
-	for (int l = 0; l < lines && job->sino.rows == 1; l++) {
-		memset(line[l].out - SINO_PAD, 0, SINO_PAD * sizeof(float));
-		memset(line[l].out + job->sino.cells, 0, SINO_PAD * sizeof(float));
-	}
+	if (job->sino.rows == 1)
+		write_rows(c, line, lines, x);
+	for (int l = 0; job->sino.rows > 1 && l < lines; l += LANES)
+		write_columns(c, line + l, MIN(lines - l, LANES), x + l / LANES);
 }

@@ -7,6 +7,8 @@
 /* Rows of pixels in one share of a backprojection. */
 enum { BAND_ROWS = 16, CONE_BAND_ROWS = 8 };
 
+/* And rows and slices in one share of a backprojection into slices. */
+enum { BLOCK_ROWS = 64, BLOCK_SLICES = 64 };
 /* Neighbouring rays step along the same axis in blocks of this many, on every back end. */
 enum { RAY_BLOCK = 16 };
 
@@ -20,7 +22,15 @@ enum { PEAK_SUMS = 12 };
 struct padded_image {
 	float *pixel0[2];
 	int stride[2];
+	/* For the vector kernels. Between pixels n and n + 1 a row is (x - 1/2) slope[n] + slope[n
+	 * + apart]. */
+	float *slope0[2];
+	ptrdiff_t apart;
+	const float *rounding; /* WHOLE_FLOATS - n, from -IMAGE_PAD on */
 };
+
+/* Adding this to a float rounds it, and leaves the whole number in the low bits. */
+#define WHOLE_FLOATS 0x1.8p23f
 
 /* A filter's transform of one length. */
 struct spectrum {
@@ -48,15 +58,25 @@ struct kernels {
 			int view);
 	void (*backproject_cone)(float *volume, const float *sino, const struct backprojection *job,
 				 int band);
+	void (*backproject_slices)(float *volume, const float *sino,
+				   const struct backprojection *job, int block);
 	void (*project_cone)(float *sino, const float *volume, const struct projection *job,
 			     int view, int block);
-	/* dst[i * dst_stride + j] = src[j * nx + i] */
-	void (*transpose)(float *dst, int dst_stride, const float *src, int nx, int ny);
+	/* dst[i * dst_stride + j] = src[j * src_stride + i] */
+	void (*transpose)(float *dst, size_t dst_stride, const float *src, size_t src_stride,
+			  int nx, int ny);
 	/* Nothing but PEAK_SUMS * lanes multiply-adds a step: the yardstick for the others. */
 	float (*multiply_add)(float factor, int steps);
 };
 
-extern const struct kernels kernels_scalar, kernels_avx2, kernels_avx512;
+extern const struct kernels kernels_scalar, kernels_avx2, kernels_avx512, kernels_neon;
+
+/* The table, in the file that has included the templates. */
+#define KERNELS_NAMED(name)                                                                        \
+	{                                                                                          \
+		name, LANES, filter_lines, backproject, project, backproject_cone,                 \
+			backproject_slices, project_cone, transpose, multiply_add                  \
+	}
 
 /* Transform `length` complex pairs in place, into bit-reversed order. */
 void scalar_fft(float *pairs, int length, const float *twiddles);

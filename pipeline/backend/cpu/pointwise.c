@@ -93,3 +93,60 @@ VECTORISED void pointwise_smooth(float *dst, const float *src, const float *mova
 			dst[i] += movable[i] > 0 ? 0.1f * pull(at[i], at[i - 1], limit) : 0;
 	}
 }
+
+VECTORISED void pointwise_attract(float *restrict x, float *restrict last,
+				  const struct attraction *job, size_t count)
+{
+	enum { RUN = 1024 };
+	const struct attraction a = *job;
+	float nearest[RUN];
+
+	for (size_t first = 0; first < count; first += RUN, x += RUN, last += RUN) {
+		int run = (int)MIN(count - first, RUN);
+
+		for (int i = 0; i < run; i++)
+			nearest[i] = 0;
+		for (int k = 1; k < a.levels.count; k++) {
+			float level = a.levels.at[k], threshold = (a.levels.at[k - 1] + level) / 2;
+
+			for (int i = 0; i < run; i++)
+				nearest[i] = x[i] > threshold ? level : nearest[i];
+		}
+		for (int i = 0; i < run; i++) {
+			float pulled = nearest[i] + (1 - a.pull) * (x[i] - nearest[i]);
+
+			x[i] = a.keep_x ? x[i] : pulled + a.momentum * (pulled - last[i]);
+			last[i] = pulled;
+		}
+	}
+}
+
+static bool on_boundary(const float *at, int i, int j, int k, struct extent n)
+{
+	size_t row = (size_t)n.nx * n.nz;
+
+	return (i > 0 && at[-n.nz] != *at) || (i < n.nx - 1 && at[n.nz] != *at) ||
+	       (j > 0 && *(at - row) != *at) || (j < n.ny - 1 && at[row] != *at) ||
+	       (k > 0 && at[-1] != *at) || (k < n.nz - 1 && at[1] != *at);
+}
+
+void pointwise_loosen(float *movable, float *x, const float *segmented, const float *inside,
+		      const struct loosening *job)
+{
+	struct extent n = job->size;
+	size_t at = 0;
+
+	for (int j = 0; j < n.ny; j++) {
+		for (int i = 0; i < n.nx; i++) {
+			for (int k = 0; k < n.nz; k++, at++) {
+				bool is_free =
+					inside[at] > 0 &&
+					(lottery_number(job->seed + (uint32_t)at) < job->odds ||
+					 on_boundary(segmented + at, i, j, k, n));
+
+				movable[at] = is_free;
+				x[at] = is_free ? x[at] : segmented[at];
+			}
+		}
+	}
+}

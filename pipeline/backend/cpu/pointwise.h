@@ -11,6 +11,9 @@ void pointwise_descend(float *x, const float *g, const float *scale, struct desc
 		       size_t count);
 void pointwise_activate(float *dst, const float *nodes, const struct perceptron *net, size_t count);
 
+void pointwise_attract(float *x, float *last, const struct attraction *job, size_t count);
+void pointwise_loosen(float *movable, float *x, const float *segmented, const float *inside,
+		      const struct loosening *job);
 /* Row j only. */
 void pointwise_smooth(float *dst, const float *src, const float *movable, struct extent size, int j,
 		      float limit);

@@ -1,44 +1,55 @@
-/* Forward projection without gathers, built once per vector
- * instruction set. Neighbouring rays cross an image row within two vectors of each other, so a load
- * and a permute find their pixels. Where pixels are much finer than cells, gathers take over.
+/* Forward projection without gathers, built once per vector instruction set. Neighbouring rays
+ * cross an image row within a register or two of each other, so a load and a permute find their
+ * pixels. Where pixels are much finer than cells, each ray loads its own.
  *
  * Needs: the vec operations. */
-#include "pipeline/backend/cpu/rays.h"
 
 /* Positions across the image are 16.16 fixed point. */
 enum { FIXED_BITS = 16, FIXED_ONE = 1 << FIXED_BITS };
+/* Sums of steps drift, so positions are worked out anew after this many. */
+enum { ANCHOR_STEPS = 32 };
 
-static vec walk_windows(const float *row, int stride, int steps, vec start, vec slope, int lead)
+/* Each step gives at * slope + intercept of the segment that the ray crosses, which pad_image()
+ * has worked out. Adding `rounding` leaves the segment's number within the window in the low bits.
+ */
+INLINED vec walk_windows(const struct padded_image *image, int turned, struct range hit, vec start,
+			 vec slope, int lead, int registers)
 {
-	ivec at = vec_round(start * (float)FIXED_ONE), step = vec_round(slope * (float)FIXED_ONE);
-	/* One pixel of slack, for rounding that lets another ray overtake the leading one. */
-	int lead_at = at[lead] - FIXED_ONE / 2, lead_step = step[lead];
-	vec whole = { 0 }, part = { 0 };
-
-	for (int s = 0; s < steps; s++, row += stride, at += step, lead_at += lead_step) {
-		int first = lead_at >> FIXED_BITS;
-		vec lo = vec_load(row + first), hi = vec_load(row + first + LANES);
-		ivec index = (at >> FIXED_BITS) - first;
-		vec a = vec_pick(lo, hi, index), b = vec_pick(lo, hi, index + 1);
-
-		whole += a;
-		part += (b - a) * vec_from(at & (FIXED_ONE - 1));
-	}
-	return whole + part * (1.0f / FIXED_ONE);
-}
-
-static vec walk_gathers(const float *row, int stride, int steps, vec start, vec slope, int across)
-{
+	const ptrdiff_t stride = image->stride[turned], apart = image->apart;
+	const float *row = image->slope0[turned] + hit.lo * stride, *rounding = image->rounding;
+	const int lead_step = (int)(slope[lead] * FIXED_ONE);
 	vec sum = { 0 };
 
-	for (int s = 0; s < steps; s++, row += stride) {
-		vec at = vec_clamp(start + slope * (float)s, -1, (float)across),
-		    left = vec_floor(at);
-		vec a = vec_gather(row, vec_truncate(left)),
-		    b = vec_gather(row + 1, vec_truncate(left));
+	for (int first = hit.lo; first < hit.hi; first += ANCHOR_STEPS) {
+		vec at = start - 0.5f + slope * (float)first;
+		/* With slack, for rounding that lets another ray overtake the leading one. */
+		int lead_at = (int)((at[lead] + 0.4f) * FIXED_ONE);
 
-		sum += a + (b - a) * (at - left);
+		_Pragma("GCC unroll 2") for (int left = MIN(hit.hi - first, ANCHOR_STEPS); left;
+					     left--, row += stride, at += slope,
+					     lead_at += lead_step)
+		{
+			ptrdiff_t pixel = lead_at >> FIXED_BITS;
+			ivec index = (ivec)(at + rounding[pixel]);
+
+			sum += window_at(window_load(row + pixel, registers), index, registers) *
+				       at +
+			       window_at(window_load(row + apart + pixel, registers), index,
+					 registers);
+		}
 	}
+	return sum;
+}
+
+static vec walk_anywhere(const struct padded_image *image, const struct walk *walk, vec start,
+			 vec slope)
+{
+	const float *row = image->pixel0[walk->transposed] - 1;
+	vec sum = { 0 };
+
+	for (int s = 0; s < walk->steps; s++, row += image->stride[walk->transposed])
+		sum += lookup_anywhere(
+			row, vec_clamp(start + 1 + slope * (float)s, 0, (float)walk->across + 1));
 	return sum;
 }
 
@@ -46,26 +57,23 @@ static vec project_rays(const struct padded_image *image, const struct walk *wal
 {
 	const struct view_map *m = &walk->map;
 	vec cells = vec_iota() + (float)cell, scale = -1 / (m->ux - cells * m->wx);
-	vec start = (m->u0 - cells * m->w0) * scale, slope = (m->uy - cells * m->wy) * scale;
+	vec start = (m->u0 - cells * m->w0) * scale, slope = (m->uy - cells * m->wy) * scale,
+	    length = vec_sqrt(1 + slope * slope);
 	struct ray a = { start[0], slope[0] }, b = { start[LANES - 1], slope[LANES - 1] };
 	float gap0 = b.start - a.start,
 	      gap1 = gap0 + (b.slope - a.slope) * (float)(walk->steps - 1);
 	float width = MAX(fabsf(gap0), fabsf(gap1)), steep = MAX(fabsf(a.slope), fabsf(b.slope));
-	bool windows = width < 2 * LANES - 2.6f && gap0 * gap1 > 0 && steep < 3;
-	int lead = gap0 > 0 ? 0 : LANES - 1, stride = image->stride[walk->transposed];
-	struct range hit = { 0, walk->steps };
+	int lead = gap0 > 0 ? 0 : LANES - 1;
 
-	if (windows)
-		hit = ray_range(lead ? b : a, -1 - width, (float)walk->across, walk->steps);
-	if (hit.hi <= hit.lo)
-		return (vec){ 0 };
+	if (!(width < 2 * LANES - 1.2f && gap0 * gap1 > 0 && steep < 3))
+		return length * walk_anywhere(image, walk, start, slope);
 
-	const float *row = image->pixel0[walk->transposed] + (size_t)hit.lo * stride;
+	struct range hit = ray_range(lead ? b : a, -1 - width, (float)walk->across, walk->steps);
 
-	start += slope * (float)hit.lo;
-	return vec_sqrt(1 + slope * slope) *
-	       (windows ? walk_windows(row, stride, hit.hi - hit.lo, start, slope, lead)
-			: walk_gathers(row, stride, walk->steps, start, slope, walk->across));
+	return length *
+	       (width < LANES - 1.2f
+			? walk_windows(image, walk->transposed, hit, start, slope, lead, 1)
+			: walk_windows(image, walk->transposed, hit, start, slope, lead, 2));
 }
 
 static void project(float *sino, const struct padded_image *image, const struct projection *p,

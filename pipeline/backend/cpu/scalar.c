@@ -95,7 +95,4 @@ void scalar_fft(float *pairs, int length, const float *twiddles)
 		scalar_fft(pairs + k * length / 2, length / 4, twiddles);
 }
 
-const struct kernels kernels_scalar = {
-	"scalar",	  LANES,	filter_lines, backproject,  project,
-	backproject_cone, project_cone, transpose,    multiply_add,
-};
+const struct kernels kernels_scalar = KERNELS_NAMED("scalar");

@@ -58,15 +58,13 @@ struct row_filter *spectra_create(struct arena *arena, const float *taps, const 
 	return f;
 }
 
-int spectra_longest(const struct row_filter *f)
+const struct spectrum *spectra_longest(const struct row_filter *f)
 {
-	return f->spectrum[f->lengths - 1].length;
+	return &f->spectrum[f->lengths - 1];
 }
 
-void spectra_choose(struct filter_call *call)
+const struct spectrum *spectra_for(const struct row_filter *f, const struct filtering *job)
 {
-	const struct filtering *job = call->job;
-	const struct row_filter *f = job->filter;
 	int farthest =
 		MAX(job->out_lo + job->sino.cells - 1 - job->in_lo, job->in_hi - 1 - job->out_lo);
 	int k = 0;
@@ -74,7 +72,14 @@ void spectra_choose(struct filter_call *call)
 	while (k < f->lengths - 1 &&
 	       f->spectrum[k].length < MAX(2 * farthest, job->in_hi - job->in_lo))
 		k++;
-	call->spectrum = &f->spectrum[k];
+	return &f->spectrum[k];
+}
+
+void spectra_choose(struct filter_call *call)
+{
+	const struct row_filter *f = call->job->filter;
+
+	call->spectrum = spectra_for(f, call->job);
 	call->tail_up = f->tail_up;
 	call->tail_down = f->tail_down;
 }

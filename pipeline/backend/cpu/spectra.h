@@ -1,4 +1,5 @@
-/* The CPU's form of a row filter: its transform at every length that a call may need. */
+/* A row filter's transform at every length that a call may need. That is the CPU's form of it, and
+ * a GPU uploads it. */
 #ifndef TOMOGATE_PIPELINE_BACKEND_CPU_SPECTRA_H
 #define TOMOGATE_PIPELINE_BACKEND_CPU_SPECTRA_H
 
@@ -9,9 +10,11 @@
 struct row_filter *spectra_create(struct arena *arena, const float *taps, const float *tail,
 				  int reach);
 
-int spectra_longest(const struct row_filter *f);
-
-/* Fill in the call's spectrum and tails, for the shortest transform that does not wrap round. */
+/* All lengths share their twiddles, and each one's gains begin `length` floats into one array. */
+const struct spectrum *spectra_longest(const struct row_filter *f);
+/* The shortest that does not wrap round. */
+const struct spectrum *spectra_for(const struct row_filter *f, const struct filtering *job);
+/* Fill in the call's spectrum and tails. */
 void spectra_choose(struct filter_call *call);
 
 #endif

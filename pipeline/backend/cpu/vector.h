@@ -2,8 +2,8 @@
 #ifndef TOMOGATE_PIPELINE_BACKEND_CPU_VECTOR_H
 #define TOMOGATE_PIPELINE_BACKEND_CPU_VECTOR_H
 
-#include <immintrin.h>
 #include <stdbool.h>
+#include <string.h>
 
 #include "pipeline/backend/cpu/kernels.h"
 
@@ -49,6 +49,23 @@ INLINED vec vec_from(ivec value)
 INLINED vec vec_abs(vec value)
 {
 	return (vec)((ivec)value & 0x7fffffff);
+}
+
+/* from[index] and from[index + 1], by turns, for the first or the second half of the indices. One
+ * load takes both, which is quicker than gathers are. */
+INLINED vec vec_pairs(const float *from, ivec index, int half)
+{
+	typedef double pairs __attribute__((vector_size(4 * LANES)));
+	pairs out = { 0 };
+
+	UNROLLED
+	for (int n = 0; n < LANES / 2; n++) {
+		double pair;
+
+		memcpy(&pair, from + index[half * LANES / 2 + n], sizeof(pair));
+		out[n] = pair;
+	}
+	return (vec)out;
 }
 
 #endif

@@ -1,9 +1,11 @@
 /* The entry points, defined against cuda.h's own declarations. */
 #include <cuda.h>
+#include <math.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "gpu/cuda_api.h"
@@ -19,7 +21,17 @@ _Static_assert((int)CUDA_NOT_READY == CUDA_ERROR_NOT_READY &&
 		       sizeof(CUresult) == sizeof(unsigned),
 	       "a constant is wrong");
 
-enum { MAX_BLOCKS = 4096, MAX_STREAMS = 256, FATBIN_MAGIC = 0xba55ed50 };
+#define SAME_PLACE(ours, field, theirs, member)                                                    \
+	(sizeof(struct ours) == sizeof(theirs) &&                                                  \
+	 offsetof(struct ours, field) == offsetof(theirs, member))
+_Static_assert(SAME_PLACE(cuda_pitched, memory, CUDA_RESOURCE_DESC, res.pitch2D.devPtr) &&
+		       SAME_PLACE(cuda_pitched, pitch_bytes, CUDA_RESOURCE_DESC,
+				  res.pitch2D.pitchInBytes) &&
+		       SAME_PLACE(cuda_pitched, flags, CUDA_RESOURCE_DESC, flags) &&
+		       SAME_PLACE(cuda_sampling, filter_mode, CUDA_TEXTURE_DESC, filterMode),
+	       "a description is laid out wrongly");
+
+enum { MAX_BLOCKS = 8192, MAX_STREAMS = 256, FATBIN_MAGIC = 0xba55ed50 };
 /* Set in every device address, so that the host cannot use one by mistake. */
 #define DEVICE_BIT (1ULL << 62)
 
@@ -46,9 +58,13 @@ struct CUevent_st {
 	CUstream stream;
 	long until;
 	bool asked;
+	double due_ms; /* with launch_ms */
 };
 
 struct fake_cuda fake_cuda;
+struct fake_texture fake_textures[MAX_TEXTURES];
+static bool stuck;
+static double busy_until_ms;
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static _Thread_local CUcontext current;
@@ -79,6 +95,8 @@ static void unlock(const bool *unused)
 	__attribute__((cleanup(unlock))) const bool locked = !pthread_mutex_lock(&lock);           \
 	if (++fake_cuda.calls == fake_cuda.fail_at || !locked)                                     \
 		return CUDA_ERROR_UNKNOWN;                                                         \
+	if (stuck)                                                                                 \
+		return CUDA_ERROR_LAUNCH_FAILED;                                                   \
 	insist(!(needs_context) || (current && retained), "no context is current on this thread")
 
 static struct block *block_of(const void *at, size_t size, bool pinned)
@@ -173,6 +191,58 @@ CUresult cuInit(unsigned flags)
 {
 	ENTER(false);
 	return flags ? CUDA_ERROR_INVALID_VALUE : CUDA_SUCCESS;
+}
+
+static double now_ms(void)
+{
+	struct timespec t;
+
+	clock_gettime(CLOCK_MONOTONIC, &t);
+	return (double)t.tv_sec * 1e3 + (double)t.tv_nsec / 1e6;
+}
+
+CUresult cuDriverGetVersion(int *version)
+{
+	ENTER(false);
+	*version = fake_cuda.version ? fake_cuda.version : CUDA_VERSION;
+	return CUDA_SUCCESS;
+}
+
+/* The limits are those of every card since Kepler. */
+CUresult cuTexObjectCreate(CUtexObject *texture, const CUDA_RESOURCE_DESC *where,
+			   const CUDA_TEXTURE_DESC *how, const CUDA_RESOURCE_VIEW_DESC *view)
+{
+	ENTER(true);
+
+	size_t width = where->res.pitch2D.width, height = where->res.pitch2D.height,
+	       pitch = where->res.pitch2D.pitchInBytes;
+
+	insist(where->resType == CU_RESOURCE_TYPE_PITCH2D &&
+		       where->res.pitch2D.format == CU_AD_FORMAT_FLOAT &&
+		       where->res.pitch2D.numChannels == 1 && !where->flags && !view &&
+		       pitch == width * sizeof(float) && pitch % 32 == 0 && width <= 65000 &&
+		       height <= 65000 && how->filterMode == CU_TR_FILTER_MODE_LINEAR &&
+		       !how->flags && how->addressMode[0] == CU_TR_ADDRESS_MODE_CLAMP &&
+		       how->addressMode[1] == CU_TR_ADDRESS_MODE_CLAMP,
+	       "a wrong texture");
+	for (*texture = 1; *texture < MAX_TEXTURES; ++*texture) {
+		if (!fake_textures[*texture].samples) {
+			fake_textures[*texture] = (struct fake_texture){
+				on_device(where->res.pitch2D.devPtr, pitch * height), width, height
+			};
+			live++;
+			return CUDA_SUCCESS;
+		}
+	}
+	return CUDA_ERROR_OUT_OF_MEMORY;
+}
+
+CUresult cuTexObjectDestroy(CUtexObject texture)
+{
+	ENTER(true);
+	fake_textures[texture].samples = NULL;
+	live--;
+	return CUDA_SUCCESS;
 }
 
 CUresult cuGetErrorString(CUresult error, const char **text)
@@ -331,7 +401,7 @@ CUresult cuEventDestroy(CUevent event)
 CUresult cuEventRecord(CUevent event, CUstream s)
 {
 	ENTER(true);
-	*event = (struct CUevent_st){ s, s->queued, false };
+	*event = (struct CUevent_st){ s, s->queued, false, busy_until_ms };
 	return CUDA_SUCCESS;
 }
 
@@ -342,12 +412,15 @@ CUresult cuEventQuery(CUevent event)
 		usleep(1000);
 	ENTER(true);
 	faulted |= fault_is("fail") || fault_is("hang");
-	if (fault_is("fail"))
+	stuck = fault_is("fail");
+	if (stuck)
 		return CUDA_ERROR_LAUNCH_FAILED;
-	if (fault_is("hang") || !event->asked) {
+	if (fault_is("hang") || !event->asked || now_ms() < event->due_ms) {
 		event->asked = true;
 		return CUDA_ERROR_NOT_READY;
 	}
+	fake_cuda.waits += event->stream && event->stream->done < event->until &&
+			   event->until == event->stream->queued;
 	run_until(event->stream, event->until);
 	return CUDA_SUCCESS;
 }
@@ -367,5 +440,7 @@ CUresult cuLaunchKernel(CUfunction function, unsigned groups, unsigned groups_y,
 	       "a wrong launch");
 	for (int i = 0; i < KERNEL_BUFFERS; i++)
 		w.buffers[i] = on_device(*(CUdeviceptr *)parameters[i], 1);
+	fake_cuda.launches++;
+	busy_until_ms = fmax(busy_until_ms, now_ms()) + fake_cuda.launch_ms;
 	return enqueue(s, &w);
 }
