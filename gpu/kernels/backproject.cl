@@ -76,7 +76,8 @@ HELPER void sum_in_slice(GLOBAL float *out, GLOBAL const float *sino, GLOBAL con
 				int i = (int)u;
 				GLOBAL const float *cell = row + i;
 
-				value = cell[0] + (u - (float)i) * (cell[1] - cell[0]);
+				value = READ(cell);
+value += (u - (float)i) * (READ(cell + 1) - value);
 			}
 			sum[n] += depth_weight(r, p) * value;
 		}
@@ -188,8 +189,7 @@ KERNEL(backproject_cone)
 		for (int n = 0; n < RUN; n++) {
 			float row = s.row + s.step * (float)n;
 			int k = (int)row;
-			float above = column[k] + ratio * next[k],
-			      below = (column + k)[1] + ratio * (next + k)[1];
+			float above = READ(column + k) + ratio * READ(next + k), below = READ(column + k + 1) + ratio * READ(next + k + 1);
 
 			sum[n] += weight * (above + (row - (float)k) * (below - above));
 		}

@@ -17,6 +17,7 @@
 #define UNROLLED _Pragma("unroll")
 #define ROLLED
 #define PINNED(pointer) (void)0
+#define READ(pointer) (*(pointer))
 #define RECIPROCAL(x) native_recip(x)
 #define SATURATE(x) fmin(fmax(x, 0.0f), 1.0f)
 /* OpenCL promises no precision for its filtering, so it is given no textures. */
@@ -40,6 +41,7 @@
 #define ROLLED _Pragma("unroll 1")
 /* Keeps a pointer in its registers, so that an address from it is one instruction. */
 #define PINNED(pointer) asm("" : "+l"(pointer))
+#define READ(pointer) __ldg(pointer)
 #define RECIPROCAL(x) __fdividef(1, x)
 #define SATURATE(x) __saturatef(x)
 #define TEXTURE(p, x, y)                                                                           \

@@ -13,7 +13,8 @@ enum {
 	SLAB_ACROSS = LINE_FLOATS,
 	SLAB_DOWN = 4,
 	SLAB_COLUMNS = SLAB_ACROSS * SLAB_DOWN,
-	MAX_RUNS = 8
+	MAX_RUNS = 8,
+	FETCH_COLUMNS = 5
 };
 
 struct run_shape {
@@ -56,8 +57,8 @@ INLINED void slab_aim(struct slab_aim *aim, const struct backprojection *job, in
 						    : -vec_from(w > 1e-6f),
 		    u = vec_clamp((m.u0 + m.uy * (float)j + m.ux * x) * r, -2, cells),
 		    cell = vec_floor(vec_min(u, vec_set(cells - 0.5f))),
-		    own = vec_clamp(1 - (u - cell), 1e-7f, 1),
-		    step = vec_min(p->row_step * r, vec_set(rows)), row = p->row_mid + top * r;
+		    own = vec_clamp(1 - (u - cell), 1e-7f, 1), step = p->row_step * r,
+		    row = p->row_mid + top * r;
 		ivec column = vec_truncate(cell) * p->sino.cell_stride;
 
 		vec_store(aim->ratio + c, (1 - own) / own);
@@ -122,6 +123,13 @@ INLINED void slab_add(vec *sums, const struct slab_aim *aim, const float *view,
 						     ratio * lookup_anywhere(column + next, at));
 				continue;
 			}
+
+			/* A few columns on, the tile comes to cells that it has not seen yet. */
+			for (int line = 0; s.sharing && line < 3 + (n > 0); line++)
+				__builtin_prefetch(
+					bytes_on(view, aim->window[n][(c + FETCH_COLUMNS) %
+								      SLAB_COLUMNS]) +
+					next + line * LINE_FLOATS);
 
 			struct window w = { blend_at(column, next, ratio),
 					    s.registers > 1 ? blend_at(column + LANES, next, ratio)

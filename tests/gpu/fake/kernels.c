@@ -38,6 +38,7 @@ static float texture_at(const struct fake_texture *t, float x, float y)
 #define UNROLLED
 #define ROLLED
 #define PINNED(pointer)
+#define READ(pointer) (*(pointer))
 #define RECIPROCAL(x) (1 / (x))
 #define SATURATE(x) bounded(x, 0, 1)
 #define TEXTURE(p, x, y) texture_at(&fake_textures[(p).texture_low], x, y)
