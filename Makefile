@@ -31,10 +31,13 @@ validate: all $(BUILD)/probe
 	@tools/scripts/packages.sh validate
 	@tests/validate/validate.sh $(BUILD) "$(DATA)"
 
+# AGAINST names an earlier commit to race too, and ONLY some of the parts.
+EARLIER := $(if $(AGAINST),$(BUILD)/against/$(shell git rev-parse --short '$(AGAINST)'))
 bench-peers: all $(BUILD)/bench-line
 	@tools/scripts/packages.sh peers
 	@tools/scripts/venv.sh $(BUILD) bench/requirements.txt
-	$(BUILD)/venv/bin/python bench/peers.py $(BUILD)
+	$(if $(EARLIER),mkdir -p $(EARLIER) && git archive '$(AGAINST)' | tar -x -C $(EARLIER) && $(MAKE) -C $(EARLIER) BUILD=build all)
+	$(BUILD)/venv/bin/python bench/peers.py $(BUILD) $(if $(EARLIER),--against $(EARLIER)/build) --only $(ONLY)
 
 studies: all $(BUILD)/trials
 	@tools/scripts/packages.sh studies

@@ -1,5 +1,6 @@
 /* The daemon's latency, throughput and memory, timed at a client with the journal on. It prints one
- * JSON object; bench/peers.py holds the figures against their goals. bench-line [NAME [SECONDS]] */
+ * JSON object; bench/peers.py holds the figures against their goals. bench-line [NAME [SECONDS]].
+ * Pots go to the daemon in the folder $BENCH_DAEMON, if that is set. */
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -72,9 +73,11 @@ static double sustained_pots_per_s(struct plant *p, const float *pots)
 static json_t *bench_pots(const char *settings)
 {
 	struct plant *p = plant_create(profile_hsmart, settings);
+	const char *other = getenv("BENCH_DAEMON");
 	const float *pots = make_pots(p);
 	float latency_ms[TIMED_POTS];
 
+	p->launcher = other ? text_of("PATH='%s' exec", other) : p->launcher;
 	plant_start(p);
 	for (int i = 0; i < TIMED_POTS; i++)
 		latency_ms[i] = time_pot(p, pots, i);

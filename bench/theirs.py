@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import astra
 import itk
@@ -16,8 +17,8 @@ def timed(action: Callable[[], object]) -> float:
     return (time.perf_counter() - start) * 1000
 
 
-def run_astra(kind: str, work: Work, sinogram: Array, iterations: int) -> tuple[float, Array]:
-    """ASTRA counts in pixels."""
+def run_astra(kind: str, work: Work, sinogram: Array, iterations: int, stored: bool = False) -> tuple[float, Array]:
+    """ASTRA counts in pixels. Making a stored matrix is not timed."""
     along = np.stack([-np.sin(work.angles), np.cos(work.angles)], axis=1)
     across = np.stack([np.cos(work.angles), np.sin(work.angles)], axis=1)
     vectors = [
@@ -29,6 +30,10 @@ def run_astra(kind: str, work: Work, sinogram: Array, iterations: int) -> tuple[
     grid = astra.create_vol_geom(work.size, work.size)
     settings = astra.astra_dict(kind)
     settings["ProjectorId"] = astra.create_projector("line_fanflat", rays, grid)
+    if stored:
+        matrix = astra.projector.matrix(settings["ProjectorId"])
+        rays = astra.create_proj_geom("sparse_matrix", 1, work.cells, work.angles, matrix)
+        settings["ProjectorId"] = astra.create_projector("sparse_matrix", rays, grid)
     settings["ProjectionDataId"] = astra.data2d.create("-sino", rays, sinogram)
     settings["ReconstructionDataId"] = astra.data2d.create("-vol", grid)
     settings["option"] = {"MinConstraint": 0} if kind == "SIRT" else {}
@@ -59,11 +64,11 @@ def astra_backprojection(case: Case) -> tuple[float, Array]:
     return run_astra("BP", work, np.array(rows) * np.radians(work.step), 1)
 
 
-def astra_sirt(case: Case, iterations: int) -> tuple[float, Array]:
-    return run_astra("SIRT", case.work, case.scan, iterations)
+def astra_sirt(case: Case, iterations: int, stored: bool) -> tuple[float, Array]:
+    return run_astra("SIRT", case.work, case.scan, iterations, stored)
 
 
-def rtk_sart(case: Case, iterations: int) -> tuple[float, Array]:
+def run_rtk(case: Case, make: Callable[[Any], Any]) -> tuple[float, Array]:
     """RTK turns about its y axis, so its volume is [row][slice][column]."""
     work = case.work
     itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)
@@ -76,12 +81,24 @@ def rtk_sart(case: Case, iterations: int) -> tuple[float, Array]:
     volume = itk.image_from_array(np.zeros((work.size, work.slices, work.size), np.float32))
     volume.SetSpacing([work.pixel] * 3)
     volume.SetOrigin([-(n - 1) / 2 * work.pixel for n in (work.size, work.slices, work.size)])
-    sart = RTK.SARTConeBeamReconstructionFilter[type(volume), type(views)].New()
-    sart.SetInput(0, volume)
-    sart.SetInput(1, views)
-    sart.SetGeometry(geometry)
-    sart.SetNumberOfIterations(iterations)
-    sart.SetLambda(0.5)
-    sart.SetEnforcePositivity(True)
-    ms = timed(sart.Update)
-    return ms, itk.array_from_image(sart.GetOutput()).transpose(1, 0, 2)
+    method = make(type(volume))
+    method.SetInput(0, volume)
+    method.SetInput(1, views)
+    method.SetGeometry(geometry)
+    ms = timed(method.Update)
+    return ms, itk.array_from_image(method.GetOutput()).transpose(1, 0, 2)
+
+
+def rtk_sart(case: Case, iterations: int) -> tuple[float, Array]:
+    def make(image: Any) -> Any:
+        sart = RTK.SARTConeBeamReconstructionFilter[image, image].New()
+        sart.SetNumberOfIterations(iterations)
+        sart.SetLambda(0.5)
+        sart.SetEnforcePositivity(True)
+        return sart
+
+    return run_rtk(case, make)
+
+
+def rtk_fdk(case: Case) -> tuple[float, Array]:
+    return run_rtk(case, lambda image: RTK.FDKConeBeamReconstructionFilter[image].New())

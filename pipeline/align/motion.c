@@ -13,6 +13,9 @@
 #define LEAST_GAIN 0.12
 #define MAX_MISFIT_PIXELS 1.5
 #define MAX_STRAY_SHARE 0.2
+/* Thin walls show a smaller sway than that, and are lost by it: opposite rays then cost this many
+ * times their noise. */
+#define SHOWING_COST 1.25
 /* The search goes this far beyond what is corrected, so as to name the cause. */
 #define SEARCHED_TURN_ERROR 0.3
 /* A shadow's centroid is wrong by up to this share of the object's radius, and by this many times
@@ -157,21 +160,23 @@ static struct candidate search_sway(struct motion_finder *f, struct candidate ri
 {
 	struct track_fit fit;
 	double turn = rigid.m.turn;
+	bool shows = rigid.cost > SHOWING_COST * noise_cost;
 
 	if (!f->tracked || !track_fit(&f->track, &f->sinogram, turn, false, &fit) ||
-	    pow(fit.residual_cells, 2) < 1.2 * pow(fit.noise_cells, 2) + LEAST_CELLS * LEAST_CELLS)
+	    (!shows && pow(fit.residual_cells, 2) <
+			       1.2 * pow(fit.noise_cells, 2) + LEAST_CELLS * LEAST_CELLS))
 		return rigid;
 	if (turn != 1 && !gains(by_track(f, rigid.m, true), by_track(f, stated, true), noise_cost))
 		turn = 1;
 	struct candidate c = polish(f, by_track(f, (struct motion){ 0, turn, NULL }, true), false);
 	double sway = track_sway(&f->track, &f->sinogram);
-	bool believed = sway > feigned_sway(f)
-				? gains(c, rigid, noise_cost) ||
-					  (sway > fit.noise_cells && c.cost < 1.05 * rigid.cost)
-				: gains(c, rigid, noise_cost) &&
-					  c.cost - noise_cost < (rigid.cost - noise_cost) / 3;
+	bool explains = gains(c, rigid, noise_cost) &&
+			c.cost - noise_cost<(rigid.cost - noise_cost) / 2, believed = sway> MAX(
+					 feigned_sway(f), LEAST_CELLS) &&
+			(gains(c, rigid, noise_cost) ||
+			 (sway > fit.noise_cells && c.cost < 1.05 * rigid.cost));
 
-	return sway > LEAST_CELLS && believed ? c : rigid;
+	return believed || (explains && sway > (shows ? LEAST_CELLS / 3 : LEAST_CELLS)) ? c : rigid;
 }
 
 /* No rig fits exactly, and a search is not worth its time if a small change of the turn is no help.

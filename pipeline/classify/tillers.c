@@ -46,6 +46,9 @@
 #define RING_CONTRAST_SHARE 0.33f
 /* No living wall is denser than this many times the brightest one in its slice, after blur. */
 #define DENSEST_WALLS 1.15f
+/* The clutter is taken beside bright stems. One with nothing around it on any ray has this share of
+ * it. */
+#define ALONE_CLUTTER_SHARE 0.35f
 /* A volume is searched in this many levels, within this share of its height. */
 enum { LEVELS = 9 };
 #define LEVEL_SHARE 0.8
@@ -158,9 +161,12 @@ static bool is_plausible(const struct tillers *t, const struct stem *s)
 {
 	const struct criteria *criteria = criteria_for(s);
 
+	float clutter =
+		t->clutter * (__builtin_popcount(s->clear) == STEM_RAYS ? ALONE_CLUTTER_SHARE : 1);
+
 	return s->radius >= t->min_radius && s->radius <= t->max_radius && s->oval <= MAX_OVAL &&
 	       s->contrast >=
-		       fmaxf(t->min_contrast, criteria->clutters * t->clutter / sqrtf(s->radius)) &&
+		       fmaxf(t->min_contrast, criteria->clutters * clutter / sqrtf(s->radius)) &&
 	       __builtin_popcount(s->closed) >= criteria->closed &&
 	       __builtin_popcount(s->edged) >= MIN_OWN_EDGES;
 }

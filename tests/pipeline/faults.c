@@ -1,4 +1,5 @@
 /* A worn detector is corrected for, and a broken one never passes a part. */
+#include "pipeline/correct/bad_cells.h"
 #include "pipeline/rig/drift.h"
 #include "tests/suites.h"
 #include "tests/support/lab.h"
@@ -126,11 +127,25 @@ START_TEST(counts_need_a_flat_with_the_source_on)
 	ck_assert_str_eq(lab_inspect(l)->reason, "no-calibration");
 	/* The dark current has crept up since the dark field, so every cell seems to respond. */
 	for (int i = 0; i < 128; i++)
-		l->volume[i] = l->line.detector.dark[i] + 40;
+		l->volume[i] = l->line.flatfield->reference[REFERENCE_DARK].mean[i] + 40;
 	flatfield_clear(l->line.flatfield, REFERENCE_FLAT);
 	flatfield_add(l->line.flatfield, REFERENCE_FLAT, l->volume);
 	ck_assert_str_eq(lab_inspect(l)->reason, "no-calibration");
 	lab_close(l);
+}
+END_TEST
+
+/* Bridging would paint the thickest part of an object as light as its sides. */
+START_TEST(a_wide_run_without_light_is_opaque_and_a_narrow_one_is_bridged)
+{
+	float row[40];
+	uint16_t replaced[40] = { 0 };
+
+	for (int i = 0; i < 40; i++)
+		row[i] = i == 4 || (i >= 10 && i < 30) ? CELL_STARVED : 1;
+	bad_cells_fill(row, replaced, 40, 11);
+	ck_assert(row[4] == 1 && replaced[4] == 1);
+	ck_assert(row[20] == 11 && replaced[20] == 0);
 }
 END_TEST
 
@@ -253,6 +268,7 @@ void suite_faults(TCase *tc)
 	add_table_test(tc, wear_leaves_no_mark, worn);
 	add_table_test(tc, a_broken_signal_is_unknown, broken);
 	tcase_add_test(tc, counts_need_a_flat_with_the_source_on);
+	tcase_add_test(tc, a_wide_run_without_light_is_opaque_and_a_narrow_one_is_bridged);
 	tcase_add_test(tc, counts_given_as_attenuation_are_named);
 	tcase_add_loop_test(tc, a_still_turntable_is_unknown, 0, 2);
 	add_table_test(tc, a_lingering_trace_is_no_stripe, lingering);

@@ -102,6 +102,18 @@ START_TEST(a_cancelled_or_overdue_inspection_stops)
 }
 END_TEST
 
+START_TEST(a_cancelled_inspection_starts_no_stage)
+{
+	struct lab *l = scan_sound_part("");
+	atomic_bool cancel = true;
+
+	lab_normalize(l, l->processor.scan);
+	assert_outcome(lab_judge(l, (struct inspection){ .cancel = &cancel }), "deadline");
+	ck_assert(!l->processor.scan->examined);
+	lab_close(l);
+}
+END_TEST
+
 /* A mesh of 1600 rods, where the classifier has room for 1024. */
 START_TEST(a_count_that_overflows_is_unknown)
 {
@@ -319,6 +331,7 @@ void suite_safety(TCase *tc)
 	add_table_test(tc, the_encoder_must_show_most_of_the_arc, arcs);
 	tcase_add_test(tc, too_few_iterations_are_no_answer);
 	add_table_test(tc, a_cancelled_or_overdue_inspection_stops, methods);
+	tcase_add_test(tc, a_cancelled_inspection_starts_no_stage);
 	tcase_add_test(tc, a_count_that_overflows_is_unknown);
 	tcase_add_loop_test(tc, a_quarter_of_the_cells_may_be_dead, 0, 2);
 	add_table_test(tc, a_view_may_be_only_so_bad, signals);

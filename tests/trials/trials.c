@@ -43,9 +43,14 @@ static const struct product flawed[] = {
 	{ 0 },
 };
 
+/* In tillers: on average, and what a small run is allowed besides. */
+#define MAX_COUNT_ERROR 0.15
+enum { SPARE_TILLERS = 5 };
+
 struct score {
 	int count, verdicts[VERDICTS];
 	int sound, sound_rejected, bad, bad_passed;
+	int counted, miscounted; /* pots with a count, and the tillers by which they are off */
 };
 
 struct trial {
@@ -89,6 +94,9 @@ static void judge(struct lab *l, const struct trial *t, int index, struct score 
 						   : sound && t->sound_rejected < 100;
 
 	s->count++;
+	if (counted && r->verdict != VERDICT_UNKNOWN)
+		s->counted++, s->miscounted +=
+			      abs(result_headline(r) - (int)strtol(line->specimen.truth, NULL, 10));
 	s->verdicts[r->verdict]++;
 	s->sound += sound, s->sound_rejected += sound && r->verdict == VERDICT_REJECT;
 	s->bad += bad, s->bad_passed += bad && r->verdict == VERDICT_PASS;
@@ -106,6 +114,9 @@ static void print(const char *name, const struct score *s)
 	       "of %d bad passed\n",
 	       name, s->count, s->verdicts[VERDICT_PASS], s->verdicts[VERDICT_REJECT],
 	       s->verdicts[VERDICT_UNKNOWN], s->sound_rejected, s->sound, s->bad_passed, s->bad);
+	if (s->counted)
+		printf("%-20s %6d counts, off by %.3f on average\n", "", s->counted,
+		       (double)s->miscounted / s->counted);
 	fflush(stdout);
 }
 
@@ -113,6 +124,7 @@ static void add(struct score *sum, const struct score *s)
 {
 	sum->count += s->count, sum->sound += s->sound, sum->bad += s->bad;
 	sum->sound_rejected += s->sound_rejected, sum->bad_passed += s->bad_passed;
+	sum->counted += s->counted, sum->miscounted += s->miscounted;
 	for (int v = 0; v < VERDICTS; v++)
 		sum->verdicts[v] += s->verdicts[v];
 }
@@ -157,7 +169,8 @@ int main(int argc, char **argv)
 		lab_close(l);
 	}
 	print(t->name, &sum);
-	return !(sum.count && within(sum.verdicts[VERDICT_UNKNOWN], sum.count, t->unknown) &&
+	return !(sum.count && sum.miscounted <= MAX_COUNT_ERROR * sum.counted + SPARE_TILLERS &&
+		 within(sum.verdicts[VERDICT_UNKNOWN], sum.count, t->unknown) &&
 		 within(sum.sound_rejected, sum.sound, t->sound_rejected) &&
 		 within(sum.bad_passed, sum.bad, t->bad_passed));
 }

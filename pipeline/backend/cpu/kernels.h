@@ -22,15 +22,9 @@ enum { PEAK_SUMS = 12 };
 struct padded_image {
 	float *pixel0[2];
 	int stride[2];
-	/* For the vector kernels. Between pixels n and n + 1 a row is (x - 1/2) slope[n] + slope[n
-	 * + apart]. */
-	float *slope0[2];
-	ptrdiff_t apart;
-	const float *rounding; /* WHOLE_FLOATS - n, from -IMAGE_PAD on */
+	const float
+		*numbers; /* n at [n], from -IMAGE_PAD on: a load is cheaper than a conversion */
 };
-
-/* Adding this to a float rounds it, and leaves the whole number in the low bits. */
-#define WHOLE_FLOATS 0x1.8p23f
 
 /* A filter's transform of one length. */
 struct spectrum {

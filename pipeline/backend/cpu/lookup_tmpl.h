@@ -28,6 +28,14 @@ INLINED vec window_at(struct window w, ivec index, int registers)
 	return registers > 1 ? vec_pick(w.lo, w.hi, index) : vec_permute(w.lo, index);
 }
 
+INLINED vec window_between(struct window w, vec at, int registers)
+{
+	ivec index = vec_truncate(at);
+	vec before = window_at(w, index, registers);
+
+	return before + vec_fraction(at, index) * (window_at(w, index + 1, registers) - before);
+}
+
 /* The pointer is made whole first, since a load with an index costs an operation more. */
 INLINED const float *bytes_on(const float *from, ptrdiff_t bytes)
 {

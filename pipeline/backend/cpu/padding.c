@@ -4,8 +4,7 @@
 
 #include "pipeline/backend/cpu/rays.h"
 
-/* Pixels, slopes and intercepts, for each orientation. */
-enum { PLANES = 3, LEAD = IMAGE_PAD + 8 };
+enum { LEAD = IMAGE_PAD + 8 };
 
 void padding_reserve(struct padding *p, struct extent largest, struct arena *arena)
 {
@@ -16,38 +15,27 @@ void padding_reserve(struct padding *p, struct extent largest, struct arena *are
 
 	if (floats <= p->floats)
 		return;
-	*p = (struct padding){ floats, arena_new(arena, float, floats * 2 * PLANES),
+	*p = (struct padding){ floats, arena_new(arena, float, 2 * floats),
 			       arena_new(arena, float, longest + 2 * IMAGE_PAD) };
-	for (int n = 0; p->rounding && n < longest + 2 * IMAGE_PAD; n++)
-		p->rounding[n] = WHOLE_FLOATS - (float)(n - IMAGE_PAD);
+	for (int n = 0; p->numbers && n < longest + 2 * IMAGE_PAD; n++)
+		p->numbers[n] = (float)(n - IMAGE_PAD);
 }
 
 struct padded_image padding_plan(const struct padding *p, const struct projection *job)
 {
-	struct padded_image image = { .apart = (ptrdiff_t)p->floats,
-				      .rounding = p->rounding + IMAGE_PAD };
+	struct padded_image image = { .numbers = p->numbers + IMAGE_PAD };
 
 	for (int view = job->first_view; view < job->first_view + job->views; view++) {
 		for (int cell = 0; cell < job->sino.cells; cell += RAY_BLOCK) {
 			struct walk walk = walk_of(job, view, cell);
 			int t = walk.transposed;
 
-			image.pixel0[t] = p->planes + p->floats * t * PLANES + LEAD;
-			image.slope0[t] = image.pixel0[t] + p->floats;
+			image.pixel0[t] = p->planes + p->floats * t + LEAD;
 			image.stride[t] =
 				(div_up(walk.across + IMAGE_PAD, LINE_FLOATS) | 1) * LINE_FLOATS;
 		}
 	}
 	return image;
-}
-
-VECTORISED static void draw_lines(float *restrict slope, float *restrict intercept,
-				  const float *restrict pixels, int count)
-{
-	for (int n = -LINE_FLOATS; n < count - LINE_FLOATS; n++) {
-		slope[n] = pixels[n + 1] - pixels[n];
-		intercept[n] = pixels[n] - slope[n] * ((float)n - 0.5f);
-	}
 }
 
 /* Rows share the zeros between them. */
@@ -56,21 +44,16 @@ void padding_fill(const struct padded_image *image, int turned, const float *sli
 {
 	int width = turned ? size.ny : size.nx, rows = turned ? size.nx : size.ny,
 	    stride = image->stride[turned];
-	float *row = image->pixel0[turned], *slope = image->slope0[turned];
+	float *row = image->pixel0[turned];
 
 	if (!row)
 		return;
 	if (turned)
 		kernels->transpose(row, stride, slice, size.nx, size.nx, size.ny);
-	for (int plane = 0; plane < PLANES; plane++) {
-		memset(row + plane * image->apart - IMAGE_PAD, 0, IMAGE_PAD * sizeof(float));
-		memset(row + plane * image->apart + (ptrdiff_t)rows * stride - LINE_FLOATS, 0,
-		       LINE_FLOATS * sizeof(float));
-	}
-	for (int j = 0; j < rows; j++, row += stride, slope += stride) {
+	memset(row - IMAGE_PAD, 0, IMAGE_PAD * sizeof(float));
+	for (int j = 0; j < rows; j++, row += stride) {
 		if (!turned)
 			memcpy(row, slice + (size_t)j * width, width * sizeof(float));
 		memset(row + width, 0, (stride - width) * sizeof(float));
-		draw_lines(slope, slope + image->apart, row, stride);
 	}
 }

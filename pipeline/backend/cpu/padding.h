@@ -7,8 +7,8 @@
 
 /* Start it zeroed. */
 struct padding {
-	size_t floats; /* in each plane */
-	float *planes, *rounding;
+	size_t floats; /* in each orientation */
+	float *planes, *numbers;
 };
 
 /* It only grows. The arena holds any failure. */

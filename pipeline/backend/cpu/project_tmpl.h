@@ -9,33 +9,25 @@ enum { FIXED_BITS = 16, FIXED_ONE = 1 << FIXED_BITS };
 /* Sums of steps drift, so positions are worked out anew after this many. */
 enum { ANCHOR_STEPS = 32 };
 
-/* Each step gives at * slope + intercept of the segment that the ray crosses, which pad_image()
- * has worked out. Adding `rounding` leaves the segment's number within the window in the low bits.
- */
 INLINED vec walk_windows(const struct padded_image *image, int turned, struct range hit, vec start,
 			 vec slope, int lead, int registers)
 {
-	const ptrdiff_t stride = image->stride[turned], apart = image->apart;
-	const float *row = image->slope0[turned] + hit.lo * stride, *rounding = image->rounding;
-	const int lead_step = (int)(slope[lead] * FIXED_ONE);
+	const ptrdiff_t stride = image->stride[turned];
+	const float *row = image->pixel0[turned] + hit.lo * stride, *numbers = image->numbers;
+	const int64_t lead_step = (int64_t)(slope[lead] * FIXED_ONE);
 	vec sum = { 0 };
 
 	for (int first = hit.lo; first < hit.hi; first += ANCHOR_STEPS) {
-		vec at = start - 0.5f + slope * (float)first;
+		vec at = start + slope * (float)first;
 		/* With slack, for rounding that lets another ray overtake the leading one. */
-		int lead_at = (int)((at[lead] + 0.4f) * FIXED_ONE);
+		int64_t lead_at = (int64_t)((at[lead] - 0.1f) * FIXED_ONE);
+		const float *end = row + MIN(hit.hi - first, ANCHOR_STEPS) * stride;
 
-		_Pragma("GCC unroll 2") for (int left = MIN(hit.hi - first, ANCHOR_STEPS); left;
-					     left--, row += stride, at += slope,
-					     lead_at += lead_step)
-		{
-			ptrdiff_t pixel = lead_at >> FIXED_BITS;
-			ivec index = (ivec)(at + rounding[pixel]);
+		for (; row < end; row += stride, at += slope, lead_at += lead_step) {
+			int64_t pixel = lead_at >> FIXED_BITS;
 
-			sum += window_at(window_load(row + pixel, registers), index, registers) *
-				       at +
-			       window_at(window_load(row + apart + pixel, registers), index,
-					 registers);
+			sum += window_between(window_load(row + pixel, registers),
+					      at - numbers[pixel], registers);
 		}
 	}
 	return sum;
@@ -65,13 +57,13 @@ static vec project_rays(const struct padded_image *image, const struct walk *wal
 	float width = MAX(fabsf(gap0), fabsf(gap1)), steep = MAX(fabsf(a.slope), fabsf(b.slope));
 	int lead = gap0 > 0 ? 0 : LANES - 1;
 
-	if (!(width < 2 * LANES - 1.2f && gap0 * gap1 > 0 && steep < 3))
+	if (!(width < 2 * LANES - 2.2f && gap0 * gap1 > 0 && steep < 3))
 		return length * walk_anywhere(image, walk, start, slope);
 
 	struct range hit = ray_range(lead ? b : a, -1 - width, (float)walk->across, walk->steps);
 
 	return length *
-	       (width < LANES - 1.2f
+	       (width < LANES - 2.2f
 			? walk_windows(image, walk->transposed, hit, start, slope, lead, 1)
 			: walk_windows(image, walk->transposed, hit, start, slope, lead, 2));
 }

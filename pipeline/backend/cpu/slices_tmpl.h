@@ -86,14 +86,6 @@ INLINED vec blend_at(const float *column, ptrdiff_t next, vec ratio)
 	return vec_load(column) + ratio * other;
 }
 
-INLINED vec run_read(struct window w, vec at, int registers)
-{
-	ivec index = vec_truncate(at);
-	vec above = window_at(w, index, registers);
-
-	return above + vec_fraction(at, index) * (window_at(w, index + 1, registers) - above);
-}
-
 INLINED void slab_add(vec *sums, const struct slab_aim *aim, const float *view,
 		      const struct sino_shape *sino, struct run_shape s, int runs)
 {
@@ -142,13 +134,13 @@ INLINED void slab_add(vec *sums, const struct slab_aim *aim, const float *view,
 					   window_at(w, index, s.registers);
 				continue;
 			}
-			sums[n] += weight * run_read(w, at, s.registers);
+			sums[n] += weight * window_between(w, at, s.registers);
 			if (s.sharing == SHARE_HALF)
 				w = (struct window){ w.hi,
 						     blend_at(column + 2 * LANES, next, ratio) };
 			if (s.sharing)
-				sums[n + 1] += weight *
-					       run_read(w, further + aim->from[n][c], s.registers);
+				sums[n + 1] += weight * window_between(w, further + aim->from[n][c],
+								       s.registers);
 		}
 	}
 }
