@@ -232,6 +232,7 @@ void tracker_decide(struct tracker *t, uint64_t ticket, const struct result *res
 		return;
 	memcpy(&o->result, result,
 	       offsetof(struct result, finding) + result->findings * sizeof(struct finding));
+	memcpy(o->result.part, result->part, result->parts * sizeof(*result->part));
 	o->state = OBJECT_DECIDED;
 	drop_slot(t, o);
 }

@@ -60,8 +60,8 @@ bool stopping_next(struct stopping *p, struct system *s)
 	int64_t now_ns = clock_now_ns();
 	if (p->done >= p->enough && p->task->hurry_ns && now_ns > p->task->hurry_ns)
 		return false;
-	/* Half of the reserve is caution, which is no reason to give an answer up. */
-	int64_t reserve_ns = p->task->reserve_ns / (p->done < p->enough ? 2 : 1);
+	/* Most of the reserve is caution, which is no reason to give an answer up. */
+	int64_t reserve_ns = p->task->reserve_ns / (p->done < p->enough ? 4 : 1);
 
 	if (p->done >= p->limit || p->task->stop_ns - reserve_ns - now_ns < p->longest_ns ||
 	    (p->task->cancel && atomic_load(p->task->cancel)))

@@ -15,8 +15,9 @@
 enum { TAPS = 32, PASS_VIEWS = 4, TILE_COLUMNS = 32 };
 
 struct taps {
-	int a[TAPS], b[TAPS]; /* where the columns begin */
-	float weight_a[TAPS], weight_b[TAPS], start[TAPS], step[TAPS];
+	int a[TAPS], b[TAPS];		 /* where the columns begin */
+	float weight[TAPS], ratio[TAPS]; /* of a + ratio b */
+	float start[TAPS], step[TAPS];
 	/* For the vector in hand: its first samples, and from there its position and the column's
 	 * end. */
 	int first_a[TAPS], first_b[TAPS];
@@ -35,8 +36,12 @@ INLINED void tap_aim(struct taps *t, int n, int count, int stride, float at, flo
 
 	t->a[n] = CLAMP(next - 1, 0, count - 1) * stride;
 	t->b[n] = MIN(next, count - 1) * stride;
-	t->weight_a[n] = ((next > 0) & (next <= count)) ? weight * (1 - share) : 0;
-	t->weight_b[n] = next < count ? weight * share : 0;
+	/* Beyond a side, a and b are the same column. */
+	float own = ((next > 0) & (next <= count)) ? 1 - share : 0,
+	      other = next < count ? share : 0;
+
+	t->weight[n] = own + other > 0 ? weight * MAX(own, 1e-7f) : 0;
+	t->ratio[n] = other / MAX(own, 1e-7f);
 }
 
 INLINED enum reach taps_reach(const struct taps *t)
@@ -79,15 +84,12 @@ INLINED vec taps_add(vec sum, const struct taps *t, const float *source, int lo,
 		ivec index = vec_truncate(at);
 
 		if (reach == REACH_FAR) {
-			v0 = t->weight_a[n] * vec_gather(a, index) +
-			     t->weight_b[n] * vec_gather(b, index);
-			v1 = t->weight_a[n] * vec_gather(a + 1, index) +
-			     t->weight_b[n] * vec_gather(b + 1, index);
+			v0 = vec_gather(a, index) + t->ratio[n] * vec_gather(b, index);
+			v1 = vec_gather(a + 1, index) + t->ratio[n] * vec_gather(b + 1, index);
 		} else {
 			int apart = reach == REACH_NARROW ? 1 : LANES;
-			vec near = t->weight_a[n] * vec_load(a) + t->weight_b[n] * vec_load(b),
-			    next = t->weight_a[n] * vec_load(a + apart) +
-				   t->weight_b[n] * vec_load(b + apart);
+			vec near = vec_load(a) + t->ratio[n] * vec_load(b),
+			    next = vec_load(a + apart) + t->ratio[n] * vec_load(b + apart);
 
 			v0 = reach == REACH_NARROW ? vec_permute(near, index)
 						   : vec_pick(near, next, index);
@@ -95,7 +97,8 @@ INLINED vec taps_add(vec sum, const struct taps *t, const float *source, int lo,
 						   : vec_pick(near, next, index + 1);
 		}
 		v0 += vec_fraction(at, index) * (v1 - v0);
-		sum += at_end ? vec_clamp(1 - vec_abs(wanted - at), 0, 1) * v0 : v0;
+		sum += t->weight[n] *
+		       (at_end ? vec_clamp(1 - vec_abs(wanted - at), 0, 1) * v0 : v0);
 	}
 	return sum;
 }
@@ -303,7 +306,7 @@ INLINED struct range march_aim(struct taps *restrict t, struct march *restrict m
 	for (int n = 0; n < TAPS; n++) {
 		float inverse = 1 / t->step[n], from = (top[n] - 1 - t->start[n]) * inverse,
 		      to = (bottom[n] - t->start[n]) * inverse + 1;
-		int meets = -((top[n] < bottom[n]) & (t->weight_a[n] + t->weight_b[n] > 0));
+		int meets = -((top[n] < bottom[n]) & (t->weight[n] > 0));
 
 		from = MAX(from, 0), to = MAX(to, 0);
 		m->lo[n] = ((int)MIN(from, rows) & meets) | (p.sino.rows & ~meets);
