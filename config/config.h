@@ -12,7 +12,7 @@ enum { CONFIG_VERSION = 1 };
 enum frames_type { FRAMES_SUB, FRAMES_PULL };
 
 /* Text that is not set is NULL. docs/configuration.md explains each field under its key. */
-enum { MAX_WORKERS = 16 };
+enum { MAX_WORKERS = 16, MAX_REJECT_WINDOW = 10000 };
 
 struct config {
 	struct arena arena;
@@ -45,7 +45,8 @@ struct config {
 	struct {
 		const char *frames, *results, *status, *http, *modbus;
 		int frames_type, modbus_queue;
-		bool frames_bind;
+		bool frames_bind, modbus_select;
+		double modbus_confirm_ms;
 		struct words modbus_clients;
 	} sockets;
 	struct {
@@ -64,8 +65,19 @@ struct config {
 		struct numbers cpus;
 	} service;
 	struct {
-		double silence_s, drift_percent, center_cells;
+		double silence_s, drift_percent, center_cells, reject_percent;
+		int reject_run, reject_window;
 	} alarms;
+	struct {
+		double every_min;
+		const char *object, *lot, *reason;
+	} test_piece;
+	struct {
+		const char *address, *usb;
+		struct words features, reference_features;
+		int reference_views;
+		double step_mm;
+	} camera; /* only tomogate-grab reads these */
 
 	struct error warning; /* legal but doubtful; empty if nothing is */
 };

@@ -118,6 +118,7 @@ CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
 	BOOL("checks.consistency", recipe.checks.consistency, "true"),
 	BOOL("checks.coverage", recipe.checks.coverage, "true"),
 	BOOL("checks.quality", recipe.checks.quality, "true"),
+	{ "grades", KEY_GRADES, AT(recipe.grades), NULL, 0, 0, NULL },
 
 	REAL("verdict.budget_ms", budget_ms, "200", 2, 3.6e6),
 	REAL("verdict.idle_ms", idle_ms, NULL, 1, 3.6e6),
@@ -134,6 +135,8 @@ CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
 	TEXT("sockets.modbus", sockets.modbus, NULL),
 	WORDS("sockets.modbus_clients", sockets.modbus_clients),
 	INT("sockets.modbus_queue", sockets.modbus_queue, "64", 1, 4096),
+	BOOL("sockets.modbus_select", sockets.modbus_select, "false"),
+	REAL("sockets.modbus_confirm_ms", sockets.modbus_confirm_ms, NULL, 1, 3.6e6),
 
 	PATH("security.secret_key", security.secret_key),
 	PATH("security.allowed_keys", security.allowed_keys),
@@ -168,6 +171,21 @@ CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
 	REAL("alarms.silence_s", alarms.silence_s, "60", 0.01, INFINITY),
 	REAL("alarms.drift_percent", alarms.drift_percent, "5", 0.01, INFINITY),
 	REAL("alarms.center_cells", alarms.center_cells, "0.5", 0.01, INFINITY),
+	INT("alarms.reject_run", alarms.reject_run, NULL, 1, 1e9),
+	REAL("alarms.reject_percent", alarms.reject_percent, NULL, 0, 100),
+	INT("alarms.reject_window", alarms.reject_window, "100", 1, MAX_REJECT_WINDOW),
+
+	REAL("test_piece.every_min", test_piece.every_min, NULL, 0.001, 1e6),
+	TEXT("test_piece.object", test_piece.object, NULL),
+	TEXT("test_piece.lot", test_piece.lot, NULL),
+	TEXT("test_piece.reason", test_piece.reason, NULL),
+
+	TEXT("camera.address", camera.address, NULL),
+	TEXT("camera.usb", camera.usb, NULL),
+	{ "camera.features", KEY_FEATURES, AT(camera.features), NULL, 0, 0, NULL },
+	{ "camera.reference_features", KEY_FEATURES, AT(camera.reference_features), NULL, 0, 0, NULL },
+	INT("camera.reference_views", camera.reference_views, "32", 1, 100000),
+	REAL("camera.step_mm", camera.step_mm, NULL, 1e-4, 1e4),
 };
 /* clang-format on */
 

@@ -17,7 +17,9 @@ enum key_type {
 	KEY_TEXT,
 	KEY_PATH,
 	KEY_NUMBERS,
-	KEY_WORDS
+	KEY_WORDS,
+	KEY_FEATURES, /* words like Width=512, which a mapping may give too */
+	KEY_GRADES
 };
 
 struct key {

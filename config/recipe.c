@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/grades.h"
 #include "config/loader.h"
 #include "pipeline/base/hash.h"
 #include "pipeline/base/numeric.h"
@@ -117,7 +118,7 @@ static int resolve_rules(struct loader *l)
 
 		rule->max_count = or_else(rule->max_count, tolerated ? INFINITY : 0);
 	}
-	return 0;
+	return grades_check(r, l->err) ? loader_blame(l, "grades") : 0;
 }
 
 static void print_fingerprint(FILE *out, const char *key, const char *file, const void *content,

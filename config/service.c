@@ -5,6 +5,7 @@
 
 #include "config/loader.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/classify/classifier.h"
 
 enum { MAX_LINE_NAME = 64 };
 /* Slots take this much memory by default, within the bounds on their number. */
@@ -60,6 +61,27 @@ static int check_endpoints(struct loader *l)
 	return 0;
 }
 
+static int check_gate(struct loader *l)
+{
+	const struct config *c = l->config;
+
+	if (!c->sockets.modbus && (c->sockets.modbus_select || c->sockets.modbus_confirm_ms > 0))
+		return refuse(l,
+			      c->sockets.modbus_select ? "sockets.modbus_select"
+						       : "sockets.modbus_confirm_ms",
+			      "it needs sockets.modbus");
+	if (c->test_piece.every_min > 0 && !c->test_piece.object && !c->test_piece.lot &&
+	    !c->sockets.modbus_select)
+		return refuse(l, "test_piece.every_min",
+			      "nothing marks a test piece: set test_piece.object, test_piece.lot "
+			      "or sockets.modbus_select");
+	if (c->test_piece.reason && classifier_kind_index(c->test_piece.reason) < 0)
+		return refuse(l, "test_piece.reason",
+			      "'%.40s' is not a kind of finding, such as foreign or void",
+			      c->test_piece.reason);
+	return 0;
+}
+
 int loader_resolve_service(struct loader *l)
 {
 	struct config *c = l->config;
@@ -81,7 +103,7 @@ int loader_resolve_service(struct loader *l)
 	c->journal.by_default = !c->journal.path;
 	if (c->journal.by_default)
 		c->journal.path = default_journal(c);
-	return check_endpoints(l);
+	return check_gate(l) ? -EINVAL : check_endpoints(l);
 }
 
 int loader_resolve_limits(struct loader *l)

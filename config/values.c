@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/grades.h"
 #include "config/keys.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/io/table.h"
@@ -105,15 +106,24 @@ static int assign_scalar(const struct key *key, void *field, const char *word, s
 	}
 }
 
+static bool key_holds_words(const struct key *key)
+{
+	return key->type == KEY_WORDS || key->type == KEY_FEATURES;
+}
+
 static size_t field_size(const struct key *key)
 {
-	static const size_t sizes[] = {
-		[KEY_INT] = sizeof(int),	   [KEY_REAL] = sizeof(double),
-		[KEY_BOOL] = sizeof(bool),	   [KEY_CHOICE] = sizeof(int),
-		[KEY_ACTION] = sizeof(bool),	   [KEY_TEXT] = sizeof(char *),
-		[KEY_PATH] = sizeof(char *),	   [KEY_NUMBERS] = sizeof(struct numbers),
-		[KEY_WORDS] = sizeof(struct words)
-	};
+	static const size_t sizes[] = { [KEY_INT] = sizeof(int),
+					[KEY_REAL] = sizeof(double),
+					[KEY_BOOL] = sizeof(bool),
+					[KEY_CHOICE] = sizeof(int),
+					[KEY_ACTION] = sizeof(bool),
+					[KEY_TEXT] = sizeof(char *),
+					[KEY_PATH] = sizeof(char *),
+					[KEY_NUMBERS] = sizeof(struct numbers),
+					[KEY_WORDS] = sizeof(struct words),
+					[KEY_FEATURES] = sizeof(struct words),
+					[KEY_GRADES] = sizeof(struct grades) };
 
 	return sizes[key->type];
 }
@@ -158,8 +168,13 @@ int key_assign(const struct key *key, struct config *c, const struct value *valu
 		key_reset(key, c);
 	else if (key->type == KEY_NUMBERS)
 		return assign_numbers(key, field, value->words, &c->arena, err);
-	else if (key->type == KEY_WORDS)
+	else if (key_holds_words(key))
 		*(struct words *)field = value->words;
+	else if (key->type == KEY_GRADES)
+		return word ? fail(err, EINVAL,
+				   "it takes a list like [{name: large, outlet: 1, length_mm: "
+				   "{min: 70}}]")
+			    : grades_parse(field, value->words, &c->arena, err);
 	else if (!word)
 		return fail(err, EINVAL, "it takes one value, not a list");
 	else
@@ -196,9 +211,9 @@ static void print_list(const struct key *key, const void *field, FILE *out)
 	const struct words *words = field;
 
 	fputc('[', out);
-	for (int i = 0; i < (key->type == KEY_WORDS ? words->count : numbers->count); i++) {
+	for (int i = 0; i < (key_holds_words(key) ? words->count : numbers->count); i++) {
 		fputs(i ? ", " : "", out);
-		if (key->type == KEY_WORDS)
+		if (key_holds_words(key))
 			print_text(words->at[i], out);
 		else
 			print_number(numbers->at[i], out);
@@ -226,6 +241,8 @@ bool key_print(const struct key *key, const struct config *c, FILE *out)
 		      out);
 	else if (key->type == KEY_TEXT || key->type == KEY_PATH)
 		print_text(*(const char *const *)field, out);
+	else if (key->type == KEY_GRADES)
+		grades_print(field, out, print_text);
 	else
 		print_list(key, field, out);
 	fputc('\n', out);

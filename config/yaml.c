@@ -72,6 +72,93 @@ static int read_value(struct reader *r, struct value *value, const char *name)
 	return status;
 }
 
+static int add_word(struct reader *r, struct words *words, const char *word)
+{
+	if (words->count == MAX_LIST ||
+	    !(words->at[words->count++] = arena_strdup(&r->loader->config->arena, word)))
+		return at_line(r, r->event.start_mark.line,
+			       fail(r->loader->err, EINVAL, "the list is too long"));
+	return 0;
+}
+
+/* The mapping that starts at the current event, as pairs of a dotted path and a value. */
+static int read_pairs(struct reader *r, struct words *words, const char *within)
+{
+	char path[MAX_NAME];
+	int status;
+
+	while (!(status = advance(r)) && r->event.type == YAML_SCALAR_EVENT &&
+	       strcmp(word_of(r), "-") != 0) {
+		snprintf(path, sizeof(path), "%s%s%s", within ? within : "", within ? "." : "",
+			 word_of(r));
+		if ((status = advance(r)))
+			break;
+		if (r->event.type == YAML_MAPPING_START_EVENT && !within)
+			status = read_pairs(r, words, path);
+		else if (r->event.type != YAML_SCALAR_EVENT)
+			return at_line(r, r->event.start_mark.line,
+				       fail(r->loader->err, EINVAL, "%s takes one value", path));
+		else if (!(status = add_word(r, words, path)))
+			status = add_word(r, words, word_of(r));
+		if (status)
+			break;
+	}
+	if (status || r->event.type == YAML_MAPPING_END_EVENT)
+		return status;
+	return at_line(r, r->event.start_mark.line,
+		       fail(r->loader->err, EINVAL, "a key must be a plain word"));
+}
+
+static int begin_list(struct reader *r, struct value *value)
+{
+	*value =
+		(struct value){ { 0, arena_new(&r->loader->config->arena, const char *, MAX_LIST) },
+				true };
+	return value->words.at ? 0 : fail(r->loader->err, ENOMEM, "out of memory");
+}
+
+/* A mapping, as a list of "name=value". A name may come again, as a selector's features do. */
+static int read_features(struct reader *r, struct value *value, const char *name)
+{
+	struct words *words = &value->words;
+	char joined[2 * MAX_NAME];
+	int status = begin_list(r, value);
+
+	if (status || (status = read_pairs(r, words, NULL)))
+		return status;
+
+	int count = words->count;
+
+	words->count = 0;
+	for (int i = 0; !status && i < count; i += 2)
+		status = snprintf(joined, sizeof(joined), "%s=%s", words->at[i], words->at[i + 1]) <
+					 (int)sizeof(joined)
+				 ? add_word(r, words, joined)
+				 : at_line(r, r->event.start_mark.line,
+					   fail(r->loader->err, EINVAL, "a value in %s is too long",
+						name));
+	return status;
+}
+
+/* A list of mappings, each as "-" and its pairs. */
+static int read_items(struct reader *r, struct value *value, const char *name)
+{
+	int status = begin_list(r, value);
+
+	if (status)
+		return status;
+	while (!(status = advance(r)) && r->event.type == YAML_MAPPING_START_EVENT)
+		if ((status = add_word(r, &value->words, "-")) ||
+		    (status = read_pairs(r, &value->words, NULL)))
+			break;
+	if (status || r->event.type == YAML_SEQUENCE_END_EVENT)
+		return status;
+	return at_line(r, r->event.start_mark.line,
+		       fail(r->loader->err, EINVAL,
+			    "each of %s holds 'key: value' lines, as in {name: large, outlet: 1}",
+			    name));
+}
+
 /* With an overlay, the value is kept there. */
 static int read_key(struct reader *r, const struct key *key, struct overlay *overlay, size_t line)
 {
@@ -91,7 +178,16 @@ static int read_key(struct reader *r, const struct key *key, struct overlay *ove
 			       fail(l->err, EINVAL, "%s is set again; it is already on line %d",
 				    key->name, origin->line));
 	*origin = (struct origin){ r->file, r->numbered ? (int)line + 1 : 0 };
-	int status = read_value(r, &value, key->name);
+	if (key->type == KEY_GRADES && r->event.type == YAML_MAPPING_START_EVENT)
+		return at_line(r, line,
+			       fail(l->err, EINVAL, "%s is a list: begin each with '- name: ...'",
+				    key->name));
+
+	int status =
+		(key->type == KEY_GRADES && r->event.type == YAML_SEQUENCE_START_EVENT ? read_items
+		 : key->type == KEY_FEATURES && r->event.type == YAML_MAPPING_START_EVENT
+			 ? read_features
+			 : read_value)(r, &value, key->name);
 
 	if (overlay) {
 		overlay->value[index] = value;

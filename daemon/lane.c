@@ -49,6 +49,9 @@ static void owe(void *context, struct object *o)
 {
 	struct lane *l = context;
 	struct slot *slot = o->slot;
+
+	o->announced = l->gate && gate_label(l->gate, &o->labels);
+
 	struct inspector *inspector = processor_find(
 		&(slot ? slot->generation : l->current)->processor, o->labels.recipe);
 
@@ -251,6 +254,20 @@ bool lane_wire(struct lane *l)
 	return !l->arena.failed;
 }
 
+static void note_alarms(struct lane *l)
+{
+	for (int i = 0; i < ALARMS; i++) {
+		bool on = *l->stats.alarm[i];
+
+		if (on != l->alarm_noted[i])
+			journal_add_event(l->journal,
+					  &(struct event){ on ? EVENT_ALARM : EVENT_ALARM_OVER,
+							   alarm_names[i], l->stats.alarm[i],
+							   l->stats.seq, verdict_now_ms() });
+		l->alarm_noted[i] = on;
+	}
+}
+
 void lane_tend(struct lane *l, int64_t now_ns)
 {
 	struct drift drift;
@@ -275,4 +292,6 @@ void lane_tend(struct lane *l, int64_t now_ns)
 		health_gate(&l->stats, gate_report(l->gate), now_ns);
 	health_check(&l->stats, l->current, &worker, reading_since_ns, &journal,
 		     l->publisher.journal_slow, now_ns);
+	production_check(&l->production, &l->stats, l->current->config, verdict_now_ms());
+	note_alarms(l);
 }

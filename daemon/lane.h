@@ -35,6 +35,8 @@ struct lane {
 	struct stats stats;
 	struct snapshot snapshot;
 	struct health health;
+	struct production production;
+	bool alarm_noted[ALARMS]; /* in the journal, as on */
 	struct notifier notifier;
 	struct zap zap;
 	struct reloader reloader;

@@ -1,5 +1,6 @@
 #include "daemon/log.h"
 
+#include <errno.h>
 #include <poll.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -37,7 +38,7 @@ __attribute__((format(printf, 2, 0))) static void write_line(int priority, const
 	if (goes_to_journald())
 		fprintf(stderr, "<%d>%s\n", priority, text);
 	else
-		fprintf(stderr, "tomogated: %s%s\n",
+		fprintf(stderr, "%s: %s%s\n", program_invocation_short_name,
 			priority <= LOG_ERR	  ? "error: "
 			: priority == LOG_WARNING ? "warning: "
 						  : "",

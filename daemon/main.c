@@ -47,7 +47,16 @@ static int start_bookkeeping(struct lane *l, struct error *err)
 	    (c->journal.scans && archive_create(&l->archive, c, err)))
 		return -EIO;
 	calibration_init(&l->calibration, l->current->flatfield, l->journal);
+	const struct event *test = &journal_recovered(l->journal)->test_piece;
+
+	l->production.checked_ms = test->name ? test->unix_ms : verdict_now_ms();
+	l->production.check_failed =
+		test->name && !strcmp(test->name, test_outcome_names[TEST_FAILED]);
+	journal_add_event(l->journal, &(struct event){ EVENT_START, tomogate_version, "",
+						       journal_recovered(l->journal)->last_seq,
+						       verdict_now_ms() });
 	l->publisher = (struct publisher){ .journal = l->journal,
+					   .production = &l->production,
 					   .stats = &l->stats,
 					   .snapshot = &l->snapshot };
 	l->stats.started_ns = clock_now_ns();
@@ -66,7 +75,7 @@ static int start_sockets(struct lane *l, struct error *err)
 	l->context = socket_context();
 	if (service_start(&l->notifier, err) || zap_start(&l->zap, l->context, err) ||
 	    publisher_open(&l->publisher, l->context, curve, err) ||
-	    (c->sockets.modbus && gate_start(&l->gate, c, &l->snapshot, err)) ||
+	    (c->sockets.modbus && gate_start(&l->gate, c, &l->snapshot, l->journal, err)) ||
 	    intake_open(l->intake, l->context, curve, err))
 		return -EIO;
 	l->publisher.gate = l->gate;

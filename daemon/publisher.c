@@ -53,6 +53,10 @@ static void send_next(struct publisher *p, bool committed)
 	if (!committed)
 		journal_note_published(p->journal, s->seq);
 	s->ticket[s->seq % RECENT_TICKETS] = l->ticket;
+	if (l->verdict != VERDICT_PASS) {
+		s->not_passed[s->not_passed_count % RECENT_REJECTS].seq = s->seq;
+		s->not_passed[s->not_passed_count++ % RECENT_REJECTS].ticket = l->ticket;
+	}
 	s->counter[COUNTER_LATE] += latency_ns > l->budget_ns;
 	stats_add_verdict(s, l->verdict, l->for_gate.action, (double)latency_ns / NS_PER_MS,
 			  l->stage_ms);
@@ -74,9 +78,18 @@ void publisher_post(struct publisher *p, const struct object *o, int64_t now_ns)
 	if (p->numbered_seq - p->stats->seq == OUTBOX)
 		send_next(p, false);
 	const struct config *c = p->config;
-	struct verdict_stamp stamp = { c->line,		 o->id,		  ++p->numbered_seq,
-				       verdict_now_ms(), c->pass_unknown, o->position_mm,
-				       o->labels.recipe, o->labels.lot,	  o->config };
+	struct verdict_stamp stamp = {
+		c->line,
+		o->id,
+		++p->numbered_seq,
+		verdict_now_ms(),
+		c->pass_unknown,
+		o->position_mm,
+		o->labels.recipe,
+		o->labels.lot,
+		o->config,
+		production_test_outcome(c, o->id, o->labels.lot, o->announced, &o->result)
+	};
 	struct pending *l = &p->outbox[stamp.seq % OUTBOX];
 	json_t *json = verdict_to_json(&stamp, &o->result);
 	int64_t budget_ns = clock_from_ms(c->budget_ms);
@@ -88,10 +101,7 @@ void publisher_post(struct publisher *p, const struct object *o, int64_t now_ns)
 			       .last_frame_ns = o->last_ns,
 			       .budget_ns = budget_ns,
 			       .posted_ns = now_ns,
-			       .for_gate = registers_result(
-				       stamp.seq, o->id, &o->result,
-				       verdict_passes(o->result.verdict, c->pass_unknown),
-				       o->position_mm) };
+			       .for_gate = registers_result(&stamp, &o->result) };
 	/* A verdict that has already missed its budget waits the full time for the journal. */
 	int64_t latest_ns = o->last_ns + (int64_t)(LATEST_SHARE * (double)budget_ns);
 
@@ -103,6 +113,11 @@ void publisher_post(struct publisher *p, const struct object *o, int64_t now_ns)
 		journal_add_verdict(p->journal, stamp.seq, stamp.unix_ms, l->verdict, o->ticket,
 				    l->json,
 				    &(struct trace){ stamp.recipe, stamp.lot, stamp.config });
+	production_add(p->production, l->for_gate.action, stamp.test, stamp.unix_ms);
+	if (stamp.test)
+		journal_add_event(p->journal,
+				  &(struct event){ EVENT_TEST_PIECE, test_outcome_names[stamp.test],
+						   o->id, stamp.seq, stamp.unix_ms });
 	json_decref(json);
 }
 

@@ -5,6 +5,7 @@
 #include "daemon/gate/gate.h"
 #include "daemon/intake/tracker.h"
 #include "daemon/journal/journal.h"
+#include "daemon/status/production.h"
 #include "daemon/wire/socket.h"
 
 enum { OUTBOX = 1024 };
@@ -18,9 +19,10 @@ struct pending {
 	struct gate_result for_gate;
 };
 
-/* Set the first five and call publisher_open(). `gate` may be NULL. */
+/* Set the first six and call publisher_open(). `gate` may be NULL. */
 struct publisher {
 	struct journal *journal;
+	struct production *production;
 	struct stats *stats;
 	struct snapshot *snapshot;
 	struct gate *gate;

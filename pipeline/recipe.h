@@ -19,6 +19,34 @@ struct rule {
 	double min_count, max_count, max_area_mm2, max_volume_mm3, max_percent, max_part_percent;
 };
 
+/* What a grade may limit of one kind of finding. */
+enum total {
+	TOTAL_COUNT,
+	TOTAL_AREA_MM2,
+	TOTAL_VOLUME_MM3,
+	TOTAL_PERCENT,
+	TOTAL_PART_PERCENT,
+	TOTALS
+};
+
+struct grade_limit {
+	int kind;     /* by classifier_kind_index(); or -1 for a measure */
+	int quantity; /* an enum total, or an enum measure */
+	bool is_most;
+	double bound;
+};
+
+struct grade {
+	const char *name;
+	int verdict, outlet, limits;
+	struct grade_limit *limit;
+};
+
+struct grades {
+	int count;
+	struct grade *at;
+};
+
 struct recipe {
 	const struct rig *rig;
 	const char *name; /* NULL for the default one */
@@ -46,6 +74,7 @@ struct recipe {
 	const struct product *product;
 	double settings[MAX_CLASSIFIERS][MAX_SETTINGS]; /* by the rows of their tables */
 	struct rule rules[MAX_ALL_KINDS];		/* by classifier_kind_index() */
+	struct grades grades;
 };
 
 static inline size_t recipe_slice_count(const struct recipe *r)

@@ -58,6 +58,8 @@ struct tally {
 	float part_percent; /* the most in one part */
 };
 
+enum { MAX_GRADE_NAME = 32 };
+
 struct result {
 	int verdict;
 	const char *reason; /* static */
@@ -71,6 +73,9 @@ struct result {
 	struct tally plain[MAX_KINDS]; /* of those that stand whatever the doubt */
 	struct evidence evidence;
 	double measure[MEASURES]; /* NAN if it does not apply */
+	int grade, outlet; /* its place among the recipe's, from 1; and that one's outlet. Both 0 if
+			      it meets none. */
+	char grade_name[MAX_GRADE_NAME + 1];
 	int parts;
 	int findings;
 	struct finding finding[MAX_FINDINGS];

@@ -11,6 +11,7 @@ int command_simulate(int argc, char **argv);
 int command_status(int argc, char **argv);
 int command_watch(int argc, char **argv);
 int command_export(int argc, char **argv);
+int command_report(int argc, char **argv);
 int command_calibrate(int argc, char **argv);
 int command_teach(int argc, char **argv);
 int command_qualify(int argc, char **argv);

@@ -138,7 +138,7 @@ static int report(struct batch *b, double latency_ms, struct error *err)
 	const struct config *c = b->judged.scans.config;
 	struct verdict_stamp stamp = {
 		c->line, b->judged.scans.object, ++b->seq, verdict_now_ms(), c->pass_unknown,
-		NAN,	 c->recipe.name,	 b->lot,   c->recipe.hash
+		NAN,	 c->recipe.name,	 b->lot,   c->recipe.hash,   TEST_NONE
 	};
 	json_t *verdict = verdict_to_json(&stamp, &b->judged.result);
 	const char *answer =

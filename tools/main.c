@@ -15,6 +15,7 @@ static const struct {
 	{ "status", "ask a daemon for its state", command_status },
 	{ "watch", "follow a daemon in the terminal", command_watch },
 	{ "export", "write the journal as CSV or JSON Lines", command_export },
+	{ "report", "sum up a lot or a period, as a page or as CSV", command_report },
 	{ "calibrate", "measure a rig from a few scans", command_calibrate },
 	{ "teach", "learn what is normal in a product", command_teach },
 	{ "qualify", "report what a rig can find in a product", command_qualify },

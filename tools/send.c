@@ -34,7 +34,9 @@ static int send_references(struct player *p, struct error *err)
 								-1,
 								{ NAN, NAN },
 								r->mean,
-								INFINITY },
+								INFINITY,
+								NULL,
+								0 },
 					    err);
 	}
 	return status;

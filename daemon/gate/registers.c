@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
+#include "pipeline/io/text.h"
 
 /* Codes never change. The kinds of finding have the others. */
 static const struct {
@@ -31,12 +32,16 @@ static uint32_t trailing_number(const char *id)
 	return (uint32_t)strtoull(digits - (digits == id + 1 && *id == '-'), NULL, 10);
 }
 
-struct gate_result registers_result(int64_t seq, const char *id, const struct result *result,
-				    bool passes, double position_mm)
+struct gate_result registers_result(const struct verdict_stamp *stamp, const struct result *result)
 {
-	struct gate_result out = {
-		seq, trailing_number(id), passes, verdict_codes[result->verdict], 0, 0, position_mm
-	};
+	struct gate_result out = { .seq = stamp->seq,
+				   .object = trailing_number(stamp->object),
+				   .action = verdict_passes(result->verdict, stamp),
+				   .verdict = verdict_codes[result->verdict],
+				   .position_mm = stamp->position_mm,
+				   .grade = stamp->test ? 0 : (uint16_t)result->grade,
+				   .outlet = stamp->test ? 0 : (uint16_t)result->outlet,
+				   .test = (uint16_t)stamp->test };
 	int count = result_headline(result);
 
 	for (int i = 0; i < COUNT_OF(reasons); i++)
@@ -57,10 +62,26 @@ void registers_push(struct registers *r, struct gate_result result)
 		r->queue[(r->head + r->queued++) % r->capacity] = result;
 }
 
-/* Never 0, which a PLC writes when it starts, nor ACK_FLUSH. */
-static uint16_t token_of(const struct gate_result *result)
+uint16_t registers_token(int64_t seq)
 {
-	return (uint16_t)((result->seq - 1) % (ACK_FLUSH - 1) + 1);
+	return (uint16_t)((seq - 1) % (ACK_FLUSH - 1) + 1);
+}
+
+void registers_put_text(uint16_t *at, const char *text)
+{
+	memset(at, 0, TEXT_REGISTERS * sizeof(*at));
+	for (int i = 0; i < 2 * TEXT_REGISTERS && text[i]; i++)
+		at[i / 2] |= (uint16_t)((uint8_t)text[i] << (i % 2 ? 0 : 8));
+}
+
+void registers_get_text(char text[2 * TEXT_REGISTERS + 1], const uint16_t *at)
+{
+	for (int i = 0; i < 2 * TEXT_REGISTERS; i++)
+		text[i] = (char)(at[i / 2] >> (i % 2 ? 0 : 8));
+	text[2 * TEXT_REGISTERS] = 0;
+	for (size_t length = strlen(text); length && text[length - 1] == ' ';)
+		text[--length] = 0;
+	text_repair(text);
 }
 
 void registers_acknowledge(struct registers *r, uint16_t token)
@@ -68,7 +89,7 @@ void registers_acknowledge(struct registers *r, uint16_t token)
 	r->ack = token;
 	if (token == ACK_FLUSH) {
 		r->queued = 0;
-	} else if (r->queued && token == token_of(&r->queue[r->head])) {
+	} else if (r->queued && token == registers_token(r->queue[r->head].seq)) {
 		r->head = (r->head + 1) % r->capacity;
 		r->queued--;
 	}
@@ -95,7 +116,10 @@ void registers_fill(const struct registers *r, uint16_t *block, int state, uint1
 	if (!r->queued)
 		return;
 	block[REGISTER_VALID] = 1;
-	block[REGISTER_TOKEN] = token_of(head);
+	block[REGISTER_TOKEN] = registers_token(head->seq);
+	block[REGISTER_GRADE] = head->grade;
+	block[REGISTER_OUTLET] = head->outlet;
+	block[REGISTER_TEST] = head->test;
 	block[REGISTER_ACTION] = head->action;
 	block[REGISTER_VERDICT] = head->verdict;
 	block[REGISTER_REASON] = head->reason;

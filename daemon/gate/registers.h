@@ -5,9 +5,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "pipeline/result.h"
+#include "daemon/wire/verdict.h"
 
-enum { REGISTERS_VERSION = 1, ACK_FLUSH = 0xffff };
+enum { REGISTERS_VERSION = 1, ACK_FLUSH = 0xffff, TEXT_REGISTERS = 32 };
 
 enum {
 	REGISTER_VERSION,
@@ -26,6 +26,14 @@ enum {
 	REGISTER_OBJECT = REGISTER_SEQ + 2,
 	REGISTER_POSITION = REGISTER_OBJECT + 2,
 	REGISTER_ACK = REGISTER_POSITION + 2,
+	REGISTER_GRADE,
+	REGISTER_OUTLET,
+	REGISTER_TEST,
+	REGISTER_EJECTED,
+	REGISTER_TEST_NEXT,
+	REGISTER_LOT,
+	REGISTER_RECIPE = REGISTER_LOT + TEXT_REGISTERS,
+	REGISTER_SELECT = REGISTER_RECIPE + TEXT_REGISTERS,
 	REGISTERS
 };
 
@@ -35,10 +43,17 @@ struct gate_result {
 	uint32_t object;
 	uint16_t action, verdict, reason, count;
 	double position_mm;
+	uint16_t grade, outlet, test;
 };
 
-struct gate_result registers_result(int64_t seq, const char *id, const struct result *result,
-				    bool passes, double position_mm);
+struct gate_result registers_result(const struct verdict_stamp *stamp, const struct result *result);
+/* Never 0, which a PLC writes when it starts, nor ACK_FLUSH. */
+uint16_t registers_token(int64_t seq);
+
+/* Two bytes to a register, the first in the high one. Text ends at a zero, and before any trailing
+ * blanks. */
+void registers_put_text(uint16_t *at, const char *text);
+void registers_get_text(char text[2 * TEXT_REGISTERS + 1], const uint16_t *at);
 
 struct registers {
 	struct gate_result *queue;

@@ -173,7 +173,7 @@ struct object *tracker_begin(struct tracker *t, const char *id, const struct lab
 	o->state = OBJECT_OPEN;
 	o->labels = *labels;
 	o->provisional = true;
-	o->on_belt = o->timed_out = false;
+	o->on_belt = o->timed_out = o->announced = false;
 	o->position_mm = NAN;
 	o->held = o->doubts = o->repeats = o->first_view = 0;
 	memset(o->hash, 0, t->limits.views * sizeof(uint32_t));

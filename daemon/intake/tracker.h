@@ -25,6 +25,7 @@ struct object {
 	bool on_belt;	/* the belt closes it, and may stand still meanwhile */
 	bool reprieved; /* its deadline has been put off, since the whole daemon was held up past it
 			 */
+	bool announced; /* by the PLC, as a test piece */
 	bool timed_out; /* silence closed it */
 	double position_mm;
 

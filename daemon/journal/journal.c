@@ -5,6 +5,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "daemon/journal/query.h"
 #include "daemon/journal/seq_file.h"
 #include "daemon/log.h"
 #include "pipeline/base/clock.h"
@@ -14,6 +15,8 @@
 #define MAX_BACKLOG_BYTES (16 << 20)
 #define MAX_PAGE_BYTES (1 << 20)
 #define RETRY_MS 200
+/* While an older journal is indexed, the writer rests this long after each step. */
+#define INDEX_PAUSE_NS (2 * NS_PER_MS)
 #define CHECKPOINT_MS 1000
 /* While verdicts are published ahead of the journal, the seq file stays this far ahead of them. */
 enum { SEQ_RESERVE = 1000, MAX_BATCH = 512 };
@@ -98,14 +101,33 @@ static bool retire_batch(struct journal *j, int count)
 	return j->report.committed_seq != before;
 }
 
+/* With the lock. Indexing gives way to any entry. A failure of it is met again, and reported, by
+ * the next write. */
+static void await_entries(struct journal *j)
+{
+	struct error unused;
+
+	for (int more = 1; !j->first && !*j->report.trouble.text && !j->writer.stopping;) {
+		if (more <= 0 || !j->store) {
+			thread_wait(&j->writer, NEVER_NS);
+			continue;
+		}
+		thread_unlock(&j->writer);
+		more = store_index(j->store, &unused);
+		thread_lock(&j->writer);
+		j->dirty |= more > 0;
+		if (more > 0 && !j->first && !j->writer.stopping)
+			thread_wait(&j->writer, clock_now_ns() + INDEX_PAUSE_NS);
+	}
+}
+
 static void run_writer(void *arg)
 {
 	struct journal *j = arg;
 
 	for (bool go_on = true; go_on;) {
 		thread_lock(&j->writer);
-		while (!j->first && !*j->report.trouble.text && !j->writer.stopping)
-			thread_wait(&j->writer, NEVER_NS);
+		await_entries(j);
 		const struct entry *first = j->first;
 		int count = MIN(j->report.backlog, MAX_BATCH);
 		struct error moved = j->report.set_aside, err = { "" };
@@ -240,10 +262,11 @@ static void enqueue(struct journal *j, struct entry *e, int kind)
 {
 	thread_lock(&j->writer);
 	/* Rows for open objects are worth less than verdicts, and give way first. */
-	bool fits = e && (kind == ENTRY_FIELD
-				  ? count_fields(j) < 4 * STORE_FIELDS
-				  : j->bytes < (kind == ENTRY_VERDICT ? MAX_BACKLOG_BYTES
-								      : MAX_BACKLOG_BYTES / 4));
+	bool fits =
+		e && (kind == ENTRY_FIELD ? count_fields(j) < 4 * STORE_FIELDS
+					  : j->bytes < (kind == ENTRY_VERDICT || kind == ENTRY_EVENT
+								? MAX_BACKLOG_BYTES
+								: MAX_BACKLOG_BYTES / 4));
 
 	if (fits) {
 		*j->end = e;
@@ -279,20 +302,51 @@ void journal_know_config(struct journal *j, const char *hash, const char *text)
 	}
 }
 
+static void enqueue_texts(struct journal *j, struct entry head, const char *const *parts, int count)
+{
+	for (int i = 0; i < count; i++)
+		head.size += strlen(parts[i]) + 1;
+
+	struct entry *e = entry_create(head, "", 0);
+	char *at = e ? e->data : NULL;
+
+	for (int i = 0; at && i < count; i++)
+		at = stpcpy(at, parts[i]) + 1;
+	enqueue(j, e, head.kind);
+}
+
 static void enqueue_traced(struct journal *j, struct entry head, const char *text,
 			   const struct trace *trace)
 {
 	const char *const parts[] = { text, trace->recipe, trace->lot, trace->config };
 
 	head.config_text = config_text(j, trace->config);
-	for (int i = 0; i < COUNT_OF(parts); i++)
-		head.size += strlen(parts[i]) + 1;
-	struct entry *e = entry_create(head, "", 0);
-	char *at = e ? e->data : NULL;
+	enqueue_texts(j, head, parts, COUNT_OF(parts));
+}
 
-	for (int i = 0; at && i < COUNT_OF(parts); i++)
-		at = stpcpy(at, parts[i]) + 1;
-	enqueue(j, e, head.kind);
+void journal_add_event(struct journal *j, const struct event *event)
+{
+	const char *const parts[] = { event->kind, event->name, event->text };
+
+	enqueue_texts(
+		j, (struct entry){ .kind = ENTRY_EVENT, .number = { event->unix_ms, event->seq } },
+		parts, COUNT_OF(parts));
+}
+
+void journal_add_picture(struct journal *j, int64_t seq, const void *png, size_t size)
+{
+	if (!*journal_report(j).trouble.text)
+		enqueue(j,
+			entry_create((struct entry){ .kind = ENTRY_PICTURE,
+						     .number = { seq },
+						     .size = size },
+				     png, size),
+			ENTRY_PICTURE);
+}
+
+const char *journal_path(const struct journal *j)
+{
+	return j->path;
 }
 
 void journal_add_verdict(struct journal *j, int64_t seq, int64_t unix_ms, int verdict,
@@ -388,11 +442,13 @@ int journal_replay(struct journal *j, int64_t from_seq, int64_t to_seq, int limi
 
 	thread_unlock(&j->writer);
 	fputc('[', out);
-	struct store_query query = { from_seq,	waiting ? waiting->number[0] - 1 : to_seq,
-				     INT64_MIN, INT64_MAX,
-				     -1,	add_to_page,
-				     &page };
-	int status = stored_some && query.to_seq >= from_seq ? store_read(j->path, &query, err) : 0;
+	struct selection stored = SELECT_ALL;
+
+	stored.from_seq = from_seq, stored.to_seq = waiting ? waiting->number[0] - 1 : to_seq;
+
+	int status = stored_some && stored.to_seq >= from_seq
+			     ? query_verdicts(j->path, &stored, add_to_page, &page, err)
+			     : 0;
 
 	for (struct entry *e = waiting, *next; e; e = next) {
 		add_to_page(&page, e->number[0], e->data);

@@ -36,6 +36,10 @@ void journal_add_open(struct journal *j, int64_t ticket, const char *id, int vie
 void journal_store_field(struct journal *j, int kind, const struct reference *field, size_t cells,
 			 uint32_t files);
 
+void journal_add_event(struct journal *j, const struct event *event);
+void journal_add_picture(struct journal *j, int64_t seq, const void *png, size_t size);
+
+const char *journal_path(const struct journal *j);
 int64_t journal_committed(struct journal *j);
 /* Verdicts up to `seq` are being published, committed or not. */
 void journal_note_published(struct journal *j, int64_t seq);

@@ -8,7 +8,20 @@
 
 #include "pipeline/base/error.h"
 
-enum { SCHEMA_VERSION = 2 };
+enum { SCHEMA_VERSION = 3 };
+
+/* The last verdict that `tallies` and `lookups` hold. */
+#define SQL_INDEXED "(SELECT coalesce(max(seq), 0) FROM indexed)"
+/* What they hold of the verdicts that meet a condition. Text that is absent is empty. */
+#define SQL_OUTCOMES(condition)                                                                    \
+	"(SELECT seq, time_ms, verdict, coalesce(json_extract(j, '$.object'), '') AS object, "     \
+	"coalesce(json_extract(j, '$.lot'), '') AS lot, "                                          \
+	"coalesce(json_extract(j, '$.recipe'), '') AS recipe, coalesce(json_extract(j, "           \
+	"'$.action'), '') AS action, coalesce(json_extract(j, '$.reason'), '') AS reason, "        \
+	"coalesce(json_extract(j, '$.grade'), '') AS grade, json_extract(j, '$.test_piece') AS "   \
+	"test "                                                                                    \
+	"FROM (SELECT seq, time_ms, verdict, CASE WHEN json_valid(json) THEN json ELSE '{}' END "  \
+	"AS j FROM verdicts WHERE " condition "))"
 
 /* The database's last failure. */
 int sql_failure(sqlite3 *db, struct error *err);
@@ -19,6 +32,8 @@ int64_t sql_number(sqlite3 *db, const char *sql, struct error *err);
 /* The journal's version, 0 for an empty file, or a negative errno. */
 int schema_version(sqlite3 *db, struct error *err);
 
+/* For a reader: stand empty tables in for those that a journal of that version lacks. */
+int schema_pretend(sqlite3 *db, int version, struct error *err);
 /* From that version to this release's, in one transaction. */
 int schema_upgrade(sqlite3 *db, int version, struct error *err);
 

@@ -16,6 +16,11 @@
 /* A larger file would hold up the start for too long; damage in it shows when it is met. */
 #define MAX_CHECKED_BYTES (256 << 20)
 enum { BUSY_MS = 250, MAX_UNFINISHED = 8192 };
+/* Verdicts are indexed so many at a time, which holds the next commit up by a few milliseconds at
+ * most. */
+enum { LEAST_INDEXED = 32, MOST_INDEXED = 256 };
+/* Of each kind, and pictures, the journal keeps those among the last so many. */
+enum { KEPT_EVENTS = 100000, KEPT_PICTURES = 200 };
 
 /* The first three, and the two after them, are in the order of enum entry_kind. */
 enum {
@@ -27,10 +32,20 @@ enum {
 	PUT_CONFIG,
 	DROP_OPEN,
 	DROP_OLD,
+	DROP_OLD_TALLIES,
+	PUT_EVENT,
+	DROP_OLD_EVENTS,
+	PUT_PICTURE,
+	DROP_OLD_PICTURES,
+	PUT_TALLIES,
+	PUT_LOOKUPS,
+	MARK_INDEXED,
 	BEGIN,
 	COMMIT,
 	STATEMENTS
 };
+
+#define NEXT_TO_INDEX "seq > " SQL_INDEXED " ORDER BY seq LIMIT ?1"
 
 static const char *const statement_text[STATEMENTS] = {
 	"INSERT INTO verdicts VALUES (?, ?, ?, ?)",
@@ -41,7 +56,24 @@ static const char *const statement_text[STATEMENTS] = {
 	"INSERT OR IGNORE INTO configs VALUES (?, ?)",
 	"DELETE FROM open_objects WHERE ticket = ?",
 	/* A lowered limit is reached a little at a time. */
-	"DELETE FROM verdicts WHERE seq <= min(?, (SELECT min(seq) FROM verdicts) + 2000)",
+	"DELETE FROM verdicts WHERE seq <= min(?, (SELECT min(seq) FROM verdicts) + "
+	"2000, " SQL_INDEXED ")",
+	"DELETE FROM tallies WHERE rowid <= min((SELECT max(rowid) FROM tallies) - ?, (SELECT "
+	"min(rowid) FROM tallies) + 2000)",
+	"INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)",
+	"DELETE FROM events WHERE kind = ?2 AND id <= (SELECT max(id) FROM events) - ?1",
+	"REPLACE INTO pictures VALUES (?, ?)",
+	"DELETE FROM pictures WHERE seq <= (SELECT seq FROM pictures ORDER BY seq DESC LIMIT 1 "
+	"OFFSET ?)",
+	"INSERT INTO tallies SELECT time_ms / 60000, lot, recipe, verdict, action, reason, grade, "
+	"count(*) FROM " SQL_OUTCOMES(
+		NEXT_TO_INDEX) " WHERE test IS NULL GROUP BY 1, 2, 3, 4, 5, 6, 7 ON CONFLICT "
+			       "(minute, lot, recipe, verdict, action, reason, grade) DO UPDATE "
+			       "SET count = count + excluded.count",
+	"REPLACE INTO lookups SELECT seq, time_ms, object, verdict FROM " SQL_OUTCOMES(
+		NEXT_TO_INDEX),
+	"UPDATE indexed SET seq = coalesce((SELECT max(seq) FROM (SELECT seq FROM verdicts "
+	"WHERE " NEXT_TO_INDEX ")), seq)",
 	"BEGIN IMMEDIATE",
 	"COMMIT",
 };
@@ -50,6 +82,7 @@ struct store {
 	sqlite3 *db;
 	int version;
 	sqlite3_stmt *statement[STATEMENTS];
+	int64_t unindexed; /* or more than MOST_INDEXED, while that is not known */
 };
 
 /* The pragma's own form: SQLite 3.46 takes the argument of pragma_quick_check(1) for a table. */
@@ -84,6 +117,7 @@ static int prepare_writer(struct store *s, const char *path, struct error *err)
 
 	if (!status && !(status = schema_upgrade(s->db, s->version, err)))
 		s->version = SCHEMA_VERSION;
+	s->unindexed = MOST_INDEXED + 1;
 	for (int i = 0; !status && i < STATEMENTS; i++)
 		if (sqlite3_prepare_v2(s->db, statement_text[i], -1, &s->statement[i], NULL))
 			status = sql_failure(s->db, err);
@@ -112,7 +146,7 @@ int store_open(struct store **out, const char *path, bool writer, struct error *
 	}
 	if (status >= 0)
 		status = writer	  ? prepare_writer(s, path, err)
-			 : status ? 0
+			 : status ? schema_pretend(s->db, s->version, err)
 				  : fail(err, EIO, "it is empty");
 	if (status)
 		store_close(s);
@@ -198,6 +232,22 @@ static void recover_row(struct recovered *out, sqlite3_stmt *q, struct arena *ar
 							 (float *)copy };
 }
 
+static struct event recover_event(struct store *s, const char *kind, struct arena *arena)
+{
+	struct event last = { 0 };
+	sqlite3_stmt *q = NULL;
+
+	if (!sqlite3_prepare_v2(s->db,
+				"SELECT name, text, seq, time_ms FROM events WHERE kind = ? ORDER "
+				"BY id DESC LIMIT 1",
+				-1, &q, NULL) &&
+	    !sqlite3_bind_text(q, 1, kind, -1, SQLITE_STATIC) && sqlite3_step(q) == SQLITE_ROW)
+		last = (struct event){ kind, recover_text(q, 0, arena), recover_text(q, 1, arena),
+				       sqlite3_column_int64(q, 2), sqlite3_column_int64(q, 3) };
+	sqlite3_finalize(q);
+	return last;
+}
+
 int store_recover(struct store *s, struct recovered *out, struct arena *arena, struct error *err)
 {
 	sqlite3_stmt *q = NULL;
@@ -222,6 +272,8 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 	int status = step == SQLITE_DONE ? 0 : sql_failure(s->db, err);
 
 	sqlite3_finalize(q);
+	out->test_piece = recover_event(s, EVENT_TEST_PIECE, arena);
+	out->selection = recover_event(s, EVENT_SELECTION, arena);
 	sqlite3_exec(s->db, "DELETE FROM open_objects WHERE ticket < 0", NULL, NULL, NULL);
 	return status;
 }
@@ -259,6 +311,63 @@ static int write_trace(struct store *s, const struct entry *e, struct error *err
 	return run(s, PUT_CONFIG, err);
 }
 
+static int write_event(struct store *s, const struct entry *e, struct error *err)
+{
+	const char *text = e->data;
+
+	sqlite3_bind_int64(s->statement[PUT_EVENT], 2, e->number[1]);
+	sqlite3_bind_text(s->statement[DROP_OLD_EVENTS], 2, text, -1, SQLITE_STATIC);
+	for (int column = 3; column <= 5; column++, text += strlen(text) + 1)
+		sqlite3_bind_text(s->statement[PUT_EVENT], column, text, -1, SQLITE_STATIC);
+
+	int status = run_with(s, PUT_EVENT, e->number[0], err);
+
+	return status ? status : run_with(s, DROP_OLD_EVENTS, KEPT_EVENTS, err);
+}
+
+static int write_picture(struct store *s, const struct entry *e, struct error *err)
+{
+	sqlite3_bind_blob64(s->statement[PUT_PICTURE], 2, e->data, e->size, SQLITE_STATIC);
+
+	int status = run_with(s, PUT_PICTURE, e->number[0], err);
+
+	return status ? status : run_with(s, DROP_OLD_PICTURES, KEPT_PICTURES, err);
+}
+
+static int index_some(struct store *s, struct error *err)
+{
+	int status;
+
+	if ((status = run_with(s, PUT_TALLIES, MOST_INDEXED, err)) ||
+	    (status = run_with(s, PUT_LOOKUPS, MOST_INDEXED, err)))
+		return status;
+	s->unindexed = sqlite3_changes(s->db) < MOST_INDEXED ? 0 : MOST_INDEXED + 1;
+	return run_with(s, MARK_INDEXED, MOST_INDEXED, err);
+}
+
+static int end_transaction(struct store *s, int status, struct error *err)
+{
+	if (status || (status = run(s, COMMIT, err)))
+		sqlite3_exec(s->db, "ROLLBACK", NULL, NULL, NULL);
+	return status;
+}
+
+int store_index(struct store *s, struct error *err)
+{
+	if (s->unindexed < LEAST_INDEXED)
+		return 0;
+
+	int status = run(s, BEGIN, err);
+
+	status = end_transaction(s, status ? status : index_some(s, err), err);
+	return status ? status : s->unindexed > 0;
+}
+
+struct sqlite3 *store_database(const struct store *s)
+{
+	return s->db;
+}
+
 static int write_entry(struct store *s, const struct entry *e, struct error *err)
 {
 	sqlite3_stmt *q = s->statement[e->kind];
@@ -289,14 +398,18 @@ int store_write(struct store *s, const struct entry *e, int count, int64_t keep,
 
 	for (int i = 0; !status && i < count; i++) {
 		e = i ? e->next : e;
-		status = write_entry(s, e, err);
+		status = (e->kind == ENTRY_EVENT     ? write_event
+			  : e->kind == ENTRY_PICTURE ? write_picture
+						     : write_entry)(s, e, err);
+		s->unindexed += e->kind == ENTRY_VERDICT;
 		last_seq = e->kind == ENTRY_VERDICT ? e->number[0] : last_seq;
 	}
-	if (!status && last_seq > keep)
-		status = run_with(s, DROP_OLD, last_seq - keep, err);
-	if (status || (status = run(s, COMMIT, err)))
-		sqlite3_exec(s->db, "ROLLBACK", NULL, NULL, NULL);
-	return status;
+	/* No verdict goes before it has been counted. */
+	if (!status && last_seq > keep && s->unindexed >= keep)
+		status = index_some(s, err);
+	if (!status && last_seq > keep && !(status = run_with(s, DROP_OLD, last_seq - keep, err)))
+		status = run_with(s, DROP_OLD_TALLIES, keep, err);
+	return end_transaction(s, status, err);
 }
 
 void store_checkpoint(const char *path, bool last)
@@ -311,97 +424,4 @@ void store_checkpoint(const char *path, bool last)
 			     NULL, NULL, NULL);
 	}
 	sqlite3_close(db);
-}
-
-/* Copies a page before handing it on, so that a slow consumer never pins the writer's log. Returns
- * the number of rows. */
-static int read_page(sqlite3 *db, sqlite3_stmt *q, int64_t *seqs, char **texts, struct error *err)
-{
-	int rows = 0, step;
-
-	while ((step = sqlite3_step(q)) == SQLITE_ROW) {
-		const char *text = (const char *)sqlite3_column_text(q, 1);
-
-		seqs[rows] = sqlite3_column_int64(q, 0);
-		texts[rows] = strdup(text ? text : "");
-		rows += texts[rows] != NULL;
-	}
-	if (step != SQLITE_DONE)
-		sql_failure(db, err);
-	sqlite3_reset(q);
-	return rows;
-}
-
-int store_read(const char *path, const struct store_query *query, struct error *err)
-{
-	enum { PAGE = 256 };
-	int64_t seqs[PAGE],
-		bounds[] = { query->from_seq, query->to_seq, query->from_ms, query->to_ms, PAGE };
-	char *texts[PAGE];
-	struct store *s;
-	sqlite3_stmt *q = NULL;
-	int status = store_open(&s, path, false, err);
-
-	if (status)
-		return status;
-	*err->text = 0;
-	bool more = !sqlite3_prepare_v2(s->db,
-					"SELECT seq, json FROM verdicts WHERE seq BETWEEN ?1 AND "
-					"?2 AND time_ms BETWEEN ?3 AND ?4 "
-					"AND (?6 IS NULL OR verdict = ?6) ORDER BY seq LIMIT ?5",
-					-1, &q, NULL);
-
-	if (!more)
-		sql_failure(s->db, err);
-	while (more) {
-		for (int i = 0; i < COUNT_OF(bounds); i++)
-			sqlite3_bind_int64(q, i + 1, bounds[i]);
-		sqlite3_bind_text(q, 6, query->verdict < 0 ? NULL : verdict_names[query->verdict],
-				  -1, SQLITE_STATIC);
-		int rows = read_page(s->db, q, seqs, texts, err);
-
-		for (int i = 0; i < rows; i++) {
-			more = more && query->each(query->context, seqs[i], texts[i]);
-			bounds[0] = seqs[i] + 1;
-			free(texts[i]);
-		}
-		more &= rows == PAGE;
-	}
-	sqlite3_finalize(q);
-	store_close(s);
-	return *err->text ? -EIO : 0;
-}
-
-int store_last(const char *path, int64_t *seq, int64_t *unix_ms, struct error *err)
-{
-	struct store *s;
-	int status = store_open(&s, path, false, err);
-
-	if (status)
-		return status;
-	*unix_ms = sql_number(
-		s->db, "SELECT (SELECT time_ms FROM verdicts ORDER BY seq DESC LIMIT 1)", err);
-	*seq = sql_number(s->db, "SELECT max(seq) FROM verdicts", err);
-	store_close(s);
-	return *seq < 0 || *unix_ms < 0 ? -EIO : 0;
-}
-
-int store_config(const char *path, const char *hash, char **text, struct error *err)
-{
-	struct store *s;
-	sqlite3_stmt *q = NULL;
-	int status = store_open(&s, path, false, err);
-
-	if (status)
-		return status;
-	bool found = s->version > 1 &&
-		     !sqlite3_prepare_v2(s->db, "SELECT yaml FROM configs WHERE hash = lower(?)",
-					 -1, &q, NULL) &&
-		     !sqlite3_bind_text(q, 1, hash, -1, SQLITE_STATIC) &&
-		     sqlite3_step(q) == SQLITE_ROW;
-
-	*text = found ? strdup((const char *)sqlite3_column_text(q, 0)) : NULL;
-	sqlite3_finalize(q);
-	store_close(s);
-	return *text ? 0 : fail(err, ENOENT, "it has no configuration %.40s", hash);
 }

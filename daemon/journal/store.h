@@ -12,7 +12,20 @@
 #include "pipeline/base/error.h"
 
 enum { STORE_FIELDS = 2 };
-enum entry_kind { ENTRY_VERDICT, ENTRY_OPEN, ENTRY_FIELD };
+enum entry_kind { ENTRY_VERDICT, ENTRY_OPEN, ENTRY_FIELD, ENTRY_EVENT, ENTRY_PICTURE };
+
+#define EVENT_START "start"
+#define EVENT_ALARM "alarm"
+#define EVENT_ALARM_OVER "alarm-over"
+#define EVENT_TEST_PIECE "test-piece"
+#define EVENT_EJECTION "ejection"
+#define EVENT_SELECTION "selection"
+
+/* Something that happened to the lane. docs/service.md says what each kind's fields hold. */
+struct event {
+	const char *kind, *name, *text;
+	int64_t seq, unix_ms;
+};
 
 /* What an object was judged as, and by. Each may be empty. */
 struct trace {
@@ -23,7 +36,9 @@ struct trace {
  *   a verdict:       seq, time in ms, verdict, ticket;  data is its JSON
  *   an open object:  ticket, first view, its fingerprint;  data is its id
  *   a field:         kind, frames, the files' fingerprint;  data is its means, then their scatter
- * For the first two, the strings of a trace follow that text, each after the last one's zero. */
+ *   an event:        time in ms, seq;  data is its kind, name and text, each after the last one's
+ * zero a picture:       seq;  data is a PNG For the first two, the strings of a trace follow that
+ * text, each after the last one's zero. */
 struct entry {
 	struct entry *next;
 	int kind;
@@ -54,6 +69,8 @@ struct recovered {
 	int unfinished_count;
 	struct unfinished *unfinished;
 	struct stored_field field[STORE_FIELDS];
+	struct event test_piece,
+		selection; /* the last of each; its name is NULL if there is none */
 };
 
 struct store;
@@ -72,25 +89,14 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 /* All or none of the `count` entries from `first`. Verdicts before the last `keep` are deleted. */
 int store_write(struct store *s, const struct entry *first, int count, int64_t keep,
 		struct error *err);
+/* Bring a few more verdicts into the tallies and the lookups, if enough are waiting. Returns 1 if
+ * more are. */
+int store_index(struct store *s, struct error *err);
+/* For the queries of a reader. */
+struct sqlite3 *store_database(const struct store *s);
+
 /* Make what has been written survive a power cut. Unless it is the `last`, which also
  * empties the log, it never blocks the writer. */
 void store_checkpoint(const char *path, bool last);
-
-struct store_query {
-	int64_t from_seq, to_seq, from_ms, to_ms; /* all inclusive */
-	int verdict;				  /* or -1 */
-	/* False ends the reading. */
-	bool (*each)(void *context, int64_t seq, const char *json);
-	void *context;
-};
-
-int store_read(const char *path, const struct store_query *query, struct error *err);
-
-/* The text of a configuration, which the caller frees. -ENOENT if the journal has none of that
- * hash. */
-int store_config(const char *path, const char *hash, char **text, struct error *err);
-
-/* The last verdict's number and time; zeros if there is none. */
-int store_last(const char *path, int64_t *seq, int64_t *unix_ms, struct error *err);
 
 #endif

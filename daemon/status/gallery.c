@@ -8,6 +8,8 @@
 
 /* Passing objects have a ring of their own, so that they do not push the others out. */
 enum { SIDE = 320, RING = 20 };
+/* Fewer volumes are kept, with at most so many voxels a side. */
+enum { VOLUME_SIDE = 96, VOLUME_RING = 4, SHADE_SAMPLES = 4096 };
 
 struct thumbnail {
 	struct picture picture;
@@ -20,8 +22,16 @@ struct gallery_entry {
 	struct thumbnail thumbnail[GALLERY_VIEWS];
 };
 
+struct kept_volume {
+	pthread_mutex_t lock;
+	uint64_t ticket;
+	struct picture picture;
+	uint8_t pixels[VOLUME_SIDE * VOLUME_SIDE * VOLUME_SIDE];
+};
+
 struct gallery {
 	struct gallery_entry entry[2 * RING];
+	struct kept_volume volume[2 * VOLUME_RING];
 	int next[2];
 	float values[SIDE * SIDE];
 	struct thumbnail copy;
@@ -33,6 +43,8 @@ struct gallery *gallery_create(struct arena *arena)
 
 	for (int i = 0; g && i < 2 * RING; i++)
 		pthread_mutex_init(&g->entry[i].lock, NULL);
+	for (int i = 0; g && i < 2 * VOLUME_RING; i++)
+		pthread_mutex_init(&g->volume[i].lock, NULL);
 	return g;
 }
 
@@ -67,6 +79,35 @@ static void draw_planes(struct gallery *g, struct thumbnail *thumbnail, const st
 		p->width = 0;
 }
 
+static void keep_volume(struct gallery *g, struct kept_volume *kept, uint64_t ticket,
+			const struct image *image)
+{
+	const struct extent size = image->grid.size;
+	const int step = div_up(MAX(MAX(size.nx, size.ny), size.nz), VOLUME_SIDE),
+		  nx = div_up(size.nx, step), ny = div_up(size.ny, step), side = MAX(nx, ny);
+	int samples = 0;
+
+	if (pthread_mutex_trylock(&kept->lock))
+		return;
+	for (size_t i = 0, stride = sample_stride(extent_count(size), SHADE_SAMPLES);
+	     i < extent_count(size); i += stride)
+		g->values[samples++] = image->pixels[i];
+
+	struct shading shading = picture_shading(g->values, samples);
+
+	kept->ticket = ticket;
+	kept->picture = (struct picture){ side, side * div_up(size.nz, step), 1, kept->pixels };
+	memset(kept->pixels, 0, (size_t)side * kept->picture.height);
+	for (int k = 0; k * step < size.nz; k++)
+		for (int j = 0; j < ny; j++)
+			picture_shade_row(kept->pixels + (k * side + j + (side - ny) / 2) * side +
+						  (side - nx) / 2,
+					  image->pixels +
+						  ((size_t)k * size.ny + j) * step * size.nx,
+					  nx, step, shading);
+	pthread_mutex_unlock(&kept->lock);
+}
+
 void gallery_add(struct gallery *g, uint64_t ticket, const struct scan *scan,
 		 const struct image *image, const struct result *result)
 {
@@ -74,6 +115,9 @@ void gallery_add(struct gallery *g, uint64_t ticket, const struct scan *scan,
 	struct gallery_entry *e = &g->entry[ring * RING + g->next[ring]];
 	struct extent size = image->grid.size;
 
+	if (size.nz > 1)
+		keep_volume(g, &g->volume[ring * VOLUME_RING + g->next[ring] % VOLUME_RING], ticket,
+			    image);
 	g->next[ring] = (g->next[ring] + 1) % RING;
 	if (pthread_mutex_trylock(&e->lock))
 		return;
@@ -88,8 +132,24 @@ void gallery_add(struct gallery *g, uint64_t ticket, const struct scan *scan,
 	pthread_mutex_unlock(&e->lock);
 }
 
+/* The writer passes over a volume that is being encoded. */
+static void *volume_png(struct gallery *g, uint64_t ticket, size_t *size)
+{
+	void *png = NULL;
+
+	for (struct kept_volume *kept = g->volume;
+	     ticket && !png && kept < g->volume + 2 * VOLUME_RING; kept++) {
+		pthread_mutex_lock(&kept->lock);
+		png = kept->ticket == ticket ? png_encode(&kept->picture, size) : NULL;
+		pthread_mutex_unlock(&kept->lock);
+	}
+	return png;
+}
+
 void *gallery_png(struct gallery *g, uint64_t ticket, int view, size_t *size)
 {
+	if (view == GALLERY_VOLUME)
+		return volume_png(g, ticket, size);
 	g->copy.picture.width = 0;
 	for (struct gallery_entry *e = g->entry; ticket && e < g->entry + 2 * RING; e++) {
 		pthread_mutex_lock(&e->lock);

@@ -1,11 +1,18 @@
-/* Small pictures of the last few objects, for the page. */
+/* Small pictures of the last few objects, for the page. That of a volume is its slices, each
+ * square, from the top down. */
 #ifndef TOMOGATE_DAEMON_STATUS_GALLERY_H
 #define TOMOGATE_DAEMON_STATUS_GALLERY_H
 
 #include "pipeline/image.h"
 #include "pipeline/scan.h"
 
-enum gallery_view { GALLERY_SLICE, GALLERY_SINOGRAM, GALLERY_PLANES, GALLERY_VIEWS };
+enum gallery_view {
+	GALLERY_SLICE,
+	GALLERY_SINOGRAM,
+	GALLERY_PLANES,
+	GALLERY_VOLUME,
+	GALLERY_VIEWS
+};
 
 struct gallery;
 

@@ -1,5 +1,6 @@
 #include "daemon/status/health.h"
 
+#include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
 
@@ -15,6 +16,8 @@ enum { MIN_DRIFT_SAMPLES = 3, UNKNOWN_RUN = 3 };
 #define BAD_FRAME_ALARM_NS (30 * NS_PER_S)
 /* A PLC polls many times a second. */
 #define GATE_SILENCE_NS (5 * NS_PER_S)
+/* Long enough for an operator to come by. The PLC may end it sooner. */
+#define MISSED_ALARM_NS (600 * NS_PER_S)
 
 void health_alarm(struct stats *s, int alarm, const char *format, ...)
 {
@@ -30,9 +33,6 @@ void health_alarm(struct stats *s, int alarm, const char *format, ...)
 	else if (was_on && !*s->alarm[alarm])
 		log_line(LOG_NOTICE, "alarm %s is over", alarm_names[alarm]);
 }
-
-#define ALARM_IF(condition, s, alarm, ...)                                                         \
-	((condition) ? health_alarm(s, alarm, __VA_ARGS__) : health_alarm(s, alarm, "%s", ""))
 
 static double running_median(struct recent *r, double value)
 {
@@ -135,7 +135,15 @@ void health_intake(struct stats *s, const struct config *c, struct intake_report
 void health_gate(struct stats *s, struct gate_report gate, int64_t now_ns)
 {
 	s->counter[COUNTER_GATE_DROPPED] = gate.dropped;
-	if (gate.overrun)
+	s->counter[COUNTER_NOT_EJECTED] = gate.missed;
+	if (gate.missed_ns && now_ns - gate.missed_ns < MISSED_ALARM_NS && !gate.overrun)
+		health_alarm(s, ALARM_GATE,
+			     "The PLC did not confirm that object %" PRIu32
+			     " (seq %lld) was ejected; %lld so far. It may be among the good "
+			     "product: find it, and check the ejector.",
+			     gate.last_missed.object, (long long)gate.last_missed.seq,
+			     (long long)gate.missed);
+	else if (gate.overrun)
 		health_alarm(s, ALARM_GATE,
 			     "The PLC is not taking results: its queue has overrun, and %lld in "
 			     "all never reached it. Check the PLC, and have it empty the queue.",

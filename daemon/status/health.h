@@ -22,6 +22,9 @@ struct health {
 void health_alarm(struct stats *s, int alarm, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
 
+#define ALARM_IF(condition, s, alarm, ...)                                                         \
+	((condition) ? health_alarm(s, alarm, __VA_ARGS__) : health_alarm(s, alarm, "%s", ""))
+
 void health_drift(struct health *h, struct stats *s, const struct drift *drift,
 		  const struct config *c);
 

@@ -4,7 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "daemon/journal/query.h"
 #include "daemon/status/listen.h"
+#include "daemon/status/lookback.h"
 #include "daemon/status/metrics.h"
 #include "daemon/thread.h"
 #include "daemon/wire/verdict.h"
@@ -15,6 +17,9 @@
 EMBED(page_html, "daemon/page/index.html");
 EMBED(page_css, "daemon/page/style.css");
 EMBED(page_js, "daemon/page/app.js");
+EMBED(draw_js, "daemon/page/draw.js");
+EMBED(object_js, "daemon/page/object.js");
+EMBED(history_js, "daemon/page/history.js");
 
 enum {
 	PAGE_VERDICTS = 40,
@@ -25,6 +30,8 @@ enum {
 };
 /* However many browsers ask, the state is put together no more often than this. */
 #define STATE_FRESH_NS (100 * NS_PER_MS)
+/* Of a line that rejects more than RECENT_REJECTS in this time, not every picture is stored. */
+#define STORE_EVERY_NS NS_PER_S
 /* The main loop posts far more often than this. */
 #define STALE_MS 2000
 
@@ -41,13 +48,13 @@ struct http {
 	struct gallery *gallery;
 	struct stats stats;
 	struct cached state, picture[CACHED_PICTURES];
+	int64_t stored, storable; /* of the objects that did not pass: those that have had their
+				     turn for the journal, and that are ready for it */
+	int64_t store_ns;
 };
 
-static struct MHD_Response *respond(void *body, size_t size, const char *type,
-				    enum MHD_ResponseMemoryMode mode)
+static struct MHD_Response *with_headers(struct MHD_Response *r, const char *type)
 {
-	struct MHD_Response *r = body ? MHD_create_response_from_buffer(size, body, mode) : NULL;
-
 	if (r) {
 		MHD_add_response_header(r, "Content-Type", type);
 		MHD_add_response_header(r, "Cache-Control", "no-store");
@@ -56,6 +63,12 @@ static struct MHD_Response *respond(void *body, size_t size, const char *type,
 					"default-src 'self'; img-src 'self' blob: data:");
 	}
 	return r;
+}
+
+static struct MHD_Response *respond(void *body, size_t size, const char *type,
+				    enum MHD_ResponseMemoryMode mode)
+{
+	return with_headers(body ? MHD_create_response_from_buffer(size, body, mode) : NULL, type);
 }
 
 static enum MHD_Result send_once(struct MHD_Connection *c, unsigned code, struct MHD_Response *r)
@@ -144,15 +157,16 @@ static struct MHD_Response *picture_response(struct http *h, const char *name, i
 	size_t size = 0;
 
 	snapshot_read(h->snapshot, &h->stats);
-	if (strcmp(end, ".png") != 0 || seq < 1 || seq > h->stats.seq ||
-	    seq <= h->stats.seq - RECENT_TICKETS)
+	if (strcmp(end, ".png") != 0 || seq < 1 || seq > h->stats.seq)
 		return NULL;
 	int64_t key = seq * GALLERY_VIEWS + view;
 	struct cached *slot = &h->picture[key % CACHED_PICTURES];
 
 	if (!slot->response || slot->key != key) {
-		void *png =
-			gallery_png(h->gallery, h->stats.ticket[seq % RECENT_TICKETS], view, &size);
+		void *png = gallery_png(h->gallery, stats_ticket_of(&h->stats, seq), view, &size);
+
+		if (!png && view == GALLERY_SLICE)
+			png = query_picture(journal_path(h->journal), seq, &size);
 
 		cache(slot, key, respond(png, size, "image/png", MHD_RESPMEM_MUST_FREE));
 	}
@@ -162,14 +176,22 @@ static struct MHD_Response *picture_response(struct http *h, const char *name, i
 static enum MHD_Result route(struct http *h, struct MHD_Connection *c, const char *url)
 {
 	static const char *const picture_routes[GALLERY_VIEWS] = { "/api/slice/", "/api/sinogram/",
-								   "/api/planes/" };
+								   "/api/planes/", "/api/volume/" };
 	const struct {
 		const char *url, *text, *type;
 	} files[] = { { "/", page_html, "text/html; charset=utf-8" },
 		      { "/style.css", page_css, "text/css" },
-		      { "/app.js", page_js, "text/javascript" } };
+		      { "/app.js", page_js, "text/javascript" },
+		      { "/draw.js", draw_js, "text/javascript" },
+		      { "/object.js", object_js, "text/javascript" },
+		      { "/history.js", history_js, "text/javascript" } };
+	const char *type;
+	unsigned code;
+	struct MHD_Response *own = lookback_route(c, url, journal_path(h->journal), &code, &type);
 	struct MHD_Response *shared = strcmp(url, "/api/state") != 0 ? NULL : state_response(h);
 
+	if (own)
+		return send_once(c, code, with_headers(own, type));
 	for (int i = 0; i < COUNT_OF(files); i++)
 		if (!strcmp(url, files[i].url))
 			return send_text(c, MHD_HTTP_OK, files[i].text, files[i].type);
@@ -207,12 +229,39 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *c, const cha
 	return route(context, c, url);
 }
 
+/* The gallery of rejects is to outlast a restart. A picture is made just after its verdict, so each
+ * waits one turn. */
+static void store_pictures(struct http *h)
+{
+	snapshot_read(h->snapshot, &h->stats);
+	for (h->stored = MAX(h->stored, h->stats.not_passed_count - RECENT_REJECTS);
+	     h->stored < h->storable; h->stored++) {
+		size_t size;
+		void *png = gallery_png(h->gallery,
+					h->stats.not_passed[h->stored % RECENT_REJECTS].ticket,
+					GALLERY_SLICE, &size);
+
+		if (png)
+			journal_add_picture(h->journal,
+					    h->stats.not_passed[h->stored % RECENT_REJECTS].seq,
+					    png, size);
+		free(png);
+	}
+	h->storable = h->stats.not_passed_count;
+	h->store_ns = clock_now_ns() + STORE_EVERY_NS;
+}
+
 static void run(void *arg)
 {
 	struct http *h = arg;
 
-	while (thread_rest(&h->thread, 0))
+	while (thread_rest(&h->thread, 0)) {
 		MHD_run_wait(h->daemon, POLL_MS);
+		if (clock_now_ns() > h->store_ns)
+			store_pictures(h);
+	}
+	for (int turn = 0; turn < 2; turn++)
+		store_pictures(h);
 }
 
 int http_start(struct http **out, const char *address, struct snapshot *snapshot,

@@ -74,6 +74,8 @@ static void write_numbers(struct writer *w, const struct stats *s)
 	       (double)s->rejected);
 	single(w, "gate_dropped_total", "Results that found the PLC's queue full.",
 	       (double)s->counter[COUNTER_GATE_DROPPED]);
+	single(w, "not_ejected_total", "Rejects whose ejection the PLC did not confirm.",
+	       (double)s->counter[COUNTER_NOT_EJECTED]);
 	single(w, "wild_readings_total", "Encoder readings that were ignored.",
 	       (double)s->counter[COUNTER_WILD_READINGS]);
 	single(w, "reloads_total", "Configurations taken over.",

@@ -9,14 +9,15 @@
 
 const char *const counter_names[COUNTERS] = { "frames",		"bad",		"lost",
 					      "duplicates",	"late",		"reloads",
-					      "scans_not_kept", "gate_dropped", "wild_readings" };
+					      "scans_not_kept", "gate_dropped", "wild_readings",
+					      "not_ejected" };
 const char *const state_names[STATES] = { "starting", "running", "degraded", "stopping" };
-const char *const alarm_names[ALARMS] = { "stuck",	    "journal",		 "gpu-lost",
-					  "encoder",	    "no-verdicts",	 "no-frames",
-					  "no-calibration", "unknown-verdicts",	 "bad-frames",
-					  "flat-drift",	    "center-drift",	 "bad-cells",
-					  "reload-failed",  "journal-set-aside", "scans-not-kept",
-					  "gate",	    "motion-drift" };
+const char *const alarm_names[ALARMS] = {
+	"stuck",	"journal",	  "gpu-lost",	      "encoder",	   "no-verdicts",
+	"no-frames",	"no-calibration", "unknown-verdicts", "bad-frames",	   "flat-drift",
+	"center-drift", "bad-cells",	  "reload-failed",    "journal-set-aside", "scans-not-kept",
+	"gate",		"motion-drift",	  "reject-rate",      "test-piece"
+};
 const double bucket_ms[BUCKETS] = {
 	0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000
 };
@@ -48,6 +49,16 @@ void stats_add_verdict(struct stats *s, int verdict, bool passes, double latency
 	histogram_add(&s->latency, latency_ms);
 	for (int stage = 0; stage < TIMERS; stage++)
 		histogram_add(&s->stage[stage], stage_ms[stage]);
+}
+
+uint64_t stats_ticket_of(const struct stats *s, int64_t seq)
+{
+	for (int i = 0; i < RECENT_REJECTS; i++)
+		if (s->not_passed[i].seq == seq)
+			return s->not_passed[i].ticket;
+	return seq > 0 && seq <= s->seq && seq > s->seq - RECENT_TICKETS
+		       ? s->ticket[seq % RECENT_TICKETS]
+		       : 0;
 }
 
 static json_t *latency_to_json(const struct stats *s, int count)
@@ -86,7 +97,7 @@ json_t *stats_to_json(const struct stats *s)
 		if (*s->alarm[i])
 			json_array_append_new(alarms, json_pack("{ss so}", "name", alarm_names[i],
 								"text", verdict_text(s->alarm[i])));
-	return json_pack("{si ss so ss sI ss so ss ss so so si si si si so so so so so so}",
+	return json_pack("{si ss so ss sI ss so ss ss so so si si si si so so so so so so so}",
 			 "schema", VERDICT_SCHEMA, "version", tomogate_version, "line",
 			 verdict_text(s->line), "state", state_names[s->state], "seq",
 			 (json_int_t)s->seq, "backend", s->backend, "device",
@@ -97,7 +108,8 @@ json_t *stats_to_json(const struct stats *s)
 			 verdict_number(s->budget_ms), "latency_ms", latency_to_json(s, count),
 			 "uptime_s", verdict_number(clock_ms_since(s->started_ns) / 1000),
 			 "drift_percent", verdict_number(s->drift_percent), "center_error_cells",
-			 verdict_number(s->center_error_cells), "alarms", alarms);
+			 verdict_number(s->center_error_cells), "test_piece_due_s",
+			 verdict_number(s->test_due_s), "alarms", alarms);
 }
 
 void snapshot_post(struct snapshot *b, const struct stats *s)

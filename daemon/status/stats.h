@@ -19,6 +19,7 @@ enum counter {
 	COUNTER_UNKEPT,
 	COUNTER_GATE_DROPPED,
 	COUNTER_WILD_READINGS,
+	COUNTER_NOT_EJECTED,
 	COUNTERS
 };
 enum lane_state { STATE_STARTING, STATE_RUNNING, STATE_DEGRADED, STATE_STOPPING, STATES };
@@ -41,6 +42,8 @@ enum alarm {
 	ALARM_SCANS,
 	ALARM_GATE,
 	ALARM_MOTION_DRIFT,
+	ALARM_REJECT_RATE,
+	ALARM_TEST_PIECE,
 	ALARMS,
 	FIRST_WARNING = ALARM_NO_FRAMES
 };
@@ -48,7 +51,7 @@ enum alarm {
 extern const char *const counter_names[COUNTERS], *const state_names[STATES],
 							  *const alarm_names[ALARMS];
 
-enum { BUCKETS = 14, RECENT = 512, RECENT_TICKETS = 64, ALARM_BYTES = 320 };
+enum { BUCKETS = 14, RECENT = 512, RECENT_TICKETS = 64, RECENT_REJECTS = 20, ALARM_BYTES = 320 };
 extern const double bucket_ms[BUCKETS];
 
 struct histogram {
@@ -73,10 +76,19 @@ struct stats {
 	uint8_t recent_verdict[RECENT];
 	bool recent_rejected[RECENT];
 	uint64_t ticket[RECENT_TICKETS]; /* of seq, modulo their number */
+	/* The last that did not pass, in a ring. */
+	struct {
+		int64_t seq;
+		uint64_t ticket;
+	} not_passed[RECENT_REJECTS];
+	int64_t not_passed_count;
+	double test_due_s; /* until the next test piece is; or NAN */
 };
 
 void stats_add_verdict(struct stats *s, int verdict, bool passes, double latency_ms,
 		       const double *stage_ms);
+/* 0 if it is no longer known. */
+uint64_t stats_ticket_of(const struct stats *s, int64_t seq);
 /* The reply to `status`. */
 json_t *stats_to_json(const struct stats *s);
 

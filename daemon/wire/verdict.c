@@ -7,8 +7,14 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/io/text.h"
 
-bool verdict_passes(int verdict, bool pass_unknown)
+const char *const test_outcome_names[] = { "", "passed", "failed" };
+
+bool verdict_passes(int verdict, const struct verdict_stamp *stamp)
 {
+	bool pass_unknown = stamp->pass_unknown;
+
+	if (stamp->test)
+		return false;
 	return verdict == VERDICT_PASS || (verdict == VERDICT_UNKNOWN && pass_unknown);
 }
 
@@ -174,18 +180,18 @@ json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *
 			json_object_set_new(counts, t->kind->name, json_integer(t->count));
 	for (int stage = 0; stage < TIMERS; stage++)
 		set_measure(stages, timer_names[stage], r->stage_ms[stage]);
-	json_t *v = json_pack(
-		"{si so sI so ss ss ss ss so* so so si so* ss so* so so* so* so*}", "schema",
-		VERDICT_SCHEMA, "line", verdict_text(stamp->line), "seq", (json_int_t)stamp->seq,
-		"object", verdict_text(stamp->object), "time", time, "verdict",
-		verdict_names[r->verdict], "action",
-		verdict_passes(r->verdict, stamp->pass_unknown) ? "pass" : "reject", "reason",
-		r->reason, "detail", *r->detail ? verdict_text(r->detail) : NULL, "counts", counts,
-		"findings", findings_to_json(r), "views", r->views, "iterations",
-		r->iterations ? json_integer(r->iterations) : NULL, "backend", r->backend, "roi",
-		r->region.size.nx ? region_to_json(&r->region) : NULL, "stages_ms", stages,
-		"evidence", evidence_to_json(&r->evidence), "measures", measures_to_json(r),
-		"parts", parts_to_json(r));
+	json_t *v = json_pack("{si so sI so ss ss ss ss so* so so si so* ss so* so so* so* so*}",
+			      "schema", VERDICT_SCHEMA, "line", verdict_text(stamp->line), "seq",
+			      (json_int_t)stamp->seq, "object", verdict_text(stamp->object), "time",
+			      time, "verdict", verdict_names[r->verdict], "action",
+			      verdict_passes(r->verdict, stamp) ? "pass" : "reject", "reason",
+			      r->reason, "detail", *r->detail ? verdict_text(r->detail) : NULL,
+			      "counts", counts, "findings", findings_to_json(r), "views", r->views,
+			      "iterations", r->iterations ? json_integer(r->iterations) : NULL,
+			      "backend", r->backend, "roi",
+			      r->region.size.nx ? region_to_json(&r->region) : NULL, "stages_ms",
+			      stages, "evidence", evidence_to_json(&r->evidence), "measures",
+			      measures_to_json(r), "parts", parts_to_json(r));
 
 	set_measure(v, "position_mm", stamp->position_mm);
 	if (result_count(r, NULL) > r->findings)
@@ -194,5 +200,10 @@ json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *
 	set_label(v, "recipe", stamp->recipe);
 	set_label(v, "lot", stamp->lot);
 	set_label(v, "config", stamp->config);
+	set_label(v, "test_piece", test_outcome_names[stamp->test]);
+	if (r->grade && !stamp->test) {
+		set_label(v, "grade", r->grade_name);
+		json_object_set_new(v, "outlet", json_integer(r->outlet));
+	}
 	return v;
 }

@@ -8,15 +8,22 @@
 
 enum { VERDICT_SCHEMA = 1, TIME_BYTES = 32 };
 
+/* What an object showed of the lane, if it was a test piece. The values are a PLC's codes. */
+enum test_outcome { TEST_NONE, TEST_PASSED, TEST_FAILED };
+
+extern const char *const test_outcome_names[];
+
 struct verdict_stamp {
 	const char *line, *object;
 	int64_t seq, unix_ms;
 	bool pass_unknown;
 	double position_mm;		   /* or NAN */
 	const char *recipe, *lot, *config; /* left out if NULL or empty */
+	int test;
 };
 
-bool verdict_passes(int verdict, bool pass_unknown);
+/* The action. A test piece is known to be defective, so it never passes. */
+bool verdict_passes(int verdict, const struct verdict_stamp *stamp);
 
 /* All but `latency_ms`, which is known last. */
 json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *result);

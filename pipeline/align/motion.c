@@ -16,6 +16,7 @@
 /* Thin walls show a smaller sway than that, and are lost by it: opposite rays then cost this many
  * times their noise. */
 #define SHOWING_COST 1.25
+#define LEAST_SHOWN_CELLS 0.2
 /* The search goes this far beyond what is corrected, so as to name the cause. */
 #define SEARCHED_TURN_ERROR 0.3
 /* A shadow's centroid is wrong by up to this share of the object's radius, and by this many times
@@ -170,13 +171,13 @@ static struct candidate search_sway(struct motion_finder *f, struct candidate ri
 		turn = 1;
 	struct candidate c = polish(f, by_track(f, (struct motion){ 0, turn, NULL }, true), false);
 	double sway = track_sway(&f->track, &f->sinogram);
-	bool explains = gains(c, rigid, noise_cost) &&
-			c.cost - noise_cost<(rigid.cost - noise_cost) / 2, believed = sway> MAX(
-					 feigned_sway(f), LEAST_CELLS) &&
-			(gains(c, rigid, noise_cost) ||
-			 (sway > fit.noise_cells && c.cost < 1.05 * rigid.cost));
+	bool better = gains(c, rigid, noise_cost);
+	bool explains = better && 2 * (c.cost - noise_cost) < rigid.cost - noise_cost;
+	bool believed = sway > MAX(feigned_sway(f), LEAST_CELLS) &&
+			(better || (sway > fit.noise_cells && c.cost < 1.05 * rigid.cost));
 
-	return believed || (explains && sway > (shows ? LEAST_CELLS / 3 : LEAST_CELLS)) ? c : rigid;
+	return believed || (explains && sway > (shows ? LEAST_SHOWN_CELLS : LEAST_CELLS)) ? c
+											  : rigid;
 }
 
 /* No rig fits exactly, and a search is not worth its time if a small change of the turn is no help.

@@ -11,10 +11,14 @@ struct setting {
 	double min, max;
 };
 
+/* Those that measures_take() gives. */
+#define BODY_MEASURES ((1u << MEASURE_POROSITY_PERCENT) - 1)
+
 struct classifier {
 	const char *name;
 	bool whole; /* it judges all of an object, which must then fit a panel's height too */
 	bool sharp; /* what it seeks shows in single views */
+	unsigned measures; /* a bit for each enum measure that it gives */
 	/* Both end with a row that has no name, unless they are full. The kinds are gravest first:
 	 * the first whose rule fails is the reason. */
 	struct setting settings[MAX_SETTINGS];

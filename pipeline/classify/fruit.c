@@ -433,6 +433,7 @@ static bool run(void *self, struct inspection *job)
 
 const struct classifier classifier_fruit = {
 	.name = "fruit",
+	.measures = BODY_MEASURES,
 	.whole = true,
 	.settings = {
 		[MIN_FRUIT_MM2] = { "min_fruit_mm2", "300", 0, 1e9 },

@@ -114,6 +114,7 @@ static bool run(void *self, struct inspection *job)
 
 const struct classifier classifier_taught = {
 	.name = "taught",
+	.measures = BODY_MEASURES,
 	.whole = true,
 	.kinds = { { "anomaly", 22, false, "0", "0", false } },
 	.create = create,

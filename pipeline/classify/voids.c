@@ -468,6 +468,7 @@ static bool run(void *self, struct inspection *job)
 
 const struct classifier classifier_voids = {
 	.name = "voids",
+	.measures = BODY_MEASURES | 1u << MEASURE_POROSITY_PERCENT,
 	.whole = true,
 	.sharp = true,
 	.settings = { [PORE_PERCENT] = { "pore_percent", "15", 1, 100 },

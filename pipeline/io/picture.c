@@ -16,9 +16,9 @@ enum { SAMPLES = 8192 };
 static const uint8_t region_colour[3] = { 86, 180, 233 }, harmless_colour[3] = { 40, 220, 150 },
 		     defect_colour[3] = { 255, 110, 50 };
 
-void picture_shade(struct picture *p, const float *values)
+struct shading picture_shading(const float *values, size_t pixels)
 {
-	size_t pixels = (size_t)p->width * p->height, shown = 0, seen = 0;
+	size_t shown = 0, seen = 0;
 	float samples[SAMPLES + 1] = { 0 };
 	int count = 0;
 
@@ -30,11 +30,30 @@ void picture_shade(struct picture *p, const float *values)
 			samples[count++] = values[i];
 	float high = WHITE_HEADROOM * quantile(samples, MAX(count, 1), WHITE_QUANTILE),
 	      low = -BLACK_SHARE * high;
-	float scale = high > 0 ? 255 / (high - low) : 0;
+	return (struct shading){ low, high > 0 ? 255 / (high - low) : 0 };
+}
+
+static inline uint8_t grey_of(float value, struct shading s)
+{
+	float grey = MAX((value - s.low) * s.scale, 0);
+
+	return (uint8_t)MIN(grey, 255);
+}
+
+VECTORISED void picture_shade_row(uint8_t *restrict grey, const float *values, int count, int step,
+				  struct shading shading)
+{
+	for (int i = 0; i < count; i++)
+		grey[i] = grey_of(values[i * step], shading);
+}
+
+void picture_shade(struct picture *p, const float *values)
+{
+	size_t pixels = (size_t)p->width * p->height;
+	struct shading shading = picture_shading(values, pixels);
 
 	for (size_t i = 0; i < pixels; i++)
-		memset(p->pixels + i * p->channels, (int)CLAMP((values[i] - low) * scale, 0, 255),
-		       p->channels);
+		memset(p->pixels + i * p->channels, grey_of(values[i], shading), p->channels);
 }
 
 static void plot(struct picture *p, struct point at, const uint8_t *colour)

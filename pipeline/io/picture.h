@@ -10,6 +10,14 @@
  * is that of `values`, and has room for it. */
 void picture_shade(struct picture *p, const float *values);
 
+/* The same in two steps: from some of the values, and then for every `step`th of a row. */
+struct shading {
+	float low, scale;
+};
+
+struct shading picture_shading(const float *values, size_t pixels);
+void picture_shade_row(uint8_t *grey, const float *values, int count, int step,
+		       struct shading shading);
 /* Draw the result's region and findings on an RGB picture of `grid`. */
 void picture_mark(struct picture *p, const struct grid *grid, const struct result *result);
 

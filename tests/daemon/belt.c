@@ -34,11 +34,16 @@ static void send_frame(struct plant *p, double reading_mm)
 {
 	struct error err;
 
-	ck_assert(!sender_send(
-		&p->sender,
-		&(struct outgoing){
-			FRAME_PROJECTION, NULL, -1, { NAN, reading_mm }, p->line.scan, UINT16_MAX },
-		&err));
+	ck_assert(!sender_send(&p->sender,
+			       &(struct outgoing){ FRAME_PROJECTION,
+						   NULL,
+						   -1,
+						   { NAN, reading_mm },
+						   p->line.scan,
+						   UINT16_MAX,
+						   NULL,
+						   0 },
+			       &err));
 }
 
 /* Carriers that were in the beam before the first frame. */

@@ -9,6 +9,7 @@
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
 #include "tests/support/plant.h"
+#include "tests/support/plc.h"
 
 START_TEST(http_shows_the_lane_and_only_reads)
 {
@@ -35,28 +36,6 @@ START_TEST(http_shows_the_lane_and_only_reads)
 	plant_close(p);
 }
 END_TEST
-
-static modbus_t *plc_connect(int port)
-{
-	modbus_t *plc = modbus_new_tcp("127.0.0.1", port);
-
-	ck_assert(!modbus_set_response_timeout(plc, PATIENCE_MS / 1000, 0) && !modbus_connect(plc));
-	return plc;
-}
-
-static void plc_close(modbus_t *plc)
-{
-	modbus_close(plc);
-	modbus_free(plc);
-}
-
-static const uint16_t *plc_read(modbus_t *plc)
-{
-	static uint16_t block[REGISTERS];
-
-	ck_assert_int_eq(modbus_read_registers(plc, 0, REGISTERS, block), REGISTERS);
-	return block;
-}
 
 /* The registers from `valid` to `position`. */
 static void assert_result(modbus_t *plc, const char *wanted)
@@ -131,7 +110,7 @@ START_TEST(an_unknown_object_is_rejected_and_has_no_count)
 	plc_close(plc);
 	plant_stop(p, SIGTERM);
 	assert_has(shell("tomogate export -c base.yaml").out, ",incomplete,,,,,,,,1,");
-	ck_assert(!verdict_passes(VERDICT_REJECT, _i));
+	ck_assert(!verdict_passes(VERDICT_REJECT, &(struct verdict_stamp){ .pass_unknown = _i }));
 	plant_close(p);
 }
 END_TEST

@@ -4,6 +4,10 @@
 
 #include "pipeline/io/text.h"
 
+#include "pipeline/base/embed.h"
+
+EMBED(report_css, "tools/files/report.css");
+
 enum { LEFT = 56, WIDE = 560, TOP = 12, HIGH = 220 };
 
 void html_text(FILE *out, const char *text)
@@ -22,19 +26,11 @@ void html_text(FILE *out, const char *text)
 
 void html_begin(FILE *out, const char *title)
 {
-	fputs("<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" "
-	      "content=\"width=device-width, initial-scale=1\">\n"
-	      "<style>body{font:15px/1.45 system-ui,sans-serif;max-width:46rem;margin:2rem "
-	      "auto;padding:0 1rem;color:#1c2430;overflow-wrap:anywhere}"
-	      "table{border-collapse:collapse;margin:1rem 0}td,th{padding:.25rem "
-	      ".7rem;border-bottom:1px solid #d5dae1;text-align:right}"
-	      "td:first-child,th:first-child{text-align:left}svg{width:100%;height:auto}svg "
-	      "text{font-size:12px;fill:#1c2430}"
-	      ".grid{stroke:#d5dae1}.curve{fill:none;stroke:#0072b2;stroke-width:2}.limit{stroke:#"
-	      "d55e00;stroke-dasharray:5 4}"
-	      ".pass{fill:#009e73}.reject{fill:#d55e00}.unknown{fill:#e69f00}circle{opacity:.45}</"
-	      "style>\n<title>",
-	      out);
+	fprintf(out,
+		"<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta "
+		"name=\"viewport\" content=\"width=device-width, "
+		"initial-scale=1\">\n<style>\n%s</style>\n<title>",
+		report_css);
 	html_text(out, title);
 	fputs("</title>\n<h1>", out);
 	html_text(out, title);

@@ -42,34 +42,34 @@ static bool daemon_is_ahead(const struct config *c, int64_t stored_seq)
 	return ahead;
 }
 
-int journal_query(const struct command_line *line, const struct config *c,
-		  const struct store_query *query)
+int journal_read(const struct command_line *line, const struct config *c,
+		 const struct selection *which, journal_reader *reader, void *context)
 {
 	char buffer[2 * PATH_MAX];
 	const char *path = locate(line, c, buffer, sizeof(buffer));
-	int64_t last_seq, last_ms, later_seq;
+	struct journal_extent before, after;
 	struct error err;
 	bool running;
 	/* The seq file follows each commit, so it is read first. */
 	int64_t published_seq = seq_file_peek(path, &running);
 
-	if (store_last(path, &last_seq, &last_ms, &err) || store_read(path, query, &err))
+	if (query_extent(path, &before, &err) || reader(path, which, context, &err))
 		return options_complain(line, EXIT_FAILED, "cannot read the journal %s: %s%s", path,
 					err.text,
 					path == buffer && access(path, R_OK) && errno == EACCES
 						? "; it takes root, or the group tomogate"
 						: "");
 	/* A journal that has grown meanwhile is only busy. */
-	bool behind = published_seq > last_seq ||
-		      (running && daemon_is_ahead(c, last_seq) &&
-		       !store_last(path, &later_seq, &last_ms, &err) && later_seq == last_seq);
+	bool behind = published_seq > before.last_seq ||
+		      (running && daemon_is_ahead(c, before.last_seq) &&
+		       !query_extent(path, &after, &err) && after.last_seq == before.last_seq);
 
-	if (!behind || query->to_ms < last_ms)
+	if (!behind || which->to_ms < before.last_ms)
 		return EXIT_DONE;
 	return options_complain(line, EXIT_FAILED,
 				"the output is incomplete: the journal ends at seq %lld, and later "
 				"verdicts were published. %s",
-				(long long)last_seq,
+				(long long)before.last_seq,
 				running ? "The journal is degraded, and the daemon holds them; try "
 					  "again when its alarm is over"
 					: "The daemon ended before it could store them");
@@ -81,7 +81,7 @@ int journal_print_config(const struct command_line *line, const struct config *c
 	const char *path = locate(line, c, buffer, sizeof(buffer));
 	struct error err;
 
-	if (store_config(path, hash, &text, &err))
+	if (!(text = query_config(path, hash, &err)))
 		return options_complain(line, EXIT_FAILED, "the journal %s: %s", path, err.text);
 	fputs(text, stdout);
 	free(text);

@@ -97,15 +97,19 @@ static char *header_of(struct sender *s, const struct outgoing *f, const char *t
 int sender_send(struct sender *s, const struct outgoing *f, struct error *err)
 {
 	size_t count = rig_view_count(&s->config->rig);
-	bool narrow = f->full_scale == UINT16_MAX;
-	char *header = header_of(s, f, narrow ? "uint16" : "float32");
+	bool narrow = !f->raw && f->full_scale == UINT16_MAX;
+	const struct pixel_info *type = &pixel_info[f->raw   ? f->raw_type
+						    : narrow ? PIXEL_UINT16
+							     : PIXEL_FLOAT32];
+	const void *pixels = narrow ? s->packed : f->raw ? f->raw : f->pixels;
+	char *header = header_of(s, f, type->name);
 
 	if (!header)
 		return fail(err, ENOMEM, "out of memory");
 	for (size_t i = 0; narrow && i < count; i++)
 		s->packed[i] = (uint16_t)f->pixels[i];
-	struct part parts[] = { part_of(header), narrow ? (struct part){ s->packed, count * 2 }
-							: (struct part){ f->pixels, count * 4 } };
+
+	struct part parts[] = { part_of(header), { pixels, count * type->bytes } };
 
 	keep_pace(s);
 	int status = message_send(s->socket, parts, 2, 0);
@@ -127,7 +131,7 @@ int sender_send_scan(struct sender *s, const char *object, const float *views, i
 			&(struct outgoing){ FRAME_PROJECTION, object, view,
 					    poses ? poses[view] : (struct pose){ NAN, NAN },
 					    views + view * rig_view_count(&s->config->rig),
-					    full_scale },
+					    full_scale, NULL, 0 },
 			err);
 	return status;
 }

@@ -20,6 +20,8 @@ struct outgoing {
 	struct pose pose;   /* what is NAN is left out */
 	const float *pixels;
 	float full_scale; /* 65535 sends uint16, and anything else float32 */
+	const void *raw;  /* if not NULL, it goes as it is, in place of `pixels` */
+	int raw_type;
 };
 
 /* Waits for the daemon to be there. Call sender_close(), on failure too. */

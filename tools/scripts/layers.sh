@@ -17,8 +17,9 @@ check config 'pipeline|config'
 check daemon/wire 'pipeline|config|daemon/wire'
 check daemon 'pipeline|config|daemon'
 check tools 'pipeline|config|daemon/wire|daemon/journal|tools'
+check clients/grab 'pipeline|config|daemon|tools/net|clients/grab'
 
 # Nor may modules include each other in a circle, where x.c and x.h are one module.
-grep -rE '^#include "' --include='*.[ch]' config daemon gpu pipeline tools |
+grep -rE '^#include "' --include='*.[ch]' clients config daemon gpu pipeline tools |
 	sed -E 's/\.[ch]:#include "/ /; s/\.h"$//' | tsort >/dev/null || status=1
 exit $status

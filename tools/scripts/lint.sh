@@ -8,7 +8,7 @@ read -ra flags <<<"$3"
 flags+=(-fno-caret-diagnostics -Xclang -analyzer-config -Xclang max-nodes=20000)
 read -ra avx2 <<<"$4"
 read -ra avx512 <<<"$5"
-folders=(bench config daemon examples gpu pipeline tests tools)
+folders=(bench clients config daemon examples gpu pipeline tests tools)
 mapfile -t sources < <(find "${folders[@]}" -name '*.[ch]' -o -name '*.cl')
 tools/scripts/venv.sh "$build" tools/scripts/lint-requirements.txt
 python=$build/venv/bin
@@ -20,7 +20,7 @@ if [ "$mode" = format ]; then
 fi
 
 clang-format --dry-run -Werror "${sources[@]}"
-find .ci bench debian packaging tests tools -type f \( -name '*.sh' -o -name '*.bash' -o -name run -o -name 'p*rm' \) -exec shellcheck {} +
+find .ci bench debian packaging tests tools -type f \( -name '*.sh' -o -name '*.bash' -o -name run -o -name '*.p*rm' \) -exec shellcheck {} +
 "$python/ruff" check --quiet bench clients tests
 "$python/ruff" format --quiet --check bench clients tests
 "$python/mypy" bench clients

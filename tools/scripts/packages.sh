@@ -9,6 +9,7 @@ group() {
 			libsqlite3-dev libtiff-dev libpng-dev libmodbus-dev libmicrohttpd-dev \
 			libcbor-dev liblz4-dev libhdf5-dev ocl-icd-opencl-dev
 		;;
+	grab) echo libaravis-dev libglib2.0-dev libxml2-dev libusb-1.0-0-dev ;;
 	test) echo check pocl-opencl-icd ;;
 	validate) echo jq ;;
 	peers) echo python3-venv libgomp1 ;;
@@ -17,8 +18,9 @@ group() {
 	fuzz) echo clang libclang-rt-dev ;;
 	deb) echo build-essential dpkg-dev debhelper ;;
 	distros) echo debootstrap systemd-container git ;;
+	outside) echo git chromium fonts-dejavu-core prometheus python3-venv ;;
 	ci)
-		echo git systemd oclgrind chromium fonts-dejavu-core prometheus python3-venv \
+		echo systemd oclgrind \
 			gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user lintian
 		;;
 	*) echo "packages.sh: no group $1" >&2 && exit 2 ;;

@@ -60,8 +60,8 @@ INLINED void vec_transpose(vec *block)
 #define TILE_SHAPES(X)                                                                             \
 	X(4, 2, 1, 1, BACKPROJECT_CHANNELS, FAN_ANY)                                               \
 	X(4, 8, 2, 1, 1, FAN_FLAT)                                                                 \
-	X(4, 8, 2, 1, 1, FAN_ANY) X(4, 4, 1, 1, 1, FAN_ANY) X(4, 4, 2, 2, 1, FAN_ANY)              \
-		X(4, 4, 1, 2, 1, FAN_ANY)
+	X(4, 8, 2, 1, 1, FAN_ANY)                                                                  \
+	X(4, 4, 1, 1, 1, FAN_ANY) X(4, 4, 2, 2, 1, FAN_ANY) X(4, 4, 1, 2, 1, FAN_ANY)
 /* voxels, registers */
 #define RUN_SHAPES(X) X(8, 1) X(4, 1) X(4, 2)
 
