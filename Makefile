@@ -9,7 +9,7 @@ MAKEFLAGS += -j$(shell nproc)
 endif
 MAKEFLAGS += --no-print-directory
 
-.PHONY: all packages demo demo-fruit test soak trials mutants check-distros validate bench-peers bench-line studies lint format \
+.PHONY: all packages grab grab-packages install-grab demo demo-fruit test shift soak trials mutants check-distros validate bench-peers bench-line bench-history studies lint format \
 	fuzz install uninstall deb clean
 .DELETE_ON_ERROR:
 .SECONDARY:
@@ -20,6 +20,8 @@ all: $(PROGRAMS)
 	@echo "Built $(PROGRAMS) with back ends: CPU, OpenCL$(if $(NVCC),$(COMMA) CUDA, (no CUDA: nvcc was not found))"
 
 include make/compile.mk make/test.mk make/install.mk
+
+grab: $(BUILD)/tomogate-grab
 
 demo: all
 	@tools/scripts/demo.sh $(BUILD) hsmart

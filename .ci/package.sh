@@ -3,7 +3,7 @@
 set -euo pipefail
 
 work=$(mktemp -d)
-trap 'dpkg --purge tomogate >/dev/null 2>&1; rm -rf "$work"' EXIT
+trap 'dpkg --purge tomogate-grab tomogate >/dev/null 2>&1; rm -rf "$work"' EXIT
 git clone --quiet "file://$PWD" "$work/clone"
 cd "$work"
 
@@ -17,11 +17,13 @@ try() {
 }
 
 make -s -C clone deb
-lintian --fail-on error clone/build/tomogate_*.deb
-dpkg -i clone/build/tomogate_*.deb >/dev/null
+lintian --fail-on error clone/build/tomogate*.deb
+[[ $(dpkg-deb --field clone/build/tomogate_*.deb Depends) != *@(aravis|glib)* ]]
+dpkg -i clone/build/tomogate*.deb >/dev/null
 getent passwd tomogate >/dev/null
-systemd-analyze verify --man=no tomogated@lane.service
+systemd-analyze verify --man=no tomogated@lane.service tomogate-grab@lane.service
 try /usr/bin /usr/share
+tomogate-grab --version
 
 make -s -C clone install NVCC= CFLAGS=-O0 PREFIX=/opt/tomogate DESTDIR="$work/root" >/dev/null
 try root/opt/tomogate/bin root/opt/tomogate/share

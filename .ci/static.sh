@@ -23,7 +23,9 @@ else
 	echo "Skipped: the check for register spills, because nvcc was not found"
 fi
 
-systemd-analyze security --offline=true --threshold=25 systemd/tomogated@.service | tail -n 1
+for unit in systemd/*@.service; do
+	systemd-analyze security --offline=true --threshold=25 "$unit" | tail -n 1
+done
 
 # The kernels and the pipeline's core need no library, so they can be built for ARM and run emulated.
 mapfile -t portable < <(find pipeline/{base,backend/cpu} -name '*.c' ! -name 'avx*')

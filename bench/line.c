@@ -215,7 +215,8 @@ static json_t *bench_fruit(struct belt_run b)
 
 		require(!sender_send(&p->sender,
 				     &(struct outgoing){ FRAME_PROJECTION, NULL, -1, at,
-							 frames + k % loop * cells, UINT16_MAX },
+							 frames + k % loop * cells, UINT16_MAX,
+							 NULL, 0 },
 				     &err),
 			"%s", err.text);
 		count_verdicts(p, &b, 0);

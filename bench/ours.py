@@ -75,7 +75,9 @@ class Case:
         inside = np.hypot(*np.meshgrid(offsets, offsets)) < 0.48 * self.work.size
         return float(np.sqrt(np.mean((image - self.truth)[..., inside] ** 2)))
 
-    def time(self, backend: str, threads: int = 1, other: Path | None = None) -> tuple[float, Array]:
+    def time(
+        self, backend: str, threads: int = 1, other: Path | None = None
+    ) -> tuple[float, Array]:
         """The best time to find the region and reconstruct, in ms, and the image. `other` is a build."""
         newer = "" if other else self.work.newer
         setting = f"reconstruct={{backend: {backend}, threads: {threads}, {newer}}}"
@@ -98,7 +100,9 @@ class Case:
     def stream(self, build: Path, rate: float, roi: str) -> tuple[float, float]:
         """Through a daemon that seeks voids, with no pause between objects: the median time from
         the last frame to the verdict in ms, and the peak memory in MiB."""
-        sockets = ", ".join(f"{n}: 'ipc://{self.folder / n}'" for n in ("frames", "results", "status"))
+        sockets = ", ".join(
+            f"{n}: 'ipc://{self.folder / n}'" for n in ("frames", "results", "status")
+        )
         journal = self.folder / f"{time.monotonic_ns()}.db"
         settings = [f"sockets={{{sockets}}}", f"journal.path={journal}", "classify.kind=voids"]
         settings += ["verdict.budget_ms=100000", f"reconstruct.roi={roi}"]
@@ -108,7 +112,10 @@ class Case:
             try:
                 next(line for line in daemon.stderr or [] if b"is ready" in line)
                 run(tool, "send", *lane, f"--rate={rate}", "--pause-ms=0", *self.copies())
-                while len(lines := run(tool, "export", *lane, "--format=jsonl").split("\n")) <= self.work.runs:
+                while (
+                    len(lines := run(tool, "export", *lane, "--format=jsonl").split("\n"))
+                    <= self.work.runs
+                ):
                     time.sleep(0.5)
                 peak = Path(f"/proc/{daemon.pid}/status").read_text().split("VmHWM:")[1].split()[0]
             finally:

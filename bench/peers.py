@@ -18,8 +18,25 @@ SART = "method: sart, iterations: {}, bin: 1"
 WORKS = {
     "W1": Work("part", "method: fbp", 336, 0.85, 768, 0.4, 1206.35, 1520, 768, 0.31746),
     "W2": Work("part", SIRT, 32, 11.25, 512, 0.5, 1267, 1267, 256, 1),
-    "W3": Work("solder", SART.format(2), 32, 11.25, 181, 0.05, 6, 30, 61, 0.02, 181, 33, 6, "hull: always"),
-    "W4": Work("whole", SART.format(3), 32, 11.25, 384, 1.12, 400, 500, 120, 0.9, 128, 120, 2, "hull: always"),
+    "W3": Work(
+        "solder", SART.format(2), 32, 11.25, 181, 0.05, 6, 30, 61, 0.02, 181, 33, 6, "hull: always"
+    ),
+    "W4": Work(
+        "whole",
+        SART.format(3),
+        32,
+        11.25,
+        384,
+        1.12,
+        400,
+        500,
+        120,
+        0.9,
+        128,
+        120,
+        2,
+        "hull: always",
+    ),
     "W5": Work("solder", "method: fbp", 180, 2, 512, 0.4, 400, 800, 384, 0.26, 512, 384, 2),
 }
 BACKENDS = [name for name in ("avx512", "avx2") if name in Path("/proc/cpuinfo").read_text()]
@@ -81,7 +98,9 @@ def report_threads(case: Case) -> None:
 def report_stream(case: Case, earlier: Path | None) -> None:
     for roi in ("amer", "none"):
         ms, mib = case.stream(case.build, PANEL_HZ, roi)
-        print(f"W5 at {PANEL_HZ} frames/s, roi {roi}: a verdict after {ms:.0f} ms, in {mib:.0f} MiB")
+        print(
+            f"W5 at {PANEL_HZ} frames/s, roi {roi}: a verdict after {ms:.0f} ms, in {mib:.0f} MiB"
+        )
         if earlier:
             then_ms, then_mib = case.stream(earlier, PANEL_HZ, roi)
             print(f"   the earlier commit: {then_ms:.0f} ms, in {then_mib:.0f} MiB")
@@ -111,7 +130,12 @@ def report_pots(build: Path, earlier: Path | None) -> None:
         goal("median over that of the earlier commit", ratio, 1.5, False)
     goal("p99 over the median", amer["p99_ms"] / amer["median_ms"], 3, False)
     goal("MiB on the H-SMART profile", amer["peak_mib"], 64, False)
-    goal("whole field over AMER", report_lane(build, "whole")["median_ms"] / amer["median_ms"], 2, False)
+    goal(
+        "whole field over AMER",
+        report_lane(build, "whole")["median_ms"] / amer["median_ms"],
+        2,
+        False,
+    )
     crowd = line_figures(build, "operators")
     ratio = crowd["watched"]["median_ms"] / crowd["alone"]["median_ms"]
     goal("median with operators over that without", ratio, 1.2, False)

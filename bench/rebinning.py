@@ -38,15 +38,32 @@ def rod_scan(work: Work, x_mm: float) -> Array:
 
 
 def reconstruct(case: Case, scan: Array, rebinned: bool) -> tuple[float, Array]:
-    settings = ["reconstruct={backend: avx2, threads: 1}", "corrections={cells: no, rings: no, zingers: no, motion: no}"]
+    settings = [
+        "reconstruct={backend: avx2, threads: 1}",
+        "corrections={cells: no, rings: no, zingers: no, motion: no}",
+    ]
     if rebinned:
         scan, cell_mm = rebin(case.work, scan)
         settings += ["geometry={beam: parallel, source_to_axis_mm: ~, source_to_detector_mm: ~}"]
-        settings += [f"motion={{views: {len(scan)}, step_deg: {180 / len(scan)}}}", f"detector.pitch_mm={cell_mm}"]
+        settings += [
+            f"motion={{views: {len(scan)}, step_deg: {180 / len(scan)}}}",
+            f"detector.pitch_mm={cell_mm}",
+        ]
     path = case.folder / "trial.tif"
     tifffile.imwrite(path, scan.astype(np.float32))
-    options = [f"--set={setting}" for setting in [*settings, "checks={consistency: no, coverage: no}"]]
-    lines = run(case.build / "tomogate", "inspect", "-c", case.rig, *options, "--out", case.folder / "out", *[path] * case.work.runs)
+    options = [
+        f"--set={setting}" for setting in [*settings, "checks={consistency: no, coverage: no}"]
+    ]
+    lines = run(
+        case.build / "tomogate",
+        "inspect",
+        "-c",
+        case.rig,
+        *options,
+        "--out",
+        case.folder / "out",
+        *[path] * case.work.runs,
+    )
     best = min(json.loads(line)["stages_ms"]["reconstruct"] for line in lines.splitlines())
     return best, tifffile.imread(case.folder / "out" / path.name)
 
@@ -55,7 +72,10 @@ def report(case: Case) -> None:
     rim_mm = 0.45 * case.work.size * case.work.pixel
     for rebinned, name in enumerate(("fan", "rebinned, not counting that")):
         ms, image = reconstruct(case, case.scan, bool(rebinned))
-        peaks = [reconstruct(case, rod_scan(case.work, x), bool(rebinned))[1].max() for x in (5, rim_mm / 2, rim_mm)]
+        peaks = [
+            reconstruct(case, rod_scan(case.work, x), bool(rebinned))[1].max()
+            for x in (5, rim_mm / 2, rim_mm)
+        ]
         print(
             f"W1 avx2, {name:<35}{ms:10.2f} ms   RMSE {case.rmse(image):.2e}/mm;"
             f" a thin rod reads {peaks[0]:.2f} near the axis, {peaks[1]:.2f} half way, {peaks[2]:.2f} at the rim"

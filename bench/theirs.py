@@ -17,7 +17,9 @@ def timed(action: Callable[[], object]) -> float:
     return (time.perf_counter() - start) * 1000
 
 
-def run_astra(kind: str, work: Work, sinogram: Array, iterations: int, stored: bool = False) -> tuple[float, Array]:
+def run_astra(
+    kind: str, work: Work, sinogram: Array, iterations: int, stored: bool = False
+) -> tuple[float, Array]:
     """ASTRA counts in pixels. Making a stored matrix is not timed."""
     along = np.stack([-np.sin(work.angles), np.cos(work.angles)], axis=1)
     across = np.stack([np.cos(work.angles), np.sin(work.angles)], axis=1)

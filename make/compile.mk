@@ -50,6 +50,17 @@ $(BUILD)/tomogate: $(call objects,tools/main.c) $(ARCHIVE)
 $(BUILD)/controller: $(call objects,examples/controller.c)
 	$(link)
 
+# Only tomogate-grab and its tests need Aravis.
+ARAVIS_CFLAGS = $(call once,ARAVIS_CFLAGS,$(PKG_CONFIG) --cflags aravis-0.8 gio-2.0 | sed 's/-I/-isystem /g')
+ARAVIS_LIBS = $(call once,ARAVIS_LIBS,$(PKG_CONFIG) --libs aravis-0.8 gio-2.0)
+WITH_ARAVIS := $(call objects,clients/grab/camera.c tests/grab/fake_camera.c)
+grab-packages: packages
+	@$(if $(NO_PACKAGES),:,tools/scripts/packages.sh grab)
+$(WITH_ARAVIS): | grab-packages
+$(WITH_ARAVIS): FILE_FLAGS = $(ARAVIS_CFLAGS)
+$(BUILD)/tomogate-grab: $(call objects,$(wildcard clients/grab/*.c)) $(ARCHIVE)
+	$(call link,$(ARAVIS_LIBS))
+
 # gcc will not unroll a loop whose condition has one of these checks in it. The checks on pointers
 # take minutes to compile there, and ASan sees the same faults.
 UNCHECKED := signed-integer-overflow integer-divide-by-zero null alignment object-size pointer-overflow
@@ -69,6 +80,7 @@ KERNEL_SOURCES := gpu/launch.h $(wildcard gpu/kernels/*.cl)
 $(call objects,gpu/opencl.c): $(KERNEL_SOURCES)
 $(call objects,daemon/status/http.c): $(wildcard daemon/page/*)
 $(call objects,tools/profiles.c): $(wildcard config/profiles/*.yaml)
+$(call objects,tools/files/html.c): tools/files/report.css
 
 ifneq ($(NVCC),)
 FATBIN := $(BUILD)/kernels.fatbin

@@ -6,7 +6,8 @@ LIBDIR ?= $(PREFIX)/lib
 INSTALLED := $(BINDIR)/tomogate $(BINDIR)/tomogated $(DATADIR)/tomogate $(DATADIR)/doc/tomogate \
 	$(DATADIR)/man/man1/tomogate.1 $(DATADIR)/man/man8/tomogated.8 \
 	$(DATADIR)/bash-completion/completions/tomogate $(DATADIR)/bash-completion/completions/tomogated \
-	$(LIBDIR)/systemd/system/tomogate-gpu.service \
+	$(BINDIR)/tomogate-grab $(DATADIR)/man/man8/tomogate-grab.8 $(LIBDIR)/systemd/system/tomogate-grab@.service \
+	$(LIBDIR)/udev/rules.d/60-tomogate-grab.rules $(LIBDIR)/systemd/system/tomogate-gpu.service \
 	$(LIBDIR)/systemd/system/tomogated@.service $(LIBDIR)/sysusers.d/tomogate.conf
 
 $(BUILD)/tomogate.1: packaging/tomogate.1.in packaging/manual.sh $(BUILD)/tomogate
@@ -28,9 +29,17 @@ install: $(PROGRAMS) $(BUILD)/tomogate.1
 	sed 's|/usr/bin/tomogate|$(BINDIR)/tomogate|' systemd/tomogated@.service \
 		>"$(DESTDIR)$(LIBDIR)/systemd/system/tomogated@.service"
 
+install-grab: $(BUILD)/tomogate-grab
+	install -D -t "$(DESTDIR)$(BINDIR)" $<
+	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/man/man8" packaging/tomogate-grab.8
+	install -D -m 644 -t "$(DESTDIR)$(LIBDIR)/udev/rules.d" systemd/60-tomogate-grab.rules
+	install -d "$(DESTDIR)$(LIBDIR)/systemd/system"
+	sed 's|/usr/bin/tomogate|$(BINDIR)/tomogate|' systemd/tomogate-grab@.service \
+		>"$(DESTDIR)$(LIBDIR)/systemd/system/tomogate-grab@.service"
+
 uninstall:
 	rm -rf $(patsubst %,"$(DESTDIR)%",$(INSTALLED))
 
 deb: packages
-	@tools/scripts/packages.sh deb
+	@tools/scripts/packages.sh deb grab
 	packaging/build-deb.sh $(BUILD)

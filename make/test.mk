@@ -1,12 +1,12 @@
 # The tests, and the programs that put a daemon under load.
 CHECK_LIBS = $(shell $(PKG_CONFIG) --libs check)
 SUPPORT := $(call objects,$(wildcard tests/support/*.c))
-SUITE_SOURCES := tests/main.c $(wildcard $(patsubst %,tests/%/*.c,pipeline config daemon gpu tools stored))
+SUITE_SOURCES := tests/main.c $(wildcard $(patsubst %,tests/%/*.c,pipeline config daemon gpu tools stored)) tests/grab/grab.c
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
 FAKE_CUDA := $(if $(NVCC),$(BUILD)/fake-cuda/libcuda.so.1)
 
 .PHONY: test-packages test-programs fuzzers check-distros mutants trials
-test-packages: packages
+test-packages: grab-packages
 	@$(if $(NO_PACKAGES),:,tools/scripts/packages.sh test)
 $(call objects,$(SUITE_SOURCES)): | test-packages
 
@@ -20,6 +20,10 @@ $(BUILD)/probe: $(call objects,tests/validate/probe.c) $(SUPPORT) $(ARCHIVE)
 	$(link)
 $(BUILD)/bench-line: $(call objects,bench/line.c) $(SUPPORT) $(ARCHIVE)
 	$(link)
+$(BUILD)/bench-history: $(call objects,bench/history.c) $(SUPPORT) $(ARCHIVE)
+	$(link)
+$(BUILD)/fake-camera: $(call objects,tests/grab/fake_camera.c)
+	$(call link,$(ARAVIS_LIBS))
 $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(ARCHIVE)
 	$(call link,-fsanitize=fuzzer)
 
@@ -34,7 +38,7 @@ $(BUILD)/slow-resolver.so: tests/preload/slow_resolver.c | packages
 	@$(SAY) "  LINK $@"
 	@$(CC) $(LANGUAGE) $(WARNINGS) -O1 -shared -fPIC -o $@ $< -ldl
 
-test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA) $(BUILD)/slow-resolver.so
+test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA) $(BUILD)/slow-resolver.so $(BUILD)/tomogate-grab $(BUILD)/fake-camera
 fuzzers: $(FUZZERS)
 
 test: test-programs
@@ -62,12 +66,21 @@ check-distros:
 bench-line: $(PROGRAMS) $(BUILD)/bench-line
 	$(BUILD)/bench-line
 
+bench-history: $(PROGRAMS) $(BUILD)/bench-history
+	$(BUILD)/bench-history
+
+FRUIT ?= 20000
+shift: $(PROGRAMS)
+	@tools/scripts/packages.sh outside
+	@tools/scripts/venv.sh $(BUILD) tests/outside/requirements.txt
+	BUILD=$(BUILD) FRUIT=$(FRUIT) $(BUILD)/venv/bin/pytest -q -s tests/outside/test_shift.py
+
 FUZZ_SECONDS ?= 10
 fuzz:
 	@tools/scripts/packages.sh fuzz
 	@$(MAKE) BUILD=$(BUILD)/fuzz CC=clang NVCC= CFLAGS='-O1 -g' SANITIZE=fuzzer-no-link,address,undefined fuzzers
 	tests/fuzz/run.sh $(BUILD)/fuzz $(FUZZ_SECONDS)
 
-lint format: packages
+lint format: grab-packages
 	@tools/scripts/packages.sh test lint
-	@tools/scripts/lint.sh $@ $(BUILD) '$(LANGUAGE) $(if $(NVCC),-DHAVE_FAKE_CUDA -isystem $(CUDA_INCLUDE))' '$(AVX2_FLAGS)' '$(AVX512_FLAGS)'
+	@tools/scripts/lint.sh $@ $(BUILD) '$(LANGUAGE) $(ARAVIS_CFLAGS) $(if $(NVCC),-DHAVE_FAKE_CUDA -isystem $(CUDA_INCLUDE))' '$(AVX2_FLAGS)' '$(AVX512_FLAGS)'

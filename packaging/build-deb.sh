@@ -1,5 +1,5 @@
 #!/bin/sh
-# Build the Debian package from a copy of the tree, and leave it in BUILD: build-deb.sh BUILD
+# Build the Debian packages from a copy of the tree, and leave them in BUILD: build-deb.sh BUILD
 set -eu
 
 work=$(mktemp -d)
@@ -9,5 +9,5 @@ cp -r Makefile README.md LICENSE clients config daemon debian docs examples gpu 
 	systemd tools "$work/tomogate"
 (cd "$work/tomogate" && env -u MAKEFLAGS -u MAKELEVEL dpkg-buildpackage --build=binary --no-sign >../log 2>&1) ||
 	{ tail -n 40 "$work/log" && exit 1; }
-cp "$work"/tomogate_*.deb "$1"
-ls "$1"/tomogate_*.deb
+cp "$work"/tomogate_*.deb "$work"/tomogate-grab_*.deb "$1"
+ls "$1"/tomogate*.deb

@@ -77,7 +77,7 @@ HELPER void sum_in_slice(GLOBAL float *out, GLOBAL const float *sino, GLOBAL con
 				GLOBAL const float *cell = row + i;
 
 				value = READ(cell);
-value += (u - (float)i) * (READ(cell + 1) - value);
+				value += (u - (float)i) * (READ(cell + 1) - value);
 			}
 			sum[n] += depth_weight(r, p) * value;
 		}
@@ -189,7 +189,8 @@ KERNEL(backproject_cone)
 		for (int n = 0; n < RUN; n++) {
 			float row = s.row + s.step * (float)n;
 			int k = (int)row;
-			float above = READ(column + k) + ratio * READ(next + k), below = READ(column + k + 1) + ratio * READ(next + k + 1);
+			float above = READ(column + k) + ratio * READ(next + k),
+			      below = READ(column + k + 1) + ratio * READ(next + k + 1);
 
 			sum[n] += weight * (above + (row - (float)k) * (below - above));
 		}

@@ -72,7 +72,7 @@ for release in "$@"; do
 	step "$release" "make demo" inside "$release" 'make demo'
 	step "$release" "make test" inside "$release" 'make test'
 	step "$release" "make deb, and installing it" inside "$release" \
-		'make deb; apt-get install -y --no-install-recommends systemd-sysv dbus jq sudo ./build/tomogate_*.deb'
+		'make deb; apt-get install -y --no-install-recommends systemd-sysv dbus jq sudo ./build/tomogate*.deb'
 	step "$release" "writing a journal" inside "$release" "tests/distros/journal.sh /journals/$release 3"
 	cp -a "$work/$release/journals/$release" "$work/journal-$release"
 	if boot "$release" true >"$work/log" 2>&1; then

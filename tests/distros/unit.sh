@@ -43,6 +43,23 @@ cp /tmp/good.yaml $config
 refused tomogated --check -c $config --set journal.scans=/srv/scans
 tomogated --check -c $config --set journal.scans=/var/lib/tomogate/lane1/scans
 
+# A second lane takes its frames from the fake camera that `make test` built.
+cat >/etc/tomogate/lane2.yaml <<END
+detector: {cells: 64, pitch_mm: 1, flat: 1000}
+geometry: {beam: parallel}
+motion: {views: 60, step_deg: 3}
+sockets: {frames: "ipc:///run/tomogate/lane2/frames", results: "tcp://127.0.0.1:5561", status: "tcp://127.0.0.1:5562"}
+camera: {address: 127.0.0.1, features: {Width: 64, Height: 20, PixelFormat: Mono16}}
+END
+head -c 1000000 /dev/urandom >views.raw
+build/fake-camera &
+systemctl enable --now tomogated@lane2 tomogate-grab@lane2
+config=/etc/tomogate/lane2.yaml eventually has_verdicts 2
+eventually sh -c 'systemctl show -p StatusText tomogate-grab@lane2 | grep "=connected; views: [1-9]"'
+dpkg --remove tomogate-grab
+refused systemctl is-active tomogate-grab@lane2
+kill $!
+
 # The CURVE steps, as the manual has them.
 sed -n '/^## Access/,/^| limit/p' docs/service.md | awk '/^```sh/ { on = 1; next } /^```/ { on = 0 } on' >/tmp/curve.sh
 grep -q keygen /tmp/curve.sh

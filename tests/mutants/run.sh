@@ -5,7 +5,7 @@
 set -euo pipefail
 
 list=$PWD/tests/mutants/mutants.txt
-folders=(config daemon pipeline tools)
+folders=(clients config daemon pipeline tools)
 survivors=0 count=0
 
 if [ "$1" != --list ]; then

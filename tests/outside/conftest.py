@@ -4,14 +4,16 @@ import json
 import os
 import socket
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
 import zmq
+from browser import Browser
+from waiting import eventually
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("BUILD", ROOT / "build")).resolve()
+WITH_PACKAGE = os.environ | {"PYTHONPATH": str(ROOT / "clients/python/src")}
 RIG = """
 detector: {cells: 64, pitch_mm: 1}
 geometry: {source_to_axis_mm: 200, source_to_detector_mm: 250}
@@ -33,14 +35,6 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 30
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
-    return value
 
 
 @pytest.fixture(autouse=True)
@@ -101,3 +95,10 @@ def lane():
     if lane.process and lane.process.poll() is None:
         lane.stop()
     lane.context.destroy()
+
+
+@pytest.fixture
+def browser():
+    browser = Browser()
+    yield browser
+    browser.close()

@@ -10,7 +10,7 @@ import numpy as np
 import onnx
 import pytest
 import zmq
-from conftest import ROOT, tomogate
+from conftest import ROOT, WITH_PACKAGE, tomogate
 from onnx import TensorProto, helper, numpy_helper
 
 EXTERNAL = "classify={kind: external, endpoint: 'ipc://model', external: {timeout_ms: 20000}}"
@@ -48,7 +48,8 @@ def test_the_example_runs_an_onnx_model():
     example = ROOT / "clients/python/examples/onnx_classifier.py"
     assert len(example.read_text().splitlines()) < 50
     save_closing_model()
-    with subprocess.Popen([sys.executable, example, "model.onnx", "ipc://model", "void"]) as model:
+    command = [sys.executable, example, "model.onnx", "ipc://model", "void"]
+    with subprocess.Popen(command, env=WITH_PACKAGE) as model:
         scans = "--set", "reconstruct.roi=amer", "s/part-000.tif", "s/part-001.tif"
         sound, holed = inspect("--set", EXTERNAL, *scans)
         model.terminate()
