@@ -20,7 +20,7 @@ def dump(fatbin: str, what: str) -> dict[tuple[str, str], str]:
     line: list[str | Path] = [tool, what, fatbin]
     env = {"PATH": str(tool.parent)}
     text = subprocess.run(line, check=True, stdout=subprocess.PIPE, text=True, env=env).stdout
-    found = {}
+    found: dict[tuple[str, str], str] = {}
     for section in text.split("Fatbin elf code:")[1:]:
         arch = re.findall(r"arch = (\w+)", section)[0]
         _, *parts = re.split(r"Function :? ?(\w+)", section.split("Fatbin ptx code:")[0])

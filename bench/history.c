@@ -84,9 +84,10 @@ static pid_t start_reader(int port)
 {
 	pid_t child = fork();
 
-	for (int n = 0; !child; n++)
+	if (child)
+		return child;
+	for (int n = 0;; n++)
 		time_request(port, n % (COUNT_OF(routes) + COUNT_OF(commands)));
-	return child;
 }
 
 static void print_latency(const char *name, float *ms, int count)

@@ -78,7 +78,7 @@ class Case:
     def time(
         self, backend: str, threads: int = 1, other: Path | None = None
     ) -> tuple[float, Array]:
-        """The best time to find the region and reconstruct, in ms, and the image. `other` is a build."""
+        """The best ms to find the region and reconstruct, and the image. `other` is a build."""
         newer = "" if other else self.work.newer
         setting = f"reconstruct={{backend: {backend}, threads: {threads}, {newer}}}"
         inspect: list[str | Path] = [(other or self.build) / "tomogate", "inspect", "-c", self.rig]

@@ -78,5 +78,6 @@ def report(case: Case) -> None:
         ]
         print(
             f"W1 avx2, {name:<35}{ms:10.2f} ms   RMSE {case.rmse(image):.2e}/mm;"
-            f" a thin rod reads {peaks[0]:.2f} near the axis, {peaks[1]:.2f} half way, {peaks[2]:.2f} at the rim"
+            f" a thin rod reads {peaks[0]:.2f} near the axis, {peaks[1]:.2f} half way,"
+            f" {peaks[2]:.2f} at the rim"
         )

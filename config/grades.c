@@ -41,7 +41,7 @@ static bool find_limit(struct grade_limit *limit, const char *wanted)
 
 static int set_field(struct grade *g, const char *path, const char *word, struct error *err)
 {
-	struct grade_limit limit;
+	struct grade_limit limit = { 0 };
 	double number;
 
 	if (!strcmp(path, "name")) {

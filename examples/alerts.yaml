@@ -8,12 +8,12 @@ groups:
         labels: {severity: page}
         annotations: {summary: "The daemon at {{ $labels.instance }} does not answer."}
       - alert: LaneDegraded
-        expr: tomogate_alarm{alarm=~"stuck|journal|gpu-lost|encoder|no-verdicts|gate|no-calibration"} == 1
+        expr: tomogate_alarm{alarm=~"stuck|journal|gpu-lost|encoder|no-verdicts|gate|test-piece|no-calibration"} == 1
         for: 30s
         labels: {severity: page}
         annotations: {summary: "{{ $labels.line }}: {{ $labels.alarm }}."}
       - alert: LaneNeedsCare
-        expr: tomogate_alarm{alarm!~"stuck|journal|gpu-lost|encoder|no-verdicts|gate|no-calibration|no-frames"} == 1
+        expr: tomogate_alarm{alarm!~"stuck|journal|gpu-lost|encoder|no-verdicts|gate|test-piece|no-calibration|no-frames"} == 1
         for: 10m
         labels: {severity: ticket}
         annotations: {summary: "{{ $labels.line }}: {{ $labels.alarm }}."}

@@ -12,14 +12,11 @@
 /* Complex samples that the filter transforms in shared memory. */
 #define FFT_BLOCK 2048
 
-#define EACH_KERNEL(X)                                                                             \
-	X(filter)                                                                                  \
-	X(backproject)                                                                             \
-	X(backproject_cone)                                                                        \
-	X(texture)                                                                                 \
-	X(texture_cone)                                                                            \
-	X(project) X(sweep) X(fill) X(invert) X(residual) X(descend) X(smooth) X(activate)         \
-		X(attract) X(loosen)
+/* clang-format off */
+#define EACH_KERNEL(X) \
+	X(filter) X(backproject) X(backproject_cone) X(texture) X(texture_cone) X(project) X(sweep) \
+	X(fill) X(invert) X(residual) X(descend) X(smooth) X(activate) X(attract) X(loosen)
+/* clang-format on */
 
 /* The fields mean what they do in pipeline/backend/backend.h. There is no array among them:
  * indexing one makes some compilers copy the whole struct for each thread. */

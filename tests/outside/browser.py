@@ -11,7 +11,8 @@ import websocket
 from waiting import eventually
 
 # Whatever is shown and reaches past the window's edge, or is wider than its own box.
-CUT_OFF = """[...document.body.querySelectorAll('*:not(svg *, option)')].filter((e) => e.offsetParent
+CUT_OFF = """[...document.body.querySelectorAll('*:not(svg *, option)')]
+    .filter((e) => e.offsetParent
     && (e.getBoundingClientRect().right > innerWidth + 1 || e.scrollWidth > e.clientWidth + 1
         && e.clientWidth)).map((e) => e.id || e.outerHTML.slice(0, 60)).join(' ')"""
 
@@ -25,7 +26,8 @@ class Browser:
     """Headless Chromium, over its debugging protocol. It can reach nothing but loopback."""
 
     def __init__(self):
-        flags = "--headless --hide-scrollbars --no-sandbox --disable-gpu --disable-background-networking"
+        flags = "--headless --hide-scrollbars --no-sandbox --disable-gpu"
+        flags += " --disable-background-networking"
         flags += " --no-proxy-server --remote-debugging-port=0 --user-data-dir=browser"
         rules = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         command = ["chromium", *flags.split(), rules, "about:blank"]

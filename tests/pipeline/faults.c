@@ -116,7 +116,7 @@ END_TEST
 
 START_TEST(counts_need_a_flat_with_the_source_on)
 {
-	struct lab *l = scan_with(NULL, "version=1");
+	struct lab *l = scan_with(NULL, "corrections.cells=false");
 
 	flatfield_clear(l->line.flatfield, REFERENCE_FLAT);
 	ck_assert_str_eq(lab_inspect(l)->reason, "no-calibration");

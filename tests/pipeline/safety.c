@@ -76,8 +76,9 @@ START_TEST(too_few_iterations_are_no_answer)
 
 	lab_normalize(l, l->processor.scan);
 	assert_outcome(
-		lab_judge(l, (struct inspection){ .stop_ns = clock_now_ns() + 200 * NS_PER_MS }),
+		lab_judge(l, (struct inspection){ .stop_ns = clock_now_ns() + 1000 * NS_PER_MS }),
 		"deadline");
+	assert_has(l->result.detail, "a sound answer needs 900000");
 	lab_close(l);
 }
 END_TEST

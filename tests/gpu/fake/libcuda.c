@@ -22,9 +22,10 @@ _Static_assert((int)CUDA_NOT_READY == CUDA_ERROR_NOT_READY &&
 	       "a constant is wrong");
 
 #define SAME_PLACE(ours, field, theirs, member)                                                    \
-	(sizeof(struct ours) == sizeof(theirs) &&                                                  \
-	 offsetof(struct ours, field) == offsetof(theirs, member))
-_Static_assert(SAME_PLACE(cuda_pitched, memory, CUDA_RESOURCE_DESC, res.pitch2D.devPtr) &&
+	(offsetof(struct ours, field) == offsetof(theirs, member))
+_Static_assert(sizeof(struct cuda_pitched) == sizeof(CUDA_RESOURCE_DESC) &&
+		       sizeof(struct cuda_sampling) == sizeof(CUDA_TEXTURE_DESC) &&
+		       SAME_PLACE(cuda_pitched, memory, CUDA_RESOURCE_DESC, res.pitch2D.devPtr) &&
 		       SAME_PLACE(cuda_pitched, pitch_bytes, CUDA_RESOURCE_DESC,
 				  res.pitch2D.pitchInBytes) &&
 		       SAME_PLACE(cuda_pitched, flags, CUDA_RESOURCE_DESC, flags) &&

@@ -14,6 +14,7 @@ APPLICATION_ID = 1416588655
 PAGE = 500
 SELECT = """SELECT seq, json FROM verdicts WHERE seq > ? AND time_ms >= ? AND time_ms < ?
     ORDER BY seq LIMIT ?"""
+KINDS = "tiller browning cavity watercore foreign dent void inclusion anomaly"
 NESTED = {"counts": "", "measures": "", "evidence": "evidence_", "stages_ms": "ms_", "roi": "roi_"}
 SHARED = ("seq", "time", "line", "object", "verdict", "action", "reason", "lot", "recipe", "grade")
 
@@ -50,8 +51,7 @@ def read_journal(
 
 
 def _flatten(verdict: Row) -> Row:
-    kinds = "tiller browning cavity watercore foreign dent void inclusion anomaly".split()
-    row: Row = dict.fromkeys(kinds, None if verdict["verdict"] == "unknown" else 0)
+    row: Row = dict.fromkeys(KINDS.split(), None if verdict["verdict"] == "unknown" else 0)
     for key, value in verdict.items():
         if key in NESTED:
             for name, inner in value.items():
