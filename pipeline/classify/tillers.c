@@ -47,8 +47,10 @@
 /* No living wall is denser than this many times the brightest one in its slice, after blur. */
 #define DENSEST_WALLS 1.15f
 /* The clutter is taken beside bright stems. One with nothing around it on any ray has this share of
- * it. */
+ * it, unless it is within so many times the least radius: a leaf's tip is as small, and as alone.
+ */
 #define ALONE_CLUTTER_SHARE 0.35f
+#define SPECK_RADII 1.3f
 /* A volume is searched in this many levels, within this share of its height. */
 enum { LEVELS = 9 };
 #define LEVEL_SHARE 0.8
@@ -161,8 +163,9 @@ static bool is_plausible(const struct tillers *t, const struct stem *s)
 {
 	const struct criteria *criteria = criteria_for(s);
 
-	float clutter =
-		t->clutter * (__builtin_popcount(s->clear) == STEM_RAYS ? ALONE_CLUTTER_SHARE : 1);
+	bool alone = __builtin_popcount(s->clear) == STEM_RAYS &&
+		     s->radius > SPECK_RADII * t->min_radius;
+	float clutter = t->clutter * (alone ? ALONE_CLUTTER_SHARE : 1);
 
 	return s->radius >= t->min_radius && s->radius <= t->max_radius && s->oval <= MAX_OVAL &&
 	       s->contrast >=

@@ -54,11 +54,13 @@ static const struct {
 	{ { 0, 0, 0 }, 5, -1, "", "ok" },
 	{ { 0, 0, 0 }, 10, -1, "", "cavity" },
 	{ { 12, -9, 14 }, 3, -1, "", "cavity" },
+	{ { 12, -9, -14 }, 3, -1, "", "cavity" },
 	{ { 12, -9, 14 }, 3, -1, "cavity: {min_volume_mm3: 250}", "ok" },
 	{ { -10, 8, -14 }, 7, -0.12, "browning: {max_volume_mm3: 400}", "browning" },
 	{ { -10, 8, -14 }, 7, -0.12, "browning: {max_volume_mm3: 4000}", "ok" },
 	{ { 10, 5, 8 }, 14, 2.5, "", "foreign" },
 	{ { 0, 20, 31 }, 1.2, 15, "", "foreign" },
+	{ { 0, 10, -25 }, 1.2, 15, "", "foreign" },
 };
 
 START_TEST(a_ball_in_a_ball)
