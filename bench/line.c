@@ -1,6 +1,6 @@
 /* The daemon's latency, throughput and memory, timed at a client with the journal on. It prints one
- * JSON object; bench/peers.py holds the figures against their goals. bench-line [NAME [SECONDS]].
- * Pots go to the daemon in the folder $BENCH_DAEMON, if that is set. */
+ * JSON object; bench/peers.py holds the figures against their goals. bench-line [NAME [SECONDS
+ * [RATE]]]. Pots go to the daemon in the folder $BENCH_DAEMON, if that is set. */
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -13,7 +13,14 @@
 #include "tools/profiles.h"
 #include "tools/sim/conveyor.h"
 
-enum { POTS = 20, TIMED_POTS = 300, BROWSERS = 10, POLL_MS = 400, WHOLE_SECONDS = 300 };
+enum {
+	POTS = 20,
+	TIMED_POTS = 300,
+	BROWSERS = 10,
+	POLL_MS = 400,
+	WHOLE_SECONDS = 300,
+	WHOLE_PER_S = 20
+};
 /* A pot then takes 84 ms to turn, far less than on any real table. */
 #define FRAME_HZ 4000
 
@@ -231,7 +238,7 @@ static json_t *bench_fruit(struct belt_run b)
 	return figures;
 }
 
-static void run(json_t *all, const char *name, const char *only, int seconds)
+static void run(json_t *all, const char *name, const char *only, int seconds, int per_s)
 {
 	if (only && strcmp(only, name) != 0)
 		return;
@@ -245,8 +252,8 @@ static void run(json_t *all, const char *name, const char *only, int seconds)
 		: !strcmp(name, "fruit-3d")
 			? bench_fruit((struct belt_run){ .profile = &profile_fruit_3d,
 							 .loop = 24,
-							 .count = 20 * seconds,
-							 .per_s = 20 })
+							 .count = per_s * seconds,
+							 .per_s = per_s })
 		: !strcmp(name, "operators")
 			? bench_operators()
 			: bench_pots(strcmp(name, "amer") != 0 ? "reconstruct: {roi: none}" : ""));
@@ -260,7 +267,8 @@ int main(int argc, char **argv)
 
 	for (int i = 0; i < COUNT_OF(names); i++)
 		run(all, names[i], argc > 1 ? argv[1] : NULL,
-		    argc > 2 ? (int)strtol(argv[2], NULL, 10) : WHOLE_SECONDS);
+		    argc > 2 ? (int)strtol(argv[2], NULL, 10) : WHOLE_SECONDS,
+		    argc > 3 ? (int)strtol(argv[3], NULL, 10) : WHOLE_PER_S);
 	json_dumpf(all, stdout, JSON_INDENT(1) | JSON_REAL_PRECISION(4));
 	putchar('\n');
 	json_decref(all);

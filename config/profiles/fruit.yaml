@@ -42,6 +42,7 @@ classify:
 
 verdict:
   budget_ms: 200
+  workers: 2           # fruit that are inspected at once
 
 # sockets:
 #   modbus: 127.0.0.1:1502
