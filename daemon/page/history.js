@@ -129,9 +129,12 @@ async function showHistory() {
   }
 }
 
+// The longer the daemon takes, the less it is asked, so that many browsers leave it room.
 async function followHistory() {
+  const start = performance.now();
+
   if (!document.hidden) await showHistory();
-  setTimeout(followHistory, HISTORY_MS);
+  setTimeout(followHistory, Math.min(Math.max(HISTORY_MS, 30 * (performance.now() - start)), HISTORY_PATIENCE_MS));
 }
 
 async function search() {

@@ -13,7 +13,7 @@ seed frames/dectris "$image"'\x500123456789abcdef'
 seed frames/bslz4 "$image"'\xd9\xdc\xb4\x83\x65bslz4\x02\x58\x22\0\0\0\0\0\0\0\x10\0\0\0\x10\0\0\0\x12\xf0\x010123456789abcdef'
 seed requests/replay '{"cmd": "replay", "from_seq": 12, "limit": 3}'
 seed config/angles 'angle;position\r\n0,5;1\r\n1,5;2\r\n'
-cp config/profiles/*.yaml "$folder/corpus/config/"
+cp config/profiles/*.yaml tests/stored/v3/lane.yaml "$folder/corpus/config/"
 
 for name in frames requests config; do
 	if "$folder/fuzz-$name" -max_total_time="$2" -max_len=4096 -artifact_prefix="$folder/" \

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from conftest import BUILD, ROOT, WITH_PACKAGE
+from conftest import BUILD, ROOT, WITH_PACKAGE, free_port
 from conftest import tomogate as command
 from waiting import eventually
 
@@ -92,6 +92,18 @@ def test_any_array_is_sent_as_it_reads(lane, push):
             out.scan("bad", FEW, angles_deg=[1])
     counters = tomogate.status("ipc://status")["counters"]
     assert counters["lost"] == counters["bad"] == 0
+
+
+def test_a_sender_that_ends_at_once_loses_nothing(lane):
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+    lane.start(f"sockets: {{frames: '{endpoint}'}}")
+    code = f"""import os, numpy, tomogate
+with tomogate.Sender('{endpoint}') as sender:
+    for n in range(100):
+        sender.flat(numpy.full((5000, 64), 1000 + n, 'uint16'))
+os._exit(0)"""
+    run(sys.executable, "-c", code, env=WITH_PACKAGE)
+    eventually(lambda: tomogate.status("ipc://status")["counters"]["frames"] == 100)
 
 
 def test_nothing_is_sent_into_the_void(lane):

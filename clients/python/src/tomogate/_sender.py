@@ -26,7 +26,11 @@ class Sender:
         keys: Keys | None = None,
         timeout_s: float = 10,
     ) -> None:
-        self._socket = open_socket(zmq.PUSH if push else zmq.XPUB, endpoint, keys, bind)
+        # Only the end of its context waits for a socket's last messages.
+        self._context = zmq.Context()
+        self._socket = open_socket(
+            zmq.PUSH if push else zmq.XPUB, endpoint, keys, bind, self._context
+        )
         self._endpoint, self._timeout_ms = endpoint, round(1000 * timeout_s)
         self._publishes, self._subscribed, self._count = not push, False, 0
         self._socket.sndtimeo = self._socket.linger = self._timeout_ms
@@ -40,7 +44,9 @@ class Sender:
         self.close()
 
     def close(self) -> None:
+        """Returns once the frames have left. Over ipc://, wait for the verdict before this."""
         self._socket.close()
+        self._context.term()
 
     def dark(self, frames: ArrayLike) -> None:
         """Frames without X-rays, which replace the lane's dark field."""

@@ -36,8 +36,14 @@ class Keys:
         socket.curve_serverkey = self._daemon
 
 
-def open_socket(kind: int, endpoint: str, keys: Keys | None, bind: bool = False) -> Socket:
-    socket: Socket = zmq.Context.instance().socket(kind)
+def open_socket(
+    kind: int,
+    endpoint: str,
+    keys: Keys | None,
+    bind: bool = False,
+    context: zmq.Context[Socket] | None = None,
+) -> Socket:
+    socket: Socket = (context or zmq.Context.instance()).socket(kind)
     socket.linger = 0
     if keys:
         keys.apply(socket)
