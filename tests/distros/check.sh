@@ -1,8 +1,8 @@
 #!/bin/bash
 # Try the last commit as a new user would, in fresh Debian roots: check.sh BUILD RELEASE...
 #
-# Each root runs the README's two commands, builds and installs the package, and boots it under
-# systemd-nspawn if this machine allows that. Then each opens the journal that the others wrote.
+# Each root runs the README's two commands, builds and installs the packages, and opens the journals
+# that the others wrote. Then it boots under systemd-nspawn, if this machine allows that.
 # It needs root. MIRROR overrides the Debian mirror that this machine uses, and KEEP=1 keeps the roots.
 set -euo pipefail
 
@@ -19,7 +19,7 @@ trap '[ "${KEEP:-}" ] && echo "The roots are in $work" || rm -rf --one-file-syst
 step() {
 	local release=$1 name=$2 start=$SECONDS
 	shift 2
-	"$@" >"$work/log" 2>&1 || { tail -n 60 "$work/log" && echo "$release: $name FAILED" && exit 1; }
+	"$@" >"$work/$release.log" 2>&1 || { tail -n 60 "$work/$release.log" && echo "$release: $name FAILED" && exit 1; }
 	echo "$release: $name ($((SECONDS - start)) s)"
 }
 
@@ -67,26 +67,39 @@ boot() {
 	cat "$work/$1/booted.log" && [ -f "$work/$1/booted.ok" ]
 }
 
-for release in "$@"; do
-	step "$release" "a fresh root" make_root "$release"
-	step "$release" "make demo" inside "$release" 'make demo'
-	step "$release" "make test" inside "$release" 'make test'
-	step "$release" "make deb, and installing it" inside "$release" \
+prepare() {
+	step "$1" "a fresh root" make_root "$1"
+	step "$1" "make demo" inside "$1" 'make demo'
+	step "$1" "make test" inside "$1" 'make test'
+	step "$1" "make deb, and installing it" inside "$1" \
 		'make deb; apt-get install -y --no-install-recommends systemd-sysv dbus jq sudo ./build/tomogate*.deb'
-	step "$release" "writing a journal" inside "$release" "tests/distros/journal.sh /journals/$release 3"
-	cp -a "$work/$release/journals/$release" "$work/journal-$release"
-	if boot "$release" true >"$work/log" 2>&1; then
-		step "$release" "the unit under systemd" boot "$release" tests/distros/unit.sh
-	else
-		tail -n 5 "$work/log"
-		echo "$release: SKIPPED the unit, because systemd-nspawn cannot boot on this machine"
-	fi
+	step "$1" "writing a journal" inside "$1" "tests/distros/journal.sh /journals/$1 3"
+	cp -a "$work/$1/journals/$1" "$work/journal-$1"
+}
+
+started=() failed=
+for release in "$@"; do
+	prepare "$release" &
+	started+=($!)
 done
+for job in "${started[@]}"; do
+	wait "$job" || failed=1
+done
+[ ! "$failed" ] || exit 1
 for release in "$@"; do
 	for other in "$@"; do
 		rm -rf "$work/$release/journals/$other"
 		cp -a "$work/journal-$other" "$work/$release/journals/$other"
 		step "$release" "continuing the journal of $other" inside "$release" "tests/distros/journal.sh /journals/$other 6"
 	done
+done
+# This comes last, since it ends by removing the packages.
+for release in "$@"; do
+	if boot "$release" true >"$work/log" 2>&1; then
+		step "$release" "the unit under systemd" boot "$release" tests/distros/unit.sh
+	else
+		tail -n 5 "$work/log"
+		echo "$release: SKIPPED the unit, because systemd-nspawn cannot boot on this machine"
+	fi
 done
 echo "check-distros passed"
