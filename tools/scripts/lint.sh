@@ -37,6 +37,6 @@ if [ "$(uname -m)" = x86_64 ]; then
 	clang-tidy --quiet pipeline/backend/cpu/avx512.c -- "${flags[@]}" "${avx512[@]}"
 fi
 if [ "$(uname -m)" = aarch64 ] || [ -d /usr/aarch64-linux-gnu/include ]; then
-	clang-tidy --quiet pipeline/backend/cpu/neon.c -- "${flags[@]}" --target=aarch64-linux-gnu
+	clang-tidy --quiet pipeline/backend/cpu/neon.c -- -std=c11 -D_GNU_SOURCE -I. --target=aarch64-linux-gnu
 fi
 echo "lint passed"
