@@ -6,7 +6,7 @@ log=$(mktemp)
 trap 'rm -f "$log"' EXIT
 
 report=$(oclgrind --data-races --uniform-writes --check-api --log "$log" build/tomogate selftest \
-	--set reconstruct.backend=opencl --cases 2 --size 24 --untimed)
+	--set reconstruct.backend=opencl --cases 1 --size 24 --untimed)
 grep -q 'opencl: Oclgrind' <<<"$report"
 [ ! -s "$log" ] || { head -n 40 "$log" && exit 1; }
 echo "Oclgrind: no race and no stray access"

@@ -121,7 +121,7 @@ void grades_print(const struct grades *grades, FILE *out, void (*print_text)(con
 {
 	char path[MAX_PATH];
 
-	for (const struct grade *g = grades->at; g < grades->at + grades->count; g++) {
+	for (const struct grade *g = grades->at; g && g < grades->at + grades->count; g++) {
 		fputs(g == grades->at ? "[{name: " : ", {name: ", out);
 		print_text(g->name, out);
 		fprintf(out, ", outlet: %d, verdict: %s", g->outlet, verdict_names[g->verdict]);
@@ -149,7 +149,7 @@ int grades_check(const struct recipe *recipe, struct error *err)
 	char path[MAX_PATH];
 
 	for (const struct grade *g = recipe->grades.at;
-	     g < recipe->grades.at + recipe->grades.count; g++)
+	     g && g < recipe->grades.at + recipe->grades.count; g++)
 		for (int i = 0; i < g->limits; i++)
 			if (!is_known(recipe, g->limit[i]))
 				return fail(err, EINVAL,
