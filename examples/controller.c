@@ -96,8 +96,7 @@ static void replay(struct controller *c)
 			 0);
 		json_t *reply = receive_json(socket);
 
-		json_array_foreach(json_object_get(reply, "verdicts"), i, verdict)
-		{
+		json_array_foreach (json_object_get(reply, "verdicts"), i, verdict) {
 			act(c, verdict);
 			from = seq_of(verdict) + 1;
 		}

@@ -48,11 +48,11 @@ static void answer_of(char *out, size_t size, const json_t *verdict, bool counts
 	json_t *count;
 
 	json_unpack((json_t *)verdict, "{ss ss}", "verdict", &word, "reason", &reason);
-	json_object_foreach(json_object_get(verdict, "counts"), kind, count) total +=
-		classifier_kind_index(kind) >= 0 &&
-				classifier_kind_at(classifier_kind_index(kind))->aside
-			? 0
-			: json_integer_value(count);
+	json_object_foreach (json_object_get(verdict, "counts"), kind, count)
+		total += classifier_kind_index(kind) >= 0 &&
+					 classifier_kind_at(classifier_kind_index(kind))->aside
+				 ? 0
+				 : json_integer_value(count);
 	if (counts && strcmp(word, "unknown") != 0)
 		snprintf(out, size, "%lld", total);
 	else

@@ -67,7 +67,7 @@ static void show_verdict(struct watcher *w, const json_t *v)
 	char counts[160] = "";
 	json_t *count;
 
-	json_object_foreach(json_object_get(v, "counts"), kind, count)
+	json_object_foreach (json_object_get(v, "counts"), kind, count)
 		snprintf(counts + strlen(counts), sizeof(counts) - strlen(counts), "%lld %s  ",
 			 json_integer_value(count), kind);
 	show(w,
@@ -85,7 +85,7 @@ static void show_alarms(struct watcher *w)
 	json_t *alarm;
 	size_t i;
 
-	json_array_foreach(json_object_get(w->status, "alarms"), i, alarm)
+	json_array_foreach (json_object_get(w->status, "alarms"), i, alarm)
 		show(w, "1;33", "ALARM %s: %s", text_at(alarm, "name"), text_at(alarm, "text"));
 }
 
@@ -135,7 +135,7 @@ static void print_changes(struct watcher *w)
 			 text_at(w->status, "state"), text_at(w->status, "backend"));
 	else
 		snprintf(headline, sizeof(headline), "gone: %s", w->gone.text);
-	json_array_foreach(json_object_get(w->status, "alarms"), i, alarm)
+	json_array_foreach (json_object_get(w->status, "alarms"), i, alarm)
 		snprintf(headline + strlen(headline), sizeof(headline) - strlen(headline), ", %s",
 			 text_at(alarm, "name"));
 	if (!strcmp(headline, w->headline))
@@ -159,8 +159,7 @@ static void fetch_verdicts(struct watcher *w)
 			 w->next_seq);
 		json_t *reply = client_ask(&w->client, request, ASK_MS, &w->gone);
 
-		json_array_foreach(json_object_get(reply, "verdicts"), i, v)
-		{
+		json_array_foreach (json_object_get(reply, "verdicts"), i, v) {
 			w->next_seq = json_integer_value(json_object_get(v, "seq")) + 1;
 			if (!w->screen)
 				show_verdict(w, v);

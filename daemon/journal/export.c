@@ -122,9 +122,9 @@ bool export_verdict(void *context, int64_t seq, const char *text)
 	if (!json_is_object(json_object_get(verdict, "counts"))) {
 		e->unreadable++;
 	} else if (e->findings) {
-		json_array_foreach(json_object_get(verdict, "findings"), i, finding) e->lines
-			? write_finding_line(out, verdict, finding)
-			: write_row(e, verdict, finding);
+		json_array_foreach (json_object_get(verdict, "findings"), i, finding)
+			e->lines ? write_finding_line(out, verdict, finding)
+				 : write_row(e, verdict, finding);
 	} else if (e->lines) {
 		fprintf(out, "%s\n", text);
 	} else {

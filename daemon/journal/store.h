@@ -36,9 +36,10 @@ struct trace {
  *   a verdict:       seq, time in ms, verdict, ticket;  data is its JSON
  *   an open object:  ticket, first view, its fingerprint;  data is its id
  *   a field:         kind, frames, the files' fingerprint;  data is its means, then their scatter
- *   an event:        time in ms, seq;  data is its kind, name and text, each after the last one's
- * zero a picture:       seq;  data is a PNG For the first two, the strings of a trace follow that
- * text, each after the last one's zero. */
+ *   an event:        time in ms, seq;  data is its kind, name and text
+ *   a picture:       seq;  data is a PNG
+ * For the first two, the strings of a trace follow that text. Each string comes after the last
+ * one's zero. */
 struct entry {
 	struct entry *next;
 	int kind;

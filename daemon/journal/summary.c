@@ -116,8 +116,9 @@ json_t *summary_read(const char *path, const struct selection *which, struct err
 			      "+ 1) * 60000 AS to_ms FROM counted GROUP BY " COLUMNS
 			      " ORDER BY " COLUMNS));
 
-	json_array_foreach(rows, i, row) first = MIN(first, number_at(row, "from_ms") / MINUTE_MS),
-					 end = MAX(end, number_at(row, "to_ms") / MINUTE_MS);
+	json_array_foreach (rows, i, row)
+		first = MIN(first, number_at(row, "from_ms") / MINUTE_MS),
+		end = MAX(end, number_at(row, "to_ms") / MINUTE_MS);
 	first = MIN(first, end);
 	r.minutes[2] = bucket_minutes(end - first);
 

@@ -156,7 +156,9 @@ static int read_reply(const struct external *x, struct inspection *job, const js
 			    json_string_value(json_object_get(reply, "error")));
 	if (!json_is_array(findings))
 		return fail(err, EINVAL, "its answer is not a JSON object with a list of findings");
-	json_array_foreach(findings, i, one) if (read_finding(x, job, one, err)) return -EINVAL;
+	json_array_foreach (findings, i, one)
+		if (read_finding(x, job, one, err))
+			return -EINVAL;
 	return 0;
 }
 

@@ -82,8 +82,7 @@ int model_file_check_rig(const json_t *body, const struct recipe *geo, bool pose
 	const char *key;
 	int status = 0;
 
-	json_object_foreach(configured, key, value)
-	{
+	json_object_foreach (configured, key, value) {
 		const json_t *other = json_object_get(trained, key);
 
 		if (!status && !json_is_array(value) &&

@@ -109,12 +109,11 @@ static int read_body(struct product *p, const json_t *body, const struct recipe 
 		if (!floats_from_json((float *)((char *)p + lists[i].offset), lists[i].count,
 				      json_object_get(body, lists[i].key)))
 			status = fail(err, EINVAL, "it is damaged: %s is incomplete", lists[i].key);
-	json_object_foreach(
-		method, key,
-		value) if (!status &&
-			   !json_equal(value,
-				       json_object_get(json_object_get(body, "method"), key)))
-		status = fail(err, EINVAL, "it was taught with another %s; teach it again", key);
+	json_object_foreach (method, key, value)
+		if (!status &&
+		    !json_equal(value, json_object_get(json_object_get(body, "method"), key)))
+			status = fail(err, EINVAL, "it was taught with another %s; teach it again",
+				      key);
 	json_decref(method);
 	return status ? status : model_file_check_rig(body, recipe, false, err);
 }

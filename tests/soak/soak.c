@@ -45,7 +45,7 @@ static void catch_up(struct soak *s)
 			plant_ask(s->plant, text_of("{\"cmd\": \"replay\", \"from_seq\": %lld}",
 						    (long long)s->ledger.seq + 1));
 
-		json_array_foreach(json_object_get(page, "verdicts"), i, verdict)
+		json_array_foreach (json_object_get(page, "verdicts"), i, verdict)
 			ledger_enter(&s->ledger, verdict, false);
 	} while (json_is_true(json_object_get(s->plant->said, "more")));
 }

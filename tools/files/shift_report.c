@@ -31,8 +31,7 @@ void shift_report_write_csv(const struct shift_report *r, FILE *out)
 	for (int n = 0; n < COUNT_OF(columns); n++)
 		fprintf(out, "%s,", columns[n]);
 	fputs("count\n", out);
-	json_array_foreach(json_object_get(r->summary, "counts"), i, row)
-	{
+	json_array_foreach (json_object_get(r->summary, "counts"), i, row) {
 		for (int n = 0; n < COUNT_OF(columns); n++)
 			export_text(out, text_at(row, columns[n])), fputc(',', out);
 		fprintf(out, "%lld\n", number_at(row, "count"));
@@ -86,8 +85,7 @@ static size_t group_by(struct group *groups, const json_t *rows, const char *key
 	size_t count = 0, i;
 	json_t *row;
 
-	json_array_foreach(rows, i, row)
-	{
+	json_array_foreach (rows, i, row) {
 		groups[i] = (struct group){ .name = text_at(row, key) };
 		add_row(&groups[i], row);
 	}
@@ -164,12 +162,12 @@ static void plot_trend(const json_t *summary, bool shares, FILE *out)
 	json_t *row;
 	size_t i;
 
-	json_array_foreach(trend, i, row) most =
-		fmax(most, shares ? 100.0 *
-					    (double)MAX(number_at(row, "rejected"),
-							number_at(row, "unknown")) /
-					    (double)number_at(row, "objects")
-				  : (double)number_at(row, "objects"));
+	json_array_foreach (trend, i, row)
+		most = fmax(most, shares ? 100.0 *
+						   (double)MAX(number_at(row, "rejected"),
+							       number_at(row, "unknown")) /
+						   (double)number_at(row, "objects")
+					 : (double)number_at(row, "objects"));
 	most = shares && most > 80 ? 100 : 4 * tick_step(most);
 	snprintf(label, sizeof(label), "objects in %lld min", bucket / 60000);
 	plot_begin(out, "time, UTC", shares ? "rejected, %" : label);
@@ -182,8 +180,7 @@ static void plot_trend(const json_t *summary, bool shares, FILE *out)
 			  time_as(bucket * buckets > 86400000 ? "%m-%d %H:%M" : "%H:%M",
 				  from + n * bucket)
 				  .at);
-	json_array_foreach(trend, i, row)
-	{
+	json_array_foreach (trend, i, row) {
 		double left = (double)(number_at(row, "time_ms") - from) /
 			      (double)(bucket * buckets),
 		       width = (plot_x(1) - plot_x(0)) / (double)buckets;
@@ -209,10 +206,10 @@ static long long count_events(const json_t *summary, const char *kind, const cha
 	json_t *row;
 	size_t i;
 
-	json_array_foreach(json_object_get(summary, "event_counts"), i,
-			   row) if (!strcmp(text_at(row, "kind"), kind) &&
-				    (!name || !strcmp(text_at(row, "name"), name))) count +=
-		number_at(row, "count");
+	json_array_foreach (json_object_get(summary, "event_counts"), i, row)
+		if (!strcmp(text_at(row, "kind"), kind) &&
+		    (!name || !strcmp(text_at(row, "name"), name)))
+			count += number_at(row, "count");
 	return count;
 }
 
@@ -257,7 +254,8 @@ void shift_report_write_page(const struct shift_report *r, FILE *out)
 	char title[512];
 	size_t i;
 
-	json_array_foreach(rows, i, row) add_row(&all, row);
+	json_array_foreach (rows, i, row)
+		add_row(&all, row);
 	snprintf(title, sizeof(title), "%s%s%.300s", r->line, r->which.lot ? ", lot " : "",
 		 r->which.lot ? r->which.lot : "");
 	html_begin(out, title);
