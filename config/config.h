@@ -3,6 +3,7 @@
 #ifndef TOMOGATE_CONFIG_CONFIG_H
 #define TOMOGATE_CONFIG_CONFIG_H
 
+#include "config/calendar.h"
 #include "config/stream.h"
 #include "pipeline/base/arena.h"
 #include "pipeline/recipe.h"
@@ -72,6 +73,7 @@ struct config {
 		double every_min;
 		const char *object, *lot, *reason;
 	} test_piece;
+	struct calendar plant;
 	struct {
 		const char *address, *usb;
 		struct words features, reference_features;

@@ -180,6 +180,9 @@ CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
 	TEXT("test_piece.lot", test_piece.lot, NULL),
 	TEXT("test_piece.reason", test_piece.reason, NULL),
 
+	TEXT("plant.time_zone", plant.time_zone, NULL),
+	{ "plant.shifts", KEY_FEATURES, AT(plant.starts), NULL, 0, 0, NULL },
+
 	TEXT("camera.address", camera.address, NULL),
 	TEXT("camera.usb", camera.usb, NULL),
 	{ "camera.features", KEY_FEATURES, AT(camera.features), NULL, 0, 0, NULL },

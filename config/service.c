@@ -100,6 +100,10 @@ int loader_resolve_service(struct loader *l)
 	if (!c->security.secret_key && (c->security.allowed_keys || c->security.daemon_key))
 		return refuse(l, "security.secret_key",
 			      "it is required with any other security key");
+	if (calendar_check_zone(&c->plant, l->err))
+		return loader_blame(l, "plant.time_zone");
+	if (calendar_read_shifts(&c->plant, l->err))
+		return loader_blame(l, "plant.shifts");
 	c->journal.by_default = !c->journal.path;
 	if (c->journal.by_default)
 		c->journal.path = default_journal(c);

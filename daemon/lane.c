@@ -4,6 +4,7 @@
 #include <sys/eventfd.h>
 
 #include "daemon/intake/history.h"
+#include "daemon/production/alarms.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
@@ -45,21 +46,46 @@ static void note_open(struct lane *l, const struct object *o, int64_t ticket)
 			 &(struct trace){ o->labels.recipe, o->labels.lot, o->config });
 }
 
+/* The recipe that it has so far is that of the work ahead, and of its verdict after a crash. */
+static struct binding bind_labels(struct lane *l, struct object *o, bool closing)
+{
+	struct slot *slot = o->slot;
+
+	o->labels = o->named;
+
+	struct binding binding = production_label(l->production, &o->labels, closing);
+	struct inspector *inspector =
+		binding.lost ? NULL
+			     : processor_find(&(slot ? slot->generation : l->current)->processor,
+					      o->labels.recipe);
+
+	if (slot)
+		worker_assign(l->worker, slot, inspector);
+	snprintf(o->config, sizeof(o->config), "%s",
+		 inspector ? inspector_recipe(inspector)->hash : "");
+	return binding;
+}
+
 static void owe(void *context, struct object *o)
 {
 	struct lane *l = context;
-	struct slot *slot = o->slot;
 
-	o->announced = l->gate && gate_label(l->gate, &o->labels);
-
-	struct inspector *inspector = processor_find(
-		&(slot ? slot->generation : l->current)->processor, o->labels.recipe);
-
-	if (slot)
-		slot->inspector = inspector;
-	snprintf(o->config, sizeof(o->config), "%s",
-		 inspector ? inspector_recipe(inspector)->hash : "");
+	o->named = o->labels;
+	bind_labels(l, o, false);
+	production_owe(l->production, (int64_t)o->ticket);
 	note_open(l, o, (int64_t)o->ticket);
+}
+
+static void close_object(void *context, struct object *o)
+{
+	struct lane *l = context;
+	struct labels before = o->labels;
+	struct binding binding = bind_labels(l, o, true);
+
+	o->announced = binding.announced;
+	o->barred = (binding.by_plc && !*o->config) || (o->on_belt && !o->held);
+	if (strcmp(before.lot, o->labels.lot) != 0 || strcmp(before.recipe, o->labels.recipe) != 0)
+		note_open(l, o, (int64_t)o->ticket);
 }
 
 static void explain_silence(const struct config *c, const struct object *o, struct result *why)
@@ -90,7 +116,9 @@ static void inspect(void *context, struct object *o)
 	why.stage_ms[TIMER_NORMALIZE] = slot->scan->normalize_ms;
 	if (!slot->inspector) {
 		why.views = o->held;
-		result_set(&why, VERDICT_UNKNOWN, "no-recipe", "the lane has no recipe '%.200s'",
+		result_set(&why, VERDICT_UNKNOWN, "no-recipe",
+			   *o->labels.recipe ? "the lane has no recipe '%.200s'"
+					     : "the PLC's choice of recipe was lost%s",
 			   o->labels.recipe);
 	} else if (scan_sufficient(slot->scan, &slot->generation->config->rig, l->poses, &why)) {
 		worker_submit(l->worker, slot, o->deadline_ns);
@@ -106,8 +134,15 @@ static void publish(void *context, const struct object *o, int64_t now_ns)
 
 	publisher_post(&l->publisher, o, now_ns);
 	/* Its remaining views may reach the next run, which must take them for stragglers. */
-	if (!strcmp(o->result.reason, "shutdown"))
-		note_open(l, o, -(int64_t)o->ticket);
+	if (strcmp(o->result.reason, "shutdown") != 0)
+		return;
+
+	struct cut cut = { .view = o->first_view, .hash = o->hash[o->first_view] };
+
+	note_open(l, o, -(int64_t)o->ticket);
+	memcpy(cut.object, o->id, sizeof(cut.object));
+	if (!o->on_belt)
+		production_cut(l->production, &cut);
 }
 
 static struct tracker_limits limits_of(const struct config *c)
@@ -127,6 +162,8 @@ void lane_account_for_last_run(struct lane *l)
 
 	struct log_limit limit = { 0 };
 
+	for (struct cut cut; production_take_cut(l->production, &cut);)
+		history_recall(tracker_history(l->tracker), cut.object, cut.view, cut.hash);
 	result_reset(&o.result);
 	result_set(&o.result, VERDICT_UNKNOWN, "shutdown",
 		   "it was under way when the daemon was killed");
@@ -137,6 +174,7 @@ void lane_account_for_last_run(struct lane *l)
 		snprintf(o.labels.recipe, sizeof(o.labels.recipe), "%s", u->trace.recipe);
 		snprintf(o.labels.lot, sizeof(o.labels.lot), "%s", u->trace.lot);
 		snprintf(o.config, sizeof(o.config), "%s", u->trace.config);
+		o.barred = l->config->sockets.modbus_select && !*o.config;
 		history_recall(tracker_history(l->tracker), o.id, u->view, u->hash);
 		if (u->ticket > 0) {
 			log_limited(&limit, LOG_WARNING,
@@ -157,6 +195,7 @@ static void adopt(struct lane *l, struct generation *g)
 		journal_know_config(l->journal, c->recipes[i].hash, c->recipes[i].text);
 	l->current = g;
 	l->publisher.config = c;
+	production_configure(l->production, c);
 	l->health = (struct health){ 0 };
 	tracker_set_limits(l->tracker, &limits);
 	snprintf(l->stats.line, sizeof(l->stats.line), "%s", c->line);
@@ -237,16 +276,18 @@ bool lane_wire(struct lane *l)
 	struct tracker_limits limits = limits_of(l->config);
 
 	l->poses = arena_new(&l->arena, struct pose, limits.views);
-	l->tracker = tracker_create(
-		&limits, &(struct tracker_hooks){ l, take_slot, drop_slot, owe, inspect, publish },
-		&l->arena);
+	l->tracker = tracker_create(&limits,
+				    &(struct tracker_hooks){ l, take_slot, drop_slot, owe,
+							     close_object, inspect, publish },
+				    &l->arena);
 	l->intake =
 		intake_create(&(struct assembly){ .lock = &l->lock,
 						  .generation = l->current,
 						  .config = l->config,
 						  .tracker = l->tracker,
 						  .worker = l->worker,
-						  .stats = &l->stats },
+						  .stats = &l->stats,
+						  .production = l->production },
 			      &l->calibration,
 			      &(struct intake_hooks){ l, wake_if_due, follow_reload }, &l->arena);
 	if (!l->arena.failed)
@@ -288,10 +329,14 @@ void lane_tend(struct lane *l, int64_t now_ns)
 		restart_prepare(&l->restart, worker.sticky_backend,
 				(double)(now_ns - l->stats.started_ns) / NS_PER_S);
 	health_intake(&l->stats, l->current->config, intake_report(l->intake), now_ns);
+	production_tend(l->production);
+
+	struct production_report production = production_report(l->production);
+
+	alarms_of_production(&l->stats, &production, l->current->config, now_ns);
 	if (l->gate)
-		health_gate(&l->stats, gate_report(l->gate), now_ns);
+		health_gate(&l->stats, gate_report(l->gate), &production, now_ns);
 	health_check(&l->stats, l->current, &worker, reading_since_ns, &journal,
 		     l->publisher.journal_slow, now_ns);
-	production_check(&l->production, &l->stats, l->current->config, verdict_now_ms());
 	note_alarms(l);
 }

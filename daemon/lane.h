@@ -35,7 +35,7 @@ struct lane {
 	struct stats stats;
 	struct snapshot snapshot;
 	struct health health;
-	struct production production;
+	struct production *production;
 	bool alarm_noted[ALARMS]; /* in the journal, as on */
 	struct notifier notifier;
 	struct zap zap;

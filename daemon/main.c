@@ -33,7 +33,7 @@ static int start_inspection(struct lane *l, const struct config_source *source, 
 	}
 	l->gallery = l->config->sockets.http ? gallery_create(&l->arena) : NULL;
 	if (worker_create(&l->worker, l->current->workers, l->wake_fd, l->gallery, err) ||
-	    reloader_start(&l->reloader, source, l->config, err))
+	    reloader_start(&l->reloader, source, l->config, l->worker, err))
 		return -EIO;
 	service_schedule(l->config, DEADLINE_LEVEL);
 	return 0;
@@ -44,19 +44,12 @@ static int start_bookkeeping(struct lane *l, struct error *err)
 	struct config *c = l->config;
 
 	if (journal_open(&l->journal, c->journal.path, c->journal.keep, l->wake_fd, err) ||
+	    production_open(&l->production, c, l->journal, err) ||
 	    (c->journal.scans && archive_create(&l->archive, c, err)))
 		return -EIO;
 	calibration_init(&l->calibration, l->current->flatfield, l->journal);
-	const struct event *test = &journal_recovered(l->journal)->test_piece;
-
-	l->production.checked_ms = test->name ? test->unix_ms : verdict_now_ms();
-	l->production.check_failed =
-		test->name && !strcmp(test->name, test_outcome_names[TEST_FAILED]);
-	journal_add_event(l->journal, &(struct event){ EVENT_START, tomogate_version, "",
-						       journal_recovered(l->journal)->last_seq,
-						       verdict_now_ms() });
 	l->publisher = (struct publisher){ .journal = l->journal,
-					   .production = &l->production,
+					   .production = l->production,
 					   .stats = &l->stats,
 					   .snapshot = &l->snapshot };
 	l->stats.started_ns = clock_now_ns();
@@ -75,7 +68,7 @@ static int start_sockets(struct lane *l, struct error *err)
 	l->context = socket_context();
 	if (service_start(&l->notifier, err) || zap_start(&l->zap, l->context, err) ||
 	    publisher_open(&l->publisher, l->context, curve, err) ||
-	    (c->sockets.modbus && gate_start(&l->gate, c, &l->snapshot, l->journal, err)) ||
+	    (c->sockets.modbus && gate_start(&l->gate, c, &l->snapshot, l->production, err)) ||
 	    intake_open(l->intake, l->context, curve, err))
 		return -EIO;
 	l->publisher.gate = l->gate;
@@ -83,8 +76,7 @@ static int start_sockets(struct lane *l, struct error *err)
 	snapshot_post(&l->snapshot, &l->stats);
 	if (server_start(&l->server, l->context, c->sockets.status, curve, &l->snapshot, l->journal,
 			 err) ||
-	    (c->sockets.http &&
-	     http_start(&l->http, c->sockets.http, &l->snapshot, l->journal, l->gallery, err)))
+	    (c->sockets.http && http_start(&l->http, c, &l->snapshot, l->journal, l->gallery, err)))
 		return -EIO;
 	return 0;
 }
@@ -191,9 +183,9 @@ static bool stop(struct lane *l)
 		return false;
 	if (l->context)
 		zmq_ctx_term(l->context);
-	if (!journal_close(l->journal) || !archive_destroy(l->archive) ||
-	    !worker_destroy(l->worker) || !reloader_stop(&l->reloader) ||
-	    !restart_stop(&l->restart) || !service_stop(&l->notifier))
+	if (!production_close(l->production) || !journal_close(l->journal) ||
+	    !archive_destroy(l->archive) || !reloader_stop(&l->reloader) ||
+	    !worker_destroy(l->worker) || !restart_stop(&l->restart) || !service_stop(&l->notifier))
 		return false;
 	generation_destroy(l->previous, l->previous && l->previous->config == l->config);
 	generation_destroy(l->current, l->current && l->current->config == l->config);
@@ -270,6 +262,7 @@ int main(int argc, char **argv)
 	mallopt(M_MMAP_THRESHOLD, 128 << 10);
 	if (!(lane.config = options_load(&line)))
 		return EXIT_USAGE;
+	calendar_use(&lane.config->plant);
 	check |= trial != NULL;
 	status = zap_init(&lane.zap, lane.config, &err) ||
 				 (trial && restart_try_backend(trial, &err)) ||

@@ -5,7 +5,6 @@
 #include "daemon/gate/gate.h"
 #include "daemon/intake/tracker.h"
 #include "daemon/journal/journal.h"
-#include "daemon/status/production.h"
 #include "daemon/wire/socket.h"
 
 enum { OUTBOX = 1024 };
@@ -14,6 +13,7 @@ struct pending {
 	char *json;
 	uint64_t ticket;
 	int verdict;
+	const char *apart;
 	int64_t last_frame_ns, budget_ns, posted_ns, release_ns;
 	double stage_ms[TIMERS];
 	struct gate_result for_gate;

@@ -8,12 +8,12 @@ groups:
         labels: {severity: page}
         annotations: {summary: "The daemon at {{ $labels.instance }} does not answer."}
       - alert: LaneDegraded
-        expr: tomogate_alarm{alarm=~"stuck|journal|gpu-lost|encoder|no-verdicts|gate|test-piece|no-calibration"} == 1
+        expr: tomogate_alarm{alarm=~"stuck|journal|gpu-lost|encoder|no-verdicts|recipe|gate|test-piece|no-calibration"} == 1
         for: 30s
         labels: {severity: page}
         annotations: {summary: "{{ $labels.line }}: {{ $labels.alarm }}."}
       - alert: LaneNeedsCare
-        expr: tomogate_alarm{alarm!~"stuck|journal|gpu-lost|encoder|no-verdicts|gate|test-piece|no-calibration|no-frames"} == 1
+        expr: tomogate_alarm{alarm!~"stuck|journal|gpu-lost|encoder|no-verdicts|recipe|gate|test-piece|no-calibration|no-frames"} == 1
         for: 10m
         labels: {severity: ticket}
         annotations: {summary: "{{ $labels.line }}: {{ $labels.alarm }}."}
@@ -45,7 +45,7 @@ groups:
       - record: line:tomogate_reject_ratio:rate30m
         expr: >
           sum by (line) (rate(tomogate_rejected_total[30m]))
-          / sum by (line) (rate(tomogate_verdicts_total[30m]))
+          / sum by (line) (rate(tomogate_product_total[30m]))
       - alert: RejectsOutOfLine
         expr: >
           line:tomogate_reject_ratio:rate30m

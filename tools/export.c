@@ -20,16 +20,14 @@ static int read_verdicts(const char *path, const struct selection *which, void *
 int command_export(int argc, char **argv)
 {
 	struct exporter e = { .out = stdout };
-	struct selection which = SELECT_ALL;
-	struct error err;
-	const char *format = "csv", *from = NULL, *to = NULL, *verdict = NULL, *settings = NULL;
+	struct query_words words = { 0 };
+	struct selection which;
+	const char *format = "csv", *settings = NULL;
 	const struct option_row options[] = {
 		{ "format", "csv|jsonl", "CSV, or JSON Lines (csv)", OPTION_TEXT, &format, 0, 0 },
-		{ "from", "TIME", "from this time on: 2026-01-31, 2026-01-31T09:15:00Z, or 8h ago",
-		  OPTION_TEXT, &from, 0, 0 },
-		{ "to", "TIME", "before this time", OPTION_TEXT, &to, 0, 0 },
-		{ "lot", "TEXT", "only this lot", OPTION_TEXT, &which.lot, 0, 0 },
-		{ "verdict", "WORD", "only pass, reject or unknown", OPTION_TEXT, &verdict, 0, 0 },
+		JOURNAL_OPTIONS(words),
+		{ "verdict", "WORD", "only pass, reject or unknown", OPTION_TEXT, &words.verdict, 0,
+		  0 },
 		{ "findings", NULL, "a row for each finding, not for each object", OPTION_FLAG,
 		  &e.findings, 0, 0 },
 		{ "settings", "HASH", "instead, the YAML that a verdict's `config` stands for",
@@ -48,18 +46,17 @@ int command_export(int argc, char **argv)
 
 	if (status >= 0)
 		return status;
-	if (query_choose(&which, from, to, verdict, &err))
-		return options_complain(&line, EXIT_USAGE, "%s", err.text);
 	e.lines = !strcmp(format, "jsonl");
 	if (!e.lines && strcmp(format, "csv") != 0)
 		return options_complain(&line, EXIT_USAGE, "--format is csv or jsonl, not '%s'",
 					format);
-	struct config *config = options_load(&line);
+	struct config *config = journal_choose(&line, &words, &which);
 
 	if (!config)
 		return EXIT_USAGE;
+	e.calendar = which.calendar;
 	status = settings ? journal_print_config(&line, config, settings)
-			  : journal_read(&line, config, &which, read_verdicts, &e);
+			  : journal_read(&line, config, &which, read_verdicts, &e, NULL);
 	if (e.unreadable)
 		status = options_complain(&line, EXIT_FAILED, "%d damaged rows were left out",
 					  e.unreadable);

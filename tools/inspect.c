@@ -136,10 +136,15 @@ static int compare(const struct batch *b, const struct stack *volume, json_t *ve
 static int report(struct batch *b, double latency_ms, struct error *err)
 {
 	const struct config *c = b->judged.scans.config;
-	struct verdict_stamp stamp = {
-		c->line, b->judged.scans.object, ++b->seq, verdict_now_ms(), c->pass_unknown,
-		NAN,	 c->recipe.name,	 b->lot,   c->recipe.hash,   TEST_NONE
-	};
+	struct verdict_stamp stamp = { .line = c->line,
+				       .object = b->judged.scans.object,
+				       .seq = ++b->seq,
+				       .unix_ms = verdict_now_ms(),
+				       .pass_unknown = c->pass_unknown,
+				       .position_mm = NAN,
+				       .recipe = c->recipe.name,
+				       .lot = b->lot,
+				       .config = c->recipe.hash };
 	json_t *verdict = verdict_to_json(&stamp, &b->judged.result);
 	const char *answer =
 		b->truth_path ? truth_score(&b->truth, b->judged.scans.object, &b->judged.result)

@@ -1,25 +1,58 @@
-/* tomogate report: a lot's or a period's summary, from the journal. */
+/* tomogate report: a lot's or a period's record, from the journal. */
 #include <errno.h>
 #include <string.h>
 
 #include "daemon/journal/summary.h"
+#include "pipeline/base/numeric.h"
 #include "tools/commands.h"
 #include "tools/files/journal.h"
 #include "tools/files/shift_report.h"
 
+static const struct format {
+	const char *name;
+	void (*write)(const struct shift_report *r, FILE *out);
+	bool names_gaps;
+} formats[] = { { "html", shift_report_write_page, true },
+		{ "csv", shift_report_write_csv, false },
+		{ "json", shift_report_write_json, true } };
+
+/* By its name, or else by the file's ending. NULL if the name is none of theirs. */
+static const struct format *format_for(const char *name, const char *path)
+{
+	const char *ending = path ? strrchr(path, '.') : NULL;
+
+	for (int i = 0; i < COUNT_OF(formats); i++)
+		if (name ? !strcmp(name, formats[i].name)
+			 : ending && !strcasecmp(ending + 1, formats[i].name))
+			return &formats[i];
+	return name ? NULL : formats;
+}
+
 static int read_summary(const char *path, const struct selection *which, void *summary,
 			struct error *err)
 {
-	return (*(json_t **)summary = summary_read(path, which, err)) ? 0 : -EIO;
+	struct selection narrow = *which;
+
+	return !query_narrow(path, &narrow, err) &&
+			       (*(json_t **)summary = summary_read(path, &narrow, true, err))
+		       ? 0
+		       : -EIO;
+}
+
+/* A lot may lie wholly inside a gap. */
+static bool shows_nothing(const json_t *summary)
+{
+	return !json_integer_value(json_object_get(summary, "to_ms")) &&
+	       !json_array_size(json_object_get(summary, "gaps"));
 }
 
 static int write_report(const struct command_line *line, const struct shift_report *report,
-			const char *path, bool csv)
+			const char *path, const struct format *format)
 {
 	FILE *out = path ? fopen(path, "we") : stdout;
 
 	if (out)
-		(csv ? shift_report_write_csv : shift_report_write_page)(report, out);
+		format->write(report, out);
 	if (!out || (path && (ferror(out) | fclose(out))))
 		return options_complain(line, EXIT_FAILED, "cannot write %s: %s", path,
 					strerror(errno));
@@ -28,16 +61,15 @@ static int write_report(const struct command_line *line, const struct shift_repo
 
 int command_report(int argc, char **argv)
 {
-	struct shift_report report = { .which = SELECT_ALL };
-	const char *format = NULL, *from = NULL, *to = NULL, *path = NULL;
+	struct shift_report report = { 0 };
+	struct query_words words = { 0 };
+	const char *name = NULL, *path = NULL;
 	const struct option_row options[] = {
-		{ "lot", "TEXT", "only this lot", OPTION_TEXT, &report.which.lot, 0, 0 },
-		{ "from", "TIME", "from this time on: 2026-01-31, 2026-01-31T09:15:00Z, or 8h ago",
-		  OPTION_TEXT, &from, 0, 0 },
-		{ "to", "TIME", "before this time", OPTION_TEXT, &to, 0, 0 },
-		{ "format", "html|csv",
-		  "one page with plots, or the counts (html, unless --out ends in .csv)",
-		  OPTION_TEXT, &format, 0, 0 },
+		JOURNAL_OPTIONS(words),
+		{ "format", "html|csv|json",
+		  "one page with plots, the counts, or all of it for a program (by --out's ending, "
+		  "or html)",
+		  OPTION_TEXT, &name, 0, 0 },
 		{ "out", "FILE", "write it there, and not to standard output", OPTION_TEXT, &path,
 		  0, 0 },
 		{ 0 },
@@ -49,32 +81,34 @@ int command_report(int argc, char **argv)
 				     .about = "Sum up a lot or a period from the journal, whether "
 					      "or not the daemon runs.",
 				     .source.keys_only = true };
-	struct error err;
 	int status = options_parse(&line, argc, argv);
+	const struct format *format = format_for(name, path);
+	json_t *missing = NULL;
 
 	if (status >= 0)
 		return status;
-	if (query_choose(&report.which, from, to, NULL, &err))
-		return options_complain(&line, EXIT_USAGE, "%s", err.text);
-	if (format && strcmp(format, "html") != 0 && strcmp(format, "csv") != 0)
-		return options_complain(&line, EXIT_USAGE, "--format is html or csv, not '%s'",
-					format);
+	if (!format)
+		return options_complain(&line, EXIT_USAGE,
+					"--format is html, csv or json, not '%s'", name);
 
-	bool csv = format ? !strcmp(format, "csv")
-			  : path && strrchr(path, '.') && !strcasecmp(strrchr(path, '.'), ".csv");
-	struct config *config = options_load(&line);
+	struct config *config = journal_choose(&line, &words, &report.which);
 
 	if (!config)
 		return EXIT_USAGE;
 	report.line = config->line;
-	status = journal_read(&line, config, &report.which, read_summary, &report.summary);
-	report.incomplete = status != EXIT_DONE;
-	if (report.summary && report.which.lot &&
-	    !json_array_size(json_object_get(report.summary, "counts")))
-		status = options_complain(&line, EXIT_FAILED,
-					  "the journal has no object of lot '%s'%s",
-					  report.which.lot, from || to ? " in that period" : "");
-	else if (report.summary && write_report(&line, &report, path, csv))
+	status = journal_read(&line, config, &report.which, read_summary, &report.summary,
+			      format->names_gaps ? &missing : NULL);
+	report.incomplete = missing;
+	json_array_append_new(json_object_get(report.summary, "gaps"), missing);
+	if (report.summary && words.lot &&
+	    !json_integer_value(json_object_get(report.summary, "to_ms")))
+		status = options_complain(
+			&line, EXIT_FAILED, "the journal has no object of lot '%s'%s%s",
+			report.which.lot,
+			words.from || words.to || words.shift ? " in that period" : "",
+			shows_nothing(report.summary) ? "" : ", but has gaps that may hold some");
+	if (report.summary && !(words.lot && shows_nothing(report.summary)) &&
+	    write_report(&line, &report, path, format))
 		status = EXIT_FAILED;
 	json_decref(report.summary);
 	config_destroy(config);

@@ -1,6 +1,5 @@
 #include "daemon/gate/gate.h"
 
-#include <inttypes.h>
 #include <modbus.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
@@ -9,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "daemon/gate/request.h"
 #include "daemon/log.h"
 #include "daemon/status/listen.h"
 #include "daemon/thread.h"
@@ -16,18 +16,6 @@
 #include "pipeline/base/numeric.h"
 
 enum { MAX_CLIENTS = 16, POLL_MS = 50 };
-/* Offsets in a request. */
-enum {
-	AT_PROTOCOL = 2,
-	AT_LENGTH = 4,
-	AT_UNIT = 6,
-	AT_FUNCTION,
-	AT_ADDRESS,
-	AT_COUNT = 10,
-	AT_BYTES = 12,
-	AT_VALUES
-};
-
 /* Requests are gathered here, so that libmodbus never waits for a client that stalls half-way. */
 struct client {
 	int64_t heard_ns;
@@ -39,14 +27,12 @@ struct gate {
 	struct thread thread;
 	const struct config *config;
 	struct snapshot *snapshot;
-	struct journal *journal;
+	struct production *production;
 	/* Guarded by the thread's lock: */
 	struct registers registers;
-	uint16_t written[REGISTERS]; /* those after REGISTER_TEST, as they read */
-	struct labels selected;
-	struct ejections ejections;
-	struct gate_report report;
+	int64_t unheard_since_ns;
 	/* The thread's own: */
+	uint16_t written[REGISTERS];
 	modbus_t *modbus;
 	struct pollfd fds[MAX_CLIENTS + 1]; /* the last listens */
 	struct client clients[MAX_CLIENTS];
@@ -101,113 +87,114 @@ static void admit(struct gate *g)
 	g->clients[quietest].heard_ns = clock_now_ns();
 }
 
-static int word_at(const uint8_t *request, int at)
+static bool is_writable(const void *config, int address)
 {
-	return request[at] << 8 | request[at + 1];
+	const struct config *c = config;
+
+	if (address == REGISTER_EJECTED || address == REGISTER_CYCLIC_EJECTED ||
+	    address == REGISTER_CLEAR_ONCE)
+		return c->sockets.modbus_confirm_ms > 0;
+	if (address >= REGISTER_TEST_NEXT && address <= REGISTER_TEST_ONCE)
+		return c->sockets.modbus_select;
+	return address == REGISTER_ACK || address == REGISTER_FLUSH_ONCE ||
+	       address == REGISTER_CYCLIC_ACK;
 }
 
-static bool is_writable(const struct config *c, int address)
+static void acknowledge(struct gate *g, uint16_t token)
 {
-	return address == REGISTER_ACK ||
-	       (address == REGISTER_EJECTED && c->sockets.modbus_confirm_ms > 0) ||
-	       (address >= REGISTER_TEST_NEXT && address < REGISTERS && c->sockets.modbus_select);
+	thread_lock(&g->thread);
+	registers_acknowledge(&g->registers, token);
+	thread_unlock(&g->thread);
 }
 
-/* A Modbus exception, or 0. `writes` becomes the number of registers that the request writes. */
-static int screen(const struct config *c, const uint8_t *request, int size, int *writes)
+static void select_texts(struct gate *g)
 {
-	int function = request[AT_FUNCTION], count = word_at(request, AT_COUNT);
+	struct plc_text lot = registers_get_text(g->written + REGISTER_LOT),
+			recipe = registers_get_text(g->written + REGISTER_RECIPE);
 
-	if (function == MODBUS_FC_READ_HOLDING_REGISTERS ||
-	    function == MODBUS_FC_READ_INPUT_REGISTERS)
-		return size == AT_BYTES && count >= 1 && count <= MODBUS_MAX_READ_REGISTERS
-			       ? 0
-			       : MODBUS_EXCEPTION_ILLEGAL_DATA_VALUE;
-
-	bool single = function == MODBUS_FC_WRITE_SINGLE_REGISTER;
-
-	if (!single && function != MODBUS_FC_WRITE_MULTIPLE_REGISTERS)
-		return MODBUS_EXCEPTION_ILLEGAL_FUNCTION;
-	count = single ? 1 : count;
-	for (int i = 0; i < MAX(count, 1); i++)
-		if (!count || !is_writable(c, word_at(request, AT_ADDRESS) + i))
-			return MODBUS_EXCEPTION_ILLEGAL_DATA_ADDRESS;
-	if (single ? size != AT_BYTES
-		   : size != AT_VALUES + 2 * count || request[AT_BYTES] != 2 * count)
-		return MODBUS_EXCEPTION_ILLEGAL_DATA_VALUE;
-	*writes = count;
-	return 0;
+	production_select(g->production, &lot, &recipe);
 }
 
-/* A PLC may select the same in every cycle. */
-static void select_labels(struct gate *g)
+/* True if the reply is to wait until what it did would outlast a crash. */
+static bool write_register(struct gate *g, int address, uint16_t value)
 {
-	struct labels now = { "", "" };
+	bool changed = value != g->written[address], edge = changed && value,
+	     token = value != ACK_FLUSH,
+	     selects = (address == REGISTER_SELECT && value) ||
+		       (address == REGISTER_SELECT_ONCE && edge),
+	     announces = (address == REGISTER_TEST_NEXT && value) ||
+			 (address == REGISTER_TEST_ONCE && edge);
 
-	registers_get_text(now.lot, g->written + REGISTER_LOT);
-	registers_get_text(now.recipe, g->written + REGISTER_RECIPE);
-	if (!strcmp(now.lot, g->selected.lot) && !strcmp(now.recipe, g->selected.recipe))
-		return;
-	g->selected = now;
-	journal_add_event(g->journal, &(struct event){ EVENT_SELECTION, now.recipe, now.lot, 0,
-						       verdict_now_ms() });
-}
-
-static void write_register(struct gate *g, int address, uint16_t value)
-{
-	if (address == REGISTER_ACK)
-		registers_acknowledge(&g->registers, value);
-	else if (address == REGISTER_EJECTED && value == ACK_FLUSH)
-		g->report.missed_ns = 0;
-	else if (address == REGISTER_EJECTED)
-		ejections_confirm(&g->ejections, value);
-	else if (address == REGISTER_SELECT && value)
-		select_labels(g);
 	g->written[address] = value;
+	if (selects)
+		select_texts(g);
+	else if (announces)
+		production_announce(g->production);
+	else if (address == REGISTER_ACK || (address == REGISTER_CYCLIC_ACK && token))
+		acknowledge(g, value);
+	else if (address == REGISTER_FLUSH_ONCE && edge)
+		acknowledge(g, ACK_FLUSH);
+	else if ((address == REGISTER_EJECTED || address == REGISTER_CYCLIC_EJECTED) && token)
+		production_confirm(g->production, value);
+	else if (address == REGISTER_EJECTED || (address == REGISTER_CLEAR_ONCE && edge))
+		production_clear_missed(g->production);
+	if (changed && address >= REGISTER_SELECT_ONCE)
+		production_hold(g->production, address - REGISTER_SELECT_ONCE, value);
+	return selects || announces || (changed && address == REGISTER_TEST_ONCE);
 }
 
-/* With the lock. At NEVER_NS, all that are left. */
-static void record_missed(struct gate *g, int64_t now_ns)
+static uint32_t alarm_bits(const struct stats *s, int recipe_status)
 {
-	char object[16];
+	uint32_t bits = 0;
 
-	for (struct ejection missed; ejections_next_missed(&g->ejections, now_ns, &missed);) {
-		snprintf(object, sizeof(object), "%" PRIu32, missed.object);
-		journal_add_event(g->journal,
-				  &(struct event){ EVENT_EJECTION,
-						   now_ns == NEVER_NS ? "unconfirmed" : "missed",
-						   object, missed.seq, verdict_now_ms() });
-		g->report.last_missed = missed;
-		g->report.missed++;
-		g->report.missed_ns = now_ns;
-	}
+	for (int i = 0; i < ALARMS; i++)
+		/* The main loop may not have seen the selection that this request made. */
+		if (i == ALARM_RECIPE
+			    ? recipe_status == RECIPE_MISSING || recipe_status == RECIPE_LOST
+			    : *s->alarm[i])
+			bits |= UINT32_C(1) << i;
+	return bits;
 }
 
-static bool reply(struct gate *g, int fd, const uint8_t *request, int size)
+static void fill_block(struct gate *g, uint16_t *block)
+{
+	struct production_report production = production_report(g->production);
+
+	snapshot_read(g->snapshot, &g->stats);
+	thread_lock(&g->thread);
+	g->unheard_since_ns = g->registers.queued ? clock_now_ns() : 0;
+	/* The heartbeat is the main loop's, so it stops if that does. */
+	registers_fill(&g->registers, block, g->stats.state,
+		       (uint16_t)((g->stats.posted_ns - g->stats.started_ns) / (100 * NS_PER_MS)));
+	thread_unlock(&g->thread);
+	memcpy(block + REGISTER_EJECTED, g->written + REGISTER_EJECTED,
+	       (REGISTERS - REGISTER_EJECTED) * sizeof(*block));
+	block[REGISTER_TEST_NEXT] = production.choice.announced;
+	block[REGISTER_RECIPE_STATUS] = (uint16_t)production.recipe_status;
+	registers_put_pair(block + REGISTER_ALARMS,
+			   alarm_bits(&g->stats, production.recipe_status));
+}
+
+static bool reply(struct gate *g, int fd, uint8_t *request, int size)
 {
 	uint16_t block[REGISTERS];
 	modbus_mapping_t map = { .nb_registers = REGISTERS,
 				 .tab_registers = block,
 				 .nb_input_registers = REGISTERS,
 				 .tab_input_registers = block };
-	int writes = 0, exception = screen(g->config, request, size, &writes);
+	struct writes writes;
+	int exception = request_screen(&writes, request, size, REGISTERS, is_writable, g->config);
+	bool awaits = false;
 
 	modbus_set_socket(g->modbus, fd);
 	if (exception)
 		return modbus_reply_exception(g->modbus, request, exception) >= 0;
-	snapshot_read(g->snapshot, &g->stats);
-	thread_lock(&g->thread);
-	for (int i = 0; i < writes; i++)
-		write_register(g, word_at(request, AT_ADDRESS) + i,
-			       (uint16_t)word_at(request,
-						 size == AT_BYTES ? AT_COUNT : AT_VALUES + 2 * i));
-	g->report.unheard_since_ns = g->registers.queued ? clock_now_ns() : 0;
-	/* The heartbeat is the main loop's, so it stops if that does. */
-	registers_fill(&g->registers, block, g->stats.state,
-		       (uint16_t)((g->stats.posted_ns - g->stats.started_ns) / (100 * NS_PER_MS)));
-	memcpy(block + REGISTER_EJECTED, g->written + REGISTER_EJECTED,
-	       (REGISTERS - REGISTER_EJECTED) * sizeof(*block));
-	thread_unlock(&g->thread);
+	for (int i = 0; i < writes.count; i++)
+		awaits |= write_register(g, writes.address + i, request_word(writes.values, 2 * i));
+	if (awaits)
+		production_await_stored(g->production);
+	fill_block(g, block);
+	request_disarm(&writes, block);
 	return modbus_reply(g->modbus, request, size, &map) >= 0;
 }
 
@@ -220,15 +207,8 @@ static bool hear(struct gate *g, int fd, struct client *c)
 		return got < 0 && errno == EAGAIN;
 	c->size += (int)got;
 	c->heard_ns = clock_now_ns();
-	while (c->size > AT_FUNCTION) {
-		int size = AT_UNIT + word_at(c->request, AT_LENGTH);
-
-		if (word_at(c->request, AT_PROTOCOL) || size <= AT_FUNCTION ||
-		    size > (int)sizeof(c->request))
-			return false;
-		if (c->size < size)
-			break;
-		if (!reply(g, fd, c->request, size))
+	for (int size; (size = request_size(c->request, c->size));) {
+		if (size < 0 || !reply(g, fd, c->request, size))
 			return false;
 		memmove(c->request, c->request + size, c->size -= size);
 	}
@@ -250,14 +230,12 @@ static void run(void *arg)
 				hang_up(g, i);
 		if (g->fds[MAX_CLIENTS].revents)
 			admit(g);
-		thread_lock(&g->thread);
-		record_missed(g, now_ns);
-		thread_unlock(&g->thread);
+		production_expire(g->production, now_ns);
 	}
 }
 
 int gate_start(struct gate **out, const struct config *c, struct snapshot *snapshot,
-	       struct journal *journal, struct error *err)
+	       struct production *production, struct error *err)
 {
 	struct gate *g = *out = calloc(1, sizeof(*g));
 
@@ -265,15 +243,15 @@ int gate_start(struct gate **out, const struct config *c, struct snapshot *snaps
 		return fail(err, ENOMEM, "out of memory");
 	g->config = c;
 	g->snapshot = snapshot;
-	g->journal = journal;
-	if (c->sockets.modbus_select) {
-		const struct event *last = &journal_recovered(journal)->selection;
+	g->production = production;
 
-		registers_put_text(g->written + REGISTER_LOT, last->text ? last->text : "");
-		registers_put_text(g->written + REGISTER_RECIPE, last->name ? last->name : "");
-		registers_get_text(g->selected.lot, g->written + REGISTER_LOT);
-		registers_get_text(g->selected.recipe, g->written + REGISTER_RECIPE);
+	struct choice choice = production_report(production).choice;
+
+	if (c->sockets.modbus_select) {
+		registers_put_text(g->written + REGISTER_LOT, choice.lot.bytes);
+		registers_put_text(g->written + REGISTER_RECIPE, choice.recipe.bytes);
 	}
+	memcpy(g->written + REGISTER_SELECT_ONCE, choice.level, sizeof(choice.level));
 	g->registers = (struct registers){ .queue = calloc(c->sockets.modbus_queue,
 							   sizeof(struct gate_result)),
 					   .capacity = c->sockets.modbus_queue };
@@ -295,7 +273,6 @@ bool gate_stop(struct gate *g)
 		return false;
 	for (int i = 0; i <= MAX_CLIENTS; i++)
 		hang_up(g, i);
-	record_missed(g, NEVER_NS);
 	modbus_free(g->modbus);
 	free(g->registers.queue);
 	free(g);
@@ -306,45 +283,17 @@ void gate_push(struct gate *g, struct gate_result result)
 {
 	thread_lock(&g->thread);
 	registers_push(&g->registers, result);
-	if (!result.action && g->config->sockets.modbus_confirm_ms > 0) {
-		if (g->ejections.count == MAX_AWAITED)
-			record_missed(g, clock_now_ns());
-		ejections_await(
-			&g->ejections,
-			(struct ejection){
-				result.seq, result.object,
-				clock_now_ns() +
-					clock_from_ms(g->config->sockets.modbus_confirm_ms) });
-	}
-	if (!g->report.unheard_since_ns)
-		g->report.unheard_since_ns = clock_now_ns();
+	if (!g->unheard_since_ns)
+		g->unheard_since_ns = clock_now_ns();
 	thread_unlock(&g->thread);
-}
-
-bool gate_label(struct gate *g, struct labels *labels)
-{
-	thread_lock(&g->thread);
-
-	bool announced = g->written[REGISTER_TEST_NEXT];
-
-	g->written[REGISTER_TEST_NEXT] = 0;
-	if (!*labels->lot)
-		memcpy(labels->lot, g->selected.lot, sizeof(labels->lot));
-	if (!*labels->recipe)
-		memcpy(labels->recipe, g->selected.recipe, sizeof(labels->recipe));
-	thread_unlock(&g->thread);
-	return announced;
 }
 
 struct gate_report gate_report(struct gate *g)
 {
 	thread_lock(&g->thread);
 
-	struct gate_report report = g->report;
-
-	report.queued = g->registers.queued;
-	report.overrun = g->registers.overrun;
-	report.dropped = g->registers.dropped;
+	struct gate_report report = { g->registers.queued, g->registers.overrun,
+				      g->registers.dropped, g->unheard_since_ns };
 
 	thread_unlock(&g->thread);
 	return report;

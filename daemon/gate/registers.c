@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/io/text.h"
 
 /* Codes never change. The kinds of finding have the others. */
 static const struct {
@@ -23,13 +22,13 @@ static const uint16_t verdict_codes[VERDICTS] = {
 	[VERDICT_PASS] = 1, [VERDICT_REJECT] = 2, [VERDICT_UNKNOWN] = 3
 };
 
-static uint32_t trailing_number(const char *id)
+static int64_t trailing_number(const char *id)
 {
 	const char *digits = id + strlen(id);
 
 	while (digits > id && isdigit((unsigned char)digits[-1]))
 		digits--;
-	return (uint32_t)strtoull(digits - (digits == id + 1 && *id == '-'), NULL, 10);
+	return (int64_t)strtoull(digits - (digits == id + 1 && *id == '-'), NULL, 10);
 }
 
 struct gate_result registers_result(const struct verdict_stamp *stamp, const struct result *result)
@@ -74,14 +73,15 @@ void registers_put_text(uint16_t *at, const char *text)
 		at[i / 2] |= (uint16_t)((uint8_t)text[i] << (i % 2 ? 0 : 8));
 }
 
-void registers_get_text(char text[2 * TEXT_REGISTERS + 1], const uint16_t *at)
+struct plc_text registers_get_text(const uint16_t *at)
 {
+	struct plc_text text = { "" };
+
 	for (int i = 0; i < 2 * TEXT_REGISTERS; i++)
-		text[i] = (char)(at[i / 2] >> (i % 2 ? 0 : 8));
-	text[2 * TEXT_REGISTERS] = 0;
-	for (size_t length = strlen(text); length && text[length - 1] == ' ';)
-		text[--length] = 0;
-	text_repair(text);
+		text.bytes[i] = (char)(at[i / 2] >> (i % 2 ? 0 : 8));
+	for (size_t length = strlen(text.bytes); length && text.bytes[length - 1] == ' ';)
+		text.bytes[--length] = 0;
+	return text;
 }
 
 void registers_acknowledge(struct registers *r, uint16_t token)
@@ -96,7 +96,7 @@ void registers_acknowledge(struct registers *r, uint16_t token)
 	r->overrun &= r->queued > 0;
 }
 
-static void put_pair(uint16_t *at, uint32_t value)
+void registers_put_pair(uint16_t *at, uint32_t value)
 {
 	at[0] = (uint16_t)(value >> 16);
 	at[1] = (uint16_t)value;
@@ -125,8 +125,9 @@ void registers_fill(const struct registers *r, uint16_t *block, int state, uint1
 	block[REGISTER_REASON] = head->reason;
 	block[REGISTER_COUNT] = head->count;
 	block[REGISTER_HAS_POSITION] = isfinite(head->position_mm) != 0;
-	put_pair(block + REGISTER_SEQ, (uint32_t)head->seq);
-	put_pair(block + REGISTER_OBJECT, head->object);
-	put_pair(block + REGISTER_POSITION,
-		 isfinite(head->position_mm) ? (uint32_t)llround(head->position_mm * 10) : 0);
+	registers_put_pair(block + REGISTER_SEQ, (uint32_t)head->seq);
+	registers_put_pair(block + REGISTER_OBJECT, (uint32_t)head->object);
+	registers_put_pair(block + REGISTER_POSITION,
+			   isfinite(head->position_mm) ? (uint32_t)llround(head->position_mm * 10)
+						       : 0);
 }

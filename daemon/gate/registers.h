@@ -1,4 +1,4 @@
-/* The Modbus register block and its queue of results. docs/operators.md documents it for PLCs. */
+/* The Modbus register block and its queue of results. docs/plc.md documents it for PLCs. */
 #ifndef TOMOGATE_DAEMON_GATE_REGISTERS_H
 #define TOMOGATE_DAEMON_GATE_REGISTERS_H
 
@@ -34,13 +34,31 @@ enum {
 	REGISTER_LOT,
 	REGISTER_RECIPE = REGISTER_LOT + TEXT_REGISTERS,
 	REGISTER_SELECT = REGISTER_RECIPE + TEXT_REGISTERS,
-	REGISTERS
+	/* For a PLC that writes in every cycle. The commands act when they change to other than 0.
+	 */
+	REGISTER_SELECT_ONCE,
+	REGISTER_TEST_ONCE,
+	REGISTER_FLUSH_ONCE,
+	REGISTER_CYCLIC_ACK,
+	REGISTER_CYCLIC_EJECTED,
+	REGISTER_CLEAR_ONCE,
+	REGISTER_RECIPE_STATUS,
+	REGISTER_ALARMS,
+	REGISTERS = REGISTER_ALARMS + 2,
+	COMMANDS = REGISTER_RECIPE_STATUS - REGISTER_SELECT_ONCE
+};
+
+/* The values are a PLC's codes. */
+enum recipe_status { RECIPE_ACCEPTED = 1, RECIPE_MISSING, RECIPE_LOST, RECIPE_UNSTORED };
+
+/* As a PLC wrote it, in whatever encoding. */
+struct plc_text {
+	char bytes[2 * TEXT_REGISTERS + 1];
 };
 
 /* A verdict as a PLC needs it. */
 struct gate_result {
-	int64_t seq;
-	uint32_t object;
+	int64_t seq, object;
 	uint16_t action, verdict, reason, count;
 	double position_mm;
 	uint16_t grade, outlet, test;
@@ -53,7 +71,9 @@ uint16_t registers_token(int64_t seq);
 /* Two bytes to a register, the first in the high one. Text ends at a zero, and before any trailing
  * blanks. */
 void registers_put_text(uint16_t *at, const char *text);
-void registers_get_text(char text[2 * TEXT_REGISTERS + 1], const uint16_t *at);
+struct plc_text registers_get_text(const uint16_t *at);
+/* The high word first. */
+void registers_put_pair(uint16_t *at, uint32_t value);
 
 struct registers {
 	struct gate_result *queue;

@@ -8,6 +8,7 @@
 #include "daemon/intake/activity.h"
 #include "daemon/intake/block.h"
 #include "daemon/intake/tracker.h"
+#include "daemon/production/production.h"
 #include "daemon/status/stats.h"
 #include "daemon/work/worker.h"
 #include "pipeline/correct/lag.h"
@@ -19,6 +20,8 @@ struct assembly {
 	struct tracker *tracker;
 	struct worker *worker;
 	struct stats *stats;
+	struct production *production;
+	int64_t frames_lost; /* by the sender's numbers, just before the message in hand */
 	struct activity activity;
 	struct lag lag;
 	bool lag_primed;

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 
 /* In views: an advance that is more than an encoder's jitter, and more than a belt rolls back. */
@@ -16,6 +17,10 @@ enum { MOVING_CHANGES = 8 };
 #define MAX_WILD_RATE 0.1
 /* The encoder tells a belt's objects apart, so their views need no fingerprints. */
 enum { ANY_HASH = 1 };
+/* Frames may come in bursts, and this far apart, with none missing. */
+#define LEAST_DROPOUT_NS (300 * NS_PER_MS)
+/* The steps that the belt's pace is averaged over. */
+enum { PACE_STEPS = 64 };
 
 void belt_init(struct belt *b, const struct config *c, struct arena *arena)
 {
@@ -61,7 +66,7 @@ static void close_before(struct belt *b, struct assembly *a, int64_t end)
 
 		/* It is only now known that its last frame has come. */
 		if (o) {
-			tracker_hold(a->tracker, o, o->first_view, ANY_HASH, a->now_ns);
+			tracker_renew(a->tracker, o, a->now_ns);
 			tracker_close(a->tracker, o);
 		}
 	}
@@ -77,6 +82,7 @@ static void open_up_to(struct belt *b, struct assembly *a, int64_t last)
 		struct object *o = tracker_begin(a->tracker, id, b->labels, a->now_ns);
 
 		o->on_belt = true;
+		o->start_up = !b->placed_any && steps_of(b, c, b->open.last) >= 0.5;
 		tracker_promote(a->tracker, o);
 
 		o->position_mm = encoder_reading_at(
@@ -117,6 +123,53 @@ static void show_carrier(struct belt *b, struct assembly *a, int64_t carrier)
 		tracker_close(a->tracker, o);
 }
 
+/* A dropout of the frames and a jump of the encoder both skip readings. After a dropout the
+ * sender's numbers or the silence account for them, if the belt has at most doubled its speed. */
+static bool was_dropout(const struct belt *b, double steps)
+{
+	int64_t silence_ns = b->frame_ns - b->frame_before_ns;
+
+	return 2 * (double)b->views_lost >= steps ||
+	       (silence_ns > LEAST_DROPOUT_NS && 2 * (double)silence_ns >= steps * b->step_ns);
+}
+
+static void record_gap(const struct belt *b, struct assembly *a, struct gap *gap)
+{
+	gap->cause = GAP_BELT;
+	gap->to_ms = verdict_now_ms();
+	gap->from_ms = gap->to_ms - (a->now_ns - b->frame_before_ns) / NS_PER_MS;
+	production_add_gap(a->production, gap);
+}
+
+/* The carriers before `end` that were never open have crossed the beam unseen. Those of a dropout
+ * get their verdicts, unless they are too many. Those of a jump may be yet to come. */
+static void pass_over(struct belt *b, struct assembly *a, int64_t end)
+{
+	int64_t first = b->open.last + 1, count = end - first;
+
+	if (count <= 0)
+		return;
+
+	bool dropout = was_dropout(b, steps_of(b, a->config, 0) - b->last_steps),
+	     answered = dropout && count <= MAX_CARRIERS;
+	struct gap gap = { .objects = answered ? 0 : count };
+
+	error_format(&gap.detail,
+		     "%s The %" PRId64 " carriers from %" PRId64 " to %" PRId64
+		     " %s unseen, and %s.",
+		     dropout ? "The belt moved on while no frames came."
+			     : "The encoder jumped, or frames were lost.",
+		     count, first, end - 1, dropout ? "went by" : "may have gone by",
+		     answered ? "are counted as unknown" : "have no verdict");
+	record_gap(b, a, &gap);
+	a->stats->counter[COUNTER_UNSEEN] += count;
+	for (int64_t carrier = first; answered && carrier < end; carrier++) {
+		open_up_to(b, a, carrier);
+		close_before(b, a, carrier + 1);
+	}
+	b->open = (struct carriers){ end, end - 1 };
+}
+
 /* An encoder that comes back from a jump finds carriers in the beam that have had their verdicts.
  */
 static void start_afresh(struct belt *b, struct assembly *a)
@@ -126,6 +179,17 @@ static void start_afresh(struct belt *b, struct assembly *a)
 
 	b->before_jump = b->open;
 	close_before(b, a, INT64_MAX);
+	if (b->placed_any && !is_back && now.first > b->open.last) {
+		pass_over(b, a, now.first);
+	} else if (b->placed_any) {
+		struct gap gap = { .objects = -1 };
+
+		error_format(&gap.detail,
+			     "The encoder went from carrier %" PRId64 " to %" PRId64
+			     ". If frames were lost meanwhile, carriers went by with no verdict.",
+			     b->open.last, now.last);
+		record_gap(b, a, &gap);
+	}
 	b->open.first = is_back ? answered.last + 1 : now.first;
 	b->open.last = b->open.first - 1;
 	b->progress_steps = b->least_steps = steps_of(b, a->config, 0);
@@ -144,6 +208,13 @@ static void follow_progress(struct belt *b, struct assembly *a)
 	 */
 	if (b->progress_steps - b->least_steps > a->config->rig.views)
 		start_afresh(b, a);
+	/* A halt counts for little in its pace. */
+	double took_ns =
+		fmin((double)(b->frame_ns - b->progress_ns), LEAST_DROPOUT_NS + 8 * b->step_ns);
+
+	if (b->progress_ns)
+		b->step_ns += (took_ns / (steps - b->least_steps) - b->step_ns) / PACE_STEPS;
+	b->progress_ns = b->frame_ns;
 	b->progress_steps = b->least_steps = steps;
 	activity_progress(&a->activity);
 }
@@ -156,9 +227,10 @@ static void place_view(struct belt *b, struct assembly *a)
 	struct carriers now = in_beam(b, a->config);
 
 	close_before(b, a, now.first);
-	if (b->open.last < now.first - 1)
-		b->open = (struct carriers){ now.first, now.first - 1 };
+	pass_over(b, a, now.first);
 	open_up_to(b, a, now.last);
+	b->placed_any = true;
+	b->last_steps = steps_of(b, a->config, 0);
 	for (int64_t carrier = b->open.first; carrier <= b->open.last; carrier++)
 		show_carrier(b, a, carrier);
 }
@@ -198,6 +270,8 @@ int belt_take(struct belt *b, struct assembly *a, const struct block *block, str
 	b->labels = &f->labels;
 	for (int k = 0; k < block->views; k++) {
 		settle_suspect(b, a, f->position_mm[k]);
+		b->frame_before_ns = b->frame_ns, b->frame_ns = a->now_ns;
+		b->views_lost = k ? 0 : a->frames_lost * block->views;
 		assembly_unpack(a, block, k);
 		if (encoder_move(&b->encoder, a->config, f->position_mm[k]))
 			place_view(b, a);

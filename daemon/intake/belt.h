@@ -20,6 +20,12 @@ struct belt {
 	uint64_t tickets[MAX_CARRIERS];
 	/* In views: where the belt last made progress, and the least since. */
 	double progress_steps, least_steps;
+	bool placed_any;   /* a frame has had its place */
+	double last_steps; /* and that of the last */
+	/* When the last two frames came, and the time that a view's step has lately taken. */
+	int64_t frame_ns, frame_before_ns, progress_ns;
+	double step_ns;
+	int64_t views_lost; /* between those two, by the sender's numbers */
 };
 
 void belt_init(struct belt *b, const struct config *c, struct arena *arena);

@@ -107,8 +107,8 @@ static void refuse(struct intake *in, const char *why)
 static void count_losses(struct intake *in, int64_t counter)
 {
 	if (in->highest >= 0 && counter > in->highest)
-		in->assembly.stats->counter[COUNTER_LOST] +=
-			MIN(counter - in->highest - 1, INT32_MAX);
+		in->assembly.frames_lost = MIN(counter - in->highest - 1, INT32_MAX);
+	in->assembly.stats->counter[COUNTER_LOST] += in->assembly.frames_lost;
 	if (counter > in->highest || counter == in->previous + 1)
 		in->highest = counter;
 	in->previous = counter;
@@ -130,6 +130,7 @@ static bool take_message(struct intake *in)
 	if (status > 0 && f.kind == FRAME_PROJECTION)
 		calibration_end(in->calibration);
 	pthread_mutex_lock(a->lock);
+	a->frames_lost = 0;
 	if (status > 0 && f.counter >= 0)
 		count_losses(in, f.counter);
 	if (status < 0 || (status > 0 && take_frame(in, &f, &err)))

@@ -31,6 +31,25 @@ static void take_view(struct assembly *a, const struct frame *f, const struct bl
 		assembly_observe(a);
 }
 
+/* An object of which no frame came gets no verdict. */
+static void note_loss(struct assembly *a, int views_a_frame)
+{
+	int64_t most = a->frames_lost * views_a_frame / a->config->rig.views,
+		now_ms = verdict_now_ms();
+	struct gap gap = { .cause = GAP_FRAMES,
+			   .from_ms = now_ms - (a->now_ns - a->stats->last_frame_ns) / NS_PER_MS,
+			   .to_ms = now_ms,
+			   .objects = -1 };
+
+	if (!most)
+		return;
+	error_format(&gap.detail,
+		     "%" PRId64 " frames in a row were lost. Up to %" PRId64
+		     " objects may have gone by with no verdict.",
+		     a->frames_lost, most);
+	production_add_gap(a->production, &gap);
+}
+
 int named_take(struct assembly *a, struct cutter *cutter, struct frame *f, const struct block *b,
 	       struct error *err)
 {
@@ -38,6 +57,7 @@ int named_take(struct assembly *a, struct cutter *cutter, struct frame *f, const
 	int views = a->config->rig.views;
 	bool numbered = f->view >= 0 && !f->in_series;
 
+	note_loss(a, b->views);
 	if ((f->in_series && cutter_split_series(f, views, stream, err)) ||
 	    cutter_place(cutter, f, b->views, stream, a->now_ns, clock_from_ms(a->config->idle_ms),
 			 err))

@@ -95,6 +95,8 @@ static void seal(struct tracker *t, struct object *o)
 {
 	if (o->state == OBJECT_OPEN && !o->on_belt)
 		memcpy(history_add(t->history, o->id), o->hash, t->limits.views * sizeof(uint32_t));
+	if (o->state == OBJECT_OPEN)
+		t->hooks.close(t->hooks.context, o);
 	o->state = OBJECT_CLOSED;
 }
 
@@ -173,7 +175,7 @@ struct object *tracker_begin(struct tracker *t, const char *id, const struct lab
 	o->state = OBJECT_OPEN;
 	o->labels = *labels;
 	o->provisional = true;
-	o->on_belt = o->timed_out = o->announced = false;
+	o->on_belt = o->timed_out = o->announced = o->barred = o->start_up = false;
 	o->position_mm = NAN;
 	o->held = o->doubts = o->repeats = o->first_view = 0;
 	memset(o->hash, 0, t->limits.views * sizeof(uint32_t));
@@ -196,6 +198,12 @@ struct object *tracker_find_open(const struct tracker *t, const char *id)
 	return o;
 }
 
+void tracker_renew(struct tracker *t, struct object *o, int64_t now_ns)
+{
+	unlink_object(t, o);
+	append(t, o, now_ns);
+}
+
 void tracker_hold(struct tracker *t, struct object *o, int view, uint32_t hash, int64_t now_ns)
 {
 	if (!o->held)
@@ -204,8 +212,7 @@ void tracker_hold(struct tracker *t, struct object *o, int view, uint32_t hash, 
 	o->doubts += o->provisional - o->doubtful[view];
 	o->hash[view] = hash;
 	o->doubtful[view] = o->provisional;
-	unlink_object(t, o);
-	append(t, o, now_ns);
+	tracker_renew(t, o, now_ns);
 }
 
 /* A new scan that holds doubtful views waits out the idle time, for its own to replace them. */

@@ -12,7 +12,7 @@ enum object_state { OBJECT_OPEN, OBJECT_CLOSED, OBJECT_DECIDED };
 struct object {
 	uint64_t ticket; /* never repeats in one run */
 	char id[MAX_ID_BYTES + 1];
-	struct labels labels;
+	struct labels labels, named; /* the latter are those that its frames gave */
 	char config[RECIPE_HASH_CHARS +
 		    1]; /* of its recipe; empty if the lane has none of that name */
 	int state;
@@ -26,6 +26,8 @@ struct object {
 	bool reprieved; /* its deadline has been put off, since the whole daemon was held up past it
 			 */
 	bool announced; /* by the PLC, as a test piece */
+	bool barred;	/* it may not pass, even where `unknown` does */
+	bool start_up;	/* it was in the beam when the belt's first frame came */
 	bool timed_out; /* silence closed it */
 	double position_mm;
 
@@ -44,8 +46,10 @@ struct tracker_hooks {
 	void *(*take_slot)(void *context, struct object *o);
 	/* The object is decided, or was provisional. It is done with its slot. */
 	void (*drop_slot)(void *context, struct object *o);
-	/* Its labels are final, and from now on it will get exactly one `publish`. */
+	/* Its frames' labels are final, and from now on it will get exactly one `publish`. */
 	void (*owe)(void *context, struct object *o);
+	/* It closes. This comes once, before `inspect` and before it is given up. */
+	void (*close)(void *context, struct object *o);
 	/* No more views will come. Answer with tracker_decide(): at once, later, or never. */
 	void (*inspect)(void *context, struct object *o);
 	void (*publish)(void *context, const struct object *o, int64_t now_ns);
@@ -68,7 +72,9 @@ struct object *tracker_begin(struct tracker *t, const char *id, const struct lab
 			     int64_t now_ns);
 void tracker_promote(struct tracker *t, struct object *o);
 
-/* A view has come for it, with this fingerprint (never 0). Its budget starts anew. */
+/* Its budget starts anew. */
+void tracker_renew(struct tracker *t, struct object *o, int64_t now_ns);
+/* That, since a view has come for it, with this fingerprint (never 0). */
 void tracker_hold(struct tracker *t, struct object *o, int view, uint32_t hash, int64_t now_ns);
 /* That view is in its slot: close the object if it is now whole. */
 void tracker_stored(struct tracker *t, struct object *o);

@@ -18,6 +18,7 @@ static const char *const finding_columns[] = {
 static const char *const trace_columns[] = { "recipe", "lot", "config" };
 
 static const char *const grade_columns[] = { "grade", "outlet", "test_piece" };
+static const char *const apart_column[] = { "apart" };
 /* Columns keep their places from one release to the next, so the counts of later kinds go last. */
 enum { FIRST_KINDS = 7, NEXT_KINDS = 9 };
 
@@ -64,6 +65,20 @@ static void write_counts(FILE *out, const json_t *verdict, int first, int end)
 			    1, word && !strcmp(word, "unknown") ? "" : "0");
 }
 
+static void write_local_time(const struct exporter *e, const json_t *verdict)
+{
+	const char *time = json_string_value(json_object_get(verdict, "time"));
+	struct error unused;
+	int64_t unix_ms;
+
+	if (!time || calendar_parse(NULL, time, 0, &unix_ms, &unused)) {
+		fputs(verdict ? ",," : ",local_time,shift", e->out);
+		return;
+	}
+	fprintf(e->out, ",%s,", calendar_iso(e->calendar, unix_ms).at);
+	export_text(e->out, calendar_shift_at(e->calendar, unix_ms).name);
+}
+
 static void write_row(const struct exporter *e, const json_t *verdict, const json_t *finding)
 {
 	FILE *out = e->out;
@@ -83,8 +98,11 @@ static void write_row(const struct exporter *e, const json_t *verdict, const jso
 		write_cells(out, verdict, grade_columns, COUNT_OF(grade_columns), "");
 		write_cells(out, verdict && !measures ? json_null() : measures, measure_names,
 			    MEASURES, "");
-		write_counts(out, verdict, NEXT_KINDS, MAX_ALL_KINDS);
+		write_cells(out, verdict, apart_column, 1, "");
 	}
+	write_local_time(e, verdict);
+	if (!e->findings)
+		write_counts(out, verdict, NEXT_KINDS, MAX_ALL_KINDS);
 	fputc('\n', out);
 }
 

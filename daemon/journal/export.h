@@ -6,8 +6,11 @@
 #include <stdint.h>
 #include <stdio.h>
 
+#include "config/calendar.h"
+
 struct exporter {
 	FILE *out;
+	const struct calendar *calendar;
 	bool lines, findings; /* JSON Lines; a row for each finding */
 	bool started;
 	int unreadable; /* verdicts that were left out */

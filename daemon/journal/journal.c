@@ -5,7 +5,6 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "daemon/journal/query.h"
 #include "daemon/journal/seq_file.h"
 #include "daemon/log.h"
 #include "pipeline/base/clock.h"
@@ -185,12 +184,14 @@ static int recover(struct journal *j, struct error *err)
 
 	if (readable != j->store)
 		store_close(readable);
-	j->marked = MAX(j->recovered.last_seq, j->seq_file.written);
+	j->recovered.damaged = *j->report.set_aside.text;
+	j->recovered.is_new = is_new || j->recovered.damaged;
+	j->marked = MAX(j->recovered.stored_seq, j->seq_file.written);
 	/* With no record of the numbers used, seq starts from the time in ms, which is past any of
 	 * them. */
 	if (!j->seq_file.writable || (!j->seq_file.written && !is_new && !known))
 		j->marked = MAX(j->marked, clock_read_ns(CLOCK_REALTIME) / NS_PER_MS);
-	j->recovered.last_seq = j->report.committed_seq = j->marked;
+	j->recovered.last_seq = j->report.committed_seq = j->report.last_seq = j->marked;
 	return 0;
 }
 
@@ -258,15 +259,30 @@ static int count_fields(const struct journal *j)
 	return count;
 }
 
-static void enqueue(struct journal *j, struct entry *e, int kind)
+/* Rows for open objects and pictures are worth less than verdicts, and give way first. Events give
+ * way last, since they tell what was lost. */
+static bool has_room(const struct journal *j, int kind)
+{
+	if (kind == ENTRY_FIELD)
+		return count_fields(j) < 4 * STORE_FIELDS;
+	return j->bytes < (kind == ENTRY_EVENT	   ? MAX_BACKLOG_BYTES + MAX_BACKLOG_BYTES / 4
+			   : kind == ENTRY_VERDICT ? MAX_BACKLOG_BYTES
+						   : MAX_BACKLOG_BYTES / 4);
+}
+
+bool journal_has_room(struct journal *j)
 {
 	thread_lock(&j->writer);
-	/* Rows for open objects are worth less than verdicts, and give way first. */
-	bool fits =
-		e && (kind == ENTRY_FIELD ? count_fields(j) < 4 * STORE_FIELDS
-					  : j->bytes < (kind == ENTRY_VERDICT || kind == ENTRY_EVENT
-								? MAX_BACKLOG_BYTES
-								: MAX_BACKLOG_BYTES / 4));
+	bool room = has_room(j, ENTRY_VERDICT);
+
+	thread_unlock(&j->writer);
+	return room;
+}
+
+static bool enqueue(struct journal *j, struct entry *e, int kind)
+{
+	thread_lock(&j->writer);
+	bool fits = e && has_room(j, kind);
 
 	if (fits) {
 		*j->end = e;
@@ -274,11 +290,14 @@ static void enqueue(struct journal *j, struct entry *e, int kind)
 		j->bytes += kind == ENTRY_FIELD ? 0 : e->size + sizeof(*e);
 		j->report.backlog++;
 	}
+	if (e && kind == ENTRY_VERDICT)
+		j->report.last_seq = e->number[0];
 	j->report.dropped += !fits && kind == ENTRY_VERDICT;
 	thread_unlock(&j->writer);
 	thread_wake(&j->writer);
 	if (!fits)
 		free(e);
+	return fits;
 }
 
 static const char *config_text(const struct journal *j, const char *hash)
@@ -302,7 +321,7 @@ void journal_know_config(struct journal *j, const char *hash, const char *text)
 	}
 }
 
-static void enqueue_texts(struct journal *j, struct entry head, const char *const *parts, int count)
+static bool enqueue_texts(struct journal *j, struct entry head, const char *const *parts, int count)
 {
 	for (int i = 0; i < count; i++)
 		head.size += strlen(parts[i]) + 1;
@@ -312,16 +331,16 @@ static void enqueue_texts(struct journal *j, struct entry head, const char *cons
 
 	for (int i = 0; at && i < count; i++)
 		at = stpcpy(at, parts[i]) + 1;
-	enqueue(j, e, head.kind);
+	return enqueue(j, e, head.kind);
 }
 
-static void enqueue_traced(struct journal *j, struct entry head, const char *text,
+static bool enqueue_traced(struct journal *j, struct entry head, const char *text,
 			   const struct trace *trace)
 {
 	const char *const parts[] = { text, trace->recipe, trace->lot, trace->config };
 
 	head.config_text = config_text(j, trace->config);
-	enqueue_texts(j, head, parts, COUNT_OF(parts));
+	return enqueue_texts(j, head, parts, COUNT_OF(parts));
 }
 
 void journal_add_event(struct journal *j, const struct event *event)
@@ -349,13 +368,14 @@ const char *journal_path(const struct journal *j)
 	return j->path;
 }
 
-void journal_add_verdict(struct journal *j, int64_t seq, int64_t unix_ms, int verdict,
+bool journal_add_verdict(struct journal *j, int64_t seq, int64_t unix_ms, int verdict,
 			 uint64_t ticket, const char *json, const struct trace *trace)
 {
-	enqueue_traced(j,
-		       (struct entry){ .kind = ENTRY_VERDICT,
-				       .number = { seq, unix_ms, verdict, (int64_t)ticket } },
-		       json, trace);
+	return enqueue_traced(
+		j,
+		(struct entry){ .kind = ENTRY_VERDICT,
+				.number = { seq, unix_ms, verdict, (int64_t)ticket } },
+		json, trace);
 }
 
 void journal_add_open(struct journal *j, int64_t ticket, const char *id, int view, uint32_t hash,
@@ -363,6 +383,15 @@ void journal_add_open(struct journal *j, int64_t ticket, const char *id, int vie
 {
 	enqueue_traced(j, (struct entry){ .kind = ENTRY_OPEN, .number = { ticket, view, hash } },
 		       id, trace);
+}
+
+void journal_mark_answered(struct journal *j, int index)
+{
+	struct unfinished *u = &j->recovered.unfinished[index];
+
+	enqueue_texts(j, (struct entry){ .kind = ENTRY_ANSWERED, .number = { u->ticket } }, NULL,
+		      0);
+	u->ticket = -u->ticket;
 }
 
 void journal_store_field(struct journal *j, int kind, const struct reference *field, size_t cells,
@@ -396,6 +425,11 @@ void journal_note_published(struct journal *j, int64_t seq)
 		seq_file_set(&j->seq_file, j->marked = seq_file);
 }
 
+bool journal_is_noted(struct journal *j, int64_t seq)
+{
+	return seq_file_holds(&j->seq_file) >= seq;
+}
+
 struct journal_report journal_report(struct journal *j)
 {
 	thread_lock(&j->writer);
@@ -424,37 +458,56 @@ static bool add_to_page(void *context, int64_t seq, const char *json)
 	return !p->full;
 }
 
+static bool is_selected(const struct entry *e, const struct selection *which)
+{
+	if (e->kind != ENTRY_VERDICT || e->number[0] < which->from_seq ||
+	    e->number[0] > which->to_seq || e->number[1] < which->from_ms ||
+	    e->number[1] > which->to_ms || (which->verdict >= 0 && e->number[2] != which->verdict))
+		return false;
+
+	const char *recipe = e->data + strlen(e->data) + 1;
+
+	return !which->lot || !strcmp(recipe + strlen(recipe) + 1, which->lot);
+}
+
+int journal_verdicts(struct journal *j, const struct selection *which, int most, query_each *each,
+		     void *context, struct error *err)
+{
+	struct entry *waiting = NULL, **end = &waiting;
+	struct selection stored = *which;
+
+	/* The backlog first: whatever leaves it afterwards is in the file. */
+	thread_lock(&j->writer);
+	for (const struct entry *e = j->first; e && most; e = e->next)
+		if (is_selected(e, which) && (*end = entry_create(*e, e->data, e->size)))
+			end = &(*end)->next, most--;
+	*end = NULL;
+	stored.to_seq = MIN(stored.to_seq, j->report.committed_seq);
+	thread_unlock(&j->writer);
+
+	int status = stored.to_seq >= MAX(stored.from_seq, 1)
+			     ? query_verdicts(j->path, &stored, each, context, err)
+			     : 0;
+
+	for (struct entry *e = waiting, *next; e; e = next) {
+		each(context, e->number[0], e->data);
+		next = e->next;
+		free(e);
+	}
+	return status;
+}
+
 int journal_replay(struct journal *j, int64_t from_seq, int64_t to_seq, int limit, FILE *out,
 		   struct error *err)
 {
 	struct page page = { out, limit, 0, from_seq, false };
-	struct entry *waiting = NULL, **end = &waiting;
-	int copied = 0;
+	struct selection which = SELECT_ALL;
 
-	/* The backlog first: whatever leaves it afterwards is in the file. */
-	thread_lock(&j->writer);
-	for (const struct entry *e = j->first; e && copied <= limit; e = e->next)
-		if (e->kind == ENTRY_VERDICT && e->number[0] >= from_seq &&
-		    e->number[0] <= to_seq && (*end = entry_create(*e, e->data, e->size)))
-			end = &(*end)->next, copied++;
-	*end = NULL;
-	bool stored_some = j->report.committed_seq > 0;
-
-	thread_unlock(&j->writer);
+	which.from_seq = from_seq, which.to_seq = to_seq;
 	fputc('[', out);
-	struct selection stored = SELECT_ALL;
 
-	stored.from_seq = from_seq, stored.to_seq = waiting ? waiting->number[0] - 1 : to_seq;
+	int status = journal_verdicts(j, &which, limit + 1, add_to_page, &page, err);
 
-	int status = stored_some && stored.to_seq >= from_seq
-			     ? query_verdicts(j->path, &stored, add_to_page, &page, err)
-			     : 0;
-
-	for (struct entry *e = waiting, *next; e; e = next) {
-		add_to_page(&page, e->number[0], e->data);
-		next = e->next;
-		free(e);
-	}
 	fputc(']', out);
 	return status && !page.count ? status : page.full;
 }

@@ -1,57 +1,48 @@
 #include "daemon/journal/query.h"
 
 #include <errno.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #include "daemon/journal/schema.h"
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/io/text.h"
 
 enum { PAGE = 256 };
 
-/* "8h" or "8h ago", or an ISO date and time: UTC, unless it has an offset. A date alone starts at
- * midnight. */
-static bool parse_time(const char *text, int64_t *unix_ms)
+static int choose_times(struct selection *s, const struct query_words *w, struct error *err)
 {
-	static const char units[] = "smhd";
-	static const double unit_ms[] = { 1e3, 60e3, 3600e3, 86400e3 };
-	struct tm when = { 0 }, zone = { 0 };
-	char *at;
-	double amount = strtod(text, &at), seconds = 0;
+	int64_t now_ms = verdict_now_ms();
+	struct period shift;
 
-	at += at > text && *at == ' ';
-	if (at > text && *at && strchr(units, *at) && (!at[1] || !strcmp(at + 1, " ago")) &&
-	    amount >= 0 && amount < 1e9) {
-		*unix_ms =
-			verdict_now_ms() - (int64_t)(amount * unit_ms[strchr(units, *at) - units]);
-		return true;
+	if (w->shift && (w->from || w->to))
+		return fail(err, EINVAL, "give a shift, or a from and a to, and not both");
+	if (w->shift) {
+		if (calendar_find_shift(s->calendar, w->shift, now_ms, &shift, err))
+			return -EINVAL;
+		s->from_ms = shift.from_ms, s->to_ms = shift.end_ms;
 	}
-	at = strptime(text, "%Y-%m-%d", &when);
-	if (at && (*at == 'T' || *at == ' '))
-		at = strptime(at + 1, "%H:%M", &when);
-	if (at && *at == ':')
-		seconds = strtod(at + 1, &at);
-	if (at && *at)
-		at = strptime(at, "%z", &zone);
-	if (!at || *at || !(seconds >= 0 && seconds < 61))
-		return false;
-	*unix_ms = (timegm(&when) - zone.tm_gmtoff) * 1000 + llround(seconds * 1000);
-	return true;
+	if ((w->from && calendar_parse(s->calendar, w->from, now_ms, &s->from_ms, err)) ||
+	    (w->to && calendar_parse(s->calendar, w->to, now_ms, &s->to_ms, err)))
+		return -EINVAL;
+	s->to_ms -= w->to || w->shift;
+	return 0;
 }
 
-int query_choose(struct selection *s, const char *from, const char *to, const char *verdict,
+int query_choose(struct selection *s, struct query_words *w, const struct calendar *calendar,
 		 struct error *err)
 {
-	for (int i = 0; i < 2; i++)
-		if ((i ? to : from) && !parse_time(i ? to : from, i ? &s->to_ms : &s->from_ms))
-			return fail(err, EINVAL,
-				    "'%.100s' is not a time like 2026-01-31, 2026-01-31T09:15:00Z "
-				    "or 8h ago",
-				    i ? to : from);
-	s->to_ms -= to != NULL;
+	const char *verdict = w->verdict;
+
+	*s = SELECT_ALL;
+	s->calendar = calendar;
+	if (w->lot) {
+		text_from_bytes(w->lot_text, sizeof(w->lot_text), w->lot);
+		s->lot = w->lot_text;
+	}
+	if (choose_times(s, w, err))
+		return -EINVAL;
 	for (int i = 0; verdict && i < VERDICTS; i++)
 		s->verdict = strcmp(verdict, verdict_names[i]) != 0 ? s->verdict : i;
 	if (verdict && s->verdict < 0)
@@ -302,11 +293,14 @@ void *query_picture(const char *path, int64_t seq, size_t *size)
 int query_extent(const char *path, struct journal_extent *out, struct error *err)
 {
 	int64_t n[3] = { 0 };
-	int status = read_numbers(path,
-				  "SELECT seq, time_ms, (SELECT count(*) FROM (SELECT 1 FROM "
-				  "verdicts WHERE seq > " SQL_INDEXED
-				  " LIMIT 10000)) FROM verdicts ORDER BY seq DESC LIMIT 1",
-				  &SELECT_ALL, n, COUNT_OF(n), err);
+	int status = read_numbers(
+		path,
+		"SELECT seq, time_ms, (SELECT count(*) FROM (SELECT 1 FROM verdicts WHERE seq "
+		"> " SQL_INDEXED
+		" LIMIT 10000)) FROM (SELECT * FROM (SELECT seq, time_ms FROM verdicts ORDER BY "
+		"seq DESC LIMIT 1) UNION ALL SELECT * FROM (SELECT seq, time_ms FROM events WHERE "
+		"kind = 'start' ORDER BY id DESC LIMIT 1)) ORDER BY seq DESC, time_ms DESC LIMIT 1",
+		&SELECT_ALL, n, COUNT_OF(n), err);
 
 	*out = (struct journal_extent){ n[0], n[1], n[2] };
 	return status;

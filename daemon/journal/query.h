@@ -5,22 +5,30 @@
 
 #include <stdio.h>
 
+#include "config/calendar.h"
 #include "daemon/journal/store.h"
 
 /* Which verdicts. All bounds are inclusive. */
 struct selection {
 	int64_t from_seq, to_seq, from_ms, to_ms;
-	int verdict;	 /* or -1 */
-	const char *lot; /* or NULL */
+	int verdict;			 /* or -1 */
+	const char *lot;		 /* or NULL */
+	const struct calendar *calendar; /* for the times that are shown; or NULL */
 };
 
-#define SELECT_ALL ((struct selection){ 0, INT64_MAX, INT64_MIN, INT64_MAX, -1, NULL })
+#define SELECT_ALL ((struct selection){ 0, INT64_MAX, INT64_MIN, INT64_MAX, -1, NULL, NULL })
 
 /* False ends the reading. */
 typedef bool query_each(void *context, int64_t seq, const char *json);
 
-/* Set the verdict and the times from a user's words, which may be NULL. `to` is exclusive. */
-int query_choose(struct selection *s, const char *from, const char *to, const char *verdict,
+/* As a user gave them. Any may be NULL, and `to` is exclusive. */
+struct query_words {
+	const char *from, *to, *shift, *verdict, *lot;
+	char lot_text[1024];
+};
+
+/* The selection borrows the words and the calendar. */
+int query_choose(struct selection *s, struct query_words *w, const struct calendar *calendar,
 		 struct error *err);
 
 int query_verdicts(const char *path, const struct selection *which, query_each *each, void *context,
@@ -42,7 +50,7 @@ char *query_config(const char *path, const char *hash, struct error *err);
 void *query_picture(const char *path, int64_t seq, size_t *size);
 
 struct journal_extent {
-	int64_t last_seq, last_ms; /* zeros if there is no verdict */
+	int64_t last_seq, last_ms; /* up to which it has the verdicts, or their gaps; or zeros */
 	int64_t unindexed;	   /* about so many are slow to search and count */
 };
 

@@ -12,12 +12,14 @@ enum { SCHEMA_VERSION = 3 };
 
 /* The last verdict that `tallies` and `lookups` hold. */
 #define SQL_INDEXED "(SELECT coalesce(max(seq), 0) FROM indexed)"
-/* What they hold of the verdicts that meet a condition. Text that is absent is empty. */
+/* What they hold of the verdicts that meet a condition. Text that is absent is empty, and what
+ * is no product has the word for that as its reason. */
 #define SQL_OUTCOMES(condition)                                                                    \
 	"(SELECT seq, time_ms, verdict, coalesce(json_extract(j, '$.object'), '') AS object, "     \
 	"coalesce(json_extract(j, '$.lot'), '') AS lot, "                                          \
 	"coalesce(json_extract(j, '$.recipe'), '') AS recipe, coalesce(json_extract(j, "           \
-	"'$.action'), '') AS action, coalesce(json_extract(j, '$.reason'), '') AS reason, "        \
+	"'$.action'), '') AS action, coalesce(json_extract(j, '$.apart'), json_extract(j, "        \
+	"'$.reason'), '') AS reason, "                                                             \
 	"coalesce(json_extract(j, '$.grade'), '') AS grade, json_extract(j, '$.test_piece') AS "   \
 	"test "                                                                                    \
 	"FROM (SELECT seq, time_ms, verdict, CASE WHEN json_valid(json) THEN json ELSE '{}' END "  \

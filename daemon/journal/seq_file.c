@@ -111,3 +111,12 @@ void seq_file_set(struct seq_file *m, int64_t seq)
 	thread_unlock(&m->thread);
 	thread_wake(&m->thread);
 }
+
+int64_t seq_file_holds(struct seq_file *m)
+{
+	thread_lock(&m->thread);
+	int64_t seq = m->written;
+
+	thread_unlock(&m->thread);
+	return seq;
+}

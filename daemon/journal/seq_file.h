@@ -22,5 +22,7 @@ bool seq_file_close(struct seq_file *m);
 
 /* Returns at once. */
 void seq_file_set(struct seq_file *m, int64_t seq);
+/* What has been written so far. */
+int64_t seq_file_holds(struct seq_file *m);
 
 #endif

@@ -254,7 +254,7 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 	int64_t last_seq = sql_number(s->db, "SELECT max(seq) FROM verdicts", err);
 	int step = SQLITE_ERROR;
 
-	*out = (struct recovered){ .last_seq = MAX(last_seq, 0),
+	*out = (struct recovered){ .stored_seq = MAX(last_seq, 0),
 				   .unfinished =
 					   arena_new(arena, struct unfinished, MAX_UNFINISHED) };
 	if (last_seq < 0 || !out->unfinished)
@@ -274,6 +274,14 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 	sqlite3_finalize(q);
 	out->test_piece = recover_event(s, EVENT_TEST_PIECE, arena);
 	out->selection = recover_event(s, EVENT_SELECTION, arena);
+	out->start = recover_event(s, EVENT_START, arena);
+	if (out->start.name && out->start.seq >= last_seq)
+		out->stored_seq = out->start.seq, out->stored_ms = out->start.unix_ms;
+	else if (last_seq)
+		out->stored_ms = MAX(
+			sql_number(s->db, "SELECT time_ms FROM verdicts ORDER BY seq DESC LIMIT 1",
+				   err),
+			0);
 	sqlite3_exec(s->db, "DELETE FROM open_objects WHERE ticket < 0", NULL, NULL, NULL);
 	return status;
 }
@@ -332,6 +340,11 @@ static int write_picture(struct store *s, const struct entry *e, struct error *e
 	int status = run_with(s, PUT_PICTURE, e->number[0], err);
 
 	return status ? status : run_with(s, DROP_OLD_PICTURES, KEPT_PICTURES, err);
+}
+
+static int write_answered(struct store *s, const struct entry *e, struct error *err)
+{
+	return run_with(s, DROP_OPEN, e->number[0], err);
 }
 
 static int index_some(struct store *s, struct error *err)
@@ -398,9 +411,10 @@ int store_write(struct store *s, const struct entry *e, int count, int64_t keep,
 
 	for (int i = 0; !status && i < count; i++) {
 		e = i ? e->next : e;
-		status = (e->kind == ENTRY_EVENT     ? write_event
-			  : e->kind == ENTRY_PICTURE ? write_picture
-						     : write_entry)(s, e, err);
+		status = (e->kind == ENTRY_EVENT      ? write_event
+			  : e->kind == ENTRY_PICTURE  ? write_picture
+			  : e->kind == ENTRY_ANSWERED ? write_answered
+						      : write_entry)(s, e, err);
 		s->unindexed += e->kind == ENTRY_VERDICT;
 		last_seq = e->kind == ENTRY_VERDICT ? e->number[0] : last_seq;
 	}

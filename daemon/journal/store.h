@@ -12,7 +12,14 @@
 #include "pipeline/base/error.h"
 
 enum { STORE_FIELDS = 2 };
-enum entry_kind { ENTRY_VERDICT, ENTRY_OPEN, ENTRY_FIELD, ENTRY_EVENT, ENTRY_PICTURE };
+enum entry_kind {
+	ENTRY_VERDICT,
+	ENTRY_OPEN,
+	ENTRY_FIELD,
+	ENTRY_EVENT,
+	ENTRY_PICTURE,
+	ENTRY_ANSWERED
+};
 
 #define EVENT_START "start"
 #define EVENT_ALARM "alarm"
@@ -20,6 +27,16 @@ enum entry_kind { ENTRY_VERDICT, ENTRY_OPEN, ENTRY_FIELD, ENTRY_EVENT, ENTRY_PIC
 #define EVENT_TEST_PIECE "test-piece"
 #define EVENT_EJECTION "ejection"
 #define EVENT_SELECTION "selection"
+#define EVENT_GAP "gap"
+
+/* The causes of a gap, which are its event's names. */
+#define GAP_STOP "stop"
+#define GAP_CRASH "crash"
+#define GAP_DISK "disk"
+#define GAP_JOURNAL "journal"
+#define GAP_BELT "belt"
+#define GAP_FRAMES "frames"
+#define GAP_CLOCK "clock"
 
 /* Something that happened to the lane. docs/service.md says what each kind's fields hold. */
 struct event {
@@ -38,6 +55,7 @@ struct trace {
  *   a field:         kind, frames, the files' fingerprint;  data is its means, then their scatter
  *   an event:        time in ms, seq;  data is its kind, name and text
  *   a picture:       seq;  data is a PNG
+ *   an answer:       the ticket of an open object whose verdict was published, and lost
  * For the first two, the strings of a trace follow that text. Each string comes after the last
  * one's zero. */
 struct entry {
@@ -66,12 +84,15 @@ struct unfinished {
 
 /* What the last run left. */
 struct recovered {
-	int64_t last_seq;
+	int64_t last_seq; /* no published verdict is past it */
+	/* The journal accounts for the verdicts up to this one, and for the time up to then. */
+	int64_t stored_seq, stored_ms;
+	bool is_new, damaged; /* there was none that could be kept; and that is why */
 	int unfinished_count;
 	struct unfinished *unfinished;
 	struct stored_field field[STORE_FIELDS];
-	struct event test_piece,
-		selection; /* the last of each; its name is NULL if there is none */
+	/* The last of each; its name is NULL if there is none. */
+	struct event test_piece, selection, start;
 };
 
 struct store;

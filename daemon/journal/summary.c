@@ -1,5 +1,6 @@
 #include "daemon/journal/summary.h"
 
+#include "daemon/journal/audit.h"
 #include "daemon/journal/schema.h"
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/numeric.h"
@@ -21,69 +22,51 @@ enum { MINUTE_MS = 60000, MOST_BUCKETS = 96 };
 #define OF_LOT_OR_ALL(which, query)                                                                \
 	((which)->lot ? COUNTED(" AND lot = ?6") query : COUNTED("") query)
 
-/* Those of a lot are its own ejections, and all else that happened while it ran. */
-#define HAPPENED                                                                                   \
-	"FROM events WHERE time_ms BETWEEN ?3 AND ?4 AND (?6 IS NULL OR CASE kind WHEN "           \
-	"'ejection' "                                                                              \
-	"THEN coalesce((SELECT lot FROM traces WHERE traces.seq = events.seq), '') = ?6 ELSE "     \
-	"time_ms >= ?7 * 60000 AND time_ms < ?8 * 60000 END) "
+#define APART "(reason IN ('" APART_EMPTY "', '" APART_START_UP "'))"
 
-struct reading {
-	struct store *store;
-	struct selection which;
-	int64_t minutes[3]; /* ?7 to ?9 */
-	struct error *err;
-	int status;
+/* An event is a lot's if it follows one of its objects with no other lot's in between, and for all
+ * but a check, while the lot still ran. Where those verdicts are gone, its time decides. */
+#define IN_LOTS_TIME "(time_ms >= ?7 * 60000 AND time_ms < ?8 * 60000)"
+#define HAPPENED                                                                                   \
+	"FROM events e WHERE kind != 'gap' AND time_ms BETWEEN ?3 AND ?4 AND (?6 IS NULL OR CASE " \
+	"WHEN kind = 'selection' THEN text = ?6 "                                                  \
+	"WHEN kind NOT IN ('test-piece', 'ejection') AND NOT " IN_LOTS_TIME " THEN 0 "             \
+	"ELSE coalesce(" SQL_NEAREST_LOT("t.seq <= e.seq", "DESC") " = ?6, " IN_LOTS_TIME          \
+								   ") END) "
+
+/* shift_of(minute, 0) is the shift's name, and shift_of(minute, 1) its start. */
+struct shifts {
+	const struct calendar *calendar;
+	struct period last;
 };
 
-static json_t *value_of(sqlite3_stmt *q, int column)
+static void shift_of(sqlite3_context *context, int count, sqlite3_value **arguments)
 {
-	int type = sqlite3_column_type(q, column);
+	struct shifts *s = sqlite3_user_data(context);
+	int64_t unix_ms = sqlite3_value_int64(arguments[0]) * MINUTE_MS;
+	int part = sqlite3_value_int(arguments[count - 1]);
 
-	return type == SQLITE_NULL ? json_null()
-	       : type == SQLITE_INTEGER
-		       ? json_integer(sqlite3_column_int64(q, column))
-		       : verdict_text((const char *)sqlite3_column_text(q, column));
-}
-
-/* An object for each row. */
-static json_t *read_rows(struct reading *r, const char *sql)
-{
-	sqlite3_stmt *q = r->status ? NULL : query_prepare(r->store, sql, &r->which, r->err);
-	json_t *rows = json_array();
-	int step = SQLITE_DONE;
-
-	for (int i = 0; q && i < COUNT_OF(r->minutes); i++)
-		sqlite3_bind_int64(q, 7 + i, r->minutes[i]);
-	while (q && (step = sqlite3_step(q)) == SQLITE_ROW) {
-		json_t *row = json_object();
-
-		for (int i = 0; i < sqlite3_column_count(q); i++)
-			json_object_set_new(row, sqlite3_column_name(q, i), value_of(q, i));
-		json_array_append_new(rows, row);
-	}
-	r->status = query_finish(r->store, q, step, r->err);
-	return rows;
-}
-
-static int64_t number_at(const json_t *row, const char *key)
-{
-	return json_integer_value(json_object_get(row, key));
+	if (unix_ms < s->last.from_ms || unix_ms >= s->last.end_ms)
+		s->last = calendar_shift_at(s->calendar, unix_ms);
+	if (part)
+		sqlite3_result_int64(context, s->last.from_ms);
+	else
+		sqlite3_result_text(context, s->last.name, -1, SQLITE_STATIC);
 }
 
 /* Tallies outlive their verdicts, and before the oldest of those a period can end only on a whole
  * minute. */
 static void find_minutes(struct reading *r)
 {
-	json_t *rows = read_rows(r, "SELECT min(time_ms) AS oldest FROM lookups");
-	int64_t oldest = number_at(json_array_get(rows, 0), "oldest"),
+	json_t *rows = rows_read(r, "SELECT min(time_ms) AS oldest FROM lookups");
+	int64_t oldest = row_number(json_array_get(rows, 0), "oldest"),
 		from = CLAMP(r->which.from_ms, 0, INT64_MAX / 2),
 		end = CLAMP(r->which.to_ms, 0, INT64_MAX / 2) + 1;
 
 	r->which.from_ms = from -= from < oldest ? from % MINUTE_MS : 0;
 	r->which.to_ms = (end -= end < oldest ? end % MINUTE_MS : 0) - 1;
-	r->minutes[0] = (from + MINUTE_MS - 1) / MINUTE_MS;
-	r->minutes[1] = MAX(end / MINUTE_MS, r->minutes[0]);
+	r->more[0] = (from + MINUTE_MS - 1) / MINUTE_MS;
+	r->more[1] = MAX(end / MINUTE_MS, r->more[0]);
 	json_decref(rows);
 }
 
@@ -97,50 +80,101 @@ static int64_t bucket_minutes(int64_t minutes)
 	return 1440 * (minutes / 1440 / MOST_BUCKETS + 1);
 }
 
-json_t *summary_read(const char *path, const struct selection *which, struct error *err)
+#define SUMS                                                                                       \
+	", sum(count) AS count, min(minute) * 60000 AS from_ms, (max(minute) + 1) * 60000 AS "     \
+	"to_ms"
+
+static json_t *read_counts(struct reading *r)
+{
+	if (!r->which.calendar || !r->which.calendar->shifts)
+		return rows_read(r, OF_LOT_OR_ALL(&r->which, "SELECT " COLUMNS SUMS
+							     " FROM counted GROUP BY " COLUMNS
+							     " ORDER BY " COLUMNS));
+	return rows_read(r,
+			 OF_LOT_OR_ALL(&r->which,
+				       "SELECT " COLUMNS SUMS
+				       ", shift_of(minute, 0) AS shift, shift_of(minute, 1) AS "
+				       "shift_from_ms FROM counted GROUP BY shift_from_ms, " COLUMNS
+				       " ORDER BY shift_from_ms, " COLUMNS));
+}
+
+/* Sets the summary's `counts`, `apart`, `from_ms` and `to_ms`. */
+static void add_counts(json_t *summary, struct reading *r)
+{
+	json_t *rows = read_counts(r), *counts = json_array(), *row,
+	       *apart = json_pack("{si si}", APART_EMPTY, 0, APART_START_UP, 0);
+	int64_t from_ms = INT64_MAX, to_ms = 0;
+	size_t i;
+
+	json_array_foreach (rows, i, row) {
+		json_t *sum = json_object_get(apart, row_text(row, "reason"));
+
+		from_ms = MIN(from_ms, row_number(row, "from_ms"));
+		to_ms = MAX(to_ms, row_number(row, "to_ms"));
+		if (sum)
+			json_integer_set(sum, json_integer_value(sum) + row_number(row, "count"));
+		else
+			json_array_append(counts, row);
+	}
+	json_object_set_new(summary, "from_ms", json_integer(MIN(from_ms, to_ms)));
+	json_object_set_new(summary, "to_ms", json_integer(to_ms));
+	json_object_set_new(summary, "counts", counts);
+	json_object_set_new(summary, "apart", apart);
+	json_decref(rows);
+}
+
+/* Buckets begin at round local times. */
+static void add_trend(json_t *summary, struct reading *r)
+{
+	int64_t from_ms = row_number(summary, "from_ms"),
+		minutes = bucket_minutes((row_number(summary, "to_ms") - from_ms) / MINUTE_MS);
+	char *sql = sqlite3_mprintf(
+		"%s SELECT (minute - (minute + %lld) %% ?9) * 60000 AS time_ms, sum(count) AS "
+		"objects, "
+		"sum(count * (action != 'pass')) AS rejected, sum(count * (verdict = 'unknown')) "
+		"AS "
+		"unknown FROM counted WHERE NOT " APART " GROUP BY 1 ORDER BY 1",
+		OF_LOT_OR_ALL(&r->which, ""),
+		(long long)(calendar_offset_ms(r->which.calendar, from_ms) / MINUTE_MS));
+
+	r->more[2] = minutes;
+	json_object_set_new(summary, "bucket_ms", json_integer(minutes * MINUTE_MS));
+	json_object_set_new(summary, "trend", rows_read(r, sql ? sql : ""));
+	sqlite3_free(sql);
+}
+
+static void add_events(json_t *summary, struct reading *r)
+{
+	r->more[0] = row_number(summary, "from_ms") / MINUTE_MS;
+	r->more[1] = row_number(summary, "to_ms") / MINUTE_MS;
+	json_object_set_new(summary, "events",
+			    rows_read(r, "SELECT time_ms, seq, kind, name, text " HAPPENED
+					 "ORDER BY id DESC LIMIT 200"));
+	json_object_set_new(summary, "event_counts",
+			    rows_read(r, "SELECT kind, name, count(*) AS count " HAPPENED
+					 "AND kind != 'selection' GROUP BY kind, name"));
+	json_object_set_new(summary, "gaps", audit_gaps(r));
+}
+
+json_t *summary_read(const char *path, const struct selection *which, bool stretches,
+		     struct error *err)
 {
 	struct reading r = { .which = *which, .err = err };
-	int64_t first = INT64_MAX, end = 0;
-	json_t *row;
-	size_t i;
+	struct shifts shifts = { .calendar = which->calendar };
 
 	if (query_open(&r.store, path, err))
 		return NULL;
+
+	json_t *summary = json_object();
+
+	sqlite3_create_function(store_database(r.store), "shift_of", 2,
+				SQLITE_UTF8 | SQLITE_DETERMINISTIC, &shifts, shift_of, NULL, NULL);
 	find_minutes(&r);
-
-	json_t *rows = read_rows(
-		&r,
-		OF_LOT_OR_ALL(which,
-			      "SELECT " COLUMNS
-			      ", sum(count) AS count, min(minute) * 60000 AS from_ms, (max(minute) "
-			      "+ 1) * 60000 AS to_ms FROM counted GROUP BY " COLUMNS
-			      " ORDER BY " COLUMNS));
-
-	json_array_foreach (rows, i, row)
-		first = MIN(first, number_at(row, "from_ms") / MINUTE_MS),
-		end = MAX(end, number_at(row, "to_ms") / MINUTE_MS);
-	first = MIN(first, end);
-	r.minutes[2] = bucket_minutes(end - first);
-
-	json_t *trend = read_rows(
-		&r,
-		OF_LOT_OR_ALL(which,
-			      "SELECT minute / ?9 * ?9 * 60000 AS time_ms, sum(count) AS objects, "
-			      "sum(count * (action != 'pass')) AS rejected, sum(count * (verdict = "
-			      "'unknown')) AS unknown FROM counted GROUP BY 1 ORDER BY 1"));
-
-	r.minutes[0] = first, r.minutes[1] = end;
-
-	json_t *events = read_rows(&r, "SELECT time_ms, seq, kind, name, text " HAPPENED
-				       "ORDER BY id DESC LIMIT 200"),
-	       *totals = read_rows(&r, "SELECT kind, name, count(*) AS count " HAPPENED
-				       "AND kind != 'selection' GROUP BY kind, name"),
-	       *summary =
-		       json_pack("{sI sI sI so so so so}", "from_ms", (json_int_t)first * MINUTE_MS,
-				 "to_ms", (json_int_t)end * MINUTE_MS, "bucket_ms",
-				 (json_int_t)r.minutes[2] * MINUTE_MS, "counts", rows, "trend",
-				 trend, "events", events, "event_counts", totals);
-
+	add_counts(summary, &r);
+	add_trend(summary, &r);
+	add_events(summary, &r);
+	if (stretches)
+		json_object_set_new(summary, "stretches", audit_stretches(&r));
 	store_close(r.store);
 	if (!r.status)
 		return summary;

@@ -7,8 +7,9 @@
 
 #include "daemon/journal/query.h"
 
-/* By the selection's lot and times; NULL on failure. Test pieces are not counted. docs/operators.md
- * gives its keys. */
-json_t *summary_read(const char *path, const struct selection *which, struct error *err);
+/* By the selection's lot and times; NULL on failure. Test pieces are not counted.
+ * docs/production.md gives its keys. The `stretches` take far longer than the rest. */
+json_t *summary_read(const char *path, const struct selection *which, bool stretches,
+		     struct error *err);
 
 #endif

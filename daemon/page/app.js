@@ -32,7 +32,7 @@ function showTestPiece(due) {
 function showStatus(s, well) {
   const alarms = s.alarms.map((a) => a.text);
   const lately = s.recent.pass + s.recent.reject + s.recent.unknown;
-  const objects = s.counters.pass + s.counters.reject + s.counters.unknown;
+  const objects = s.counters.pass + s.counters.reject + s.counters.unknown - s.counters.empty - s.counters.start_up;
 
   $("line").textContent = s.line;
   $("about").textContent = `${s.classifier} · ${s.method} on ${s.backend}`;
@@ -49,7 +49,7 @@ function showStatus(s, well) {
   $("lot").textContent = latest?.lot ?? "–";
   $("lot-note").textContent = latest?.recipe ? `lot, by recipe ${latest.recipe}` : "lot";
   $("objects").textContent = whole(objects);
-  $("unknown").textContent = whole(s.counters.unknown);
+  $("unknown").textContent = whole(s.counters.unknown - s.counters.start_up);
   $("median").textContent = lately ? ms(s.latency_ms.p50) : "–";
   $("median-note").textContent = `median latency; p99 ${ms(s.latency_ms.p99)}`;
   $("late").textContent = whole(s.counters.late);
@@ -67,6 +67,7 @@ async function poll() {
     const state = await (await ask("api/state")).json();
 
     lastHeard = new Date();
+    plant = state.plant;
     latest = state.verdicts.at(-1) ?? null;
     showStatus(state.status, state.well);
     showNewestFirst($("rows"), state.verdicts.reverse(), row);

@@ -9,10 +9,14 @@ const whole = (n) => n.toLocaleString("en");
 const percent = (part, all) => (all ? `${(100 * part / all).toFixed(1)}%` : "–");
 const ms = (t) => `${t.toFixed(t < 10 ? 2 : t < 100 ? 1 : 0)} ms`;
 
+// The plant's time zone and shifts. Without a zone, times are the browser's.
+let plant = { time_zone: null, shifts: [], shift: "" };
+
 function clock(time, { seconds = true } = {}) {
-  const date = new Date(time);
-  const day = date.toDateString() === new Date().toDateString() ? "" : `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} `;
-  return day + date.toLocaleTimeString("en-GB").slice(0, seconds ? 8 : 5);
+  const [date, zone] = [new Date(time), { timeZone: plant.time_zone ?? undefined }];
+  const today = date.toLocaleDateString("en-GB", zone) === new Date().toLocaleDateString("en-GB", zone);
+  const day = today ? "" : `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short", ...zone })} `;
+  return day + date.toLocaleTimeString("en-GB", zone).slice(0, seconds ? 8 : 5);
 }
 
 function ask(path, patience = PATIENCE_MS) {

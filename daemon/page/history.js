@@ -3,6 +3,7 @@
 
 const HISTORY_MS = 2000;
 const HISTORY_PATIENCE_MS = 20000;
+const SHOWN_GAPS = 5;
 const PERIODS = { "1h": "Last hour", "8h": "Last 8 hours", "24h": "Last 24 hours", "7d": "Last 7 days" };
 const EVENT_WORDS = {
   start: (e) => ["Started", `version ${e.name}`],
@@ -21,17 +22,38 @@ async function look(route, query = {}) {
   return reply.json();
 }
 
-function offerLot(lot) {
-  if (lot && ![...$("scope").options].some((option) => option.value === `lot=${lot}`)) $("scope").add(new Option(`Lot ${lot}`, `lot=${lot}`));
+function offer(value, text) {
+  if (![...$("scope").options].some((option) => option.value === value)) $("scope").add(new Option(text, value));
 }
 
-// The first choice follows the line from lot to lot.
+function offerLot(lot) {
+  if (lot) offer(`lot=${lot}`, `Lot ${lot}`);
+}
+
+function offerShifts() {
+  if (!plant.shifts.length) return;
+  offer("shift=now", "This shift");
+  offer("shift=last", "The shift before");
+  for (const name of plant.shifts) offer(`shift=${name}`, `The latest shift ${name}`);
+}
+
+// The daemon reads a time without an offset in the plant's zone.
+function spanQuery() {
+  const given = ["from", "to"].filter((id) => $(id).value);
+  return Object.fromEntries(given.map((id) => [id, plant.time_zone ? $(id).value : new Date($(id).value).toISOString()]));
+}
+
+// The first choice follows the line from lot to lot, or from shift to shift.
 function scopeQuery() {
   const chosen = $("scope").value;
+  const [, key, value] = chosen.match(/^(lot|shift)=(.*)$/s) ?? [];
 
-  $("scope").options[0].text = latest?.lot ? `This lot: ${latest.lot}` : "This shift: 8 hours";
-  if (chosen === "now") return latest?.lot ? { lot: latest.lot } : { from: "8h" };
-  return chosen === "all" ? {} : chosen.startsWith("lot=") ? { lot: chosen.slice(4) } : { from: chosen };
+  offerShifts();
+  $("span").hidden = chosen !== "span";
+  $("scope").options[0].text = latest?.lot ? `This lot: ${latest.lot}` : plant.shift ? `Now: shift ${plant.shift}` : "Now: the last 8 hours";
+  if (chosen === "now") return latest?.lot ? { lot: latest.lot } : plant.shift ? { shift: "now" } : { from: "8h" };
+  if (chosen === "span") return spanQuery();
+  return chosen === "all" ? {} : key ? { [key]: value } : { from: chosen };
 }
 
 const total = (rows) => rows.reduce((sum, r) => sum + r.count, 0);
@@ -43,13 +65,26 @@ function showShares(box, rows, key, all) {
     group[0][key], total(group), `${whole(total(group))} · ${percent(total(group), all)}`, group[0].verdict])));
 }
 
-function showCounts({ counts }) {
+function showGaps({ gaps, unstored }) {
+  const lines = gaps.slice(-SHOWN_GAPS).reverse().map((gap) => `${gap.from_ms > 0 ? clock(gap.from_ms) : "The beginning"} to ${gap.to_ms ? clock(gap.to_ms) : "now"}: ${gap.detail}`);
+
+  if (gaps.length > SHOWN_GAPS) lines.push(`The report has ${gaps.length - SHOWN_GAPS} more.`);
+  $("unstored").hidden = !unstored;
+  $("unstored").textContent = `These counts lack the last ${whole(unstored)} verdicts, which the journal cannot store.`;
+  $("gaps").hidden = !gaps.length;
+  $("gaps-title").textContent = `${gaps.length} gap${gaps.length > 1 ? "s" : ""} in the record`;
+  $("gap-list").replaceChildren(...lines.map((line) => element("li", line)));
+}
+
+function showCounts({ counts, apart }) {
   const [all, rejected, graded] = [total(counts), counts.filter((r) => r.action !== "pass"), counts.filter((r) => r.grade)];
 
   $("counted").textContent = whole(all);
   $("counted-rejected").textContent = whole(total(rejected));
   $("counted-share").textContent = all ? `rejected, ${percent(total(rejected), all)}` : "rejected";
   $("counted-unknown").textContent = whole(total(counts.filter((r) => r.verdict === "unknown")));
+  $("apart").hidden = !apart.empty && !apart["start-up"];
+  $("apart").textContent = `Counted apart: ${whole(apart.empty)} empty, ${whole(apart["start-up"])} in the beam at a start.`;
   $("grades-title").hidden = !graded.length;
   showShares($("causes"), rejected, "reason", all);
   showShares($("grades"), graded, "grade", all);
@@ -120,6 +155,7 @@ async function showHistory() {
     if (round !== historyRound) return;
     for (const r of (day || counted).counts) offerLot(r.lot);
     showCounts(counted);
+    showGaps(counted);
     showTrend(counted);
     showEvents(day || counted, following ? PERIODS["24h"] : $("scope").selectedOptions[0].text);
     showNewestFirst($("gallery"), rejects, tile);
@@ -153,8 +189,8 @@ async function search() {
   }
 }
 
-for (const [value, text] of Object.entries({ now: "", ...PERIODS, all: "The whole journal" })) $("scope").add(new Option(text, value));
-$("scope").addEventListener("change", showHistory);
+for (const [value, text] of Object.entries({ now: "", ...PERIODS, all: "The whole journal", span: "From and to…" })) $("scope").add(new Option(text, value));
+for (const id of ["scope", "from", "to"]) $(id).addEventListener("change", showHistory);
 $("sought").addEventListener("input", () => $("sought").value || search());
 $("search").addEventListener("submit", (event) => {
   event.preventDefault();

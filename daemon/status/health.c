@@ -1,6 +1,5 @@
 #include "daemon/status/health.h"
 
-#include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
 
@@ -16,8 +15,6 @@ enum { MIN_DRIFT_SAMPLES = 3, UNKNOWN_RUN = 3 };
 #define BAD_FRAME_ALARM_NS (30 * NS_PER_S)
 /* A PLC polls many times a second. */
 #define GATE_SILENCE_NS (5 * NS_PER_S)
-/* Long enough for an operator to come by. The PLC may end it sooner. */
-#define MISSED_ALARM_NS (600 * NS_PER_S)
 
 void health_alarm(struct stats *s, int alarm, const char *format, ...)
 {
@@ -28,7 +25,7 @@ void health_alarm(struct stats *s, int alarm, const char *format, ...)
 	vsnprintf(s->alarm[alarm], ALARM_BYTES, format, args);
 	va_end(args);
 	if (!was_on && *s->alarm[alarm])
-		log_line(alarm < FIRST_WARNING ? LOG_ERR : LOG_WARNING, "alarm %s: %s",
+		log_line(alarm_degrades(alarm) ? LOG_ERR : LOG_WARNING, "alarm %s: %s",
 			 alarm_names[alarm], s->alarm[alarm]);
 	else if (was_on && !*s->alarm[alarm])
 		log_line(LOG_NOTICE, "alarm %s is over", alarm_names[alarm]);
@@ -132,17 +129,19 @@ void health_intake(struct stats *s, const struct config *c, struct intake_report
 		 ALARM_BAD_FRAMES, "Frames are being dropped. The last one: %s.", s->last_bad);
 }
 
-void health_gate(struct stats *s, struct gate_report gate, int64_t now_ns)
+void health_gate(struct stats *s, struct gate_report gate,
+		 const struct production_report *production, int64_t now_ns)
 {
 	s->counter[COUNTER_GATE_DROPPED] = gate.dropped;
-	s->counter[COUNTER_NOT_EJECTED] = gate.missed;
-	if (gate.missed_ns && now_ns - gate.missed_ns < MISSED_ALARM_NS && !gate.overrun)
-		health_alarm(s, ALARM_GATE,
-			     "The PLC did not confirm that object %" PRIu32
-			     " (seq %lld) was ejected; %lld so far. It may be among the good "
-			     "product: find it, and check the ejector.",
-			     gate.last_missed.object, (long long)gate.last_missed.seq,
-			     (long long)gate.missed);
+	s->counter[COUNTER_NOT_EJECTED] = production->missed_in_this_run;
+	if (now_ns < production->missed.due_ns && !gate.overrun)
+		health_alarm(
+			s, ALARM_GATE,
+			"The PLC did not confirm that object %lld (seq %lld) was ejected; %lld "
+			"so far. It may be among the good product: find it, and check the "
+			"ejector.",
+			(long long)production->missed.object, (long long)production->missed.seq,
+			(long long)production->missed_count);
 	else if (gate.overrun)
 		health_alarm(s, ALARM_GATE,
 			     "The PLC is not taking results: its queue has overrun, and %lld in "
@@ -158,11 +157,9 @@ void health_gate(struct stats *s, struct gate_report gate, int64_t now_ns)
 
 static bool lately_all_unknown(const struct stats *s)
 {
-	int64_t total = s->verdicts[VERDICT_UNKNOWN] + s->verdicts[VERDICT_PASS] +
-			s->verdicts[VERDICT_REJECT];
-
 	for (int back = 1; back <= UNKNOWN_RUN; back++)
-		if (total < back || s->recent_verdict[(total - back) % RECENT] != VERDICT_UNKNOWN)
+		if (s->product < back ||
+		    s->recent_verdict[(s->product - back) % RECENT] != VERDICT_UNKNOWN)
 			return false;
 	return true;
 }
@@ -199,6 +196,6 @@ void health_check(struct stats *s, const struct generation *g, const struct work
 	if (s->state == STATE_STOPPING)
 		return;
 	s->state = STATE_RUNNING;
-	for (int alarm = 0; alarm < FIRST_WARNING; alarm++)
-		s->state = *s->alarm[alarm] ? STATE_DEGRADED : s->state;
+	for (int alarm = 0; alarm < ALARMS; alarm++)
+		s->state = *s->alarm[alarm] && alarm_degrades(alarm) ? STATE_DEGRADED : s->state;
 }

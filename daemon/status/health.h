@@ -30,7 +30,8 @@ void health_drift(struct health *h, struct stats *s, const struct drift *drift,
 
 void health_intake(struct stats *s, const struct config *c, struct intake_report intake,
 		   int64_t now_ns);
-void health_gate(struct stats *s, struct gate_report gate, int64_t now_ns);
+void health_gate(struct stats *s, struct gate_report gate,
+		 const struct production_report *production, int64_t now_ns);
 
 /* All that depends on time, and the state that follows. `journal_slow`: verdicts no longer wait for
  * it. */

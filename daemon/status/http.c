@@ -46,6 +46,7 @@ struct http {
 	struct snapshot *snapshot;
 	struct journal *journal;
 	struct gallery *gallery;
+	const struct calendar *calendar;
 	struct stats stats;
 	struct cached state, picture[CACHED_PICTURES];
 	int64_t stored, storable; /* of the objects that did not pass: those that have had their
@@ -113,6 +114,19 @@ static void write_metrics(struct http *h, FILE *out)
 	metrics_write(out, &h->stats);
 }
 
+static void write_calendar(const struct calendar *c, FILE *out)
+{
+	json_t *shifts = json_array(),
+	       *json = json_pack("{ss? so so}", "time_zone", c->time_zone, "shifts", shifts,
+				 "shift",
+				 verdict_text(calendar_shift_at(c, verdict_now_ms()).name));
+
+	for (int i = 0; json && i < c->shifts; i++)
+		json_array_append_new(shifts, verdict_text(c->shift[i].name));
+	json_dumpf(json, out, JSON_COMPACT);
+	json_decref(json);
+}
+
 static void write_state(struct http *h, FILE *out)
 {
 	json_t *status = stats_to_json(&h->stats);
@@ -121,6 +135,8 @@ static void write_state(struct http *h, FILE *out)
 	fprintf(out, "{\"well\":%s,\"status\":", is_well(&h->stats) ? "true" : "false");
 	json_dumpf(status, out, JSON_COMPACT | JSON_REAL_PRECISION(15));
 	json_decref(status);
+	fputs(",\"plant\":", out);
+	write_calendar(h->calendar, out);
 	fputs(",\"verdicts\":", out);
 	journal_replay(h->journal, MAX(h->stats.seq - PAGE_VERDICTS + 1, 0), h->stats.seq,
 		       PAGE_VERDICTS, out, &unused);
@@ -187,7 +203,7 @@ static enum MHD_Result route(struct http *h, struct MHD_Connection *c, const cha
 		      { "/history.js", history_js, "text/javascript" } };
 	const char *type;
 	unsigned code;
-	struct MHD_Response *own = lookback_route(c, url, journal_path(h->journal), &code, &type);
+	struct MHD_Response *own = lookback_route(c, url, h->journal, h->calendar, &code, &type);
 	struct MHD_Response *shared = strcmp(url, "/api/state") != 0 ? NULL : state_response(h);
 
 	if (own)
@@ -264,9 +280,10 @@ static void run(void *arg)
 		store_pictures(h);
 }
 
-int http_start(struct http **out, const char *address, struct snapshot *snapshot,
+int http_start(struct http **out, const struct config *c, struct snapshot *snapshot,
 	       struct journal *journal, struct gallery *gallery, struct error *err)
 {
+	const char *address = c->sockets.http;
 	struct http *h = *out = calloc(1, sizeof(*h));
 	int fd = h ? listen_at(address, err) : fail(err, ENOMEM, "out of memory");
 
@@ -275,6 +292,7 @@ int http_start(struct http **out, const char *address, struct snapshot *snapshot
 	h->snapshot = snapshot;
 	h->journal = journal;
 	h->gallery = gallery;
+	h->calendar = &c->plant;
 	h->daemon =
 		MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, handle, h, MHD_OPTION_LISTEN_SOCKET,
 				 fd, MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS,

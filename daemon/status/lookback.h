@@ -4,9 +4,12 @@
 
 #include <microhttpd.h>
 
+#include "daemon/journal/journal.h"
+
 /* NULL if the URL is not one of them. Otherwise the response, which the caller queues with `code`
  * and destroys. */
-struct MHD_Response *lookback_route(struct MHD_Connection *c, const char *url, const char *journal,
+struct MHD_Response *lookback_route(struct MHD_Connection *c, const char *url,
+				    struct journal *journal, const struct calendar *calendar,
 				    unsigned *code, const char **type);
 
 #endif

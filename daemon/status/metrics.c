@@ -70,8 +70,13 @@ static void write_numbers(struct writer *w, const struct stats *s)
 	       (double)s->counter[COUNTER_DUPLICATES]);
 	single(w, "verdicts_late_total", "Verdicts published after their budget.",
 	       (double)s->counter[COUNTER_LATE]);
-	single(w, "rejected_total", "Objects whose action was reject, unknown ones included.",
+	single(w, "rejected_total", "Product whose action was reject, unknown objects included.",
 	       (double)s->rejected);
+	single(w, "product_total", "Verdicts, but for empty carriers and those cut off by a start.",
+	       (double)s->product);
+	single(w, "empty_total", "Empty carriers.", (double)s->counter[COUNTER_EMPTY]);
+	single(w, "unseen_total", "Carriers that the belt moved past with no frame.",
+	       (double)s->counter[COUNTER_UNSEEN]);
 	single(w, "gate_dropped_total", "Results that found the PLC's queue full.",
 	       (double)s->counter[COUNTER_GATE_DROPPED]);
 	single(w, "not_ejected_total", "Rejects whose ejection the PLC did not confirm.",

@@ -10,13 +10,14 @@
 const char *const counter_names[COUNTERS] = { "frames",		"bad",		"lost",
 					      "duplicates",	"late",		"reloads",
 					      "scans_not_kept", "gate_dropped", "wild_readings",
-					      "not_ejected" };
+					      "not_ejected",	"empty",	"start_up",
+					      "unseen" };
 const char *const state_names[STATES] = { "starting", "running", "degraded", "stopping" };
 const char *const alarm_names[ALARMS] = {
 	"stuck",	"journal",	  "gpu-lost",	      "encoder",	   "no-verdicts",
 	"no-frames",	"no-calibration", "unknown-verdicts", "bad-frames",	   "flat-drift",
 	"center-drift", "bad-cells",	  "reload-failed",    "journal-set-aside", "scans-not-kept",
-	"gate",		"motion-drift",	  "reject-rate",      "test-piece"
+	"gate",		"motion-drift",	  "reject-rate",      "test-piece",	   "recipe"
 };
 const double bucket_ms[BUCKETS] = {
 	0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000
@@ -38,13 +39,17 @@ static int64_t total_of(const struct stats *s)
 	       s->verdicts[VERDICT_REJECT];
 }
 
-void stats_add_verdict(struct stats *s, int verdict, bool passes, double latency_ms,
-		       const double *stage_ms)
+void stats_add_verdict(struct stats *s, int verdict, bool passes, const char *apart,
+		       double latency_ms, const double *stage_ms)
 {
 	s->recent_ms[total_of(s) % RECENT] = (float)latency_ms;
-	s->recent_verdict[total_of(s) % RECENT] = (uint8_t)verdict;
-	s->recent_rejected[total_of(s) % RECENT] = !passes;
-	s->rejected += !passes;
+	if (apart) {
+		s->counter[strcmp(apart, APART_EMPTY) != 0 ? COUNTER_START_UP : COUNTER_EMPTY]++;
+	} else {
+		s->recent_verdict[s->product % RECENT] = (uint8_t)verdict;
+		s->recent_rejected[s->product++ % RECENT] = !passes;
+		s->rejected += !passes;
+	}
 	s->verdicts[verdict]++;
 	histogram_add(&s->latency, latency_ms);
 	for (int stage = 0; stage < TIMERS; stage++)
@@ -83,7 +88,7 @@ json_t *stats_to_json(const struct stats *s)
 	json_t *counters = json_object(), *recent = json_object(), *alarms = json_array();
 	int count = (int)MIN(total_of(s), RECENT), seen[VERDICTS] = { 0 }, rejected = 0;
 
-	for (int i = 0; i < count; i++) {
+	for (int i = 0; i < MIN(s->product, RECENT); i++) {
 		seen[s->recent_verdict[i]]++;
 		rejected += s->recent_rejected[i];
 	}

@@ -20,10 +20,13 @@ enum counter {
 	COUNTER_GATE_DROPPED,
 	COUNTER_WILD_READINGS,
 	COUNTER_NOT_EJECTED,
+	COUNTER_EMPTY,
+	COUNTER_START_UP,
+	COUNTER_UNSEEN,
 	COUNTERS
 };
 enum lane_state { STATE_STARTING, STATE_RUNNING, STATE_DEGRADED, STATE_STOPPING, STATES };
-/* Those before FIRST_WARNING make the lane degraded. */
+/* Each is its bit in a PLC's word of alarms, so a new one goes last. */
 enum alarm {
 	ALARM_STUCK,
 	ALARM_JOURNAL,
@@ -44,9 +47,14 @@ enum alarm {
 	ALARM_MOTION_DRIFT,
 	ALARM_REJECT_RATE,
 	ALARM_TEST_PIECE,
-	ALARMS,
-	FIRST_WARNING = ALARM_NO_FRAMES
+	ALARM_RECIPE,
+	ALARMS
 };
+
+static inline bool alarm_degrades(int alarm)
+{
+	return alarm <= ALARM_NO_VERDICTS || alarm == ALARM_RECIPE;
+}
 
 extern const char *const counter_names[COUNTERS], *const state_names[STATES],
 							  *const alarm_names[ALARMS];
@@ -64,7 +72,9 @@ struct stats {
 	char line[68], device[128];
 	const char *backend, *method, *classifier;
 	double budget_ms;
-	int64_t seq, counter[COUNTERS], verdicts[VERDICTS], rejected; /* the last by action */
+	int64_t seq, counter[COUNTERS], verdicts[VERDICTS];
+	int64_t product,
+		rejected; /* the verdicts that are not counted apart; and of those, by action */
 	int queue_depth, open_objects, journal_backlog;
 	int64_t started_ns, posted_ns, last_frame_ns, last_bad_ns;
 	char last_bad[200];
@@ -73,7 +83,7 @@ struct stats {
 
 	struct histogram latency, stage[TIMERS];
 	float recent_ms[RECENT];
-	uint8_t recent_verdict[RECENT];
+	uint8_t recent_verdict[RECENT]; /* of product, as is the next */
 	bool recent_rejected[RECENT];
 	uint64_t ticket[RECENT_TICKETS]; /* of seq, modulo their number */
 	/* The last that did not pass, in a ring. */
@@ -85,8 +95,9 @@ struct stats {
 	double test_due_s; /* until the next test piece is; or NAN */
 };
 
-void stats_add_verdict(struct stats *s, int verdict, bool passes, double latency_ms,
-		       const double *stage_ms);
+/* `apart` is as in a verdict's stamp. */
+void stats_add_verdict(struct stats *s, int verdict, bool passes, const char *apart,
+		       double latency_ms, const double *stage_ms);
 /* 0 if it is no longer known. */
 uint64_t stats_ticket_of(const struct stats *s, int64_t seq);
 /* The reply to `status`. */

@@ -11,11 +11,9 @@ const char *const test_outcome_names[] = { "", "passed", "failed" };
 
 bool verdict_passes(int verdict, const struct verdict_stamp *stamp)
 {
-	bool pass_unknown = stamp->pass_unknown;
-
-	if (stamp->test)
+	if (stamp->test || stamp->barred)
 		return false;
-	return verdict == VERDICT_PASS || (verdict == VERDICT_UNKNOWN && pass_unknown);
+	return verdict == VERDICT_PASS || (verdict == VERDICT_UNKNOWN && stamp->pass_unknown);
 }
 
 json_t *verdict_text(const char *text)
@@ -201,6 +199,7 @@ json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *
 	set_label(v, "lot", stamp->lot);
 	set_label(v, "config", stamp->config);
 	set_label(v, "test_piece", test_outcome_names[stamp->test]);
+	set_label(v, "apart", stamp->apart);
 	if (r->grade && !stamp->test) {
 		set_label(v, "grade", r->grade_name);
 		json_object_set_new(v, "outlet", json_integer(r->outlet));

@@ -13,6 +13,9 @@ enum test_outcome { TEST_NONE, TEST_PASSED, TEST_FAILED };
 
 extern const char *const test_outcome_names[];
 
+#define APART_EMPTY "empty"
+#define APART_START_UP "start-up"
+
 struct verdict_stamp {
 	const char *line, *object;
 	int64_t seq, unix_ms;
@@ -20,6 +23,8 @@ struct verdict_stamp {
 	double position_mm;		   /* or NAN */
 	const char *recipe, *lot, *config; /* left out if NULL or empty */
 	int test;
+	const char *apart; /* why it is no product: APART_EMPTY or APART_START_UP; or NULL */
+	bool barred;	   /* it may not pass, even where `unknown` does */
 };
 
 /* The action. A test piece is known to be defective, so it never passes. */

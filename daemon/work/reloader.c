@@ -13,7 +13,7 @@
 static const char *const fixed_keys[] = { "detector.cells", "detector.rows", "motion.views",
 					  "belt.",	    "sockets.",	     "security.",
 					  "stream.",	    "limits.",	     "journal.",
-					  "service." };
+					  "service.",	    "plant." };
 
 static bool is_fixed(const struct key *key, const struct config *c)
 {
@@ -55,7 +55,12 @@ static struct generation *build(const struct reloader *r, struct error *err)
 			return NULL;
 		}
 	}
-	return generation_create(&g, c, err) ? NULL : g;
+	if (generation_create(&g, c, err))
+		return NULL;
+	if (!worker_grow(r->worker, g->workers, err))
+		return g;
+	generation_destroy(g, false);
+	return NULL;
 }
 
 static void retire(const struct reloader *r, struct generation *g)
@@ -97,9 +102,9 @@ static void run(void *arg)
 
 /* Not in the background: the threads of the new back end would inherit that. */
 int reloader_start(struct reloader *r, const struct config_source *source,
-		   const struct config *original, struct error *err)
+		   const struct config *original, struct worker *worker, struct error *err)
 {
-	*r = (struct reloader){ .source = source, .original = original };
+	*r = (struct reloader){ .source = source, .original = original, .worker = worker };
 	return thread_start(&r->thread, "reload", false, run, r, err);
 }
 

@@ -143,9 +143,11 @@ static void inspect(struct worker *w, struct slot *slot, int hand)
 static void advance(struct worker *w, struct slot *slot)
 {
 	int views = slot->advanced_views = slot->ready_views;
+	struct inspector *inspector = slot->inspector;
 
 	thread_unlock(&w->thread);
-	inspector_advance(slot->inspector, slot->scan, views);
+	if (inspector)
+		inspector_advance(inspector, slot->scan, views);
 	thread_lock(&w->thread);
 }
 
@@ -192,28 +194,40 @@ static void run(void *arg)
 	thread_unlock(&w->thread);
 }
 
+/* Only one thread at a time adds any. */
+int worker_grow(struct worker *w, int hands, struct error *err)
+{
+	for (int i = w->hands; i < hands; i++) {
+		w->hand[i] = (struct hand){ w, i ? &w->more[i - 1] : &w->thread, i, 0 };
+
+		int status =
+			thread_start(w->hand[i].thread, "inspect", false, run, &w->hand[i], err);
+
+		if (status)
+			return status;
+		thread_lock(&w->thread);
+		w->hands++;
+		thread_unlock(&w->thread);
+	}
+	return 0;
+}
+
 int worker_create(struct worker **out, int hands, int wake_fd, struct gallery *gallery,
 		  struct error *err)
 {
 	struct worker *w = *out = calloc(1, sizeof(*w));
-	int status = 0;
 
 	if (!w)
 		return fail(err, ENOMEM, "out of memory");
 	w->wake_fd = wake_fd;
 	w->gallery = gallery;
-	w->hands = hands;
 	pthread_mutex_init(&w->gallery_lock, NULL);
-	for (int i = 0; !status && i < hands; i++) {
-		w->hand[i] = (struct hand){ w, i ? &w->more[i - 1] : &w->thread, i, 0 };
-		status = thread_start(w->hand[i].thread, "inspect", false, run, &w->hand[i], err);
-	}
-	return status;
+	return worker_grow(w, hands, err);
 }
 
 bool worker_destroy(struct worker *w)
 {
-	for (int i = 0; w && i < w->hands && w->hand[i].thread; i++)
+	for (int i = 0; w && i < w->hands; i++)
 		if (!thread_stop(w->hand[i].thread, 2000))
 			return false;
 	free(w);
@@ -241,6 +255,13 @@ struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t t
 		return NULL;
 	scan_reset(slot->scan, &g->config->rig);
 	return slot;
+}
+
+void worker_assign(struct worker *w, struct slot *slot, struct inspector *inspector)
+{
+	thread_lock(&w->thread);
+	slot->inspector = inspector;
+	thread_unlock(&w->thread);
 }
 
 void worker_drop_slot(struct worker *w, struct slot *slot)

@@ -19,11 +19,16 @@ struct worker_report {
 /* `wake_fd` is an eventfd, written when there is something to collect. `gallery` may be NULL. */
 int worker_create(struct worker **out, int hands, int wake_fd, struct gallery *gallery,
 		  struct error *err);
+/* Start threads until there are so many. They take the caller's scheduling. This call alone needs
+ * no lock. */
+int worker_grow(struct worker *w, int hands, struct error *err);
 /* False if it is stuck, and so still holds its slots. */
 bool worker_destroy(struct worker *w);
 
 /* A free slot, reset; or NULL. */
 struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t ticket);
+/* Its recipe, or NULL. It may change until the slot is submitted. */
+void worker_assign(struct worker *w, struct slot *slot, struct inspector *inspector);
 /* Any work on it is cancelled. It is free once the worker has let go too. */
 void worker_drop_slot(struct worker *w, struct slot *slot);
 bool worker_is_done_with(struct worker *w, const struct generation *g);

@@ -138,6 +138,21 @@ int text_character_bytes(const char *text)
 	return overlong || (*c == 0xed && c[1] > 0x9f) || (*c == 0xf4 && c[1] > 0x8f) ? 0 : length;
 }
 
+void text_from_bytes(char *out, size_t size, const char *bytes)
+{
+	for (const char *end = out + size; *bytes;) {
+		int length = text_character_bytes(bytes);
+		unsigned char byte = (unsigned char)*bytes;
+		const char wide[] = { (char)(0xc0 | byte >> 6), (char)(0x80 | (byte & 0x3f)) };
+
+		if (end - out <= (length ? length : 2))
+			break;
+		out = length ? mempcpy(out, bytes, length) : mempcpy(out, wide, sizeof(wide));
+		bytes += length ? length : 1;
+	}
+	*out = 0;
+}
+
 void text_repair(char *text)
 {
 	while (*text) {

@@ -25,6 +25,10 @@ char *text_trim(char *text);
 /* The length of the first character, or 0 if it is not valid UTF-8. */
 int text_character_bytes(const char *text);
 
+/* Copy text from a machine or a command line, as far as it fits. Bytes that are not UTF-8 are taken
+ * for Latin-1, so that texts which differ stay apart. */
+void text_from_bytes(char *out, size_t size, const char *bytes);
+
 /* Replace what could forge a log line or steer a terminal by '?'. */
 void text_defuse(char *text);
 /* Replace bytes that are not UTF-8, such as a character cut in half, by '?'. */

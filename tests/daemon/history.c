@@ -69,7 +69,7 @@ static void compare_with_counting(struct rng *rng)
 		objects += in, rejected += in && n % 7 == 0;
 	}
 
-	json_t *summary = summary_read("journal.db", &which, &err);
+	json_t *summary = summary_read("journal.db", &which, false, &err);
 
 	ck_assert_msg(summary, "%s", err.text);
 	ck_assert_int_eq(sum_of(json_object_get(summary, "counts"), "count"), objects);

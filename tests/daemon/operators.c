@@ -69,8 +69,12 @@ START_TEST(a_plc_takes_results_one_at_a_time)
 	plant_await(p, "\"name\":\"gate\",\"text\":\"The PLC is not taking results", true);
 	plant_await(p, "\"gate_dropped\":1,", true);
 	for (int address = 0; address <= REGISTERS; address++)
-		ck_assert_int_eq(modbus_write_register(plc, address, 77),
-				 address == REGISTER_ACK ? 1 : -1);
+		ck_assert_int_eq(modbus_write_register(plc, address,
+						       address == REGISTER_FLUSH_ONCE ? 0 : 77),
+				 address == REGISTER_ACK || address == REGISTER_CYCLIC_ACK ||
+						 address == REGISTER_FLUSH_ONCE
+					 ? 1
+					 : -1);
 	ck_assert_int_eq(modbus_write_bit(plc, 0, 1), -1);
 	plc_close(plc);
 

@@ -1,8 +1,7 @@
 /* What a line does with a lane: grades, the PLC's selections and confirmations, and test pieces. */
 #include <signal.h>
 
-#include "daemon/gate/ejections.h"
-#include "daemon/status/production.h"
+#include "daemon/production/ejections.h"
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
 #include "tests/support/plant.h"
@@ -143,7 +142,7 @@ START_TEST(the_plc_selects_lot_and_recipe_and_frames_overrule_it)
 	}
 	ck_assert_int_eq(plc_read(plc)[REGISTER_LOT], 'n' << 8 | 'i');
 	plc_select(plc, "\xff<", "");
-	ck_assert_str_eq(json_text(judge(p, "a", true), "lot"), "?<");
+	ck_assert_str_eq(json_text(judge(p, "a", true), "lot"), "ÿ<");
 	plc_select(plc, "", "none such");
 	plant_send(p, "b", p->good);
 	plant_expect(p, "b", "no-recipe");

@@ -49,6 +49,12 @@ static void owe(void *context, struct object *o)
 	w.owed++;
 }
 
+static void close_object(void *context, struct object *o)
+{
+	(void)context;
+	ck_assert(o->state == OBJECT_OPEN && !o->provisional);
+}
+
 static void pass(uint64_t ticket)
 {
 	struct result r;
@@ -85,11 +91,12 @@ static void begin(int slots, int objects, double inspect_ms)
 {
 	arena_free(&w.arena);
 	w = (struct world){ .free_slots = slots, .inspect_ms = inspect_ms, .wake_ns = NEVER_NS };
-	w.tracker = tracker_create(
-		&(struct tracker_limits){ VIEWS, MIN_VIEWS, objects, BUDGET_MS * NS_PER_MS,
-					  IDLE_MS * NS_PER_MS, NEVER_NS / 2 },
-		&(struct tracker_hooks){ &w, take_slot, drop_slot, owe, inspect, publish },
-		&w.arena);
+	w.tracker = tracker_create(&(struct tracker_limits){ VIEWS, MIN_VIEWS, objects,
+							     BUDGET_MS * NS_PER_MS,
+							     IDLE_MS * NS_PER_MS, NEVER_NS / 2 },
+				   &(struct tracker_hooks){ &w, take_slot, drop_slot, owe,
+							    close_object, inspect, publish },
+				   &w.arena);
 }
 
 static void tick(void)

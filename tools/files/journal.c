@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "config/unit.h"
+#include "daemon/journal/audit.h"
 #include "daemon/journal/seq_file.h"
 #include "tools/net/client.h"
 
@@ -42,8 +43,42 @@ static bool daemon_is_ahead(const struct config *c, int64_t stored_seq)
 	return ahead;
 }
 
+struct config *journal_choose(struct command_line *line, struct query_words *words,
+			      struct selection *which)
+{
+	struct config *c = options_load(line);
+	struct error err;
+
+	if (!c)
+		return NULL;
+	calendar_use(&c->plant);
+	if (!query_choose(which, words, &c->plant, &err))
+		return c;
+	options_complain(line, EXIT_USAGE, "%s", err.text);
+	config_destroy(c);
+	return NULL;
+}
+
+static int check_losses(const struct command_line *line, const char *path,
+			const struct selection *which)
+{
+	struct error err;
+	int losses = audit_count_losses(path, which, &err);
+
+	if (losses < 0)
+		return options_complain(line, EXIT_FAILED, "cannot read the journal %s: %s", path,
+					err.text);
+	return losses ? options_complain(
+				line, EXIT_FAILED,
+				"the output is incomplete: verdicts were published while the "
+				"journal could not be written. tomogate report names the gap%s",
+				losses > 1 ? "s" : "")
+		      : EXIT_DONE;
+}
+
 int journal_read(const struct command_line *line, const struct config *c,
-		 const struct selection *which, journal_reader *reader, void *context)
+		 const struct selection *which, journal_reader *reader, void *context,
+		 json_t **missing)
 {
 	char buffer[2 * PATH_MAX];
 	const char *path = locate(line, c, buffer, sizeof(buffer));
@@ -65,14 +100,18 @@ int journal_read(const struct command_line *line, const struct config *c,
 		       !query_extent(path, &after, &err) && after.last_seq == before.last_seq);
 
 	if (!behind || which->to_ms < before.last_ms)
-		return EXIT_DONE;
-	return options_complain(line, EXIT_FAILED,
-				"the output is incomplete: the journal ends at seq %lld, and later "
-				"verdicts were published. %s",
-				(long long)before.last_seq,
-				running ? "The journal is degraded, and the daemon holds them; try "
-					  "again when its alarm is over"
-					: "The daemon ended before it could store them");
+		return missing ? EXIT_DONE : check_losses(line, path, which);
+	error_format(&err, "the journal ends at seq %lld, and later verdicts were published. %s",
+		     (long long)before.last_seq,
+		     running ? "The journal is degraded, and the daemon holds them; try again when "
+			       "its alarm is over"
+			     : "The daemon ended before it could store them");
+	if (missing)
+		*missing = json_pack("{ss sI sn sn sI sI ss}", "cause", GAP_DISK, "from_ms",
+				     (json_int_t)before.last_ms, "to_ms", "objects", "from_seq",
+				     (json_int_t)before.last_seq + 1, "seq",
+				     (json_int_t)before.last_seq, "detail", err.text);
+	return options_complain(line, EXIT_FAILED, "the output is incomplete: %s", err.text);
 }
 
 int journal_print_config(const struct command_line *line, const struct config *c, const char *hash)

@@ -15,5 +15,6 @@ struct shift_report {
 
 void shift_report_write_page(const struct shift_report *r, FILE *out);
 void shift_report_write_csv(const struct shift_report *r, FILE *out);
+void shift_report_write_json(const struct shift_report *r, FILE *out);
 
 #endif

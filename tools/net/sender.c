@@ -6,6 +6,7 @@
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/io/text.h"
 #include "tools/net/handover.h"
 
 enum { STALL_MS = 10000, QUEUE_BYTES = 16 << 20 };
@@ -77,17 +78,27 @@ static void keep_pace(struct sender *s)
 		clock_sleep_until(s->due_ns);
 }
 
+/* NULL for none. */
+static json_t *label_of(const char *bytes)
+{
+	char text[1024];
+
+	if (!bytes)
+		return NULL;
+	text_from_bytes(text, sizeof(text), bytes);
+	return json_string(text);
+}
+
 static char *header_of(struct sender *s, const struct outgoing *f, const char *type)
 {
 	const struct geometry *geo = &s->config->rig.geo;
 	json_t *header = json_pack(
 		"{ss ss s[ii] sI s{ss so* so* so* so* so* so*}}", "htype", "array-1.0", "type",
 		type, "shape", geo->rows, geo->cells, "frame", (json_int_t)s->frame++, "ct", "kind",
-		frame_kind_names[f->kind], "object", f->object ? verdict_text(f->object) : NULL,
-		"view", f->view >= 0 ? json_integer(f->view) : NULL, "angle_deg",
+		frame_kind_names[f->kind], "object", label_of(f->object), "view",
+		f->view >= 0 ? json_integer(f->view) : NULL, "angle_deg",
 		json_real(f->pose.angle_deg), "position_mm", json_real(f->pose.position_mm),
-		"recipe", s->recipe ? verdict_text(s->recipe) : NULL, "lot",
-		s->lot ? verdict_text(s->lot) : NULL);
+		"recipe", label_of(s->recipe), "lot", label_of(s->lot));
 	char *text = verdict_dump(header);
 
 	json_decref(header);

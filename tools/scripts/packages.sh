@@ -10,7 +10,7 @@ group() {
 			libcbor-dev liblz4-dev libhdf5-dev ocl-icd-opencl-dev
 		;;
 	grab) echo libaravis-dev libglib2.0-dev libxml2-dev libusb-1.0-0-dev ;;
-	test) echo check pocl-opencl-icd ;;
+	test) echo check pocl-opencl-icd tzdata ;;
 	validate) echo jq ;;
 	peers) echo python3-venv libgomp1 ;;
 	studies) echo jq gnuplot-nox fonts-dejavu-core time ;;

@@ -1,20 +1,21 @@
-#include "daemon/gate/ejections.h"
+#include "daemon/production/ejections.h"
 
 void ejections_await(struct ejections *e, struct ejection reject)
 {
 	e->awaited[(e->head + e->count++) % MAX_AWAITED] = reject;
 }
 
-void ejections_confirm(struct ejections *e, uint16_t token)
+bool ejections_confirm(struct ejections *e, uint16_t token)
 {
 	for (int i = 0; i < e->count; i++) {
 		struct ejection *reject = &e->awaited[(e->head + i) % MAX_AWAITED];
 
 		if (reject->seq && registers_token(reject->seq) == token) {
 			reject->seq = 0;
-			return;
+			return true;
 		}
 	}
+	return false;
 }
 
 bool ejections_next_missed(struct ejections *e, int64_t now_ns, struct ejection *out)
