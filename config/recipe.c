@@ -95,6 +95,40 @@ static int resolve_method(struct loader *l)
 	return 0;
 }
 
+/* The key of a rule that limits a size which this recipe's findings never have; or NULL. An
+ * external classifier may state any. */
+static const char *unmeasured_limit(const struct recipe *r, const struct rule *rule)
+{
+	const struct classifier *c = classifier_at(r->classifier);
+	bool has_body = c->measures;
+
+	if (!strcmp(c->name, "external"))
+		return NULL;
+	if (isfinite(rule->max_volume_mm3) && (!has_body || r->grid.size.nz == 1))
+		return "max_volume_mm3";
+	if (isfinite(rule->max_part_percent) && !has_body)
+		return "max_part_percent";
+	return isfinite(rule->max_percent) && !has_body ? "max_percent" : NULL;
+}
+
+static void warn_of_unmeasured_limits(struct config *config)
+{
+	const struct recipe *r = &config->recipe;
+	const struct classifier *c = classifier_at(r->classifier);
+
+	for (int i = 0; i < MAX_KINDS && c->kinds[i].name; i++) {
+		const char *kind = c->kinds[i].name,
+			   *key = unmeasured_limit(r, &r->rules[classifier_kind_index(kind)]);
+
+		if (key)
+			error_format(&config->warning,
+				     "classify.rules.%s.%s limits what classify.kind %s does not "
+				     "measure in a %s, so any %s rejects; use max_area_mm2",
+				     kind, key, c->name, r->grid.size.nz > 1 ? "volume" : "slice",
+				     kind);
+	}
+}
+
 static int resolve_rules(struct loader *l)
 {
 	struct recipe *r = &l->config->recipe;
@@ -118,6 +152,7 @@ static int resolve_rules(struct loader *l)
 
 		rule->max_count = or_else(rule->max_count, tolerated ? INFINITY : 0);
 	}
+	warn_of_unmeasured_limits(l->config);
 	return grades_check(r, l->err) ? loader_blame(l, "grades") : 0;
 }
 

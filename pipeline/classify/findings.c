@@ -37,14 +37,15 @@ struct finding findings_of_voxels(const struct grid *grid, const double *place, 
 	return f;
 }
 
+/* A sum is NAN once a finding lacks that size. */
 static void count(struct tally *tally, const struct finding *finding)
 {
 	tally->kind = finding->kind;
 	tally->count++;
 	tally->area_mm2 += finding->area_mm2;
-	tally->percent += isnan(finding->share_percent) ? 0 : finding->share_percent;
+	tally->percent += finding->share_percent;
 	tally->part_percent = tally->percent;
-	tally->volume_mm3 += isnan(finding->volume_mm3) ? 0 : finding->volume_mm3;
+	tally->volume_mm3 += finding->volume_mm3;
 }
 
 bool findings_report(struct result *result, const struct recipe *recipe, int kind,

@@ -1,11 +1,34 @@
 /* The stage in which the recipe's rules turn findings into a verdict. Nothing else gives a `pass`.
  */
+#include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
 {
 	(void)engine, (void)arena;
 	return (void *)recipe;
+}
+
+/* Findings whose size is not known cannot be shown to keep to a limit on it. */
+static bool is_unproven(struct result *result, const struct tally *t, const struct rule *rule)
+{
+	const struct {
+		const char *key;
+		double total, most;
+	} sizes[] = { { "max_area_mm2", t->area_mm2, rule->max_area_mm2 },
+		      { "max_volume_mm3", t->volume_mm3, rule->max_volume_mm3 },
+		      { "max_part_percent", t->part_percent, rule->max_part_percent },
+		      { "max_percent", t->percent, rule->max_percent } };
+
+	for (int i = 0; i < COUNT_OF(sizes); i++) {
+		if (!isnan(sizes[i].total) || isinf(sizes[i].most))
+			continue;
+		result_set(result, VERDICT_REJECT, t->kind->name,
+			   "%s: %d found, and none passes, since what %s limits was not measured",
+			   t->kind->name, t->count, sizes[i].key);
+		return true;
+	}
+	return false;
 }
 
 static bool breaks_rule(struct result *result, const struct tally *t, const struct rule *rule)
@@ -33,7 +56,7 @@ static bool breaks_rule(struct result *result, const struct tally *t, const stru
 			   "%s: %.2f%% of the object, and at most %g%% pass", name, t->percent,
 			   rule->max_percent);
 	else
-		return false;
+		return is_unproven(result, t, rule);
 	return true;
 }
 

@@ -64,7 +64,7 @@ def test_the_example_runs_an_onnx_model():
 
 
 def serve(lane, replies):
-    """Each is a delay and an answer."""
+    """Each is a delay and an answer, or a tuple of its parts."""
     socket = lane.context.socket(zmq.REP)
     socket.rcvtimeo = 30000
     socket.bind("ipc://model")
@@ -73,7 +73,10 @@ def serve(lane, replies):
         for delay, reply in replies:
             socket.recv_multipart()
             time.sleep(delay)
-            socket.send(reply if isinstance(reply, bytes) else json.dumps(reply).encode())
+            parts = reply if isinstance(reply, tuple) else (reply,)
+            socket.send_multipart(
+                [part if isinstance(part, bytes) else json.dumps(part).encode() for part in parts]
+            )
 
     thread = threading.Thread(target=answer)
     lane.model = socket  # if it were collected with the thread, its last reply could be lost
@@ -93,6 +96,22 @@ def serve(lane, replies):
         ({"findings": [VOID | {"kind": "worm"}]}, "error", "'worm' is no kind"),
         ({"findings": [VOID | {"area_mm2": -3}]}, "error", "above 0"),
         ({"findings": [VOID | {"x_mm": "1"}]}, "error", "malformed"),
+        ({"findings": [], "error": {"code": 5}}, "error", '{"code":5}'),
+        ({"findings": [], "error": True}, "error", "reports: true"),
+        ({"findings": [], "error": None, "empty": False}, "ok", ""),
+        ({"findings": [], "errors": ["no model"]}, "error", "errors"),
+        ({"findings": [], "empty": 1}, "error", "true or false"),
+        ({"empty": True, "error": "no model"}, "error", "no model"),
+        ({"empty": True, "findings": [VOID]}, "error", "yet no object"),
+        ({"findings": {}}, "error", "list of findings"),
+        ({"findings": [[VOID]]}, "error", "malformed"),
+        (({"findings": []}, {"findings": [VOID] * 9}), "error", "in one part"),
+        (b'{"findings": [1], "findings": []}', "error", "not a JSON object"),
+        ({"findings": [VOID | {"area_mm2": float("nan")}]}, "error", "not a JSON object"),
+        ({"findings": [{"kind": "void", "x_mm": 1, "y_mm": 2}]}, "error", "above 0"),
+        ({"findings": [VOID | {"area_mm2": -3, "volume_mm3": 1}]}, "error", "above 0"),
+        ({"findings": [VOID | {"z_mm": 1e300}]}, "error", "a place"),
+        ({"findings": [VOID | {"area_mm2": 9, "volume_mm3": 1e-3}]}, "void", "9.0 mm2"),
     ],
 )
 def test_our_rules_judge_its_answer(lane, reply, reason, detail):
@@ -102,6 +121,43 @@ def test_our_rules_judge_its_answer(lane, reply, reason, detail):
     thread.join()
     assert verdict["reason"] == reason
     assert detail in verdict.get("detail", "")
+
+
+@pytest.mark.parametrize(
+    ("limit", "size"),
+    [
+        ("max_volume_mm3", "volume_mm3"),
+        ("max_percent", "share_percent"),
+        ("max_part_percent", "share_percent"),
+    ],
+)
+def test_a_size_that_is_left_out_meets_no_limit(lane, limit, size):
+    findings = [VOID | {size: 1}], [VOID | {size: 101}], [VOID | {size: 1}, VOID]
+    thread = serve(lane, [(0, {"findings": one}) for one in findings])
+    rule = f"classify.rules.void={{{limit}: 100, max_count: 9}}"
+    verdicts = inspect("--set", EXTERNAL, "--set", rule, *["s/part-000.tif"] * 3)
+    thread.join()
+    assert [v["verdict"] for v in verdicts] == ["pass", "reject", "reject"]
+    assert f"{limit} limits was not measured" in verdicts[2]["detail"]
+
+
+def test_a_size_that_is_left_out_earns_no_grade(lane):
+    thread = serve(lane, [(0, {"findings": [f]}) for f in (VOID | {"share_percent": 1}, VOID)])
+    grades = "grades=[{name: a, outlet: 1, void: {max_percent: 2}}, {name: b, outlet: 2}]"
+    settings = "--set", EXTERNAL, "--set", "classify.rules.void.max_count=1", "--set", grades
+    verdicts = inspect(*settings, *["s/part-000.tif"] * 2)
+    thread.join()
+    assert [v["grade"] for v in verdicts] == ["a", "b"]
+
+
+def test_too_long_an_answer_costs_one_object(lane):
+    lane.start(EXTERNAL.replace("=", ": ", 1) + "\nverdict: {budget_ms: 20000}")
+    long = b'{"findings": []}' + b" " * (4 << 20)
+    thread = serve(lane, [(0, long), (0, {"findings": [VOID]})] * 2)
+    for _ in range(2):
+        assert "longer than 4 MiB" in lane.send("s/part-000.tif")[0]["detail"]
+        assert lane.send("s/part-001.tif")[0]["reason"] == "void"
+    thread.join()
 
 
 def test_a_dead_or_late_one_is_unknown_and_its_answer_goes_to_no_other_object(lane):

@@ -208,7 +208,56 @@ static const struct {
 	{ "max_area_mm2: 55", 2, VERDICT_REJECT },
 	{ "max_percent: 2.6", 2, VERDICT_PASS },
 	{ "max_percent: 2", 2, VERDICT_REJECT },
+	/* A slice has no volumes. */
+	{ "max_volume_mm3: 0", 2, VERDICT_REJECT },
+	{ "max_volume_mm3: 1e6, max_count: 9", 2, VERDICT_REJECT },
+	{ "max_volume_mm3: 0, min_area_mm2: 60", 0, VERDICT_PASS },
+	{ "min_volume_mm3: 1e6", 2, VERDICT_REJECT },
 };
+
+static const char *const limits[] = { "max_count", "max_area_mm2", "max_volume_mm3", "max_percent",
+				      "max_part_percent" };
+/* Each finds that kind in a body with a hole, or in a stem. */
+static const struct {
+	const char *classifier, *kind;
+	double body_mm;
+} seekers[] = { { "voids", "void", 30 }, { "fruit", "cavity", 30 }, { "tillers", "tiller", 0 } };
+
+/* As a rule it rejects, and as a grade's it is refused or not met: in a slice and in a volume. */
+START_TEST(nothing_that_is_found_keeps_to_a_limit_of_0)
+{
+	const char *kind = seekers[_i / 2].kind;
+	double body_mm = seekers[_i / 2].body_mm;
+
+	for (int n = 0; n < COUNT_OF(limits); n++) {
+		bool gradable = _i % 2 || strcmp(limits[n], "max_volume_mm3") != 0;
+		struct lab *l = lab_open(
+			plain_rig,
+			text_of("detector.rows=%d; motion={views: 90, step_deg: 4}; "
+				"checks.coverage=no; classify={kind: %s, rules: {%s: {%s: 0}}}; "
+				"grades=[{name: a, outlet: 1, verdict: reject, %s: {%s: 0}}]",
+				_i % 2 ? 12 : 1, seekers[_i / 2].classifier, kind, limits[n], kind,
+				gradable ? limits[n] : "max_count"),
+			NULL, 0);
+
+		if (body_mm)
+			phantom_add_disc(lab_phantom(l), (struct point){ 0, 0 }, body_mm, 0.02);
+		phantom_add(lab_phantom(l), (struct shape){ .per_mm = body_mm ? -0.02 : 0.02,
+							    .x = 18,
+							    .a = 3,
+							    .b = 3,
+							    .c = body_mm ? 3 : 0 });
+		lab_rescan(l);
+		ck_assert_msg(!strcmp(lab_inspect(l)->reason, kind), "%s: %s", limits[n],
+			      l->result.reason);
+		ck_assert_int_eq(l->result.verdict, VERDICT_REJECT);
+		ck_assert_int_eq(l->result.grade, 0);
+		ck_assert_int_eq(!strstr(l->result.detail, "not measured"),
+				 !strstr(l->config->warning.text, limits[n]));
+		lab_close(l);
+	}
+}
+END_TEST
 
 START_TEST(rules_decide)
 {
@@ -309,4 +358,6 @@ void suite_classify(TCase *tc)
 	add_table_test(tc, a_blemish_is_named_and_placed_whatever_the_flesh, blemishes);
 	tcase_add_test(tc, a_core_is_no_defect_and_no_fruit_is_empty);
 	add_table_test(tc, rules_decide, rules);
+	tcase_add_loop_test(tc, nothing_that_is_found_keeps_to_a_limit_of_0, 0,
+			    2 * COUNT_OF(seekers));
 }
