@@ -36,7 +36,7 @@ int named_take(struct assembly *a, struct cutter *cutter, struct frame *f, const
 {
 	const struct stream_settings *stream = &a->config->stream;
 	int views = a->config->rig.views;
-	bool numbered = f->view >= 0 && !f->in_series;
+	bool numbered = f->view >= 0 && !f->in_series, cut = f->view < 0 && !*f->object;
 
 	if ((f->in_series && cutter_split_series(f, views, stream, err)) ||
 	    cutter_place(cutter, f, b->views, stream, a->now_ns, clock_from_ms(a->config->idle_ms),
@@ -46,8 +46,11 @@ int named_take(struct assembly *a, struct cutter *cutter, struct frame *f, const
 		return fail(err, EINVAL,
 			    "view %" PRId64 " of object %s is past motion.views, which is %d",
 			    f->view + b->views - 1, f->object, views);
-	for (int k = 0; k < b->views && f->view + k < views; k++)
-		take_view(a, f, b, k);
+	do {
+		for (int k = (int)MAX(-f->view, 0); k < b->views && f->view + k < views; k++)
+			if (!cut || f->view + k < stream->cut_every)
+				take_view(a, f, b, k);
+	} while (cut && cutter_run_on(cutter, f, stream, b->views));
 	return 0;
 }
 

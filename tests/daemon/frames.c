@@ -49,6 +49,38 @@ static void send_big_endian_block(struct plant *p, const char *id, int first, in
 		       pixels, sizeof(*pixels) * views * CELLS);
 }
 
+/* The views in each message of four objects; below 0, it is lost. Only a short block says where an
+ * object ends. */
+static const int blocks[][17] = {
+	{ 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16 },
+	{ 16, 16, 16, 12, 16, 16, 16, 12, 16, 16, 16, 12, 16, 16, 16, 12 },
+	{ 29, 29, 2, 29, 29, -2, 29, 29, 2, 29, 29, 2 },
+	{ 7, 100, 1, 132 },
+};
+
+START_TEST(blocks_of_any_size_are_cut_where_objects_end)
+{
+	struct plant *p = plant_open("stream: {cut_every: 60}");
+	static float views[4 * VIEWS * CELLS];
+
+	for (int n = 0; n < 4; n++)
+		memcpy(views + n * VIEWS * CELLS, n % 2 ? p->holed : p->good, sizeof(views) / 4);
+	for (int n = 0, at = 0; blocks[_i][n]; at += abs(blocks[_i][n++]))
+		if (blocks[_i][n] > 0)
+			plant_send_raw(
+				p,
+				text_of("{\"type\":\"float32\",\"shape\":[%d,%d],\"frame\":%d}",
+					blocks[_i][n], CELLS, n),
+				views + at * CELLS, sizeof(float) * blocks[_i][n] * CELLS);
+	for (int n = 0; n < 4; n++)
+		ck_assert_int_eq(
+			json_number(plant_expect(p, text_of("%d", n + 1), n % 2 ? "void" : "ok"),
+				    "views"),
+			_i == 2 && n == 1 ? VIEWS - 2 : VIEWS);
+	plant_close(p);
+}
+END_TEST
+
 START_TEST(streamed_shuffled_and_batch_agree)
 {
 	struct plant *p = plant_open(_i ? "reconstruct: {roi: none}" : "");
@@ -408,6 +440,7 @@ void suite_frames(TCase *tc)
 	tcase_add_loop_test(tc, an_unfinished_object_is_unknown, 0, 2);
 	tcase_add_test(tc, a_slow_resolver_holds_no_verdict_back);
 	tcase_add_test(tc, a_flood_of_open_objects_is_answered_in_order);
+	add_table_test(tc, blocks_of_any_size_are_cut_where_objects_end, blocks);
 	tcase_add_test(tc, an_optical_outline_bounds_the_slice);
 	tcase_add_test(tc, a_fast_table_raises_an_alarm_with_the_setting);
 	tcase_add_test(tc, drift_and_new_bad_cells_raise_alarms);
