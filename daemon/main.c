@@ -26,8 +26,10 @@ enum { INSPECTION_LEVEL, INTAKE_LEVEL, DEADLINE_LEVEL };
 
 static int start_inspection(struct lane *l, const struct config_source *source, struct error *err)
 {
+	struct error lost;
+
 	service_schedule(l->config, INSPECTION_LEVEL);
-	if (generation_create(&l->current, l->config, err)) {
+	if (restart_first_generation(&l->restart, &l->current, l->config, &lost, err)) {
 		l->config = NULL;
 		return -ENODEV;
 	}
@@ -35,6 +37,8 @@ static int start_inspection(struct lane *l, const struct config_source *source, 
 	if (worker_create(&l->worker, l->current->workers, l->wake_fd, l->gallery, err) ||
 	    reloader_start(&l->reloader, source, l->config, err))
 		return -EIO;
+	if (*lost.text)
+		worker_note_lost_gpu(l->worker, l->current, &lost);
 	service_schedule(l->config, DEADLINE_LEVEL);
 	return 0;
 }
@@ -131,7 +135,7 @@ static void restart_between_objects(struct lane *l, int64_t now_ns)
 	    !restart_is_ready(&l->restart))
 		return;
 	log_line(LOG_NOTICE, "restarting, to get the GPU back");
-	service_notify(&l->notifier, "RELOADING=1");
+	restart_announce(&l->notifier);
 	l->restarting = true;
 	l->stats.state = STATE_STOPPING;
 	intake_drain(l->intake);
@@ -219,8 +223,11 @@ static int serve(struct lane *l, const struct config_source *source)
 			 l->config->line, l->config->sockets.frames, l->config->sockets.results,
 			 l->config->journal.path);
 		service_notify(&l->notifier, "READY=1");
+		restart_end();
 		run(l, signals);
 	}
+	if (l->restarting)
+		restart_begin(&l->restart);
 	if (!stop(l)) {
 		log_line(LOG_ERR, "a thread is stuck; leaving without it");
 		_exit(EXIT_FAILED);
@@ -272,7 +279,7 @@ int main(int argc, char **argv)
 		return EXIT_USAGE;
 	check |= trial != NULL;
 	status = zap_init(&lane.zap, lane.config, &err) ||
-				 (trial && restart_try_backend(trial, &err)) ||
+				 (trial && restart_try_backend(&line.source, trial, &err)) ||
 				 (check && check_writable(lane.config, &line.source, &err))
 			 ? options_complain(&line, EXIT_USAGE, "%s", err.text)
 			 : EXIT_DONE;

@@ -268,6 +268,14 @@ bool worker_is_done_with(struct worker *w, const struct generation *g)
 	return done;
 }
 
+void worker_note_lost_gpu(struct worker *w, const struct generation *g, const struct error *why)
+{
+	thread_lock(&w->thread);
+	w->report.lost_gpu = g;
+	w->report.gpu_error = *why;
+	thread_unlock(&w->thread);
+}
+
 /* The batches end so that the last, which the verdict waits for, is the shortest. A panel's method
  * makes its own. */
 void worker_offer(struct worker *w, struct slot *slot)

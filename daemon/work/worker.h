@@ -27,6 +27,8 @@ struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t t
 /* Any work on it is cancelled. It is free once the worker has let go too. */
 void worker_drop_slot(struct worker *w, struct slot *slot);
 bool worker_is_done_with(struct worker *w, const struct generation *g);
+/* `g` runs on the CPU only because its GPU could not be had. */
+void worker_note_lost_gpu(struct worker *w, const struct generation *g, const struct error *why);
 
 /* A view has been added: start on the slot early, if that helps. */
 void worker_offer(struct worker *w, struct slot *slot);

@@ -159,6 +159,95 @@ START_TEST(a_lost_gpu_loses_no_object)
 }
 END_TEST
 
+static int count_restarts(void)
+{
+	return (int)strtol(shell("grep -c 'restarting, to get' log").out, NULL, 10);
+}
+
+static struct plant *open_gpu_lane(const char *environment)
+{
+	struct plant *p =
+		plant_create(small_rig, "reconstruct: {backend: cuda}\nverdict: {idle_ms: 15000}");
+
+	p->launcher = text_of("%s %s", environment, with_fake());
+	plant_start(p);
+	return p;
+}
+
+static void lose_gpu(struct plant *p, const char *id)
+{
+	file_put("gpu-fault", "fail");
+	plant_send(p, id, p->holed);
+	plant_expect(p, id, "void");
+	plant_await(p, "gpu-lost", true);
+}
+
+static void rejoin(struct plant *p)
+{
+	plant_restart_sender(p);
+	clock_sleep_ms(300);
+}
+
+static const struct {
+	const char *fault, *cause;
+	int signal;
+} relapses[] = { { "fail", "injected failure", 0 },
+		 { "block", "crashed or hung", SIGSEGV },
+		 { "block", "crashed or hung", 0 } };
+
+/* An object that is under way holds the restart back, so that the fault returns after the trial. */
+START_TEST(a_restart_that_fails_leaves_the_lane_on_the_cpu)
+{
+	int notices = notify_listen();
+	struct plant *p = open_gpu_lane("NOTIFY_SOCKET=$PWD/notify WATCHDOG_USEC=10000000");
+
+	lose_gpu(p, "0");
+	plant_send_views(p, "1", p->good, 0, 30);
+	plant_await(p, "\"open_objects\":1", true);
+	unlink("gpu-fault");
+	file_await("log", "is valid");
+	file_put("gpu-fault", relapses[_i].fault);
+	plant_send_views(p, "1", p->good, 30, 60);
+	plant_expect(p, "1", "ok");
+	assert_has(notify_await(notices, "RELOADING=1"), "\nWATCHDOG_USEC=300000000");
+	if (relapses[_i].signal) {
+		while (shell("grep -q PATIENCE /proc/%d/environ", p->pid).status)
+			continue;
+		while (shell("grep -q libcuda /proc/%d/maps", p->pid).status)
+			continue;
+		kill(p->pid, relapses[_i].signal);
+	}
+	ck_assert_str_eq(notify_await(notices, "WATCHDOG_USEC="), "WATCHDOG_USEC=10000000");
+	close(notices);
+	unlink("gpu-fault");
+	plant_await(p, relapses[_i].cause, true);
+	assert_has(json_text(p->said, "alarms.0.name"), "gpu-lost");
+	rejoin(p);
+	plant_send(p, "2", p->holed);
+	ck_assert_str_eq(json_text(plant_expect(p, "2", "void"), "backend"), cpu_best_flavour());
+	kill(p->pid, SIGHUP);
+	plant_await(p, "gpu-lost", false);
+	ck_assert_str_eq(json_text(p->said, "backend"), "cuda");
+	ck_assert_int_eq(count_restarts(), 1);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(a_gpu_that_keeps_failing_is_given_up)
+{
+	struct plant *p = open_gpu_lane("TOMOGATE_GPU_RESTARTS=2");
+
+	lose_gpu(p, "0");
+	unlink("gpu-fault");
+	file_await("log", "restarting, to get the GPU back");
+	plant_await(p, "\"backend\":\"cuda\"", true);
+	rejoin(p);
+	lose_gpu(p, "1");
+	file_await("log", "after 3 restarts in a row; staying on the CPU");
+	plant_close(p);
+}
+END_TEST
+
 START_TEST(a_busy_gpu_is_not_lost)
 {
 	struct fake_cuda *fake = load_fake();
@@ -302,6 +391,8 @@ void suite_cuda(TCase *tc)
 	tcase_add_loop_test(tc, an_upload_overlaps_the_kernels_before_it, 0, 2);
 	tcase_add_loop_test(tc, a_failure_at_each_call_is_survived, 0, 2);
 	add_table_test(tc, a_lost_gpu_loses_no_object, faults);
+	add_table_test(tc, a_restart_that_fails_leaves_the_lane_on_the_cpu, relapses);
+	tcase_add_test(tc, a_gpu_that_keeps_failing_is_given_up);
 	tcase_add_test(tc, a_busy_gpu_is_not_lost);
 	tcase_add_test(tc, an_old_driver_is_named_with_its_remedy);
 	tcase_add_loop_test(tc, textures_are_used_only_if_they_read_rightly, 0, 2);
