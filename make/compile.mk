@@ -53,7 +53,7 @@ $(BUILD)/controller: $(call objects,examples/controller.c)
 # Only tomogate-grab and its tests need Aravis.
 ARAVIS_CFLAGS = $(call once,ARAVIS_CFLAGS,$(PKG_CONFIG) --cflags aravis-0.8 gio-2.0 | sed 's/-I/-isystem /g')
 ARAVIS_LIBS = $(call once,ARAVIS_LIBS,$(PKG_CONFIG) --libs aravis-0.8 gio-2.0)
-WITH_ARAVIS := $(call objects,clients/grab/camera.c tests/grab/fake_camera.c)
+WITH_ARAVIS := $(call objects,clients/grab/camera.c tests/grab/fake_camera.c tests/grab/fake_lines.c)
 grab-packages: packages
 	@$(if $(NO_PACKAGES),:,tools/scripts/packages.sh grab)
 $(WITH_ARAVIS): | grab-packages

@@ -24,6 +24,8 @@ $(BUILD)/bench-history: $(call objects,bench/history.c) $(SUPPORT) $(ARCHIVE)
 	$(link)
 $(BUILD)/fake-camera: $(call objects,tests/grab/fake_camera.c)
 	$(call link,$(ARAVIS_LIBS))
+$(BUILD)/fake-lines: $(call objects,tests/grab/fake_lines.c)
+	$(call link,$(ARAVIS_LIBS))
 $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(ARCHIVE)
 	$(call link,-fsanitize=fuzzer)
 
@@ -38,7 +40,8 @@ $(BUILD)/slow-resolver.so: tests/preload/slow_resolver.c | packages
 	@$(SAY) "  LINK $@"
 	@$(CC) $(LANGUAGE) $(WARNINGS) -O1 -shared -fPIC -o $@ $< -ldl
 
-test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA) $(BUILD)/slow-resolver.so $(BUILD)/tomogate-grab $(BUILD)/fake-camera
+test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA) $(BUILD)/slow-resolver.so $(BUILD)/tomogate-grab $(BUILD)/fake-camera \
+	$(BUILD)/fake-lines
 fuzzers: $(FUZZERS)
 
 test: test-programs

@@ -6,12 +6,15 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
+#include "daemon/log.h"
 #include "pipeline/base/clock.h"
 #include "pipeline/io/pixels.h"
 #include "pipeline/io/table.h"
 
 enum {
-	WAIT_US = 100000,
+	WAIT_US = 20000,
+	/* For packets that are sent again: Aravis's own time. */
+	RESEND_US = 100000,
 	CONTROL_PORT = 3956,
 	BUFFER_BYTES = 64 << 20,
 	LEAST_BUFFERS = 8,
@@ -27,6 +30,9 @@ struct camera {
 	ArvCamera *handle;
 	ArvDevice *device; /* the handle's */
 	ArvStream *stream;
+	GMutex lock; /* over `stream`, against its own thread */
+	int filling; /* blocks that have begun to come; only that thread's */
+	size_t payload_bytes;
 	ArvBuffer *held;
 	atomic_bool lost;
 	bool counting;
@@ -119,6 +125,20 @@ static bool answers(const struct camera *c)
 	return !c->lost && arv_device_read_memory(c->device, 0, 4, &(uint32_t){ 0 }, NULL);
 }
 
+/* Is it a setting that the camera refuses, and not the way to it that has failed? */
+static bool is_refusal(const struct camera *c, const GError *error)
+{
+	static const int passing[] = { ARV_DEVICE_ERROR_NOT_CONNECTED,
+				       ARV_DEVICE_ERROR_TRANSFER_ERROR, ARV_DEVICE_ERROR_TIMEOUT,
+				       ARV_DEVICE_ERROR_NOT_CONTROLLER,
+				       ARV_DEVICE_ERROR_PROTOCOL_ERROR_BUSY };
+
+	for (int i = 0; i < (int)G_N_ELEMENTS(passing); i++)
+		if (g_error_matches(error, ARV_DEVICE_ERROR, passing[i]))
+			return false;
+	return answers(c);
+}
+
 /* Aravis would read any other text as 0 or false. */
 static const char *misfit(ArvGcNode *node, const char *value)
 {
@@ -161,7 +181,8 @@ static int set_features(struct camera *c, struct words features, struct error *e
 			arv_gc_feature_node_set_value_from_string(ARV_GC_FEATURE_NODE(node), value,
 								  &error);
 		if (error)
-			return fail_as(err, answers(c) ? EINVAL : EIO, features.at[i], error);
+			return fail_as(err, is_refusal(c, error) ? EINVAL : EIO, features.at[i],
+				       error);
 	}
 	return 0;
 }
@@ -181,6 +202,33 @@ static int type_of(ArvPixelFormat format)
 	}
 }
 
+/* Unless a block ends with its object, the last lines stay in the camera until the next object
+ * pushes them out. Returns the height that it has now. */
+static int fit_height(const struct camera *c, int height)
+{
+	const int views = c->config->rig.views;
+
+	if (c->config->rig.geo.rows > 1 || c->config->rig.carrier_mm > 0 || views % height == 0)
+		return height;
+	for (int lines = MIN(height, views); lines; lines--) {
+		if (views % lines)
+			continue;
+		arv_device_set_integer_feature_value(c->device, "Height", lines, NULL);
+		if (arv_device_get_integer_feature_value(c->device, "Height", NULL) != lines)
+			continue;
+		log_line(LOG_NOTICE,
+			 "blocks have %d lines in place of %d, to end with the %d views", lines,
+			 height, views);
+		return lines;
+	}
+	arv_device_set_integer_feature_value(c->device, "Height", height, NULL);
+	log_line(LOG_WARNING,
+		 "the camera takes no Height that divides the %d views, so it must end each "
+		 "object's last block by itself, or never pause",
+		 views);
+	return height;
+}
+
 static int check_picture(struct camera *c, struct error *err)
 {
 	const struct geometry *geo = &c->config->rig.geo;
@@ -190,7 +238,9 @@ static int check_picture(struct camera *c, struct error *err)
 	c->type = type_of(arv_camera_get_pixel_format(c->handle, &error));
 	if (!error)
 		arv_camera_get_region(c->handle, NULL, NULL, &width, &height, &error);
-	if (error)
+	if (!error)
+		c->payload_bytes = arv_camera_get_payload(c->handle, &error);
+	if (error || height < 1 || !c->payload_bytes)
 		return fail_as(err, EIO, "its picture's format", error);
 	if (c->type < 0)
 		return fail(err, EINVAL,
@@ -201,17 +251,49 @@ static int check_picture(struct camera *c, struct error *err)
 			    "the camera's Width and Height are %d and %d, but detector.cells and "
 			    "detector.rows are %d and %d",
 			    width, height, geo->cells, geo->rows);
-	c->views = height / geo->rows;
+	c->views = fit_height(c, height) / geo->rows;
 	return 0;
+}
+
+/* Aravis drops a block that has had no packet for `frame-retention`, and holds the later ones back
+ * until then. But the newest block waits for as long as the line stands still, and a leader may
+ * come long before its lines. So only a block that another has overtaken gets a time, which is
+ * short enough for the lane to wait for those behind it. */
+static void follow_blocks(void *camera, ArvStreamCallbackType event, ArvBuffer *buffer)
+{
+	struct camera *c = camera;
+	guint overtaken_us = (guint)MIN(RESEND_US, 1000 * c->config->idle_ms / 2);
+
+	(void)buffer;
+	if (event != ARV_STREAM_CALLBACK_TYPE_START_BUFFER &&
+	    event != ARV_STREAM_CALLBACK_TYPE_BUFFER_DONE)
+		return;
+	c->filling = MAX(c->filling + (event == ARV_STREAM_CALLBACK_TYPE_START_BUFFER ? 1 : -1), 0);
+	g_mutex_lock(&c->lock);
+	if (ARV_IS_GV_STREAM(c->stream))
+		g_object_set(c->stream, "frame-retention",
+			     c->filling > 1 ? overtaken_us : G_MAXUINT, NULL);
+	g_mutex_unlock(&c->lock);
+}
+
+/* Returns the one before. */
+static ArvStream *swap_stream(struct camera *c, ArvStream *stream)
+{
+	ArvStream *before = c->stream;
+
+	g_mutex_lock(&c->lock);
+	c->stream = stream;
+	g_mutex_unlock(&c->lock);
+	return before;
 }
 
 static int start_stream(struct camera *c, struct error *err)
 {
 	GError *error = NULL;
-	size_t bytes = arv_camera_get_payload(c->handle, &error);
+	size_t bytes = c->payload_bytes;
 
-	if (error || !bytes ||
-	    !(c->stream = arv_camera_create_stream(c->handle, NULL, NULL, &error)))
+	swap_stream(c, arv_camera_create_stream(c->handle, follow_blocks, c, &error));
+	if (!c->stream)
 		return fail_as(err, EIO, "its stream", error);
 	if (ARV_IS_GV_STREAM(c->stream))
 		g_object_set(c->stream, "socket-buffer", ARV_GV_STREAM_SOCKET_BUFFER_FIXED,
@@ -229,6 +311,7 @@ int camera_open(struct camera **out, const struct config *config, bool reference
 	int status;
 
 	c->config = config;
+	g_mutex_init(&c->lock);
 	if (!(status = take_control(c, err))) {
 		/* After a crash it may still be running, and its features locked. */
 		arv_camera_stop_acquisition(c->handle, NULL);
@@ -248,9 +331,12 @@ void camera_close(struct camera *c)
 		return;
 	if (c->stream && !c->lost)
 		arv_camera_stop_acquisition(c->handle, NULL);
+	ArvStream *stream = swap_stream(c, NULL);
+
 	g_clear_object(&c->held);
-	g_clear_object(&c->stream);
+	g_clear_object(&stream);
 	g_clear_object(&c->handle);
+	g_mutex_clear(&c->lock);
 	g_free(c);
 }
 
@@ -271,19 +357,22 @@ static int64_t count_missed(struct camera *c, uint64_t id)
 	return missed;
 }
 
-/* Without the padding that a camera may put after each row. NULL if it is not what was set. */
+/* Without the padding that a camera may put after each row. NULL if it is not what was set. A block
+ * that ends early has its height in its trailer, which Aravis ignores, so the size tells. */
 static const void *pixels_of(const struct camera *c, ArvBuffer *buffer, int *views)
 {
 	const struct geometry *geo = &c->config->rig.geo;
-	size_t size, row_bytes = (size_t)geo->cells * pixel_info[c->type].bytes;
+	size_t size, received, row_bytes = (size_t)geo->cells * pixel_info[c->type].bytes;
 	char *data = (char *)arv_buffer_get_image_data(buffer, &size);
 	int rows = arv_buffer_get_image_height(buffer), padding = 0;
 
+	arv_buffer_get_data(buffer, &received);
 	arv_buffer_get_image_padding(buffer, &padding, NULL);
-	if (!data || rows < 1 || rows % geo->rows || padding < 0 ||
-	    arv_buffer_get_image_width(buffer) != geo->cells ||
-	    type_of(arv_buffer_get_image_pixel_format(buffer)) != c->type ||
-	    size < rows * (row_bytes + padding) - padding)
+	if (!data || rows < 1 || padding < 0 || arv_buffer_get_image_width(buffer) != geo->cells ||
+	    type_of(arv_buffer_get_image_pixel_format(buffer)) != c->type)
+		return NULL;
+	rows = (int)MIN((size_t)rows, (MIN(size, received) + padding) / (row_bytes + padding));
+	if (geo->rows > 1 && rows != geo->rows)
 		return NULL;
 	for (int row = 1; padding && row < rows; row++)
 		memmove(data + row * row_bytes, data + row * (row_bytes + padding), row_bytes);
@@ -313,9 +402,8 @@ int camera_next(struct camera *c, struct camera_block *block, struct error *err)
 	c->heard_ns = clock_now_ns();
 	*block = (struct camera_block){ .missed = count_missed(c, arv_buffer_get_frame_id(c->held)),
 					.views = c->views,
+					.full_views = c->views,
 					.type = c->type };
-	if (block->missed > 0)
-		block->missed *= c->views;
 	if (whole && (block->pixels = pixels_of(c, c->held, &block->views)))
 		block->time_ns = (int64_t)arv_buffer_get_timestamp(c->held);
 	return 1;

@@ -9,9 +9,10 @@ struct camera;
 
 /* One frame of a panel, or a line sensor's lines. */
 struct camera_block {
-	int64_t missed;	 /* views before it of which nothing came; -1 if the camera counts anew */
+	int64_t missed;	 /* blocks before it of which nothing came; -1 if the camera counts anew */
 	int64_t time_ns; /* by the camera's clock; 0 if it is not whole */
-	int views, type;
+	int views, full_views; /* the first is less if the camera ended it early */
+	int type;
 	const void *pixels; /* until the next call; NULL unless all of it came */
 };
 

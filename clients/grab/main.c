@@ -20,6 +20,7 @@ struct grabber {
 	struct relay relay;
 	int kind, owed; /* of the frames that are being taken; and how many, of a reference */
 	int64_t retry_ns, status_ns, reference_ns;
+	bool has_worked;      /* so the configuration fits the camera */
 	struct error trouble; /* with the camera; empty if there is none */
 };
 
@@ -57,14 +58,17 @@ static int connect_camera(struct grabber *g, struct error *err)
 {
 	int status = camera_open(&g->camera, g->config, g->kind != FRAME_PROJECTION, err);
 
-	if (!status) {
-		*g->trouble.text = 0;
-		log_line(LOG_INFO, "taking %s frames from %s", frame_kind_names[g->kind],
-			 camera_name(g->camera));
-	} else if (status != -EINVAL) {
+	if (status == -EINVAL && !g->has_worked)
+		return status;
+	if (status) {
 		note_trouble(g, err);
+		return 0;
 	}
-	return status == -EINVAL ? status : 0;
+	g->has_worked = true;
+	*g->trouble.text = 0;
+	log_line(LOG_INFO, "taking %s frames from %s", frame_kind_names[g->kind],
+		 camera_name(g->camera));
+	return 0;
 }
 
 static void take_block(struct grabber *g)
@@ -77,7 +81,10 @@ static void take_block(struct grabber *g)
 		begin(g, g->kind);
 		note_trouble(g, &err);
 	} else if (status && g->kind == FRAME_PROJECTION) {
-		relay_block(&g->relay, &block);
+		relay_block(&g->relay, &block, clock_now_ns());
+	} else if (!status && relay_wait(&g->relay, clock_now_ns())) {
+		log_line(LOG_ERR, "the lines are out of step with the objects; starting anew");
+		begin(g, g->kind);
 	} else if (status && (status = relay_reference(&g->relay, &block, g->kind, g->owed))) {
 		g->owed -= status;
 		g->reference_ns = clock_now_ns() + REFERENCE_SILENCE_NS;
@@ -126,6 +133,7 @@ static int run(struct grabber *g, struct error *err)
 		if (clock_now_ns() > g->status_ns)
 			report(g, false);
 	}
+	relay_interrupt(&g->relay);
 	report(g, !status);
 	camera_close(g->camera);
 	return status;

@@ -158,6 +158,71 @@ START_TEST(it_waits_for_the_camera_and_reconnects)
 }
 END_TEST
 
+#define LINES(height, idle_ms)                                                                     \
+	CAMERA("Width: 64, Height: " #height ", GevSCPSPacketSize: 220")                           \
+	"verdict: {idle_ms: " #idle_ms "}\n"
+#define SLOW_OBJECT "20 p450 20 p450 20 p450 "
+
+/* Objects have 60 lines, and tests/grab/fake_lines.c explains the scripts. Each verdict is "o" for
+ * ok, "v" for void or "i" for incomplete. */
+static const struct {
+	const char *settings, *script, *verdicts;
+} lines[] = {
+	/* Halts inside blocks, and leaders long before their lines. */
+	{ LINES(12, 3000), "30 p150 30 7 p150 53 59 p150 1", "ovo" },
+	{ LINES(12, 400), "early p150 60 p900 60 p900 60", "ovo" },
+	/* A halt that is too long costs one object, and shifts nothing. */
+	{ LINES(12, 400), "60 30 p900 30 60 60", "oiov" },
+	/* A pause between blocks starts an object. */
+	{ LINES(12, 400), "60 skip 36 24 p900 60 60", "oiov" },
+	/* Short last blocks, of which one is lost. */
+	{ LINES(16, 3000), "least 16 60 end 60 end 48 lose 12 end 60 end 60 end", "ovivo" },
+	{ LINES(12, 1000), "58 end skip 2 60 60", "ovo" },
+	/* A height that does not divide the views. */
+	{ LINES(16, 400), "60 p900 60 p900 60", "ovo" },
+	{ LINES(16, 3000), "least 16 240", "ovov" },
+	/* Blocks that take longer than the lane would wait. */
+	{ LINES(20, 400), SLOW_OBJECT "p900 " SLOW_OBJECT, "ov" },
+	/* A line that was never triggered leaves each pause inside a block. */
+	{ LINES(12, 400), "60 skip 1 59 p900 60 anew 60 60", "oiivo" },
+};
+
+START_TEST(lines_come_as_the_line_moves)
+{
+	int count = (int)strlen(lines[_i].verdicts);
+	struct plant *p = open_lane(small_rig, lines[_i].settings, count);
+	pid_t camera = process_start(text_of("exec fake-lines %s", lines[_i].script)),
+	      grabber = process_start(GRAB " 2>grab.log");
+
+	for (int n = 0; n < count; n++)
+		expect(p, n + 1,
+		       lines[_i].verdicts[n] == 'o'   ? "ok"
+		       : lines[_i].verdicts[n] == 'v' ? "void"
+						      : "incomplete");
+	ck_assert_int_eq(json_number(p->heard, "views"), 60);
+	ck_assert_int_eq(json_number(plant_status(p), "open_objects"), 0);
+	finish(p, grabber, camera);
+}
+END_TEST
+
+START_TEST(a_camera_that_once_fitted_is_tried_until_it_fits_again)
+{
+	struct plant *p = open_lane(small_rig, LINES(12, 3000), 1);
+	pid_t camera = process_start("exec fake-lines 60"),
+	      grabber = process_start(GRAB " 2>grab.log");
+
+	expect(p, 1, "ok");
+	for (int fits = 0; fits < 2; fits++) {
+		kill(camera, SIGKILL);
+		process_wait(camera);
+		camera = process_start(fits ? "exec fake-lines 60" : "exec fake-lines least 16");
+		file_await("grab.log", "Height=12");
+	}
+	expect(p, 2, "ok");
+	finish(p, grabber, camera);
+}
+END_TEST
+
 START_TEST(it_takes_darks_and_flats_on_request)
 {
 	struct plant *p = open_lane(small_rig, LINE_SENSOR "detector: {dark: none, flat: none}", 1);
@@ -254,6 +319,8 @@ void suite_grab(TCase *tc)
 	tcase_add_test(tc, a_panels_frames_become_objects);
 	tcase_add_test(tc, lost_and_partial_frames_show_and_shift_nothing);
 	tcase_add_loop_test(tc, it_waits_for_the_camera_and_reconnects, 0, 2);
+	add_table_test(tc, lines_come_as_the_line_moves, lines);
+	tcase_add_test(tc, a_camera_that_once_fitted_is_tried_until_it_fits_again);
 	tcase_add_test(tc, it_takes_darks_and_flats_on_request);
 	tcase_add_test(tc, a_belt_is_placed_by_counting_lines);
 	add_table_test(tc, a_mistake_is_named, mistakes);
