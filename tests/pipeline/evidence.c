@@ -85,31 +85,33 @@ static const struct {
 	double x_mm;
 	const char *mishap;
 	double size;
-	const char *reason, *cause, *check;
+	const char *reason, *cause;
+	const char *check, *without; /* the switch that it hangs on, and the reason with that off */
 } lost[] = {
-	{ PART, 8, "stall", 1, "inconsistent", "table has stalled", "consistency" },
-	{ PART, 0, "stall", 1, "inconsistent", "table has stalled", NULL },
-	{ PANEL, 0, "stall", 1, "inconsistent", "table has stalled", NULL },
-	{ PART, 8, "stall", 0.6, "inconsistent", "a part of the scan", NULL },
-	{ PART, 0, "stall", 0.8, "inconsistent", "table has stalled", NULL },
-	{ PART, 14, "slip", 0.65, "inconsistent", "as far as stated", NULL },
-	{ PART, 14, "jerk", 0.8, "inconsistent", "moved", NULL },
-	{ PART, 16, "reverse", 1, "inconsistent", "the other way", NULL },
-	{ PART, 0, "freeze", 0.5, "inconsistent", "frozen", "consistency" },
-	{ PART, 4, "axis", 0.85, "inconsistent", "axis has moved to near cell 109.", NULL },
-	{ PART, 8, "late", 0.45, "inconsistent", "came late", NULL },
-	{ PANEL, 12, "roll", 0.85, "inconsistent", "roll_deg to 7.", NULL },
-	{ PART, 0, "outside", 0.6, "coverage", "beyond the field", "coverage" },
+	{ PART, 8, "stall", 1, "inconsistent", "table has stalled", "consistency", "ok" },
+	{ PART, 0, "stall", 1, "inconsistent", "table has stalled", NULL, NULL },
+	{ PANEL, 0, "stall", 1, "inconsistent", "table has stalled", NULL, NULL },
+	{ PART, 8, "stall", 0.6, "inconsistent", "a part of the scan", NULL, NULL },
+	{ PART, 0, "stall", 0.8, "inconsistent", "table has stalled", NULL, NULL },
+	{ PART, 14, "slip", 0.65, "inconsistent", "as far as stated", NULL, NULL },
+	{ PART, 14, "jerk", 0.8, "inconsistent", "moved", NULL, NULL },
+	{ PART, 16, "reverse", 1, "inconsistent", "the other way", NULL, NULL },
+	{ PART, 0, "freeze", 0.5, "inconsistent", "frozen", "consistency", "quality" },
+	{ PART, 4, "axis", 0.85, "inconsistent", "axis has moved to near cell 109.", NULL, NULL },
+	{ PART, 8, "late", 0.45, "inconsistent", "came late", NULL, NULL },
+	{ PANEL, 12, "roll", 0.85, "inconsistent", "roll_deg to 7.", NULL, NULL },
+	{ PART, 0, "outside", 0.6, "coverage", "beyond the field", "coverage", "ok" },
 	{ PART "; reconstruct={size: 110, pixel_mm: 0.53}", 8, "none", 0, "coverage",
-	  "beyond the grid", "coverage" },
-	{ PART "; motion={views: 60, step_deg: 1}", 8, "none", 0, "coverage", "span 60",
-	  "coverage" },
-	{ PART, 8, "dead-cells", 0.5, "coverage", "dead cells", "coverage" },
-	{ PANEL, 8, "dead-rows", 0.7, "coverage", "dead cells", NULL },
-	{ PANEL "; detector.rows=28", 8, "none", 0, "coverage", "top of the panel", "coverage" },
+	  "beyond the grid", "coverage", "ok" },
+	{ PART "; motion={views: 60, step_deg: 1}", 8, "none", 0, "coverage", "span 60", "coverage",
+	  "ok" },
+	{ PART, 8, "dead-cells", 0.5, "coverage", "dead cells", "coverage", "quality" },
+	{ PANEL, 8, "dead-rows", 0.7, "coverage", "dead cells", NULL, NULL },
+	{ PANEL "; detector.rows=28", 8, "none", 0, "coverage", "top of the panel", "coverage",
+	  "ok" },
 	{ PANEL "; reconstruct.slices=24", 8, "none", 0, "coverage", "taller than the grid",
-	  "coverage" },
-	{ PART, 8, "weak", 0.75, "quality", "source is weak", "quality" },
+	  "coverage", "ok" },
+	{ PART, 8, "weak", 0.75, "quality", "source is weak", "quality", "ok" },
 };
 
 /* Where the fault shows only in the flaw, the part has one. */
@@ -130,7 +132,7 @@ START_TEST(what_they_do_not_is_unknown_with_its_cause)
 		     1);
 	make_part(l, lost[_i].x_mm, false);
 	befall(l, lost[_i].mishap, lost[_i].size);
-	ck_assert_str_ne(lab_inspect(l)->reason, lost[_i].reason);
+	ck_assert_str_eq(lab_inspect(l)->reason, lost[_i].without);
 	lab_close(l);
 }
 END_TEST
@@ -163,24 +165,25 @@ END_TEST
 static const struct {
 	const char *mishap;
 	double size;
-	bool counted;
-} pots[] = { { "sway", 0.26, true },
-	     { "axis", 0.2, true },
-	     { "slip", 0.24, true },
-	     { "weak", 0.5, false },
-	     { "stall", 0.4, false } };
+	const char *reason;
+} pots[] = { { "sway", 0.26, "ok" },
+	     { "axis", 0.2, "ok" },
+	     { "slip", 0.24, "ok" },
+	     { "weak", 0.5, "quality" },
+	     { "stall", 0.4, "inconsistent" } };
 
 START_TEST(a_count_is_right_or_unknown)
 {
 	struct lab *l = lab_open(profile_hsmart, "", "pot", 1);
+	bool counted = !strcmp(pots[_i].reason, "ok");
 
 	line_make(&l->line, &l->line.specimen, 3);
 	befall(l, pots[_i].mishap, pots[_i].size);
-	ck_assert_int_eq(lab_inspect(l)->verdict,
-			 pots[_i].counted ? VERDICT_PASS : VERDICT_UNKNOWN);
+	ck_assert_int_eq(lab_inspect(l)->verdict, counted ? VERDICT_PASS : VERDICT_UNKNOWN);
 	ck_assert_str_eq(text_of("%d", result_count(&l->result, "tiller")),
-			 pots[_i].counted ? l->line.specimen.truth : "0");
-	ck_assert(!pots[_i].counted || l->result.evidence.corrected);
+			 counted ? l->line.specimen.truth : "0");
+	ck_assert_str_eq(l->result.reason, pots[_i].reason);
+	ck_assert(!counted || l->result.evidence.corrected);
 	lab_close(l);
 }
 END_TEST

@@ -2,7 +2,9 @@
 #include <stdlib.h>
 
 #include "pipeline/base/rng.h"
+#include "pipeline/io/tiff.h"
 #include "tests/suites.h"
+#include "tests/support/lab.h"
 #include "tools/measure/detection.h"
 
 #define TAUGHT "--set 'classify={kind: taught, model: model.json}'"
@@ -93,6 +95,45 @@ START_TEST(a_lesson_is_seeded_checks_its_samples_and_keeps_to_its_rig)
 }
 END_TEST
 
+static const char *judge_discs(struct lab *l, double radius_mm, double per_mm, int count)
+{
+	lab_phantom(l)->shapes = 0;
+	for (int n = 0; n < count; n++)
+		phantom_add_disc(lab_phantom(l), (struct point){ n ? -21 : 21, 0 }, radius_mm,
+				 per_mm);
+	lab_rescan(l);
+	return lab_inspect(l)->reason;
+}
+
+/* Each of these is flawless wherever one looks. */
+START_TEST(what_is_wrong_only_as_a_whole_does_not_pass)
+{
+	struct lab *l = lab_open(table, "", NULL, 1);
+	const struct rig *rig = &l->config->rig;
+	struct rng rng = rng_stream(1, 0);
+	struct error err;
+
+	ck_assert(!line_write_folder(&l->line, "s", 0, false, &err));
+	for (int n = 0; n < 16; n++) {
+		lab_scan_disc(l, rng_uniform(&rng, 15, 22), rng_uniform(&rng, -3, 3),
+			      rng_uniform(&rng, 17.5, 18.5), rng_uniform(&rng, 0.0197, 0.0203));
+		ck_assert(!tiff_write(
+			&(struct stack){ 1, rig->views, rig->geo.cells, l->line.scan, UINT16_MAX },
+			text_of("s/disc-%d.tif", n), &err));
+	}
+	lab_close(l);
+	ck_assert(!shell("tomogate teach -c s/line.yaml --out model.json s/disc-*.tif").status);
+	l = lab_open(table, "classify={kind: taught, model: model.json}", NULL, 1);
+	ck_assert_str_eq(judge_discs(l, 18, 0.02, 1), "ok");
+	ck_assert_str_eq(judge_discs(l, 18, 0.025, 1), "anomaly");
+	ck_assert_float_gt(l->result.finding[0].share_percent, 90);
+	ck_assert_str_eq(judge_discs(l, 14, 0.02, 1), "anomaly");
+	ck_assert_str_eq(judge_discs(l, 18, 0.02, 2), "coverage");
+	assert_has(l->result.detail, "2 objects");
+	lab_close(l);
+}
+END_TEST
+
 static double qualified_mm(const char *settings)
 {
 	struct outcome o = shell("tomogate qualify -c s/line.yaml --set 'line=<b>&' --set "
@@ -144,6 +185,7 @@ void suite_teach(TCase *tc)
 {
 	add_table_test(tc, sound_samples_teach_what_is_not, products);
 	tcase_add_test(tc, a_lesson_is_seeded_checks_its_samples_and_keeps_to_its_rig);
+	tcase_add_test(tc, what_is_wrong_only_as_a_whole_does_not_pass);
 	tcase_add_test(tc, qualify_finds_the_size_that_a_rule_sets);
 	tcase_add_test(tc, the_bound_holds_nineteen_times_in_twenty);
 }
