@@ -3,6 +3,7 @@ CHECK_LIBS = $(shell $(PKG_CONFIG) --libs check)
 SUPPORT := $(call objects,$(wildcard tests/support/*.c))
 SUITE_SOURCES := tests/main.c $(wildcard $(patsubst %,tests/%/*.c,pipeline config daemon gpu tools stored)) tests/grab/grab.c
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
+PRELOADS := $(patsubst tests/preload/%.c,$(BUILD)/%.so,$(wildcard tests/preload/*.c))
 FAKE_CUDA := $(if $(NVCC),$(BUILD)/fake-cuda/libcuda.so.1)
 
 .PHONY: test-packages test-programs fuzzers check-distros mutants trials
@@ -35,12 +36,12 @@ $(BUILD)/fake-cuda/libcuda.so.1: $(wildcard tests/gpu/fake/*) $(KERNEL_SOURCES) 
 	@$(COMPILE) -isystem $(CUDA_INCLUDE) -shared -fPIC -ftls-model=initial-exec -Wl,-soname,$(@F) -o $@ $(filter %.c,$^) -lm
 $(call objects,tests/gpu/cuda.c): FILE_FLAGS := $(if $(NVCC),-DHAVE_FAKE_CUDA)
 
-$(BUILD)/slow-resolver.so: tests/preload/slow_resolver.c | packages
+$(BUILD)/%.so: tests/preload/%.c | packages
 	@mkdir -p $(@D)
 	@$(SAY) "  LINK $@"
 	@$(CC) $(LANGUAGE) $(WARNINGS) -O1 -shared -fPIC -o $@ $< -ldl
 
-test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA) $(BUILD)/slow-resolver.so $(BUILD)/tomogate-grab $(BUILD)/fake-camera \
+test-programs: $(PROGRAMS) $(BUILD)/check $(FAKE_CUDA) $(PRELOADS) $(BUILD)/tomogate-grab $(BUILD)/fake-camera \
 	$(BUILD)/fake-lines
 fuzzers: $(FUZZERS)
 

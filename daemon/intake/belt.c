@@ -155,11 +155,11 @@ static void pass_over(struct belt *b, struct assembly *a, int64_t end)
 	struct gap gap = { .objects = answered ? 0 : count };
 
 	error_format(&gap.detail,
-		     "%s The %" PRId64 " carriers from %" PRId64 " to %" PRId64
+		     "%s Carriers %" PRId64 " to %" PRId64 ", %" PRId64 " in all,"
 		     " %s unseen, and %s.",
 		     dropout ? "The belt moved on while no frames came."
 			     : "The encoder jumped, or frames were lost.",
-		     count, first, end - 1, dropout ? "went by" : "may have gone by",
+		     first, end - 1, count, dropout ? "went by" : "may have gone by",
 		     answered ? "are counted as unknown" : "have no verdict");
 	record_gap(b, a, &gap);
 	a->stats->counter[COUNTER_UNSEEN] += count;

@@ -13,25 +13,27 @@
 	"FROM events o WHERE o.id > a.id AND (o.kind = 'start' OR (o.kind = 'alarm-over' AND "     \
 	"o.name = a.name)) ORDER BY o.id LIMIT 1), 'lots', json('[]'), 'detail', text) FROM "      \
 	"events a WHERE kind = 'alarm' AND name = 'no-verdicts'"
-/* A gap is a lot's if it names the lot or may hold any, or if the lot ran just before or after. */
-#define GAPS                                                                                       \
+#define ALL_GAPS                                                                                   \
 	"WITH g AS (SELECT id, time_ms, seq, name, text FROM events WHERE kind = 'gap' AND "       \
-	"json_valid(text) UNION ALL " UNJUDGED "), e AS (SELECT *, json_extract(text, "            \
-	"'$.from_ms') AS from_ms, json_extract(text, '$.to_ms') AS to_ms FROM g) "                 \
-	"SELECT name AS cause, from_ms, to_ms, json_extract(text, '$.objects') AS objects, "       \
-	"json_extract(text, '$.from_seq') AS from_seq, seq, json_extract(text, '$.detail') AS "    \
-	"detail FROM e WHERE ((from_ms <= ?4 AND coalesce(to_ms, ?3) >= ?3) OR (name = 'clock' "   \
-	"AND time_ms BETWEEN ?3 AND ?4) OR from_ms BETWEEN ?3 AND ?4 OR to_ms BETWEEN ?3 AND ?4) " \
-	"AND (?6 IS NULL OR json_type(text, '$.lots') = 'null' OR ?6 IN (SELECT value FROM "       \
-	"json_each(e.text, '$.lots')) OR ?6 = " SQL_NEAREST_LOT(                                   \
-		"t.seq <= e.seq",                                                                  \
-		"DESC") " OR (?6 = " SQL_NEAREST_LOT("t.seq > e.seq",                              \
-						     "ASC") " AND e.seq + 1 >= (SELECT min(seq) "  \
-							    "FROM verdicts))) ORDER BY id"
+	"json_valid(text) UNION ALL " UNJUDGED                                                     \
+	"), e AS (SELECT *, json_extract(text, '$.from_ms') AS from_ms, json_extract(text, "       \
+	"'$.to_ms') AS to_ms FROM g) SELECT name AS cause, from_ms, to_ms, json_extract(text, "    \
+	"'$.objects') AS objects, json_extract(text, '$.from_seq') AS from_seq, seq, "             \
+	"json_extract(text, '$.detail') AS detail FROM e "
+/* Where the clock has jumped, a gap is in the periods on both sides of that. */
+#define IN_PERIOD                                                                                  \
+	"((from_ms <= ?4 AND coalesce(to_ms, ?3) >= ?3) OR from_ms BETWEEN ?3 AND ?4 OR to_ms "    \
+	"BETWEEN ?3 AND ?4 OR ((name = 'clock' OR from_ms > to_ms) AND time_ms BETWEEN ?3 AND "    \
+	"?4))"
+/* A gap is a lot's if it names the lot or may hold any, or if the lot ran just before or after. */
+#define IN_LOT                                                                                     \
+	"(?6 IS NULL OR json_type(text, '$.lots') = 'null' OR ?6 IN (SELECT value FROM "           \
+	"json_each(e.text, '$.lots')) OR ?6 = " SQL_LOT_BEFORE " OR (?6 = " SQL_LOT_AFTER          \
+	" AND e.seq + 1 >= (SELECT min(seq) FROM verdicts)))"
 
 json_t *audit_gaps(struct reading *r)
 {
-	return rows_read(r, GAPS);
+	return rows_read(r, ALL_GAPS "WHERE " IN_PERIOD " AND " IN_LOT " ORDER BY id");
 }
 
 int audit_count_losses(const char *path, const struct selection *which, struct error *err)

@@ -19,6 +19,8 @@
 #define CHECKPOINT_MS 1000
 /* While verdicts are published ahead of the journal, the seq file stays this far ahead of them. */
 enum { SEQ_RESERVE = 1000, MAX_BATCH = 512 };
+/* More than a lane gives in a year, for when the clock is behind the numbers. */
+#define SEQ_LEAP INT64_C(10000000000)
 
 struct known_config {
 	struct known_config *next;
@@ -33,6 +35,9 @@ struct journal {
 	int64_t keep, marked;
 	int wake_fd;
 	struct store *store; /* the writer's; NULL while it cannot be opened */
+	/* The one that failed. While any is open, a reader need not build the log's index anew, for
+	 * which a full disk has no room. */
+	struct store *failed;
 	struct recovered recovered;
 	struct known_config *configs; /* newest first; they live as long as the journal */
 
@@ -69,9 +74,17 @@ static int write_batch(struct journal *j, const struct entry *first, int count, 
 {
 	int status = j->store ? 0 : open_store(j, false, moved, err);
 
-	if (status || !(status = store_write(j->store, first, count, j->keep, err)))
+	if (status)
 		return status;
-	store_close(j->store);
+	status = store_write(j->store, first, count, j->keep, err);
+	store_close(j->failed);
+	j->failed = NULL;
+	if (!status)
+		return 0;
+	if (status == -EBADMSG)
+		store_close(j->store);
+	else
+		j->failed = j->store;
 	j->store = NULL;
 	if (status == -EBADMSG)
 		open_store(j, true, moved, err);
@@ -89,6 +102,9 @@ static bool retire_batch(struct journal *j, int count)
 
 		if (e->kind == ENTRY_VERDICT)
 			j->report.committed_seq = e->number[0];
+		else if (e->kind == ENTRY_EVENT && !strcmp(e->data, EVENT_GAP) &&
+			 !strcmp(e->data + sizeof(EVENT_GAP), GAP_DISK))
+			j->report.committed_seq = MAX(j->report.committed_seq, e->number[1]);
 		j->bytes -= e->kind == ENTRY_FIELD ? 0 : e->size + sizeof(*e);
 		j->report.backlog--;
 		j->first = e->next;
@@ -189,8 +205,10 @@ static int recover(struct journal *j, struct error *err)
 	j->marked = MAX(j->recovered.stored_seq, j->seq_file.written);
 	/* With no record of the numbers used, seq starts from the time in ms, which is past any of
 	 * them. */
-	if (!j->seq_file.writable || (!j->seq_file.written && !is_new && !known))
-		j->marked = MAX(j->marked, clock_read_ns(CLOCK_REALTIME) / NS_PER_MS);
+	if (!j->seq_file.writable || (j->seq_file.emptied && !is_new) ||
+	    (!j->seq_file.written && !is_new && !known))
+		j->marked = MAX(j->marked + SEQ_LEAP, clock_read_ns(CLOCK_REALTIME) / NS_PER_MS);
+	seq_file_set(&j->seq_file, j->marked);
 	j->recovered.last_seq = j->report.committed_seq = j->report.last_seq = j->marked;
 	return 0;
 }
@@ -229,6 +247,7 @@ bool journal_close(struct journal *j)
 		return false;
 	retire_batch(j, j->report.backlog);
 	store_close(j->store);
+	store_close(j->failed);
 	arena_free(&j->arena);
 	free(j);
 	return true;

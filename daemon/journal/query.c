@@ -296,10 +296,7 @@ int query_extent(const char *path, struct journal_extent *out, struct error *err
 	int status = read_numbers(
 		path,
 		"SELECT seq, time_ms, (SELECT count(*) FROM (SELECT 1 FROM verdicts WHERE seq "
-		"> " SQL_INDEXED
-		" LIMIT 10000)) FROM (SELECT * FROM (SELECT seq, time_ms FROM verdicts ORDER BY "
-		"seq DESC LIMIT 1) UNION ALL SELECT * FROM (SELECT seq, time_ms FROM events WHERE "
-		"kind = 'start' ORDER BY id DESC LIMIT 1)) ORDER BY seq DESC, time_ms DESC LIMIT 1",
+		"> " SQL_INDEXED " LIMIT 10000)) FROM " SQL_ACCOUNTED,
 		&SELECT_ALL, n, COUNT_OF(n), err);
 
 	*out = (struct journal_extent){ n[0], n[1], n[2] };

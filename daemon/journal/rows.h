@@ -6,10 +6,12 @@
 
 #include "daemon/journal/query.h"
 
-/* The lot of the nearest object, but for test pieces, that meets a condition on `t.seq`. */
-#define SQL_NEAREST_LOT(condition, order)                                                          \
-	"(SELECT coalesce(lot, '') FROM traces t WHERE " condition " AND t.seq NOT IN (SELECT "    \
-	"seq FROM events WHERE kind = 'test-piece') ORDER BY t.seq " order " LIMIT 1)"
+/* The lot of the object next to an event `e`, test pieces aside. */
+#define SQL_PRODUCT_LOTS                                                                           \
+	"SELECT coalesce(lot, '') FROM traces t WHERE t.seq NOT IN (SELECT seq FROM events WHERE " \
+	"kind = 'test-piece')"
+#define SQL_LOT_BEFORE "(" SQL_PRODUCT_LOTS " AND t.seq <= e.seq ORDER BY t.seq DESC LIMIT 1)"
+#define SQL_LOT_AFTER "(" SQL_PRODUCT_LOTS " AND t.seq > e.seq ORDER BY t.seq LIMIT 1)"
 
 /* The first failure sticks, and later reads are then empty. */
 struct reading {

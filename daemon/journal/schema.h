@@ -12,6 +12,13 @@ enum { SCHEMA_VERSION = 3 };
 
 /* The last verdict that `tallies` and `lookups` hold. */
 #define SQL_INDEXED "(SELECT coalesce(max(seq), 0) FROM indexed)"
+/* The `seq` and `time_ms` up to which the journal has the verdicts, or a gap in their place. */
+#define SQL_ACCOUNTED                                                                              \
+	"(SELECT * FROM (SELECT seq, time_ms FROM verdicts ORDER BY seq DESC LIMIT 1) UNION ALL "  \
+	"SELECT * FROM (SELECT seq, time_ms FROM events WHERE kind = 'start' ORDER BY id DESC "    \
+	"LIMIT 1) UNION ALL SELECT * FROM (SELECT seq, time_ms FROM events WHERE kind = 'gap' "    \
+	"AND name = 'disk' ORDER BY id DESC LIMIT 1) UNION ALL SELECT 0, 0 ORDER BY 1 DESC, 2 "    \
+	"DESC LIMIT 1)"
 /* What they hold of the verdicts that meet a condition. Text that is absent is empty, and what
  * is no product has the word for that as its reason. */
 #define SQL_OUTCOMES(condition)                                                                    \

@@ -12,6 +12,7 @@
 #include "pipeline/base/clock.h"
 
 #define HEADER "tomogate-seq 1 "
+#define RETRY_NS (200 * NS_PER_MS)
 
 /* Always the same length, in place: that works on a full disk too. */
 static bool write_seq(int fd, int64_t seq)
@@ -25,17 +26,19 @@ static bool write_seq(int fd, int64_t seq)
 static void run(void *arg)
 {
 	struct seq_file *m = arg;
+	bool failed = false;
 
 	thread_lock(&m->thread);
 	while (!m->thread.stopping || m->written != m->wanted) {
 		int64_t seq = m->wanted;
 
-		if (seq == m->written) {
-			thread_wait(&m->thread, NEVER_NS);
+		if (seq == m->written)
+			thread_wait(&m->thread, failed ? clock_now_ns() + RETRY_NS : NEVER_NS);
+		if (seq == m->written && !failed)
 			continue;
-		}
 		thread_unlock(&m->thread);
-		write_seq(m->fd, seq);
+		/* An empty file is better than one that is behind. */
+		failed = !write_seq(m->fd, seq) && !ftruncate(m->fd, 0);
 		thread_lock(&m->thread);
 		m->written = seq;
 	}
@@ -84,7 +87,10 @@ int64_t seq_file_peek(const char *journal_path, bool *in_use)
 
 int seq_file_open(struct seq_file *m, const char *journal_path, struct error *err)
 {
-	*m = (struct seq_file){ .fd = open_file(journal_path, O_RDWR | O_CREAT) };
+	*m = (struct seq_file){ .fd = open_file(journal_path, O_RDWR) };
+	m->emptied = m->fd >= 0 && lseek(m->fd, 0, SEEK_END) == 0;
+	if (m->fd < 0)
+		m->fd = open_file(journal_path, O_RDWR | O_CREAT);
 	if (m->fd < 0)
 		m->fd = open_file(journal_path, O_RDONLY);
 	if (m->fd >= 0 && !take_lock(m->fd))

@@ -9,6 +9,7 @@ struct seq_file {
 	struct thread thread;
 	int fd; /* or -1 */
 	bool writable;
+	bool emptied; /* at the start: a write had failed, so verdicts may be past any number */
 	int64_t wanted, written;
 };
 

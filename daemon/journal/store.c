@@ -56,8 +56,8 @@ static const char *const statement_text[STATEMENTS] = {
 	"INSERT OR IGNORE INTO configs VALUES (?, ?)",
 	"DELETE FROM open_objects WHERE ticket = ?",
 	/* A lowered limit is reached a little at a time. */
-	"DELETE FROM verdicts WHERE seq <= min(?, (SELECT min(seq) FROM verdicts) + "
-	"2000, " SQL_INDEXED ")",
+	"DELETE FROM verdicts WHERE seq IN (SELECT seq FROM verdicts WHERE seq <= " SQL_INDEXED
+	" ORDER BY seq LIMIT min(?, 2000))",
 	"DELETE FROM tallies WHERE rowid <= min((SELECT max(rowid) FROM tallies) - ?, (SELECT "
 	"min(rowid) FROM tallies) + 2000)",
 	"INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)",
@@ -82,6 +82,7 @@ struct store {
 	sqlite3 *db;
 	int version;
 	sqlite3_stmt *statement[STATEMENTS];
+	int64_t verdicts;
 	int64_t unindexed; /* or more than MOST_INDEXED, while that is not known */
 };
 
@@ -99,6 +100,12 @@ static int check_integrity(sqlite3 *db, struct error *err)
 	sqlite3_finalize(q);
 	return status;
 }
+
+/* `seq` may have jumped, so it does not tell. An earlier release's journal would take too long to
+ * count, and is counted again once it is indexed. */
+#define COUNT_VERDICTS                                                                             \
+	"SELECT (SELECT count(*) FROM lookups) + count(*) FROM (SELECT 1 FROM verdicts WHERE seq " \
+	"> " SQL_INDEXED " LIMIT 10000)"
 
 static int prepare_writer(struct store *s, const char *path, struct error *err)
 {
@@ -121,7 +128,8 @@ static int prepare_writer(struct store *s, const char *path, struct error *err)
 	for (int i = 0; !status && i < STATEMENTS; i++)
 		if (sqlite3_prepare_v2(s->db, statement_text[i], -1, &s->statement[i], NULL))
 			status = sql_failure(s->db, err);
-	return status;
+	s->verdicts = status ? status : sql_number(s->db, COUNT_VERDICTS, err);
+	return s->verdicts < 0 ? (int)s->verdicts : 0;
 }
 
 int store_open(struct store **out, const char *path, bool writer, struct error *err)
@@ -251,7 +259,7 @@ static struct event recover_event(struct store *s, const char *kind, struct aren
 int store_recover(struct store *s, struct recovered *out, struct arena *arena, struct error *err)
 {
 	sqlite3_stmt *q = NULL;
-	int64_t last_seq = sql_number(s->db, "SELECT max(seq) FROM verdicts", err);
+	int64_t last_seq = sql_number(s->db, "SELECT seq FROM " SQL_ACCOUNTED, err);
 	int step = SQLITE_ERROR;
 
 	*out = (struct recovered){ .stored_seq = MAX(last_seq, 0),
@@ -275,13 +283,7 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 	out->test_piece = recover_event(s, EVENT_TEST_PIECE, arena);
 	out->selection = recover_event(s, EVENT_SELECTION, arena);
 	out->start = recover_event(s, EVENT_START, arena);
-	if (out->start.name && out->start.seq >= last_seq)
-		out->stored_seq = out->start.seq, out->stored_ms = out->start.unix_ms;
-	else if (last_seq)
-		out->stored_ms = MAX(
-			sql_number(s->db, "SELECT time_ms FROM verdicts ORDER BY seq DESC LIMIT 1",
-				   err),
-			0);
+	out->stored_ms = sql_number(s->db, "SELECT time_ms FROM " SQL_ACCOUNTED, err);
 	sqlite3_exec(s->db, "DELETE FROM open_objects WHERE ticket < 0", NULL, NULL, NULL);
 	return status;
 }
@@ -354,8 +356,14 @@ static int index_some(struct store *s, struct error *err)
 	if ((status = run_with(s, PUT_TALLIES, MOST_INDEXED, err)) ||
 	    (status = run_with(s, PUT_LOOKUPS, MOST_INDEXED, err)))
 		return status;
+	bool was_far_behind = s->unindexed > MOST_INDEXED;
+
 	s->unindexed = sqlite3_changes(s->db) < MOST_INDEXED ? 0 : MOST_INDEXED + 1;
-	return run_with(s, MARK_INDEXED, MOST_INDEXED, err);
+	if ((status = run_with(s, MARK_INDEXED, MOST_INDEXED, err)) || !was_far_behind ||
+	    s->unindexed)
+		return status;
+	s->verdicts = sql_number(s->db, COUNT_VERDICTS, err);
+	return s->verdicts < 0 ? (int)s->verdicts : 0;
 }
 
 static int end_transaction(struct store *s, int status, struct error *err)
@@ -404,10 +412,21 @@ static int write_entry(struct store *s, const struct entry *e, struct error *err
 						   : status;
 }
 
+/* No verdict goes before it has been counted. */
+static int drop_old(struct store *s, int64_t keep, struct error *err)
+{
+	int status = s->unindexed >= keep ? index_some(s, err) : 0;
+
+	if (status || (status = run_with(s, DROP_OLD, s->verdicts - keep, err)))
+		return status;
+	s->verdicts -= sqlite3_changes(s->db);
+	return run_with(s, DROP_OLD_TALLIES, keep, err);
+}
+
 int store_write(struct store *s, const struct entry *e, int count, int64_t keep, struct error *err)
 {
 	int status = run(s, BEGIN, err);
-	int64_t last_seq = 0;
+	int added = 0;
 
 	for (int i = 0; !status && i < count; i++) {
 		e = i ? e->next : e;
@@ -415,14 +434,11 @@ int store_write(struct store *s, const struct entry *e, int count, int64_t keep,
 			  : e->kind == ENTRY_PICTURE  ? write_picture
 			  : e->kind == ENTRY_ANSWERED ? write_answered
 						      : write_entry)(s, e, err);
-		s->unindexed += e->kind == ENTRY_VERDICT;
-		last_seq = e->kind == ENTRY_VERDICT ? e->number[0] : last_seq;
+		added += e->kind == ENTRY_VERDICT;
 	}
-	/* No verdict goes before it has been counted. */
-	if (!status && last_seq > keep && s->unindexed >= keep)
-		status = index_some(s, err);
-	if (!status && last_seq > keep && !(status = run_with(s, DROP_OLD, last_seq - keep, err)))
-		status = run_with(s, DROP_OLD_TALLIES, keep, err);
+	s->unindexed += added, s->verdicts += added;
+	if (!status && added && s->verdicts > keep)
+		status = drop_old(s, keep, err);
 	return end_transaction(s, status, err);
 }
 

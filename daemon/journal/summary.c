@@ -31,8 +31,7 @@ enum { MINUTE_MS = 60000, MOST_BUCKETS = 96 };
 	"FROM events e WHERE kind != 'gap' AND time_ms BETWEEN ?3 AND ?4 AND (?6 IS NULL OR CASE " \
 	"WHEN kind = 'selection' THEN text = ?6 "                                                  \
 	"WHEN kind NOT IN ('test-piece', 'ejection') AND NOT " IN_LOTS_TIME " THEN 0 "             \
-	"ELSE coalesce(" SQL_NEAREST_LOT("t.seq <= e.seq", "DESC") " = ?6, " IN_LOTS_TIME          \
-								   ") END) "
+	"ELSE coalesce(" SQL_LOT_BEFORE " = ?6, " IN_LOTS_TIME ") END) "
 
 /* shift_of(minute, 0) is the shift's name, and shift_of(minute, 1) its start. */
 struct shifts {

@@ -426,7 +426,11 @@ void production_tend(struct production *p)
 		close_overflow(p);
 	if (strcmp(journal.set_aside.text, p->set_aside.text) != 0)
 		note_set_aside(p, &journal.set_aside);
-	unlock(p);
+
+	bool failing = *journal.trouble.text, changed = failing != p->state.journal_failing;
+
+	p->state.journal_failing = failing;
+	unlock_changed(p, changed, false);
 }
 
 struct production_report production_report(struct production *p)

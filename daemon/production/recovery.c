@@ -123,21 +123,23 @@ static void record_loss(const struct state *s, struct journal *journal, int64_t 
 	gap_record(journal, s, &gap);
 }
 
+/* What a failing journal lost of its gaps is inside this one. */
 static void record_downtime(const struct state *s, struct journal *journal, bool has_state)
 {
-	bool crashed = has_state && !s->stopped;
+	bool crashed = has_state && !s->stopped, complete = has_state && !s->journal_failing;
 	struct gap gap = { .cause = crashed ? GAP_CRASH : GAP_STOP,
-			   .from_ms = (has_state ? s->alive_ms
-						 : journal_recovered(journal)->stored_ms) -
+			   .from_ms = (complete ? s->alive_ms
+						: journal_recovered(journal)->stored_ms) -
 				      MARGIN_MS,
 			   .to_ms = verdict_now_ms() + MARGIN_MS,
 			   .objects = -1 };
 
 	error_format(&gap.detail,
-		     "The daemon %s. Whatever went by until it was back has no verdict.",
+		     "The daemon %s. Whatever went by until it was back has no verdict.%s",
 		     crashed	 ? "crashed, was killed or lost its power"
 		     : has_state ? "was stopped"
-				 : "was not running");
+				 : "was not running",
+		     complete ? "" : " The gap begins where the journal ends.");
 	gap_record(journal, s, &gap);
 }
 

@@ -8,7 +8,7 @@
 #include "pipeline/base/numeric.h"
 
 #define STATE_LAYOUT                                                                               \
-	"{sI sI sI sI sb s{so so sb sb so} s{so so sI} s{sI sI sI sI} so so s{sI so} so}"
+	"{sI sI sI sI sb sb s{so so sb sb so} s{so so sI} s{sI sI sI sI} so so s{sI so} so}"
 
 /* In hexadecimal, since a PLC's bytes need not be UTF-8. */
 static json_t *bytes_to_json(const struct plc_text *text)
@@ -115,11 +115,12 @@ char *state_to_text(const struct state *s, int64_t now_ns)
 	json_t *json = json_pack(
 		STATE_LAYOUT, "started_ms", (json_int_t)s->started_ms, "journal_started_ms",
 		(json_int_t)s->journal_started_ms, "alive_ms", (json_int_t)s->alive_ms, "seq",
-		(json_int_t)s->seq, "stopped", s->stopped, "choice", "lot",
-		bytes_to_json(&s->choice.lot), "recipe", bytes_to_json(&s->choice.recipe), "lost",
-		s->choice.lost, "announced", s->choice.announced, "levels", l.levels, "checks",
-		"last", check_to_json(&s->last_check), "failed", check_to_json(&s->last_failed),
-		"age_ms", (json_int_t)((now_ns - s->checked_ns) / NS_PER_MS), "missed", "seq",
+		(json_int_t)s->seq, "stopped", s->stopped, "journal_failing", s->journal_failing,
+		"choice", "lot", bytes_to_json(&s->choice.lot), "recipe",
+		bytes_to_json(&s->choice.recipe), "lost", s->choice.lost, "announced",
+		s->choice.announced, "levels", l.levels, "checks", "last",
+		check_to_json(&s->last_check), "failed", check_to_json(&s->last_failed), "age_ms",
+		(json_int_t)((now_ns - s->checked_ns) / NS_PER_MS), "missed", "seq",
 		(json_int_t)s->missed.seq, "object", (json_int_t)s->missed.object, "count",
 		(json_int_t)s->missed_count, "alarm_ms", (json_int_t)alarm_ms, "awaited", l.awaited,
 		"lots", l.lots, "tickets", "highest", (json_int_t)s->highest_ticket, "owed", l.owed,
@@ -134,23 +135,24 @@ bool state_from_text(struct state *s, const char *text, int64_t now_ns, int64_t 
 {
 	json_t *json = json_loads(text, 0, NULL), *lot, *recipe, *last, *failed;
 	json_int_t started, journal_started, alive, seq, age, missed[3], alarm, highest;
-	int stopped, lost, announced;
+	int stopped, failing, lost, announced;
 	struct lists l;
 
 	memset(s, 0, sizeof(*s));
 
-	bool sound = !json_unpack(json, STATE_LAYOUT, "started_ms", &started, "journal_started_ms",
-				  &journal_started, "alive_ms", &alive, "seq", &seq, "stopped",
-				  &stopped, "choice", "lot", &lot, "recipe", &recipe, "lost", &lost,
-				  "announced", &announced, "levels", &l.levels, "checks", "last",
-				  &last, "failed", &failed, "age_ms", &age, "missed", "seq",
-				  &missed[0], "object", &missed[1], "count", &missed[2], "alarm_ms",
-				  &alarm, "awaited", &l.awaited, "lots", &l.lots, "tickets",
-				  "highest", &highest, "owed", &l.owed, "cut", &l.cuts);
+	bool sound = !json_unpack(
+		json, STATE_LAYOUT, "started_ms", &started, "journal_started_ms", &journal_started,
+		"alive_ms", &alive, "seq", &seq, "stopped", &stopped, "journal_failing", &failing,
+		"choice", "lot", &lot, "recipe", &recipe, "lost", &lost, "announced", &announced,
+		"levels", &l.levels, "checks", "last", &last, "failed", &failed, "age_ms", &age,
+		"missed", "seq", &missed[0], "object", &missed[1], "count", &missed[2], "alarm_ms",
+		&alarm, "awaited", &l.awaited, "lots", &l.lots, "tickets", "highest", &highest,
+		"owed", &l.owed, "cut", &l.cuts);
 
 	if (sound) {
 		s->started_ms = started, s->journal_started_ms = journal_started;
-		s->alive_ms = alive, s->seq = seq, s->stopped = stopped;
+		s->alive_ms = alive, s->seq = seq, s->stopped = stopped,
+		s->journal_failing = failing;
 		s->choice.lost = lost, s->choice.announced = announced;
 		bytes_from_json(&s->choice.lot, lot);
 		bytes_from_json(&s->choice.recipe, recipe);

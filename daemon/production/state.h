@@ -54,6 +54,7 @@ struct state {
 
 	int64_t alive_ms; /* when it was stored */
 	bool stopped;	  /* and that was at a clean stop */
+	bool journal_failing;
 	struct ejections ejections;
 };
 

@@ -1,9 +1,10 @@
 /* The continuous belt, through the real daemon and the shipped fruit profile. */
+#include <signal.h>
 #include <stdlib.h>
 
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
-#include "tests/support/plant.h"
+#include "tests/support/mishaps.h"
 #include "tools/profiles.h"
 #include "tools/sim/conveyor.h"
 
@@ -109,6 +110,77 @@ START_TEST(empty_carriers_a_jump_and_a_long_stall_are_reported)
 }
 END_TEST
 
+START_TEST(empty_carriers_and_those_under_way_are_no_product)
+{
+	struct plant *p = open_belt(text_of(
+		"alarms: {reject_run: 2}\nsockets: {modbus: '127.0.0.1:%d', modbus_confirm_ms: 1}",
+		tcp_free_port()));
+	struct conveyor belt;
+
+	ck_assert(conveyor_init(&belt, &p->line, 0, false));
+	while (conveyor_passed(&belt) < 5)
+		send_frame(p, conveyor_next(&belt));
+	expect_those_under_way(p, 3);
+	ck_assert_str_eq(json_text(p->heard, "apart"), "start-up");
+	for (int n = 0; n < 4; n++)
+		ck_assert_str_eq(json_text(plant_expect(p, text_of("%d", n), "empty"), "apart"),
+				 "empty");
+	disk_await(p);
+	clock_sleep_ms(100);
+	ck_assert(json_number(plant_status(p), "counters.empty") == 4 &&
+		  json_number(p->said, "counters.start_up") == 3 &&
+		  !json_number(p->said, "recent_rejected") &&
+		  !json_number(p->said, "counters.not_ejected"));
+	assert_lacks(file_get("log"), "alarm reject-rate");
+	assert_lacks(file_get("log"), "among the good product");
+	assert_has(shell("tomogate report " LANE_FILES).out, "No object was inspected");
+	assert_has(file_get(".out"), "4 empty carriers, and 3 that");
+	plant_close(p);
+}
+END_TEST
+
+/* What shows that the frames were lost: the sender's numbers, the silence, or nothing. */
+START_TEST(carriers_that_cross_in_a_dropout_are_accounted_for)
+{
+	struct plant *p =
+		plant_create(profile_fruit, "verdict: {budget_ms: 20000, on_unknown: pass}");
+	struct conveyor belt;
+	bool answered = _i < 2;
+
+	plant_start(p);
+	ck_assert(conveyor_init(&belt, &p->line, 0, false));
+	conveyor_next(&belt);
+	for (int frame = 0; frame < 210; frame++) {
+		if (frame < 5 || frame >= 205)
+			send_frame(p, -186 + 12 * frame);
+		else
+			p->sender.frame += _i == 0;
+		clock_sleep_ms(_i == 1 && frame == 5 ? 1500 : 0);
+	}
+	expect_those_under_way(p, 3);
+	plant_expect(p, "0", "incomplete");
+	for (int n = 1; answered && n <= 17; n++) {
+		ck_assert_str_eq(json_text(plant_verdict(p, PATIENCE_MS), "object"),
+				 text_of("%d", n));
+		ck_assert_str_eq(json_text(p->heard, "action"), "reject");
+		ck_assert_double_eq(json_number(p->heard, "position_mm"), 120 * n);
+	}
+	plant_await(p, "\"unseen\":17", true);
+	plant_stop(p, SIGTERM);
+
+	json_t *report = report_of(""), *gap = gap_of(report, "belt");
+
+	assert_has(json_text(gap, "detail"), "Carriers 1 to 17, 17 in all,");
+	/* Carriers 0 to 20 have been in the beam. */
+	ck_assert_int_eq(sum_over(json_object_get(report, "counts"), "count") +
+				 json_number(gap, "objects"),
+			 21);
+	ck_assert(!answered || !json_number(gap, "objects"));
+	report_of(NULL);
+	plant_close(p);
+}
+END_TEST
+
 static const double wild_mm[] = { 5000, -5000, 40, -30, 1e11 };
 
 START_TEST(a_lone_wild_reading_costs_nothing)
@@ -179,6 +251,9 @@ START_TEST(a_bad_encoder_degrades_the_lane_until_it_counts_again)
 	while (conveyor_passed(&belt) < 14)
 		send_frame(p, conveyor_next(&belt));
 	plant_await(p, "\"state\":\"running\"", true);
+	disk_await(p);
+	ck_assert_double_gt(json_number(gap_of(report_of(""), "no-verdicts"), "to_ms"), 0);
+	report_of(NULL);
 	while (strcmp(json_text(plant_verdict(p, PATIENCE_MS), "object"), "11") != 0)
 		ck_assert_ptr_nonnull(p->heard);
 	expect_fruit(p, &belt, 12);
@@ -213,6 +288,8 @@ END_TEST
 
 void suite_belt(TCase *tc)
 {
+	tcase_add_test(tc, empty_carriers_and_those_under_way_are_no_product);
+	tcase_add_loop_test(tc, carriers_that_cross_in_a_dropout_are_accounted_for, 0, 3);
 	add_table_test(tc, a_lone_wild_reading_costs_nothing, wild_mm);
 	tcase_add_test(tc, an_encoder_that_comes_back_gives_no_fruit_two_verdicts);
 	add_table_test(tc, a_bad_encoder_degrades_the_lane_until_it_counts_again, faults);

@@ -292,7 +292,7 @@ START_TEST(a_slow_resolver_holds_no_verdict_back)
 		 text_of("sockets: {frames: 'tcp://slow.invalid:%d'}\nverdict: {idle_ms: 2000}",
 			 port));
 	p->launcher = text_of("ASAN_OPTIONS=verify_asan_link_order=0 LD_PRELOAD=%s exec",
-			      built("slow-resolver.so"));
+			      built("slow_resolver.so"));
 	plant_start(p);
 	file_put("resolver-down", "");
 	plant_send_views(p, "a", p->good, 0, 30);

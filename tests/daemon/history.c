@@ -6,9 +6,7 @@
 #include "pipeline/base/clock.h"
 #include "pipeline/base/rng.h"
 #include "tests/suites.h"
-#include "tests/support/plant.h"
-
-#define LANE "-c rig.yaml -c base.yaml -c lane.yaml"
+#include "tests/support/mishaps.h"
 
 enum { PAST = 3000, FIRST_MS = 1000000007, APART_MS = 777 };
 
@@ -44,15 +42,6 @@ static void store_the_past(void)
 	sqlite3_close(db);
 }
 
-static int sum_of(const json_t *rows, const char *key)
-{
-	int sum = 0;
-
-	for (size_t i = 0; i < json_array_size(rows); i++)
-		sum += (int)json_number(json_array_get(rows, i), key);
-	return sum;
-}
-
 static void compare_with_counting(struct rng *rng)
 {
 	struct selection which = SELECT_ALL;
@@ -72,9 +61,9 @@ static void compare_with_counting(struct rng *rng)
 	json_t *summary = summary_read("journal.db", &which, false, &err);
 
 	ck_assert_msg(summary, "%s", err.text);
-	ck_assert_int_eq(sum_of(json_object_get(summary, "counts"), "count"), objects);
-	ck_assert_int_eq(sum_of(json_object_get(summary, "trend"), "objects"), objects);
-	ck_assert_int_eq(sum_of(json_object_get(summary, "trend"), "rejected"), rejected);
+	ck_assert_int_eq(sum_over(json_object_get(summary, "counts"), "count"), objects);
+	ck_assert_int_eq(sum_over(json_object_get(summary, "trend"), "objects"), objects);
+	ck_assert_int_eq(sum_over(json_object_get(summary, "trend"), "rejected"), rejected);
 	json_decref(summary);
 }
 
@@ -123,7 +112,7 @@ START_TEST(counts_outlive_their_verdicts)
 		plant_expect(p, text_of("%d", n), "void");
 	}
 	plant_stop(p, SIGTERM);
-	ck_assert_str_eq(shell("tomogate report " LANE " --lot L1 --format csv").out,
+	ck_assert_str_eq(shell("tomogate report " LANE_FILES " --lot L1 --format csv").out,
 			 "lot,recipe,verdict,action,reason,grade,count\nL1,,pass,pass,ok,,858\nL1,,"
 			 "reject,reject,ok,,143\nL1,,reject,reject,void,,1\n");
 	plant_close(p);
@@ -158,10 +147,11 @@ START_TEST(the_routes_search_and_download_and_outlast_a_restart)
 	assert_has(get("/api/verdicts.csv?lot=a%26b&verdict=reject"), ",lane,'=3,reject,");
 	assert_lacks(get("/api/verdicts.csv?lot=a%26b"), "=37");
 	assert_has(get("/api/verdicts.csv?lot=none"), "seq,time,");
-	assert_has(shell("tomogate report " LANE).out, "&#60;i&#62;");
+	assert_has(shell("tomogate report " LANE_FILES).out, "&#60;i&#62;");
 	assert_lacks(file_get(".out"), "<i>'");
-	assert_has(shell("tomogate report " LANE " --lot nope").err, "no object of lot 'nope'");
-	ck_assert_int_eq(shell("tomogate report " LANE " --out no/such.html").status, 1);
+	assert_has(shell("tomogate report " LANE_FILES " --lot nope").err,
+		   "no object of lot 'nope'");
+	ck_assert_int_eq(shell("tomogate report " LANE_FILES " --out no/such.html").status, 1);
 	plant_close(p);
 }
 END_TEST

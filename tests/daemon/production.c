@@ -4,10 +4,8 @@
 #include "daemon/production/ejections.h"
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
-#include "tests/support/plant.h"
+#include "tests/support/mishaps.h"
 #include "tests/support/plc.h"
-
-#define LANE "-c rig.yaml -c base.yaml -c lane.yaml"
 
 static int port;
 
@@ -83,10 +81,10 @@ START_TEST(a_reject_or_an_unknown_never_gets_a_grade_for_passes)
 	}
 	plc_close(plc);
 	plant_stop(p, SIGTERM);
-	assert_has(shell("tomogate export " LANE).out, ",'=melt,9,");
+	assert_has(shell("tomogate export " LANE_FILES).out, ",'=melt,9,");
 	/* The settings in the journal grade as they did. */
 	assert_has(
-		shell("tomogate export " LANE
+		shell("tomogate export " LANE_FILES
 		      " --settings %s >then.yaml && tomogate simulate -c rig.yaml --count 1 --only "
 		      "flawed --out s >/dev/null && tomogate inspect -c then.yaml s/part-000.tif",
 		      hash)
@@ -111,6 +109,11 @@ static const struct {
 	{ "sockets.modbus_select=true", "needs sockets.modbus" },
 	{ "test_piece.every_min=5", "nothing marks a test piece" },
 	{ "test_piece={object: t, reason: rust}", "not a kind of finding" },
+	{ "plant.time_zone=Europe/Atlantis", "not a zone like" },
+	{ "plant.time_zone=Europe", "not a zone like" },
+	{ "plant.shifts={early: 6}", "not a name and a start" },
+	{ "plant.shifts={early: \"25:00\"}", "not a name and a start" },
+	{ "plant.shifts={a: \"6:00\", b: \"06:00\"}", "share a name or a start" },
 };
 
 START_TEST(a_mistake_is_named)
@@ -174,7 +177,7 @@ START_TEST(an_ejection_that_is_not_confirmed_raises_the_gate)
 	plc_take(plc);
 	plc_close(plc);
 	plant_stop(p, SIGTERM);
-	assert_has(shell("tomogate report " LANE).out, "<b>ejection missed</b> 30");
+	assert_has(shell("tomogate report " LANE_FILES).out, "<b>ejection missed</b> 30");
 	ck_assert(strstr(file_get(".out"), "unconfirmed</b> 50") ||
 		  strstr(file_get(".out"), "missed</b> 50"));
 	plant_close(p);
@@ -242,7 +245,7 @@ START_TEST(a_test_piece_must_be_found_and_never_passes)
 	send_test_piece(p, plc, _i, NULL, "failed");
 	plc_close(plc);
 	plant_stop(p, SIGTERM);
-	assert_has(shell("tomogate report " LANE).out,
+	assert_has(shell("tomogate report " LANE_FILES).out,
 		   "found<td>2<tr><td>test pieces that were not<td>2");
 	assert_has(file_get(".out"), "<b>1</b> objects");
 	plant_close(p);

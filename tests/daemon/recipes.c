@@ -3,10 +3,9 @@
 
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
-#include "tests/support/plant.h"
+#include "tests/support/mishaps.h"
 #include "tools/profiles.h"
 
-#define LANE "-c rig.yaml -c base.yaml -c lane.yaml"
 #define LENIENT                                                                                    \
 	"recipes:\n  lenient:\n    reconstruct: {method: sart, iterations: 2, size: 48, roi: "     \
 	"none}\n    classify: {rules: {void: {max_count: 99}}}\n"
@@ -82,7 +81,7 @@ START_TEST(the_first_frame_decides_and_a_strange_recipe_is_unknown)
 	ck_assert_ptr_null(json_object_get(v, "config"));
 	assert_has(json_text(v, "detail"), "'Lenient'");
 	plant_stop(p, SIGTERM);
-	assert_has(shell("tomogate export " LANE).out, ",lenient,'=L 7,");
+	assert_has(shell("tomogate export " LANE_FILES).out, ",lenient,'=L 7,");
 	plant_close(p);
 }
 END_TEST
@@ -120,31 +119,31 @@ START_TEST(the_journal_keeps_the_settings_that_judged)
 	plant_await(p, "\"journal_backlog\":0", true);
 	clock_sleep_ms(100);
 	plant_stop(p, SIGKILL);
-	ck_assert(!shell("tomogate simulate -c rig.yaml --count 2 --out s && tomogate inspect " LANE
-			 " --recipe lenient s/part-001.tif")
+	ck_assert(!shell("tomogate simulate -c rig.yaml --count 2 --out s && tomogate "
+			 "inspect " LANE_FILES " --recipe lenient s/part-001.tif")
 			   .status);
 	assert_has(file_get(".out"), text_of("\"recipe\":\"lenient\",\"config\":\"%s\"", hash));
 	file_put("lane.yaml", "");
 	plant_start(p);
 	plant_await(p, "\"seq\":2", true);
 	plant_stop(p, SIGTERM);
-	assert_has(shell("tomogate export " LANE " --format jsonl --verdict unknown").out,
+	assert_has(shell("tomogate export " LANE_FILES " --format jsonl --verdict unknown").out,
 		   text_of("\"recipe\":\"lenient\",\"lot\":\"night\",\"config\":\"%s\"", hash));
 	/* The text is a configuration, and judges as it did. */
 	assert_has(
-		shell("tomogate export " LANE
+		shell("tomogate export " LANE_FILES
 		      " --settings %s >then.yaml && tomogate inspect -c then.yaml s/part-001.tif",
 		      hash)
 			.out,
 		hash);
 	assert_has(file_get(".out"), "\"verdict\":\"pass\"");
-	ck_assert_int_eq(shell("tomogate export " LANE " --settings 0123").status, 1);
+	ck_assert_int_eq(shell("tomogate export " LANE_FILES " --settings 0123").status, 1);
 	/* A file that changes under its name changes the hash. */
 	assert_lacks(shell("tomogate simulate -c rig.yaml --count 0 --seed 5 --out c2 && cp "
 			   "c2/flat.tif cal && tomogate inspect -c then.yaml s/part-001.tif")
 			     .out,
 		     hash);
-	assert_has(shell("tomogate inspect " LANE " --recipe nope s/part-001.tif").err,
+	assert_has(shell("tomogate inspect " LANE_FILES " --recipe nope s/part-001.tif").err,
 		   "there is no recipe 'nope'");
 	plant_close(p);
 }

@@ -53,3 +53,11 @@ void plc_select(modbus_t *plc, const char *lot, const char *recipe)
 	require(modbus_write_registers(plc, REGISTER_LOT, 2 * TEXT_REGISTERS + 1, words) > 0,
 		"the selection: %s", modbus_strerror(errno));
 }
+
+void plc_cycle(struct cyclic_plc *plc)
+{
+	require(modbus_write_and_read_registers(
+			plc->modbus, REGISTER_EJECTED, REGISTER_RECIPE_STATUS - REGISTER_EJECTED,
+			plc->out + REGISTER_EJECTED, 0, REGISTERS, plc->in) == REGISTERS,
+		"a cycle failed: %s", modbus_strerror(errno));
+}

@@ -15,4 +15,12 @@ const uint16_t *plc_take(modbus_t *plc);
 void plc_write(modbus_t *plc, int address, int value);
 void plc_select(modbus_t *plc, const char *lot, const char *recipe);
 
+/* One that writes all its outputs and reads all its inputs in every cycle, with function 23. */
+struct cyclic_plc {
+	modbus_t *modbus;
+	uint16_t out[REGISTERS], in[REGISTERS]; /* by address */
+};
+
+void plc_cycle(struct cyclic_plc *plc);
+
 #endif
