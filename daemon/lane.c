@@ -10,6 +10,9 @@
 #include "pipeline/classify/classifier.h"
 #include "pipeline/recon/method.h"
 
+/* In place of an open object's first view, in the journal. */
+enum { VIEW_AT_START_UP = -1 };
+
 static void *take_slot(void *context, struct object *o)
 {
 	struct lane *l = context;
@@ -42,7 +45,8 @@ static void drop_slot(void *context, struct object *o)
 
 static void note_open(struct lane *l, const struct object *o, int64_t ticket)
 {
-	journal_add_open(l->journal, ticket, o->id, o->first_view, o->hash[o->first_view],
+	journal_add_open(l->journal, ticket, o->id, o->start_up ? VIEW_AT_START_UP : o->first_view,
+			 o->hash[o->first_view],
 			 &(struct trace){ o->labels.recipe, o->labels.lot, o->config });
 }
 
@@ -174,6 +178,7 @@ void lane_account_for_last_run(struct lane *l)
 		snprintf(o.labels.recipe, sizeof(o.labels.recipe), "%s", u->trace.recipe);
 		snprintf(o.labels.lot, sizeof(o.labels.lot), "%s", u->trace.lot);
 		snprintf(o.config, sizeof(o.config), "%s", u->trace.config);
+		o.start_up = u->view == VIEW_AT_START_UP;
 		o.barred = l->config->sockets.modbus_select && !*o.config;
 		history_recall(tracker_history(l->tracker), o.id, u->view, u->hash);
 		if (u->ticket > 0) {

@@ -189,7 +189,7 @@ async function search() {
   }
 }
 
-for (const [value, text] of Object.entries({ now: "", ...PERIODS, all: "The whole journal", span: "From and to…" })) $("scope").add(new Option(text, value));
+for (const [value, text] of Object.entries({ now: "", ...PERIODS, all: "The whole journal", span: "A period of your own" })) $("scope").add(new Option(text, value));
 for (const id of ["scope", "from", "to"]) $(id).addEventListener("change", showHistory);
 $("sought").addEventListener("input", () => $("sought").value || search());
 $("search").addEventListener("submit", (event) => {

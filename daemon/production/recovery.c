@@ -127,9 +127,11 @@ static void record_loss(const struct state *s, struct journal *journal, int64_t 
 static void record_downtime(const struct state *s, struct journal *journal, bool has_state)
 {
 	bool crashed = has_state && !s->stopped, complete = has_state && !s->journal_failing;
+	int64_t stored_ms = journal_recovered(journal)->stored_ms;
 	struct gap gap = { .cause = crashed ? GAP_CRASH : GAP_STOP,
-			   .from_ms = (complete ? s->alive_ms
-						: journal_recovered(journal)->stored_ms) -
+			   .from_ms = (complete	   ? s->alive_ms
+				       : has_state ? MIN(stored_ms, s->alive_ms)
+						   : stored_ms) -
 				      MARGIN_MS,
 			   .to_ms = verdict_now_ms() + MARGIN_MS,
 			   .objects = -1 };

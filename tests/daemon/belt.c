@@ -118,7 +118,7 @@ START_TEST(empty_carriers_and_those_under_way_are_no_product)
 	struct conveyor belt;
 
 	ck_assert(conveyor_init(&belt, &p->line, 0, false));
-	while (conveyor_passed(&belt) < 5)
+	while (conveyor_passed(&belt) < 4)
 		send_frame(p, conveyor_next(&belt));
 	expect_those_under_way(p, 3);
 	ck_assert_str_eq(json_text(p->heard, "apart"), "start-up");

@@ -282,11 +282,15 @@ static bool is_in_a_gap(const struct fate_of_object *f, const json_t *report)
 		if (!f->seq && f->off_record &&
 		    strstr(json_text(gap, "detail"), "where the journal ends"))
 			return true;
+		/* Where the clock went back in a gap, only its end is of use. */
+		double to_ms = json_number(gap, "to_ms"), from_ms = json_number(gap, "from_ms");
+
+		from_ms = from_ms > to_ms ? to_ms - 2000.0 * AWAY_S : from_ms;
 		if (f->seq ? disk && json_number(gap, "from_seq") <= (double)f->seq &&
 				     (double)f->seq <= json_number(gap, "seq")
 			   : strcmp(json_text(gap, "cause"), "clock") != 0 &&
-				     json_number(gap, "from_ms") - 1000 <= (double)f->last_ms &&
-				     (double)f->last_ms <= json_number(gap, "to_ms") + 1000)
+				     from_ms - 1000 <= (double)f->last_ms &&
+				     (double)f->last_ms <= to_ms + 1000)
 			return true;
 	}
 	return false;

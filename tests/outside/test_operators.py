@@ -1,6 +1,8 @@
 import shutil
 import subprocess
+from datetime import datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import tifffile
@@ -85,6 +87,44 @@ def test_the_page(lane, browser):
     lane.stop()
     browser.shows("headline", "The daemon is gone")
     browser.photograph("gone.png")
+
+
+def test_the_page_counts_a_shift_or_a_span_in_the_plants_time(lane, browser):
+    port, zone = free_port(), "Pacific/Kiritimati"
+    now = datetime.now(ZoneInfo(zone))
+    starts = [f"{now + timedelta(hours=hours):%H:%M}" for hours in (-2, 2)]
+    settings = (
+        f"sockets: {{http: '127.0.0.1:{port}'}}\n"
+        f"plant: {{time_zone: {zone}, shifts: {{day: '{starts[0]}', night: '{starts[1]}'}}}}"
+    )
+    for _ in range(2):
+        lane.start(settings)
+        lane.send("s/part-000.tif", "s/part-001.tif")
+        lane.stop()
+    lane.start(settings)
+    browser.open(port)
+    browser.shows("scope", "Now: shift day")
+    browser.shows("gaps-title", "2 gaps")
+    assert any(f"{now + timedelta(minutes=n):%H:%M:}" in browser.text("rows") for n in range(3))
+
+    def counts(expected, **values):
+        for name, value in values.items():
+            browser.value(
+                f"$('{name}').value = '{value}'; $('{name}').dispatchEvent(new Event('change'))"
+            )
+        eventually(lambda: browser.text("counted") == str(expected))
+        link = browser.value("$('download').getAttribute('href')")
+        assert fetch(port, link).count(b"\n") == expected + 1
+
+    def hence(minutes):
+        return f"{now + timedelta(minutes=minutes):%Y-%m-%dT%H:%M}"
+
+    counts(4)
+    counts(0, scope="shift=last")
+    counts(4, scope="span", **{"from": hence(-5), "to": hence(30)})
+    browser.value("$('gaps').open = true")
+    browser.fits("span")
+    counts(0, to=hence(-2))
 
 
 def test_a_volume_can_be_scrolled_through(lane, browser):

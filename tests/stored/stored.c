@@ -8,6 +8,8 @@
 #include "daemon/journal/store.h"
 #include "pipeline/base/clock.h"
 #include "tests/suites.h"
+#include "tests/support/plant.h"
+#include "tests/support/plc.h"
 
 #define LANE                                                                                       \
 	"-c lane.yaml --set journal.path=journal.db --set \"sockets={frames: 'ipc://f', results: " \
@@ -142,9 +144,41 @@ START_TEST(a_taught_model_and_an_empty_carrier_still_judge)
 }
 END_TEST
 
+START_TEST(a_state_still_holds_its_choice_its_checks_and_its_ejections)
+{
+	int port = tcp_free_port();
+
+	ck_assert(!shell("cp %s/* . && tomogate simulate -c lane.yaml --set 'detector={dark: ~, "
+			 "flat: ~}' --count 0 --out scans",
+			 source("tests/stored/state-v1"))
+			   .status);
+	restore_journal();
+
+	pid_t daemon = process_start(
+		text_of("exec tomogated " LANE " --set sockets.modbus=127.0.0.1:%d 2>log", port));
+
+	file_await("log", " is ready");
+	assert_has(file_get("log"), "alarm gate: The PLC did not confirm that object 2 ");
+	assert_has(file_get("log"), "alarm test-piece: The last test piece was not");
+
+	modbus_t *plc = plc_connect(port);
+	const uint16_t *block = plc_read(plc);
+
+	ck_assert_str_eq(registers_get_text(block + REGISTER_LOT).bytes, "\xc4pfel");
+	ck_assert_str_eq(registers_get_text(block + REGISTER_RECIPE).bytes, "strict");
+	ck_assert(block[REGISTER_TEST_NEXT] == 1 && block[REGISTER_SELECT_ONCE] == 7);
+	plc_close(plc);
+	kill(daemon, SIGTERM);
+	ck_assert_int_eq(process_wait(daemon), 0);
+	assert_has(shell("tomogate report " LANE).out, "</b> 3\n");
+	assert_has(file_get(".out"), "<b>stop</b> The daemon was stopped");
+}
+END_TEST
+
 void suite_stored(TCase *tc)
 {
 	tcase_add_test(tc, a_taught_model_and_an_empty_carrier_still_judge);
 	tcase_add_loop_test(tc, each_version_opens_whole, 1, SCHEMA_VERSION + 1);
+	tcase_add_test(tc, a_state_still_holds_its_choice_its_checks_and_its_ejections);
 	tcase_add_test(tc, the_upgrade_survives_a_kill_at_any_step);
 }
