@@ -154,8 +154,10 @@ START_TEST(a_state_still_holds_its_choice_its_checks_and_its_ejections)
 			   .status);
 	restore_journal();
 
-	pid_t daemon = process_start(
-		text_of("exec tomogated " LANE " --set sockets.modbus=127.0.0.1:%d 2>log", port));
+	pid_t daemon = process_start(text_of(
+		"exec tomogated " LANE
+		" --set sockets.modbus_confirm_ms=600000 --set sockets.modbus=127.0.0.1:%d 2>log",
+		port));
 
 	file_await("log", " is ready");
 	assert_has(file_get("log"), "alarm gate: The PLC did not confirm that object 2 ");
@@ -170,7 +172,7 @@ START_TEST(a_state_still_holds_its_choice_its_checks_and_its_ejections)
 	plc_close(plc);
 	kill(daemon, SIGTERM);
 	ck_assert_int_eq(process_wait(daemon), 0);
-	assert_has(shell("tomogate report " LANE).out, "</b> 3\n");
+	assert_has(shell("tomogate report " LANE).out, "unconfirmed</b> 3");
 	assert_has(file_get(".out"), "<b>stop</b> The daemon was stopped");
 }
 END_TEST
