@@ -23,11 +23,13 @@ struct config {
 	int version;
 	const char *line;
 
-	const char *dark, *flat, *angles;
+	const char *dark, *flat, *angles, *vectors;
 	const char *empty_file;
 	int workers;
 	double row_pitch_mm;
 	struct pose start, step;
+	double start_z_mm, step_z_mm; /* these two and the next are NAN if they are not set */
+	struct mounting mounting;
 	bool reverse;
 	struct {
 		double turn_deg_per_mm, offset_mm, scale, wrap_mm, stall_ms;

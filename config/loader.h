@@ -52,6 +52,10 @@ int loader_resolve_recipe(struct loader *l);
 int loader_open_references(struct loader *l);
 int loader_open_recipe_files(struct loader *l);
 
+/* The rig's path: from motion.vectors, or from the poses and the keys. */
+int loader_read_vectors(struct loader *l);
+int loader_derive_vectors(struct loader *l);
+
 /* The overlay of this name, made if need be; NULL on failure. */
 struct overlay *overlay_named(struct loader *l, const char *name);
 void overlay_drop(struct loader *l, const char *name);

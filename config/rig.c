@@ -37,7 +37,7 @@ static int resolve_geometry(struct loader *l)
 		return refuse(l, "detector.beam_hardening",
 			      "it takes up to %d coefficients, of which the first is positive",
 			      MAX_HARDENING_TERMS);
-	if (geo->beam == BEAM_PARALLEL)
+	if (geo->beam == BEAM_PARALLEL || l->config->vectors)
 		return 0;
 	if (isnan(geo->source_to_axis_mm) || isnan(geo->source_to_detector_mm))
 		return refuse(l,
@@ -98,13 +98,13 @@ static int resolve_motion(struct loader *l)
 {
 	const struct config *c = l->config;
 	const struct rig *r = &c->rig;
-	int status = list_poses(l);
+	int status = c->vectors ? loader_read_vectors(l) : list_poses(l);
 
-	if (status)
+	if (status || (!c->vectors && (status = loader_derive_vectors(l))))
 		return status;
 	double arc_deg = poses_arc_deg(&r->geo, r->poses, r->views);
 
-	if (!poses_on_belt(r->poses, r->views) && arc_deg > 0 &&
+	if (!c->vectors && !poses_on_belt(r->poses, r->views) && arc_deg > 0 &&
 	    arc_deg < RADIANS_BELOW_DEG * r->views / (r->views - 1))
 		return refuse(l, c->angles ? "motion.angles" : "motion.step_deg",
 			      "the views span only %.2f degrees: the angles look like radians, and "

@@ -12,7 +12,7 @@ struct words {
 struct stream_settings {
 	int format, cut_every, row, header_bytes, frame_bytes;
 	double first_frame;
-	const char *object, *view, *kind, *angle, *position, *recipe, *lot, *channel;
+	const char *object, *view, *kind, *angle, *position, *z, *vectors, *recipe, *lot, *channel;
 	struct words kinds;
 };
 

@@ -13,13 +13,10 @@
 #define SET_UP_TIMEOUT_MS 120e3
 /* Pairs of rows that are filtered at once: enough to fill a large GPU. */
 enum { FILTER_GROUPS = 256 };
-/* The most that `motion.views` allows; the floats in one's map; and room for a network or a list of
+/* The most that `motion.views` allows; and room for a network or a list of
  * levels. */
-enum {
-	MAX_VIEWS = 32768,
-	MAP_FLOATS = sizeof(struct view_map) / sizeof(float),
-	LIST_FLOATS = 2 * MAX_HIDDEN_NODES
-};
+enum { MAX_VIEWS = 32768, LIST_FLOATS = 2 * MAX_HIDDEN_NODES };
+_Static_assert(MAP_FLOATS * sizeof(float) == sizeof(struct view_map), "the kernels' maps differ");
 /* Up to this height and width, a float places a sample in a texture as finely as the hardware does.
  */
 enum { MAX_TEXTURE_SIDE = 32768 };
@@ -185,7 +182,7 @@ static struct launch launch_views(struct backend *be, const struct projection *g
 	p.first = geometry->first_view, p.count = geometry->views;
 	p.nx = geometry->size.nx, p.ny = geometry->size.ny, p.nz = geometry->size.nz;
 	p.pixel_mm = geometry->pixel_mm;
-	p.row_mid = geometry->row_mid, p.row0 = geometry->row0, p.row_step = geometry->row_step;
+	p.row_step = geometry->row_step;
 	p.field_i = geometry->field_i, p.field_j = geometry->field_j, p.field_r = geometry->field_r;
 	device_update(device_of(be), gpu_of(be)->maps, (size_t)p.first * MAP_FLOATS,
 		      (const float *)(geometry->maps + p.first), (size_t)p.count * MAP_FLOATS);
@@ -402,12 +399,12 @@ static struct device_buffer *alloc_mirrored(struct device *d, size_t count)
 static bool textures_work(struct backend *be)
 {
 	enum { SIDE = 4, STRIDE = 5 * LINE_FLOATS };
-	const struct view_map map = { .u0 = 0.3f, .ux = 0.7f, .w0 = 1 };
-	struct backprojection job = { .geometry = { &map, .views = 1,
-						    .sino = sino_shape_padded(SIDE, SIDE),
-						    .size = { SIDE, 1, SIDE }, .row0 = 0.4f,
-						    .row_step = 0.6f, .field_r = SIDE },
-				      .in_slices = true };
+	const struct view_map map = { .u0 = 0.3f, .ux = 0.7f, .w0 = 1, .v0 = 0.4f };
+	struct backprojection job = {
+		.geometry = { &map, .views = 1, .sino = sino_shape_padded(SIDE, SIDE),
+			      .size = { SIDE, 1, SIDE }, .row_step = 0.6f, .field_r = SIDE },
+		.in_slices = true
+	};
 	struct buffer *sino = gpu_alloc_filtered(be, job.geometry.sino, 1),
 		      *volume = gpu_alloc(be, (size_t)SIDE * SIDE);
 	float ramp[(SIDE + 4) * STRIDE] = { 0 }, seen[SIDE][SIDE];
@@ -424,8 +421,7 @@ static bool textures_work(struct backend *be)
 	for (int k = 0; k < SIDE; k++)
 		for (int i = 0; i < SIDE; i++)
 			right &= fabsf(seen[k][i] - (map.u0 + map.ux * (float)i) -
-				       2 * (job.geometry.row0 + job.geometry.row_step * (float)k)) <
-				 0.02f;
+				       2 * (map.v0 + job.geometry.row_step * (float)k)) < 0.02f;
 	return right;
 }
 

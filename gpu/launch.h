@@ -9,6 +9,8 @@
 #define RUN 16
 /* A group's pixels lie in rows of this many. Rays choose their axis in blocks of as many. */
 #define TILE 16
+/* The floats of a struct view_map. */
+#define MAP_FLOATS 9
 /* Complex samples that the filter transforms in shared memory. */
 #define FFT_BLOCK 2048
 
@@ -32,7 +34,7 @@ struct launch {
 	unsigned seed, odds;
 	unsigned texture_low, texture_high;
 	float weight0, weight1, weight2; /* of 1, 1 / w and its square */
-	float pixel_mm, row_mid, row0, row_step, field_i, field_j, field_r;
+	float pixel_mm, row_step, field_i, field_j, field_r;
 	float value, low, high, limit;
 };
 

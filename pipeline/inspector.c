@@ -8,8 +8,9 @@
 #include "pipeline/roi/roi.h"
 
 static const struct stage *const stages[] = { &stage_correct,	  &stage_align,	  &stage_roi,
-					      &stage_reconstruct, &stage_collect, &stage_classify,
-					      &stage_rules,	  &stage_verify,  &stage_grades };
+					      &stage_reconstruct, &stage_collect, &stage_complete,
+					      &stage_classify,	  &stage_rules,	  &stage_verify,
+					      &stage_grades };
 
 /* Iterations leave this many times what the later stages have lately taken at most, and a little
  * more. That estimate forgets a slow run over about this many. */

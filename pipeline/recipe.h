@@ -49,7 +49,8 @@ struct grades {
 
 struct recipe {
 	const struct rig *rig;
-	const char *name; /* NULL for the default one */
+	const struct recipe *whole; /* NULL, unless this is for one slab of that one's helix */
+	const char *name;	    /* NULL for the default one */
 	/* All that bears on its verdicts, the rig included, as a configuration; and a hash of that.
 	 */
 	const char *text;

@@ -9,6 +9,12 @@
 /* Encoder readings must cover this share of the nominal arc. */
 #define MIN_ARC_SHARE 0.8
 
+/* A reading this near the nominal one is that, which spares computing new weights. */
+#define SAME_DEG 1e-3
+#define SAME_MM 1e-4
+/* And so are vectors within this share of a cell. */
+#define SAME_CELLS 0.01
+
 static const char *const fault_text[VIEW_STATES] = {
 	[VIEW_UNCALIBRATED] = "have no usable flat field: set detector.flat, or send flat frames "
 			      "with the source on",
@@ -36,6 +42,8 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 		.data = be->ops->alloc_host(be, rig_scan_count(rig)),
 		.on_demand = !be->remote && rig_scan_count(rig) > MAX_LOCKED_FLOATS,
 		.poses = arena_new(arena, struct pose, rig->views),
+		.vectors = rig->vectors ? arena_new(arena, struct vectors, rig->views) : NULL,
+		.off_plane = arena_new(arena, uint8_t, rig->views),
 		.state = arena_new(arena, uint8_t, rig->views),
 		.window = arena_new(arena, struct window, rig->views),
 		.air = arena_new(arena, float, rig->views),
@@ -53,6 +61,10 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 void scan_reset(struct scan *s, const struct rig *rig)
 {
 	memcpy(s->poses, rig->poses, s->views * sizeof(*s->poses));
+	if (s->vectors)
+		memcpy(s->vectors, rig->vectors, s->views * sizeof(*s->vectors));
+	memset(s->off_plane, 0, s->views);
+	s->general = rig->general;
 	memset(s->state, VIEW_MISSING, s->views);
 	for (int view = 0; view < s->views; view++)
 		s->window[view] = (struct window){ 0, s->cells };
@@ -75,6 +87,41 @@ void scan_release(struct scan *s)
 			(size_t)s->views * s->rows * s->cells * sizeof(float) &
 				-(size_t)getpagesize(),
 			MADV_DONTNEED);
+}
+
+static struct pose pose_or_nominal(struct pose pose, struct pose nominal)
+{
+	if (!(fabs(remainder(pose.angle_deg - nominal.angle_deg, 360)) > SAME_DEG) &&
+	    !(fabs(pose.position_mm - nominal.position_mm) > SAME_MM))
+		return nominal;
+	return (struct pose){ isnan(pose.angle_deg) ? nominal.angle_deg : pose.angle_deg,
+			      isnan(pose.position_mm) ? nominal.position_mm : pose.position_mm };
+}
+
+void scan_place_view(struct scan *s, const struct rig *rig, int view, struct placement at)
+{
+	struct pose *pose = &s->poses[view];
+
+	*pose = pose_or_nominal(at.pose, rig->poses[view]);
+	if (!s->vectors)
+		return;
+	bool risen = fabs(at.z_mm - rig->z_mm[view]) > SAME_MM;
+
+	s->vectors[view] = risen || !poses_equal(pose, rig->poses + view, 1)
+				   ? vectors_moved(rig->vectors + view, rig->poses[view], *pose,
+						   risen ? at.z_mm - rig->z_mm[view] : 0)
+				   : rig->vectors[view];
+	bool own = at.vectors && vectors_apart_mm(at.vectors, s->vectors + view, &rig->geo) >
+					 SAME_CELLS * geometry_cell_mm(&rig->geo);
+
+	if (own)
+		s->vectors[view] = *at.vectors, *pose = vectors_pose(at.vectors);
+	s->off_plane[view] = risen || own;
+}
+
+bool scan_is_general(const struct scan *s, const struct rig *rig, int views)
+{
+	return rig->general || memchr(s->off_plane, 1, views);
 }
 
 int scan_count_views(const struct scan *s, int state)
@@ -202,4 +249,19 @@ VECTORISED void scan_bin_row(float *out, const float *row, int out_cells, int fa
 		bin_by(out, row, out_cells, 8);
 	else
 		bin_by(out, row, out_cells, factor);
+}
+
+void scan_bin_view(float *out, int cells, int rows, const float *from, const struct scan *scan,
+		   int factor)
+{
+	int row_factor = scan->rows > 1 ? factor : 1;
+	float *more = out + (size_t)rows * cells, share = 1 / (float)row_factor;
+
+	for (float *row = out; row < more; row += cells) {
+		for (int n = 0; n < row_factor; n++, from += scan->cells) {
+			scan_bin_row(n ? more : row, from, cells, factor);
+			for (int cell = 0; row_factor > 1 && cell < cells; cell++)
+				row[cell] = n ? row[cell] + share * more[cell] : share * row[cell];
+		}
+	}
 }

@@ -27,7 +27,13 @@ struct scan {
 	float *data;	/* [view][row][cell], in the back end's locked memory */
 	bool on_demand; /* but it is too large for that */
 	struct pose *poses;
-	uint8_t *state; /* per view */
+	/* For a panel. Only a `general` scan goes by these, and then its poses are just a summary.
+	 */
+	struct vectors *vectors;
+	uint8_t *off_plane; /* per view: its frame gave a height or vectors that no pose can say */
+	bool general;
+	bool has_earlier, has_later; /* it is a slab's share of a longer scan */
+	uint8_t *state;		     /* per view */
 	struct window {
 		int lo, hi;
 	} * window;	    /* per view: beyond these cells it is 0 */
@@ -66,6 +72,18 @@ static inline float *scan_view(const struct scan *s, int view)
 	return s->data + (size_t)view * s->rows * s->cells;
 }
 
+/* Where a frame says that its view was taken. What is NAN or NULL is as the rig has it. */
+struct placement {
+	struct pose pose;
+	double z_mm;
+	const struct vectors *vectors;
+};
+
+void scan_place_view(struct scan *s, const struct rig *rig, int view, struct placement at);
+
+/* True if the rig's path, or any of the first `views` views, is general. */
+bool scan_is_general(const struct scan *s, const struct rig *rig, int views);
+
 int scan_count_views(const struct scan *s, int state);
 
 /* The poses of the good views, in order; returns how many. */
@@ -87,5 +105,10 @@ void scan_isolate(struct scan *s, const struct rig *rig, int view);
 
 /* out[i] = the mean of `factor` cells from row[i * factor] */
 void scan_bin_row(float *out, const float *row, int out_cells, int factor);
+
+/* The same for out[rows][cells], from a place in a view, with a panel's rows merged too. `out` has
+ * room for one row more. */
+void scan_bin_view(float *out, int cells, int rows, const float *from, const struct scan *scan,
+		   int factor);
 
 #endif

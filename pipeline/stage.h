@@ -72,6 +72,6 @@ static inline bool inspection_stopped(struct inspection *job)
 }
 
 extern const struct stage stage_correct, stage_align, stage_roi, stage_reconstruct, stage_collect,
-	stage_classify, stage_rules, stage_verify, stage_grades;
+	stage_complete, stage_classify, stage_rules, stage_verify, stage_grades;
 
 #endif

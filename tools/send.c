@@ -56,6 +56,7 @@ static int play(struct player *p, struct error *err)
 		return -EIO;
 	p->sender.recipe = p->recipe;
 	p->sender.lot = p->lot;
+	p->sender.vectors = (own || p->encoder) && c->rig.general ? c->rig.vectors : NULL;
 	if (p->played)
 		clock_sleep_ms(!isnan(p->pause_ms) ? p->pause_ms
 			       : isnan(p->rate_hz) ? fmin(c->budget_ms, LONGEST_PAUSE_MS)
@@ -77,8 +78,8 @@ int command_send(int argc, char **argv)
 		{ "pause-ms", "MS", "between objects", OPTION_REAL, &p.pause_ms, 0, 1e8 },
 		{ "calibration", NULL, "send the configured dark and flat first", OPTION_FLAG,
 		  &p.calibration, 0, 0 },
-		{ "encoder", NULL, "send each view's angle and position", OPTION_FLAG, &p.encoder,
-		  0, 0 },
+		{ "encoder", NULL, "send each view's angle and position, or its vectors",
+		  OPTION_FLAG, &p.encoder, 0, 0 },
 		{ "recipe", "NAME", "name this recipe in the frames", OPTION_TEXT, &p.recipe, 0,
 		  0 },
 		{ "lot", "TEXT", "and this lot", OPTION_TEXT, &p.lot, 0, 0 },

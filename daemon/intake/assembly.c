@@ -8,11 +8,6 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/correct/normalize.h"
 
-/* An encoder reading this near the nominal pose is that pose, which spares computing new weights.
- */
-#define SAME_DEG 1e-3
-#define SAME_MM 1e-4
-
 /* A belt's frames follow each other. An object's first view follows none, as in its file. */
 static bool follows_last(struct assembly *a, const struct frame *f, int k)
 {
@@ -37,15 +32,6 @@ uint32_t assembly_unpack(struct assembly *a, const struct block *b, int k)
 	lag_remove(&a->lag, &a->config->rig, a->raw, a->full_scale, follows_last(a, b->frame, k));
 	pthread_mutex_lock(a->lock);
 	return hash;
-}
-
-static struct pose pose_or_nominal(struct pose pose, struct pose nominal)
-{
-	if (!(fabs(remainder(pose.angle_deg - nominal.angle_deg, 360)) > SAME_DEG) &&
-	    !(fabs(pose.position_mm - nominal.position_mm) > SAME_MM))
-		return nominal;
-	return (struct pose){ isnan(pose.angle_deg) ? nominal.angle_deg : pose.angle_deg,
-			      isnan(pose.position_mm) ? nominal.position_mm : pose.position_mm };
 }
 
 /* Only this thread takes slots and records, so neither is used again while it writes to them. */
@@ -85,6 +71,11 @@ static void share_frame(struct assembly *a, const struct generation *g, struct s
 
 bool assembly_store(struct assembly *a, struct object *o, int view, struct pose pose)
 {
+	return assembly_store_at(a, o, view, (struct placement){ pose, NAN, NULL });
+}
+
+bool assembly_store_at(struct assembly *a, struct object *o, int view, struct placement at)
+{
 	struct slot *slot = o->slot;
 
 	if (!slot)
@@ -94,10 +85,9 @@ bool assembly_store(struct assembly *a, struct object *o, int view, struct pose 
 	bool shared = o->on_belt;
 	struct record *record = begin_filling(a, slot);
 
-	s->poses[view] = pose_or_nominal(pose, c->rig.poses[view]);
+	scan_place_view(s, &c->rig, view, at);
 	if (record)
-		record_view(record, view, s->poses[view], a->raw, a->full_scale,
-			    slot->generation->flatfield);
+		record_view(record, view, s, a->raw, a->full_scale, slot->generation->flatfield);
 	if (shared)
 		share_frame(a, slot->generation, s, view);
 	else

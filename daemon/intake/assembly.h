@@ -37,6 +37,7 @@ uint32_t assembly_unpack(struct assembly *a, const struct block *b, int k);
 /* Normalise the view in hand into an open object's slot, if it has one. What is NAN in `pose` is
  * nominal. False if the object is no longer open afterwards. */
 bool assembly_store(struct assembly *a, struct object *o, int view, struct pose pose);
+bool assembly_store_at(struct assembly *a, struct object *o, int view, struct placement at);
 
 /* The same for a support frame. */
 int assembly_outline(struct assembly *a, const struct frame *f, struct error *err);

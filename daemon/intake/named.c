@@ -10,6 +10,32 @@
 enum { FEWEST_FRUITLESS = 8 };
 #define FRUITLESS_NS (2 * NS_PER_S)
 
+/* Their numbers must be those of the views, and the vectors must be views. */
+static int check_placements(const struct assembly *a, const struct frame *f, int views,
+			    struct error *err)
+{
+	const struct stream_settings *s = &a->config->stream;
+	const struct geometry *geo = &a->config->rig.geo;
+	struct vectors unused;
+
+	if (f->heights && f->heights != views && geo->rows > 1)
+		return fail(err, EINVAL, "it has %d views, but not as many of %s", views, s->z);
+	if (f->vector_numbers && geo->rows == 1)
+		return fail(err, EINVAL, "its %s is for a panel, and detector.rows is 1",
+			    s->vectors);
+	if (f->vector_numbers && f->vector_numbers != VECTOR_NUMBERS * views)
+		return fail(err, EINVAL,
+			    "its %s holds %d numbers, and needs %d for each of %d views",
+			    s->vectors, f->vector_numbers, VECTOR_NUMBERS, views);
+	for (int at = 0; at < f->vector_numbers; at += VECTOR_NUMBERS) {
+		const char *fault = vectors_read(&unused, geo, f->vectors + at);
+
+		if (fault)
+			return fail(err, EINVAL, "its %s: %s", s->vectors, fault);
+	}
+	return 0;
+}
+
 static void take_view(struct assembly *a, const struct frame *f, const struct block *b, int k)
 {
 	int view = (int)f->view + k;
@@ -21,9 +47,15 @@ static void take_view(struct assembly *a, const struct frame *f, const struct bl
 	 * not. */
 	bool useful = o && (!o->provisional || o->held > 1);
 
-	if (o && assembly_store(a, o, view,
-				(struct pose){ f->angles ? f->angle_deg[k] : NAN,
-					       f->positions ? f->position_mm[k] : NAN }))
+	struct vectors vectors;
+	struct placement at = { { f->angles ? f->angle_deg[k] : NAN,
+				  f->positions ? f->position_mm[k] : NAN },
+				k < f->heights ? f->z_mm[k] : NAN,
+				f->vector_numbers ? &vectors : NULL };
+
+	if (at.vectors)
+		vectors_read(&vectors, &a->config->rig.geo, f->vectors + k * VECTOR_NUMBERS);
+	if (o && assembly_store_at(a, o, view, at))
 		tracker_stored(a->tracker, o);
 	if (useful)
 		activity_progress(&a->activity);
@@ -38,7 +70,8 @@ int named_take(struct assembly *a, struct cutter *cutter, struct frame *f, const
 	int views = a->config->rig.views;
 	bool numbered = f->view >= 0 && !f->in_series;
 
-	if ((f->in_series && cutter_split_series(f, views, stream, err)) ||
+	if (check_placements(a, f, b->views, err) ||
+	    (f->in_series && cutter_split_series(f, views, stream, err)) ||
 	    cutter_place(cutter, f, b->views, stream, a->now_ns, clock_from_ms(a->config->idle_ms),
 			 err))
 		return -EINVAL;

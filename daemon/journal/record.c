@@ -10,19 +10,22 @@
 #include "pipeline/io/path.h"
 #include "pipeline/io/text.h"
 #include "pipeline/io/tiff.h"
+#include "pipeline/io/vectors_file.h"
 
 /* What the files add to the pixels, at most. */
-enum { POSE_BYTES = 64, PAGE_BYTES = 256, CELL_BYTES = 12 };
+enum { POSE_BYTES = 64, VECTORS_BYTES = 25 * VECTOR_NUMBERS, PAGE_BYTES = 256, CELL_BYTES = 12 };
 #define STRIP_OVERHEAD 1.01
 
 const char *const record_file_names[RECORD_FILES] = { "scan.tif",    "dark.tif",   "flat.tif",
-						      "support.tif", "angles.txt", "line.yaml" };
+						      "support.tif", "angles.txt", "vectors.txt",
+						      "line.yaml" };
 
 void record_init(struct record *r, const struct rig *rig, struct arena *arena)
 {
 	r->views = rig->views;
 	r->cells = rig_view_count(rig);
 	r->poses = arena_new(arena, struct pose, r->views);
+	r->vectors = arena_new(arena, struct vectors, rig->vectors ? r->views : 0);
 	r->present = arena_new(arena, uint8_t, r->views);
 	for (int i = 0; i < FILE_SUPPORT; i++) {
 		struct stack *s = &r->image[i];
@@ -44,6 +47,7 @@ void record_reset(struct record *r)
 {
 	memset(r->present, 0, r->views);
 	r->image[FILE_SUPPORT].pages = 0;
+	r->by_vectors = false;
 	r->full_scale = INFINITY;
 }
 
@@ -59,15 +63,18 @@ static void copy_fields(struct record *r, const struct flatfield *f)
 	r->field_serial = f->serial;
 }
 
-void record_view(struct record *r, int view, struct pose pose, const float *raw, float full_scale,
-		 struct flatfield *f)
+void record_view(struct record *r, int view, const struct scan *placed, const float *raw,
+		 float full_scale, struct flatfield *f)
 {
 	flatfield_refresh(f);
 	if (r->field_serial != f->serial)
 		copy_fields(r, f);
 	memcpy(r->image[FILE_SCAN].data + view * r->cells, raw, r->cells * sizeof(float));
 	r->present[view] = true;
-	r->poses[view] = pose;
+	r->poses[view] = placed->poses[view];
+	if (placed->vectors)
+		r->vectors[view] = placed->vectors[view];
+	r->by_vectors |= placed->off_plane[view];
 	r->full_scale = full_scale;
 }
 
@@ -106,8 +113,13 @@ bool record_seal(struct record *r, const struct config *config, const struct rec
 
 	if (!out)
 		return false;
-	for (int view = 0; view < r->views; view++)
+	r->by_vectors |= c.vectors != NULL;
+	r->geo = c.rig.geo;
+	for (int view = 0; view < r->views; view++) {
 		r->poses[view] = r->present[view] ? r->poses[view] : c.rig.poses[view];
+		if (r->by_vectors && !r->present[view])
+			r->vectors[view] = c.rig.vectors[view];
+	}
 	/* Its views were recorded without their lag. */
 	c.rig.lag = 0;
 	c.dark = file_if_present(r, FILE_DARK, NULL);
@@ -115,6 +127,7 @@ bool record_seal(struct record *r, const struct config *config, const struct rec
 	c.recipe = *recipe;
 	c.recipe.support_file = file_if_present(r, FILE_SUPPORT, recipe->support_file);
 	c.angles = record_file_names[FILE_ANGLES];
+	c.vectors = r->by_vectors ? record_file_names[FILE_VECTORS] : NULL;
 	c.reverse = false;
 	c.rig.bad_cells = (struct numbers){ 0 };
 	if (c.rig.saturation == 0 && isfinite(r->full_scale))
@@ -130,8 +143,9 @@ bool record_seal(struct record *r, const struct config *config, const struct rec
 
 double record_bytes(const struct record *r)
 {
-	double bytes =
-		(double)strlen(r->yaml) + (double)POSE_BYTES * r->views + CELL_BYTES * r->bad_count;
+	double bytes = (double)strlen(r->yaml) +
+		       (double)(POSE_BYTES + VECTORS_BYTES * r->by_vectors) * r->views +
+		       CELL_BYTES * r->bad_count;
 
 	for (int i = 0; i < RECORD_IMAGES; i++)
 		bytes += STRIP_OVERHEAD * (double)stack_count(&r->image[i]) * sizeof(float) +
@@ -167,8 +181,12 @@ int record_write(struct record *r, const char *folder, struct error *err)
 			r->image[FILE_SCAN].data[view * r->cells + i] = NAN;
 	for (int i = 0; !status && i < RECORD_FILES; i++) {
 		snprintf(path, sizeof(path), "%s/%s", folder, record_file_names[i]);
-		status = i == FILE_CONFIG    ? write_config(r, path, err)
-			 : i == FILE_ANGLES  ? angles_save(path, r->poses, r->views, err)
+		status = i == FILE_CONFIG   ? write_config(r, path, err)
+			 : i == FILE_ANGLES ? angles_save(path, r->poses, r->views, err)
+			 : i == FILE_VECTORS
+				 ? (r->by_vectors
+					    ? vectors_save(path, r->vectors, r->views, &r->geo, err)
+					    : 0)
 			 : r->image[i].pages ? tiff_write(&r->image[i], path, err)
 					     : 0;
 	}

@@ -5,6 +5,7 @@
 #include "config/config.h"
 #include "pipeline/io/stack.h"
 #include "pipeline/rig/flatfield.h"
+#include "pipeline/scan.h"
 
 enum record_file {
 	FILE_SCAN,
@@ -13,6 +14,7 @@ enum record_file {
 	FILE_SUPPORT,
 	RECORD_IMAGES,
 	FILE_ANGLES = RECORD_IMAGES,
+	FILE_VECTORS,
 	FILE_CONFIG,
 	RECORD_FILES
 };
@@ -29,6 +31,9 @@ struct record {
 	size_t cells;			   /* of a view */
 	struct stack image[RECORD_IMAGES]; /* with no pages if it is absent */
 	struct pose *poses;
+	struct vectors *vectors; /* for a panel */
+	bool by_vectors;	 /* the poses and the keys do not say its path */
+	struct geometry geo;
 	uint8_t *present; /* per view */
 	float full_scale;
 	uint64_t field_serial; /* of the dark and flat fields that it holds */
@@ -40,8 +45,8 @@ void record_free(struct record *r);
 void record_reset(struct record *r);
 
 /* These copy the pixels. */
-void record_view(struct record *r, int view, struct pose pose, const float *raw, float full_scale,
-		 struct flatfield *f);
+void record_view(struct record *r, int view, const struct scan *placed, const float *raw,
+		 float full_scale, struct flatfield *f);
 void record_outline(struct record *r, const uint8_t *outline, int side);
 
 /* Add the configuration, and the nominal poses of missing views. False if there is no memory. */

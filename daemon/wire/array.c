@@ -13,7 +13,8 @@
 struct decoder {
 	const struct stream_settings *settings;
 	char *rewritten; /* a header that was not JSON */
-	double angle_deg[MAX_BLOCK_VIEWS], position_mm[MAX_BLOCK_VIEWS];
+	double angle_deg[MAX_BLOCK_VIEWS], position_mm[MAX_BLOCK_VIEWS], z_mm[MAX_BLOCK_VIEWS];
+	double vectors[2 * MAX_BLOCK_VIEWS];
 };
 
 static void *create(const struct stream_settings *settings, struct arena *arena)
@@ -111,9 +112,8 @@ static int read_kind(const struct stream_settings *s, const json_t *header, stru
 }
 
 /* How many, or -EINVAL. */
-static int read_readings(double *out, const json_t *header, const char *path, struct error *err)
+static int read_readings(double *out, const json_t *value, const char *path, struct error *err)
 {
-	const json_t *value = request_find(header, path);
 	size_t count = json_is_array(value) ? json_array_size(value) : value != NULL;
 
 	for (size_t i = 0; i < count; i++) {
@@ -127,6 +127,29 @@ static int read_readings(double *out, const json_t *header, const char *path, st
 		out[i] = json_number_value(one);
 	}
 	return (int)count;
+}
+
+/* A list of numbers, or a list of such lists. How many numbers, or -EINVAL. */
+static int read_vectors(double *out, const json_t *header, const char *path, struct error *err)
+{
+	const json_t *value = request_find(header, path);
+	size_t views = json_is_array(json_array_get(value, 0)) ? json_array_size(value) : 0;
+	int count = 0;
+
+	if (!views)
+		return read_readings(out, value, path, err);
+	for (size_t k = 0; k < views; k++) {
+		int more =
+			count > MAX_BLOCK_VIEWS
+				? fail(err, EINVAL, "its %s holds over %d numbers", path,
+				       MAX_BLOCK_VIEWS)
+				: read_readings(out + count, json_array_get(value, k), path, err);
+
+		if (more < 0)
+			return more;
+		count += more;
+	}
+	return count;
 }
 
 static int read_label(char *out, const json_t *header, const char *path, struct error *err)
@@ -149,6 +172,8 @@ static int read_header(struct decoder *d, struct frame *f, const json_t *header,
 
 	*f = (struct frame){ .angle_deg = d->angle_deg,
 			     .position_mm = d->position_mm,
+			     .z_mm = d->z_mm,
+			     .vectors = d->vectors,
 			     .counts_from_zero = request_find(header, GIGAFROST_KIND),
 			     .counter = is_count(counter, 1e18)
 						? (int64_t)json_number_value(counter)
@@ -156,8 +181,12 @@ static int read_header(struct decoder *d, struct frame *f, const json_t *header,
 	if (read_label(f->labels.recipe, header, s->recipe, err) ||
 	    read_label(f->labels.lot, header, s->lot, err) || read_layout(f, header, err) ||
 	    (f->kind = read_kind(s, header, err)) < 0 ||
-	    (f->angles = read_readings(d->angle_deg, header, s->angle, err)) < 0 ||
-	    (f->positions = read_readings(d->position_mm, header, s->position, err)) < 0)
+	    (f->angles = read_readings(d->angle_deg, request_find(header, s->angle), s->angle,
+				       err)) < 0 ||
+	    (f->positions = read_readings(d->position_mm, request_find(header, s->position),
+					  s->position, err)) < 0 ||
+	    (f->heights = read_readings(d->z_mm, request_find(header, s->z), s->z, err)) < 0 ||
+	    (f->vector_numbers = read_vectors(d->vectors, header, s->vectors, err)) < 0)
 		return -EINVAL;
 	if (object && !as_text(f->object, sizeof(f->object), object))
 		return fail(err, EINVAL, "its %s is not an integer, or a string of 1 to %d bytes",

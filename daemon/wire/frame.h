@@ -35,8 +35,10 @@ struct frame {
 	int64_t series_views;
 	bool masks; /* the type's largest value marks a pixel to ignore */
 	const void *pixels;
-	int angles, positions; /* how many encoder readings there are */
-	double *angle_deg, *position_mm;
+	int angles, positions, heights; /* how many encoder readings there are */
+	double *angle_deg, *position_mm, *z_mm;
+	int vector_numbers; /* twelve for each view that has its vectors */
+	double *vectors;
 };
 
 struct part {

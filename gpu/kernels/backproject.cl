@@ -57,7 +57,7 @@ HELPER void sum_in_slice(GLOBAL float *out, GLOBAL const float *sino, GLOBAL con
 
 	ROLLED
 	for (int v = 0; v < at.views; v++) {
-		GLOBAL const float *m = maps + 6 * (p.first + v),
+		GLOBAL const float *m = maps + MAP_FLOATS * (p.first + v),
 				   *row = sino + first + v * p.view_stride + p.origin - 1;
 		float w0 = m[3] + m[4] * x + m[5] * y, wy = m[5],
 		      u0 = (m[0] + m[1] * x + m[2] * y + w0) * scale, uy = (m[2] + wy) * scale;
@@ -132,7 +132,7 @@ HELPER struct shadow shadow_of(GLOBAL const float *m, struct place at, const str
 	float x = (float)at.i, y = (float)at.j, w = m[3] + m[4] * x + m[5] * y,
 	      r = RECIPROCAL(fmaxf(w, LEAST_DEPTH));
 	struct shadow s = { bounded((m[0] + m[1] * x + m[2] * y) * r, -1, (float)p.cells),
-			    p.row_mid + (p.row0 + p.row_step * (float)at.k) * r,
+			    (m[6] + m[7] * x + m[8] * y + p.row_step * (float)at.k) * r,
 			    p.row_step * (float)p.lanes * r,
 			    w > LEAST_DEPTH ? depth_weight(r, p) : 0 };
 
@@ -170,7 +170,7 @@ KERNEL(backproject_cone)
 
 	ROLLED
 	for (int v = p.first; v < p.first + at.views; v++) {
-		struct shadow s = shadow_of(table + 6 * v, at, p);
+		struct shadow s = shadow_of(table + MAP_FLOATS * v, at, p);
 
 		if (!lies_inside(s, p)) {
 			left++;
@@ -197,7 +197,7 @@ KERNEL(backproject_cone)
 	}
 	ROLLED
 	for (int v = p.first; left && v < p.first + at.views; v++) {
-		struct shadow s = shadow_of(table + 6 * v, at, p);
+		struct shadow s = shadow_of(table + MAP_FLOATS * v, at, p);
 
 		UNROLLED
 		for (int n = 0; n < RUN; n++)
@@ -220,7 +220,7 @@ KERNEL(texture_cone)
 
 	ROLLED
 	for (int v = p.first; v < p.first + at.views; v++) {
-		struct shadow s = shadow_of(table + 6 * v, at, p);
+		struct shadow s = shadow_of(table + MAP_FLOATS * v, at, p);
 		float x = s.row + top, y = (float)(first + v * columns) + (s.cell + 0.5f);
 
 		UNROLLED

@@ -9,8 +9,11 @@ HELPER float ray_sum(GLOBAL const float *volume, GLOBAL const float *m, int cell
 	float wx = m[4 + turned], wy = m[5 - turned], scale = -1 / (m[1 + turned] - u * wx),
 	      sum = 0;
 	float start = (m[0] - u * m[3]) * scale, slope = (m[2 - turned] - u * wy) * scale;
-	float height = p.rows > 1 ? ((float)row - p.row_mid) / p.row_step : 0,
-	      w0 = m[3] + wx * start, dw = wy + wx * slope;
+	float w0 = m[3] + wx * start, dw = wy + wx * slope,
+	      slice = ((float)row * w0 - m[6] - m[7 + turned] * start) / p.row_step,
+	      rise = p.rows > 1 ? ((float)row * dw - m[8 - turned] - m[7 + turned] * slope) /
+					  p.row_step
+				: 0;
 	int across = turned ? p.nx * p.nz : p.nz, along = turned ? p.nz : p.nx * p.nz,
 	    width = turned ? p.ny : p.nx;
 
@@ -21,9 +24,9 @@ HELPER float ray_sum(GLOBAL const float *volume, GLOBAL const float *m, int cell
 			sum += between(volume + s * along, across, width, at);
 		else if (w > 0)
 			sum += between_columns(volume + s * along, across, width, at, p.nz,
-					       height * w - p.row0 / p.row_step);
+					       slice + rise * (float)s);
 	}
-	return sum * p.pixel_mm * sqrtf(1 + slope * slope + height * dw * height * dw);
+	return sum * p.pixel_mm * sqrtf(1 + slope * slope + rise * rise);
 }
 
 /* A thread for each ray. a: volume. */
@@ -34,7 +37,7 @@ KERNEL(project)
 
 	if (v < p.first + p.count)
 		out[p.origin + v * p.view_stride + cell * p.cell_stride + row] =
-			ray_sum(a, table + 6 * v, cell, row, p);
+			ray_sum(a, table + MAP_FLOATS * v, cell, row, p);
 }
 
 HELPER float smoothed(GLOBAL const float *x, GLOBAL const float *movable, int at,
@@ -69,7 +72,7 @@ KERNEL(smooth)
 KERNEL(sweep)
 {
 	for (int v = p.first; v < p.first + p.count; v++) {
-		GLOBAL const float *m = table + 6 * v;
+		GLOBAL const float *m = table + MAP_FLOATS * v;
 		int first = p.origin + v * p.view_stride;
 
 		EACH (cell, p.cells)

@@ -1,6 +1,7 @@
 /* The stage that checks a scan, and corrects it for the way its object really moved. */
 #include "pipeline/align/coverage.h"
 #include "pipeline/align/motion.h"
+#include "pipeline/align/reach.h"
 #include "pipeline/align/roll.h"
 #include "pipeline/align/stillness.h"
 #include "pipeline/base/numeric.h"
@@ -8,11 +9,15 @@
 
 /* A roll is corrected if it displaces the object by this many cells. */
 #define LEAST_ROLL_CELLS 0.6
+/* The mean of nine readings is this many of one's deviations dark less than once in 10^7, even
+ * where a detector's blur leaves only five of them independent. */
+#define REACH_SIGMAS 2.4f
 
 struct align {
 	const struct recipe *recipe;
 	struct motion_finder motion;
 	struct roll roll;
+	float *scratch;
 };
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
@@ -23,6 +28,8 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 	if (a) {
 		a->recipe = recipe;
 		motion_init(&a->motion, recipe->rig, arena);
+		a->scratch =
+			arena_new(arena, float, 3 * recipe->rig->geo.rows + recipe->rig->geo.cells);
 		roll_init(&a->roll, recipe->rig, arena);
 	}
 	return a;
@@ -122,6 +129,26 @@ static void examine(struct align *a, struct scan *s)
 	heed(&s->evidence, &consistency, r->checks.consistency);
 }
 
+/* Nothing is corrected on a general path. Whether it is the true one shows in the reprojection. */
+static void examine_path(struct align *a, struct scan *s)
+{
+	const struct recipe *r = a->recipe;
+	const struct sinogram *g = &a->motion.sinogram;
+	struct evidence coverage, consistency;
+
+	evidence_reset(&coverage);
+	evidence_reset(&consistency);
+	take_panel(a, s);
+	s->evidence.figure[FIGURE_NOISE] = g->noise;
+	stillness_check_detector(g, s, r->rig, &consistency);
+	coverage_check_readings(g, s, a->roll.mean, r, &coverage);
+	s->shaded =
+		reach_check(s, r, fmaxf(g->level, REACH_SIGMAS * g->noise), a->scratch, &coverage);
+	heed(&s->evidence, &coverage,
+	     coverage.doubt == DOUBT_QUALITY ? r->checks.quality : r->checks.coverage);
+	heed(&s->evidence, &consistency, r->checks.consistency);
+}
+
 /* An object in doubt is still reconstructed: a plain defect rejects it, and operators want to see.
  */
 static bool finish(void *self, struct inspection *job)
@@ -129,7 +156,7 @@ static bool finish(void *self, struct inspection *job)
 	struct scan *s = job->scan;
 
 	if (!s->examined)
-		examine(self, s);
+		(s->general ? examine_path : examine)(self, s);
 	s->examined = true;
 	job->result->evidence = s->evidence;
 	return true;

@@ -5,15 +5,11 @@
 #include "pipeline/recon/fbp.h"
 #include "pipeline/recon/method.h"
 
-/* A point is lost once it is hidden in this share of the views. On a turntable the field's edge
- * always hides the same part, and is allowed this many views only. */
-#define HIDDEN_SHARE 0.25
+/* On a turntable the field's edge always hides the same part, and is allowed this many views. */
 enum { STRAY_VIEWS = 2 };
 /* Fewer dead cells or rows in a run than this, in pixels too, hide nothing that could be resolved.
  */
 enum { WIDE_RUN = 3 };
-/* A row with this share of the fullest one's attenuation is the object's, and not its holder's. */
-#define BODY_SHARE 0.1
 /* A reading is starved if its noise is this large. */
 #define STARVED_NOISE 0.5
 #define STARVED_ATTENUATION 9
@@ -105,7 +101,7 @@ static void check_cells(const struct sinogram *g, const struct scan *s, const fl
 							   (size_t)j * s->cells + i) >
 					       s->views;
 			if (!dead && run >= wide &&
-			    hidden_share(g, i - run, i - 1) > HIDDEN_SHARE &&
+			    (s->general || hidden_share(g, i - run, i - 1) > HIDDEN_SHARE) &&
 			    (!mean || mean[at - (run + 1) / 2] > g->level / 4))
 				evidence_doubt(e, DOUBT_COVERAGE,
 					       "part of the object lies behind dead cells, %d to "
@@ -165,9 +161,17 @@ static bool find_rows(const struct sinogram *g, const struct scan *s, const floa
 }
 
 /* Stems run on above and below, and one slice is what its user asked for. */
-static bool wants_height(const struct recipe *recipe)
+bool coverage_wants_height(const struct recipe *recipe)
 {
 	return classifier_at(recipe->classifier)->whole && recipe->grid.size.nz > 1;
+}
+
+void coverage_check_readings(const struct sinogram *g, const struct scan *s, const float *mean,
+			     const struct recipe *recipe, struct evidence *e)
+{
+	e->figure[FIGURE_SEEN_PERCENT] = 100;
+	check_cells(g, s, mean, recipe, e);
+	check_starved(g, e);
 }
 
 void coverage_check_detector(const struct sinogram *g, const struct scan *s, const float *mean,
@@ -186,7 +190,7 @@ void coverage_check_detector(const struct sinogram *g, const struct scan *s, con
 			"the views span %.0f degrees, in which FBP leaves a void open at its "
 			"ends: use reconstruct.method dart, with a support",
 			g->arc_deg);
-	if (mean && wants_height(recipe) && find_rows(g, s, mean, &top, &bottom) &&
+	if (mean && coverage_wants_height(recipe) && find_rows(g, s, mean, &top, &bottom) &&
 	    (top == 0 || bottom == s->rows - 1))
 		evidence_doubt(e, DOUBT_COVERAGE,
 			       "the object runs out of the %s of the panel; to scan only a part of "
@@ -229,7 +233,7 @@ void coverage_check_grid(const struct sinogram *g, const struct scan *s, const f
 			       "the object reaches %.1f mm beyond the grid: raise reconstruct.size "
 			       "or reconstruct.pixel_mm",
 			       most_mm);
-	if (mean && wants_height(recipe) && find_rows(g, s, mean, &top, &bottom) &&
+	if (mean && coverage_wants_height(recipe) && find_rows(g, s, mean, &top, &bottom) &&
 	    MAX(g->geo.center_row - top, bottom - g->geo.center_row) * row_mm >
 		    grid->pixel_mm * (grid->size.nz / 2.0 + 1) *
 			    (1 + (g->on_belt ? 0 : sin(geometry_fan_rad(&g->geo, g->hi)) / 2)))

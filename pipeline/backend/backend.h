@@ -19,9 +19,10 @@ struct buffer {
 };
 
 /* Where a pixel (i, j) of the grid lands in one view:
- * w = w0 + wx i + wy j is its depth over that of the axis, and cell = (u0 + ux i + uy j) / w. */
+ * w = w0 + wx i + wy j is its depth over that of the axis, and cell = (u0 + ux i + uy j) / w. On a
+ * panel, its slice k lands on row (v0 + vx i + vy j + row_step k) / w. */
 struct view_map {
-	float u0, ux, uy, w0, wx, wy;
+	float u0, ux, uy, w0, wx, wy, v0, vx, vy;
 };
 
 /* Zeros on each side of a line detector's row, so that kernels may load whole windows. */
@@ -78,7 +79,7 @@ struct projection {
 	struct sino_shape sino;
 	struct extent size;
 	float pixel_mm;
-	float row_mid, row0, row_step;	 /* slice k lands on row_mid + (row0 + row_step k) / w */
+	float row_step;
 	float field_i, field_j, field_r; /* backprojection leaves zeros outside this disc */
 	float max_cells_per_pixel, max_depth_slope; /* bounds on |grad cell| and |grad w| / w */
 	float max_nearness;			    /* and on 1 / w, within the field */
@@ -101,6 +102,8 @@ struct backprojection {
 	/* Voxel (i, j, k) is at (k * ny + j) * nx + i, as in an image. Exactly if a panel's
 	 * sinogram is padded; it has no hull then. */
 	bool in_slices;
+	/* Optional, with both of those: these views add nothing to other slices. */
+	const struct slices *reached;
 	/* Non-zero: a multiple of BACKPROJECT_CHANNELS sinograms this far apart share the geometry,
 	 * and give as many consecutive slices or volumes. */
 	size_t channel_stride;

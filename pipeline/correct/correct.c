@@ -56,6 +56,7 @@ static bool finish(void *self, struct inspection *job)
 {
 	struct correct *c = self;
 
+	job->scan->general = scan_is_general(job->scan, c->rig, job->scan->views);
 	correct_views(c, job->scan, job->scan->views);
 	return scan_sufficient(job->scan, c->rig, c->poses, job->result);
 }

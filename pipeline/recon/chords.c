@@ -13,8 +13,8 @@ static void count_steps(float *starts, const struct projection *p, const struct 
 {
 	struct range hit = ray_range(ray, -1, (float)walk->across, walk->steps);
 	int beside = walk->transposed ? p->size.nx : 1, along = walk->transposed ? 1 : p->size.nx;
-	float w0 = walk->map.w0 + walk->map.wx * ray.start,
-	      dw = walk->map.wy + walk->map.wx * ray.slope, rows = (float)p->sino.rows;
+	struct climb c = climb_of(&walk->map, ray);
+	float rows = (float)p->sino.rows;
 
 	for (int s = hit.lo; s < hit.hi; s += STRIDE) {
 		int next = (int)CLAMP(ray.start + ray.slope * (float)s + 1, 0, (float)walk->across);
@@ -23,10 +23,9 @@ static void count_steps(float *starts, const struct projection *p, const struct 
 
 		if (!(a.hi | b.hi))
 			continue;
-		float r = 1 / MAX(w0 + dw * (float)s, 1e-3f),
-		      from = p->row_mid +
-			     (p->row0 + p->row_step * ((float)MIN(a.lo, b.lo) - 1)) * r + 1,
-		      to = p->row_mid + (p->row0 + p->row_step * (float)MAX(a.hi, b.hi)) * r + 1;
+		float r = 1 / MAX(c.w0 + c.dw * (float)s, 1e-3f), top = c.v0 + c.dv * (float)s,
+		      from = (top + p->row_step * ((float)MIN(a.lo, b.lo) - 1)) * r + 1,
+		      to = (top + p->row_step * (float)MAX(a.hi, b.hi)) * r + 1;
 
 		starts[(int)CLAMP(from, 0, rows)] += STRIDE;
 		starts[(int)CLAMP(to, 0, rows)] -= STRIDE;
@@ -39,10 +38,12 @@ void chords_measure(float *chords, const struct projection *p, float *scratch)
 		for (int cell = 0; cell < p->sino.cells; cell++, chords += p->sino.rows) {
 			struct walk walk = walk_of(p, view, cell);
 			struct ray ray = ray_of(&walk.map, (float)cell);
-			float rise = (walk.map.wy + walk.map.wx * ray.slope) / p->row_step *
-				     MAX(p->row_mid, (float)p->sino.rows - p->row_mid),
-			      step_mm = p->pixel_mm *
-					sqrtf(1 + ray.slope * ray.slope + rise * rise / 4);
+			struct climb c = climb_of(&walk.map, ray);
+			/* The middle row's rise, and half of what the outer ones add. */
+			float half = (float)p->sino.rows / 2 * c.dw,
+			      rise = (fabsf(half - c.dv) + fabsf(half) / 2) / p->row_step,
+			      step_mm =
+				      p->pixel_mm * sqrtf(1 + ray.slope * ray.slope + rise * rise);
 			int steps = 0;
 
 			memset(scratch, 0, (p->sino.rows + 1) * sizeof(float));

@@ -4,6 +4,7 @@
 
 #include "pipeline/base/numeric.h"
 #include "pipeline/recon/taps.h"
+#include "pipeline/recon/weighted.h"
 #include "pipeline/recon/weights.h"
 #include "pipeline/scan.h"
 
@@ -26,6 +27,12 @@ struct fbp {
 	struct pose *poses, *good; /* that the weights are for */
 	uint8_t *state;
 	double arc_deg, field_mm;
+
+	/* A general path's views are weighted on the host, a batch at a time. */
+	struct weighted *weighted;
+	float *host_batch;
+	struct buffer *batch_views, *ones;
+	bool general; /* the plan in progress is for one */
 
 	struct view_map *maps;
 	struct filtering filtering;
@@ -72,6 +79,19 @@ static void upload_row_weights(struct fbp *f)
 	f->be->ops->upload(f->be, f->row_weight, f->host_weights, f->row_weight->count);
 }
 
+static void make_room_for_paths(struct fbp *f, struct arena *arena)
+{
+	const struct geometry *geo = &f->setup.geo;
+	size_t count = (size_t)f->batch * geo->rows * geo->cells,
+	       ones = (size_t)MAX(f->batch, geo->rows) * geo->cells;
+
+	f->weighted = weighted_create(geo, f->setup.views, arena);
+	f->host_batch = f->be->remote ? arena_new(arena, float, count) : NULL;
+	f->batch_views = f->be->ops->alloc(f->be, count);
+	if ((f->ones = f->be->ops->alloc(f->be, ones)))
+		f->be->ops->fill(f->be, f->ones, 1, ones);
+}
+
 struct fbp *fbp_create(const struct fbp_setup *setup, struct backend *be, struct arena *arena)
 {
 	const struct geometry *geo = &setup->geo;
@@ -105,16 +125,25 @@ struct fbp *fbp_create(const struct fbp_setup *setup, struct backend *be, struct
 			  : be->ops->alloc_filtered(be, f->largest, f->batch * (int)channels);
 	f->image = be->ops->alloc(be, extent_count(setup->grid.size) * channels);
 	make_filters(f, arena);
+	if (geo->rows > 1)
+		make_room_for_paths(f, arena);
 	if (arena->failed || be->error)
 		return NULL;
 	upload_row_weights(f);
 	return f;
 }
 
-bool fbp_planned_for(const struct fbp *f, const struct pose *poses, const uint8_t *state)
+static bool weighed_for(const struct fbp *f, const struct pose *poses, const uint8_t *state)
 {
 	return f->arc_deg >= 0 && poses_equal(poses, f->poses, f->setup.views) &&
 	       !memcmp(state, f->state, f->setup.views);
+}
+
+bool fbp_planned_for(const struct fbp *f, const struct scan *s)
+{
+	return f->general == s->general &&
+	       (s->general ? weighted_planned_for(f->weighted, s->vectors, s->state)
+			   : weighed_for(f, s->poses, s->state));
 }
 
 static void update_weights(struct fbp *f, const struct pose *poses, const uint8_t *state)
@@ -127,7 +156,7 @@ static void update_weights(struct fbp *f, const struct pose *poses, const uint8_
 		if (state[k] == VIEW_GOOD)
 			f->good[good++] = poses[k];
 	f->field_mm = poses_field_mm(&f->setup.geo, f->good, good);
-	f->arc_deg = weights_fill(f->weights, f->host_weights, poses, state);
+	f->arc_deg = weights_fill(f->weights, f->host_weights, poses, NULL, state);
 	f->be->ops->upload(f->be, f->ray_weight, f->host_weights, f->ray_weight->count);
 }
 
@@ -149,27 +178,17 @@ static void cells_needed(const struct fbp *f, const struct projection *p, int *l
 	*hi = (int)CLAMP(most + 3, (float)*lo + 1, (float)f->cell_hi);
 }
 
-double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
-		const struct region *region)
+static void plan_batches(struct fbp *f, struct projection p, const struct region *region)
 {
 	const struct fbp_setup *s = &f->setup;
 	int lo, hi;
-
-	if (!fbp_planned_for(f, poses, state))
-		update_weights(f, poses, state);
-
-	struct projection p =
-		geometry_project(&s->geo, poses, s->views, &region->grid, f->field_mm, f->maps);
 
 	p.hull = region->hull;
 	cells_needed(f, &p, &lo, &hi);
 	p.sino = f->largest;
 	p.sino.cells = hi - lo;
-	for (struct view_map *m = f->maps; m < f->maps + s->views; m++) {
-		m->u0 -= (float)lo * m->w0;
-		m->ux -= (float)lo * m->wx;
-		m->uy -= (float)lo * m->wy;
-	}
+	for (struct view_map *m = f->maps; m < f->maps + s->views; m++)
+		view_map_crop(m, lo, 0);
 	f->backprojection =
 		(struct backprojection){ .geometry = p,
 					 .weight_power = 2,
@@ -177,14 +196,38 @@ double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 					 .channels = s->channels,
 					 .channel_stride =
 						 s->channels ? p.sino.view_stride * f->batch : 0 };
-	f->filtering = (struct filtering){ .ray_weight = f->ray_weight,
-					   .row_weight = f->row_weight,
+	f->filtering = (struct filtering){ .ray_weight = f->general ? f->ones : f->ray_weight,
+					   .row_weight = f->general ? f->ones : f->row_weight,
 					   .cells = s->geo.cells,
 					   .in_lo = region->cell_lo,
 					   .in_hi = region->cell_hi,
 					   .out_lo = lo,
 					   .sino = p.sino };
+}
+
+double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
+		const struct region *region)
+{
+	if (!weighed_for(f, poses, state))
+		update_weights(f, poses, state);
+	f->general = false;
+	plan_batches(f,
+		     geometry_project(&f->setup.geo, poses, f->setup.views, &region->grid,
+				      f->field_mm, f->maps),
+		     region);
 	return f->arc_deg;
+}
+
+double fbp_plan_path(struct fbp *f, const struct vectors *vectors, const uint8_t *state,
+		     const struct region *region)
+{
+	double arc_deg;
+
+	f->general = true;
+	plan_batches(f,
+		     weighted_plan(f->weighted, vectors, state, &region->grid, f->maps, &arc_deg),
+		     region);
+	return arc_deg;
 }
 
 int fbp_batch_end(const struct fbp *f, int first_view)
@@ -203,7 +246,7 @@ static void add_batch(struct fbp *f, const struct buffer *scan, int first_view, 
 	struct filtering *filtering = &f->filtering;
 	struct backprojection *back = &f->backprojection;
 
-	filtering->first_view = first_view;
+	filtering->first_view = f->general ? 0 : first_view;
 	back->geometry.maps = f->maps + first_view;
 	filtering->views = back->geometry.views = views;
 	for (int c = 0; c < MAX(f->setup.channels, 1); c++) {
@@ -220,6 +263,27 @@ void fbp_add(struct fbp *f, const struct buffer *scan, int first_view, int views
 	for (int end = first_view + views, next; first_view < end; first_view = next) {
 		next = MIN(fbp_batch_end(f, first_view), end);
 		add_batch(f, scan, first_view, next - first_view);
+	}
+}
+
+void fbp_add_path(struct fbp *f, const struct scan *scan, int first_view, int views,
+		  struct backend *cpu)
+{
+	for (int end = first_view + views, next; first_view < end; first_view = next) {
+		next = MIN(fbp_batch_end(f, first_view), end);
+		int count = next - first_view;
+		struct slices reached = weighted_slices(f->weighted, first_view, count);
+
+		if (first_view && reached.lo >= reached.hi)
+			continue;
+		weighted_fill(f->weighted, f->host_batch ? f->host_batch : f->batch_views->handle,
+			      scan, first_view, count, cpu);
+		if (f->host_batch)
+			f->be->ops->upload(f->be, f->batch_views, f->host_batch,
+					   (size_t)count * scan->rows * scan->cells);
+		f->backprojection.reached = first_view ? &reached : NULL;
+		add_batch(f, f->batch_views, first_view, count);
+		f->backprojection.reached = NULL;
 	}
 }
 

@@ -6,6 +6,7 @@
 
 #include "pipeline/base/arena.h"
 #include "pipeline/roi/region.h"
+#include "pipeline/scan.h"
 
 /* A narrower arc leaves whole directions unmeasured. */
 #define FBP_MIN_ARC_DEG 170
@@ -38,14 +39,21 @@ struct fbp *fbp_create(const struct fbp_setup *setup, struct backend *be, struct
 double fbp_plan(struct fbp *f, const struct pose *poses, const uint8_t *state,
 		const struct region *region);
 
-/* True if the plan in progress is the one that these would give. */
-bool fbp_planned_for(const struct fbp *f, const struct pose *poses, const uint8_t *state);
+/* The same for a panel on a general path. */
+double fbp_plan_path(struct fbp *f, const struct vectors *vectors, const uint8_t *state,
+		     const struct region *region);
+
+/* True if the plan in progress is the one that this scan would give. */
+bool fbp_planned_for(const struct fbp *f, const struct scan *s);
 
 /* Where the batch ends that holds this view. */
 int fbp_batch_end(const struct fbp *f, int first_view);
 /* Add views to the image, in order from 0. Any split of a line detector's at even views gives the
  * same bits, and for a panel any split between batches. */
 void fbp_add(struct fbp *f, const struct buffer *scan, int first_view, int views);
+/* After fbp_plan_path(). The views come from the host, and `cpu` lends its threads. */
+void fbp_add_path(struct fbp *f, const struct scan *scan, int first_view, int views,
+		  struct backend *cpu);
 
 const struct buffer *fbp_image(const struct fbp *f);
 

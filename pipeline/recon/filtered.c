@@ -23,6 +23,14 @@ bool filtered_init(struct filtered *f, struct fbp_setup setup, const struct reci
 	return true;
 }
 
+static void add_views(struct filtered *f, const struct task *task, int first, int end)
+{
+	if (task->scan->general)
+		fbp_add_path(f->fbp, task->scan, first, end - first, task->cpu);
+	else
+		fbp_add(f->fbp, task->views, first, end - first);
+}
+
 /* Weights depend on the whole scan, so this bets that it will be complete and nominal. */
 int filtered_advance(void *self, const struct task *task, int views)
 {
@@ -34,9 +42,11 @@ int filtered_advance(void *self, const struct task *task, int views)
 		end = fbp_batch_end(f->fbp, end);
 	if (end <= done)
 		return done;
-	if (!done)
+	if (!done && task->scan->general)
+		fbp_plan_path(f->fbp, f->recipe->rig->vectors, f->all_good, &task->region);
+	else if (!done)
 		fbp_plan(f->fbp, f->recipe->rig->poses, f->all_good, &task->region);
-	fbp_add(f->fbp, task->views, done, end - done);
+	add_views(f, task, done, end);
 	return end;
 }
 
@@ -47,7 +57,7 @@ static bool arc_suffices(const struct filtered *f, const struct scan *s, double 
 	const struct recipe *r = f->recipe;
 	double nominal_deg = poses_arc_deg(&r->rig->geo, r->rig->poses, r->rig->views);
 
-	if (nominal_deg > 0 &&
+	if (nominal_deg > 0 && !s->general &&
 	    poses_on_belt(s->poses, s->views) == poses_on_belt(r->rig->poses, r->rig->views))
 		return true;
 	return arc_deg >= FBP_MIN_ARC_DEG;
@@ -57,9 +67,12 @@ const struct buffer *filtered_run(void *self, const struct task *task)
 {
 	struct filtered *f = self;
 	const struct scan *s = task->scan;
-	bool ahead = task->views_added && fbp_planned_for(f->fbp, s->poses, s->state);
+	bool ahead = task->views_added && fbp_planned_for(f->fbp, s);
+
 	if (!ahead) {
-		double arc_deg = fbp_plan(f->fbp, s->poses, s->state, &task->region);
+		double arc_deg =
+			s->general ? fbp_plan_path(f->fbp, s->vectors, s->state, &task->region)
+				   : fbp_plan(f->fbp, s->poses, s->state, &task->region);
 
 		if (!arc_suffices(f, s, arc_deg)) {
 			result_set(task->result, VERDICT_UNKNOWN, "incomplete",
@@ -76,7 +89,7 @@ const struct buffer *filtered_run(void *self, const struct task *task)
 				   "the budget allowed %d of the %d views", done, s->views);
 			return NULL;
 		}
-		fbp_add(f->fbp, task->views, done, fbp_batch_end(f->fbp, done) - done);
+		add_views(f, task, done, fbp_batch_end(f->fbp, done));
 	}
 	return fbp_image(f->fbp);
 }

@@ -11,7 +11,9 @@
 /* One reconstruction. */
 struct task {
 	const struct scan *scan;
-	const struct buffer *views; /* the scan on the back end, if the method `filters` */
+	const struct buffer *views; /* the scan on the back end, if the method `filters` and the
+				       path is not general */
+	struct backend *cpu;	    /* whose threads it may share its work on the host among */
 	int views_added; /* what `advance` last returned for this scan and region; or 0 */
 	struct region region;
 	const uint8_t *support;	   /* on the region, or NULL */
@@ -40,6 +42,10 @@ struct method {
 const struct method *method_at(int index);
 const char *method_name(int index);
 int method_named(const char *name);
+
+/* Why the recipe's method cannot be right on these views: 0, or -EINVAL with a remedy. */
+int method_check_path(const struct recipe *recipe, const struct vectors *vectors,
+		      struct error *err);
 
 /* Why the recipe's method cannot be right on its geometry: 0, or -EINVAL with a remedy. */
 int method_check(const struct recipe *recipe, struct error *err);

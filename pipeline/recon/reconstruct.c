@@ -1,8 +1,11 @@
 /* The stage that runs the recipe's method on the active back end. */
+#include <string.h>
+
 #include "pipeline/recon/method.h"
 #include "pipeline/stage.h"
 
 struct reconstruct {
+	const struct recipe *recipe;
 	const struct rig *rig;
 	const struct method *method;
 	struct engine *engine;
@@ -24,7 +27,8 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 
 	if (!r)
 		return NULL;
-	*r = (struct reconstruct){ .rig = recipe->rig,
+	*r = (struct reconstruct){ .recipe = recipe,
+				   .rig = recipe->rig,
 				   .method = method_at(recipe->method),
 				   .engine = engine };
 	r->on_first = set_up(r, recipe, engine->first, arena);
@@ -46,7 +50,8 @@ static void *state_of(const struct reconstruct *r)
 static struct task task_for(struct reconstruct *r, const struct inspection *job, int views)
 {
 	return (struct task){ .scan = job->scan,
-			      .views = r->method->filters
+			      .cpu = job->cpu,
+			      .views = r->method->filters && !job->scan->general
 					       ? engine_views(r->engine, job->scan, views)
 					       : NULL,
 			      .views_added = r->views_added,
@@ -63,7 +68,8 @@ static bool take(void *self, struct inspection *job, int views)
 {
 	struct reconstruct *r = self;
 
-	if (r->method->advance && poses_equal(job->scan->poses, r->rig->poses, views)) {
+	if (r->method->advance && poses_equal(job->scan->poses, r->rig->poses, views) &&
+	    !memchr(job->scan->off_plane, 1, views)) {
 		struct task task = task_for(r, job, views);
 
 		r->views_added = r->method->advance(state_of(r), &task, views);
@@ -75,8 +81,13 @@ static bool finish(void *self, struct inspection *job)
 {
 	struct reconstruct *r = self;
 	struct task task = task_for(r, job, job->scan->views);
+	struct error why;
 
 	job->result->backend = r->engine->active->name;
+	if (job->scan->general && method_check_path(r->recipe, job->scan->vectors, &why)) {
+		result_set(job->result, VERDICT_UNKNOWN, "incomplete", "%.300s", why.text);
+		return false;
+	}
 	job->volume = r->method->run(state_of(r), &task);
 	return job->volume != NULL;
 }

@@ -6,6 +6,7 @@
 #include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/recon/chords.h"
+#include "pipeline/rig/trajectory.h"
 
 #define GOLDEN 0.6180339887498949
 /* A ray that only grazes the free voxels would blow its noise up. */
@@ -17,6 +18,8 @@ enum { SMOOTH_STEPS = 4 };
 #define BIN_SLACK 0.1
 /* An object is cut off if the detector's end cells read this much attenuation on average. */
 #define CUT_OFF_LEVEL 0.05
+/* Upright panels that cover a general path's views may have this many times their cells. */
+enum { UPRIGHT_ROOM = 2 };
 
 struct ranked_view {
 	double rank;
@@ -41,7 +44,9 @@ struct system *system_create(const struct recipe *recipe, struct backend *be, st
 	struct geometry geo =
 		geometry_binned(&recipe->rig->geo, bin_factor(recipe, recipe->grid.pixel_mm));
 	size_t voxels = extent_count(recipe->grid.size),
-	       rays = sino_shape_of(geo.cells, geo.rows).view_stride * recipe->rig->views;
+	       view = sino_shape_of(geo.cells, geo.rows).view_stride,
+	       room = view * (recipe->rig->general ? UPRIGHT_ROOM : 1),
+	       rays = room * recipe->rig->views;
 
 	if (!s)
 		return NULL;
@@ -58,7 +63,10 @@ struct system *system_create(const struct recipe *recipe, struct backend *be, st
 		.ray_weight = be->ops->alloc(be, rays),
 		.ones = be->ops->alloc(be, rays),
 		.host_rays = arena_new(arena, float, rays),
-		.row = arena_new(arena, float, (size_t)geo.cells *(geo.rows + 1) + geo.rows),
+		.room = room,
+		.row = arena_new(arena, float, 2 * room),
+		.binned = arena_new(arena, float, view + geo.cells),
+		.upright = arena_new(arena, struct upright, recipe->rig->views),
 		.hull = arena_new(arena, struct slices,
 				  recipe->hull ? recipe_slice_count(recipe) : 0),
 		.first_cell = arena_new(arena, int, recipe->rig->views),
@@ -79,15 +87,30 @@ static int by_rank(const void *a, const void *b)
 	return (x > y) - (x < y);
 }
 
+/* The part of a general view that the equations take. False if there is none. */
+static bool find_upright(const struct system *s, const struct scan *scan, int view,
+			 struct upright *u)
+{
+	const struct geometry *geo = &s->recipe->rig->geo;
+	struct geometry binned = geometry_binned(geo, s->factor);
+	struct vectors v = vectors_binned(scan->vectors + view, geo, s->factor);
+
+	return upright_within(u, &v, &binned, &s->grid, s->helix ? &s->recipe->grid : NULL);
+}
+
 /* Ranking by multiples of the golden ratio puts each view far from the few before it. */
 static int order_views(struct system *s, const struct scan *scan, int max_views)
 {
-	int good = scan_count_views(scan, VIEW_GOOD), stride = (good - 1) / max_views + 1,
-	    count = 0;
+	int good = 0, count = 0;
 
-	for (int view = 0, seen = 0; view < scan->views; view++)
-		if (scan->state[view] == VIEW_GOOD && (seen++ % stride == 0 || seen == good))
-			s->order[count] = (struct ranked_view){ fmod(count * GOLDEN, 1), view },
+	for (int view = 0; view < scan->views; view++)
+		if (scan->state[view] == VIEW_GOOD &&
+		    (!scan->general || find_upright(s, scan, view, s->upright)))
+			s->order[good++].view = view;
+	for (int k = 0, stride = (good - 1) / max_views + 1; k < good; k++)
+		if (k % stride == 0 || k + 1 == good)
+			s->order[count] =
+				(struct ranked_view){ fmod(count * GOLDEN, 1), s->order[k].view },
 			count++;
 	qsort(s->order, count, sizeof(*s->order), by_rank);
 	for (int k = 0; k < count; k++)
@@ -95,39 +118,78 @@ static int order_views(struct system *s, const struct scan *scan, int max_views)
 	return count;
 }
 
-static void upload_rays(struct system *s, const struct scan *scan, int factor)
+/* The upright panels all have the size of the largest, as far as there is room. */
+static struct projection project_upright(struct system *s, const struct scan *scan, double field_mm)
+{
+	int views = s->geometry.views, cells = 2, rows = 2;
+
+	for (int k = 0; k < views; k++) {
+		find_upright(s, scan, s->order[k].view, s->upright + k);
+		cells = MAX(cells, upright_cells(s->upright + k));
+		rows = MAX(rows, upright_rows(s->upright + k));
+	}
+	double excess = sqrt((double)cells * rows / (double)s->room);
+
+	if (excess > 1) {
+		cells = (int)CLAMP(cells / excess, 2, (double)s->room / 2);
+		rows = (int)(s->room / cells);
+	}
+	for (int k = 0; k < views; k++)
+		upright_fit(s->upright + k, cells, rows);
+	return upright_project(s->upright, views, sino_shape_of(cells, rows), &s->grid, field_mm,
+			       s->maps);
+}
+
+static void warp_view(struct system *s, const struct scan *scan, int k)
+{
+	const struct geometry *geo = &s->recipe->rig->geo;
+	struct geometry binned = geometry_binned(geo, s->factor);
+	struct vectors v = vectors_binned(scan->vectors + s->order[k].view, geo, s->factor);
+	struct upright u = s->upright[k];
+	const float *view = scan_view(scan, s->order[k].view);
+
+	if (s->factor > 1)
+		scan_bin_view(s->binned, binned.cells, binned.rows, view, scan, s->factor);
+	u.pane.left_mm += s->first_cell[k] * u.cell_mm;
+	u.pane.top_mm -= s->first_row * u.row_mm;
+	upright_warp(s->row, s->geometry.sino.cells, s->geometry.sino.rows, &u, &v, &binned,
+		     s->factor > 1 ? s->binned : view, UNSEEN);
+}
+
+VECTORISED static void mark_seen(float *rays, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		rays[i] = rays[i] > UNSEEN ? 1 : 0;
+}
+
+/* A ray that was not seen has no weight, and so its value does not matter. */
+static void upload_rays(struct system *s, const struct scan *scan)
 {
 	struct sino_shape shape = s->geometry.sino;
-	int row_factor = scan->rows > 1 ? factor : 1;
 
 	if (shape.origin)
 		memset(s->host_rays, 0, s->rays * sizeof(float));
 	for (int k = 0; k < s->geometry.views; k++) {
-		const float *from = scan_view(scan, s->order[k].view) +
-				    (size_t)s->first_row * row_factor * scan->cells +
-				    s->first_cell[k] * factor;
-		float *more = s->row + (size_t)shape.rows * shape.cells,
-		      share = 1 / (float)row_factor;
-
-		for (float *row = s->row; row < more; row += shape.cells) {
-			for (int n = 0; n < row_factor; n++, from += scan->cells) {
-				scan_bin_row(n ? more : row, from, shape.cells, factor);
-				for (int cell = 0; row_factor > 1 && cell < shape.cells; cell++)
-					row[cell] = n ? row[cell] + share * more[cell]
-						      : share * row[cell];
-			}
-		}
+		if (scan->general)
+			warp_view(s, scan, k);
+		else
+			scan_bin_view(
+				s->row, shape.cells, shape.rows,
+				scan_view(scan, s->order[k].view) +
+					((size_t)s->first_row * scan->cells + s->first_cell[k]) *
+						s->factor,
+				scan, s->factor);
 		cpu_transpose(s->host_rays + shape.origin + k * shape.view_stride, shape.rows,
 			      s->row, shape.cells, shape.cells, shape.rows);
 	}
 	s->be->ops->upload(s->be, s->b, s->host_rays, s->rays);
-	if (!shape.origin) {
+	if (!shape.origin && !scan->general) {
 		s->be->ops->fill(s->be, s->ones, 1, s->rays);
 		return;
 	}
 	for (int k = 0; k < s->geometry.views; k++)
-		for (int i = 0; i < shape.cells * shape.rows; i++)
-			s->host_rays[shape.origin + k * shape.view_stride + i] = 1;
+		mark_seen(s->host_rays + shape.origin + k * shape.view_stride,
+			  (size_t)shape.cells * shape.rows);
 	s->be->ops->upload(s->be, s->ones, s->host_rays, s->rays);
 }
 
@@ -190,14 +252,12 @@ static void find_shadow(const struct projection *p, const struct slices *hull,
 			ends[1]--;
 		for (int n = 0; hull[ends[0]].hi && n < 2; n++) {
 			float r = 1 / MAX(m->w0 + m->wy * (float)j + m->wx * (float)ends[n], 1e-3f),
-			      at[] = { (m->u0 + m->uy * (float)j + m->ux * (float)ends[n]) * r, 0 };
+			      cell = (m->u0 + m->uy * (float)j + m->ux * (float)ends[n]) * r,
+			      top = m->v0 + m->vy * (float)j + m->vx * (float)ends[n];
 
-			lo[0] = MIN(lo[0], at[0] - 1), hi[0] = MAX(hi[0], at[0] + 2);
-			lo[1] = MIN(lo[1], p->row_mid + p->row0 * r - 1);
-			hi[1] = MAX(hi[1],
-				    p->row_mid +
-					    (p->row0 + p->row_step * (float)(p->size.nz - 1)) * r +
-					    2);
+			lo[0] = MIN(lo[0], cell - 1), hi[0] = MAX(hi[0], cell + 2);
+			lo[1] = MIN(lo[1], top * r - 1);
+			hi[1] = MAX(hi[1], (top + p->row_step * (float)(p->size.nz - 1)) * r + 2);
 		}
 	}
 }
@@ -215,17 +275,13 @@ static void narrow_to_hull(struct system *s, const struct slices *hull)
 		s->first_cell[k] = (int)CLAMP(lo[0], 0, cells);
 		width = MAX(width, (int)CLAMP(hi[0], 0, cells) - s->first_cell[k]);
 	}
-	for (int k = 0; k < p->views; k++) {
-		struct view_map *m = &s->maps[k];
-		float first =
-			(float)(s->first_cell[k] = MIN(s->first_cell[k], p->sino.cells - width));
-
-		m->u0 -= first * m->w0, m->ux -= first * m->wx, m->uy -= first * m->wy;
-	}
 	s->first_row = (int)CLAMP(lo[1], 0, rows - 2);
+	for (int k = 0; k < p->views; k++) {
+		s->first_cell[k] = MIN(s->first_cell[k], p->sino.cells - width);
+		view_map_crop(&s->maps[k], s->first_cell[k], s->first_row);
+	}
 	p->sino = sino_shape_of(width,
 				(int)CLAMP(hi[1], (float)s->first_row + 2, rows) - s->first_row);
-	p->row_mid -= (float)s->first_row;
 	p->hull = s->hull;
 }
 
@@ -240,28 +296,43 @@ static void free_hull(struct system *s)
 	be->ops->invert(be, s->ray_weight, s->ones, MIN_RAY_PIXELS * s->geometry.pixel_mm, s->rays);
 }
 
+static void lay_out_views(struct system *s, const struct scan *scan, int max_views)
+{
+	const struct geometry *real = &s->recipe->rig->geo;
+	struct geometry geo = geometry_binned(real, s->factor);
+	struct trajectory path = scan->general
+					 ? trajectory_of(scan->vectors, scan->views, real, &s->grid)
+					 : (struct trajectory){ 0 };
+	/* Each part of a helix needs as many views as all of a circle does. */
+	double lengths = (double)scan->views / trajectory_views_seeing(&path, scan->views);
+
+	s->helix = path.helix;
+	s->geometry.views = order_views(s, scan, (int)fmin(max_views * lengths, scan->views));
+
+	double field_mm = is_cut_off(s, scan) ? INFINITY
+			  : scan->general     ? path.field_mm
+					      : poses_field_mm(&geo, scan->poses, scan->views);
+
+	s->geometry = scan->general ? project_upright(s, scan, field_mm)
+				    : geometry_project(&geo, s->poses, s->geometry.views, &s->grid,
+						       field_mm, s->maps);
+}
+
 void system_load(struct system *s, const struct task *task, int coarser, int max_views)
 {
 	s->grid = grid_coarser(&task->region.grid, coarser);
+	s->factor = bin_factor(s->recipe, s->grid.pixel_mm);
+	lay_out_views(s, task->scan, max_views);
 
-	int factor = bin_factor(s->recipe, s->grid.pixel_mm),
-	    views = order_views(s, task->scan, max_views);
-	struct geometry geo = geometry_binned(&s->recipe->rig->geo, factor);
+	int views = s->geometry.views;
 
-	s->geometry.views = views;
-
-	double field_mm = is_cut_off(s, task->scan)
-				  ? INFINITY
-				  : poses_field_mm(&geo, task->scan->poses, task->scan->views);
-
-	s->geometry = geometry_project(&geo, s->poses, views, &s->grid, field_mm, s->maps);
 	memset(s->first_cell, 0, views * sizeof(int));
 	s->first_row = 0;
 	if (task->region.hull && coarser == 1)
 		narrow_to_hull(s, task->region.hull);
 	s->voxels = extent_count(s->grid.size);
 	s->rays = s->geometry.sino.view_stride * views;
-	upload_rays(s, task->scan, factor);
+	upload_rays(s, task->scan);
 	mark_inside(s, task, coarser);
 	s->be->ops->fill(s->be, s->x, 0, s->voxels);
 	if (s->geometry.hull) {

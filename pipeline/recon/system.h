@@ -17,7 +17,11 @@ struct system {
 	struct buffer *ray_weight;   /* R = 1 / A movable */
 	struct buffer *b, *r, *g, *ones;
 
-	float *host_rays, *row;
+	int factor;  /* cells and rows are merged so many at a time */
+	size_t room; /* for the rays of one view */
+	bool helix;
+	struct upright *upright; /* per view, on a general path */
+	float *host_rays, *row, *binned;
 	struct slices *hull; /* the region's, within the field and the support */
 	int *first_cell;     /* per view: with a hull, each keeps only a window of the panel */
 	int first_row;

@@ -18,6 +18,8 @@
 /* Windows rise over at most this angle, and over this fraction of the detector. */
 #define MAX_TAPER_RAD (M_PI / 6)
 #define DETECTOR_TAPER_PARTS 8.0
+/* A source that keeps its distance within this share is on a circle. */
+#define ROUND_SHARE 0.01
 /* Views nearer than this have one bearing. */
 #define SAME_RAD 1e-5
 /* An arc whose two ends meet within this many steps is closed by a seam instead of by windows. */
@@ -42,7 +44,7 @@ struct weights {
 	bool full_turn;
 };
 
-static float detector_window(const struct geometry *geo, double cell)
+float weights_detector_window(const struct geometry *geo, double cell)
 {
 	double overlap = MIN(geo->center_cell, geo->cells - 1 - geo->center_cell) + 0.5;
 	double edge = MIN(cell + 0.5, geo->cells - 0.5 - cell);
@@ -66,12 +68,8 @@ struct weights *weights_create(const struct geometry *geo, int views, double rad
 
 	if (arena->failed)
 		return NULL;
-	*w = (struct weights){ .geo = *geo,
-			       .views = views,
+	*w = (struct weights){ .views = views,
 			       .sorted = sorted,
-			       .half_fan_rad = geo->beam == BEAM_PARALLEL
-						       ? 0
-						       : atan(radius_mm / geo->source_to_axis_mm),
 			       .gaps = gaps,
 			       .fan_rad = table,
 			       .fan_cos = table + n,
@@ -79,15 +77,22 @@ struct weights *weights_create(const struct geometry *geo, int views, double rad
 			       .window = table + 3 * n,
 			       .mirror_window = table + 4 * n,
 			       .ones = table + 5 * n };
-	for (int i = 0; i < n; i++) {
+	weights_aim(w, geo, radius_mm);
+	return w;
+}
+
+void weights_aim(struct weights *w, const struct geometry *geo, double radius_mm)
+{
+	w->geo = *geo;
+	w->half_fan_rad = geo->beam == BEAM_PARALLEL ? 0 : atan(radius_mm / geo->source_to_axis_mm);
+	for (int i = 0; i < geo->cells; i++) {
 		w->fan_rad[i] = (float)geometry_fan_rad(geo, i);
 		w->fan_cos[i] = cosf(w->fan_rad[i]);
 		w->fan_sin[i] = sinf(w->fan_rad[i]);
-		w->window[i] = detector_window(geo, i);
-		w->mirror_window[i] = detector_window(geo, 2 * geo->center_cell - i);
+		w->window[i] = weights_detector_window(geo, i);
+		w->mirror_window[i] = weights_detector_window(geo, 2 * geo->center_cell - i);
 		w->ones[i] = 1;
 	}
-	return w;
 }
 
 static int by_bearing(const void *a, const void *b)
@@ -238,7 +243,8 @@ static void fill_seamed_view(float *out, const struct weights *w, int k, struct 
 	}
 }
 
-double weights_fill(struct weights *w, float *out, const struct pose *poses, const uint8_t *state)
+double weights_fill(struct weights *w, float *out, const struct pose *poses, const double *distance,
+		    const uint8_t *state)
 {
 	size_t cells = w->geo.cells;
 	bool belt = false;
@@ -253,9 +259,11 @@ double weights_fill(struct weights *w, float *out, const struct pose *poses, con
 		double bearing = geometry_bearing_rad(&w->geo, poses[view]),
 		       tilt = radians(poses[view].angle_deg) - bearing;
 
-		w->sorted[w->count++] =
-			(struct sorted_view){ wrap(bearing), 1 / cos(tilt), tilt, view };
-		belt |= poses_on_belt(poses + view, 1);
+		w->sorted[w->count++] = (struct sorted_view){
+			wrap(bearing), distance ? distance[view] : 1 / cos(tilt), tilt, view
+		};
+		belt |= poses_on_belt(poses + view, 1) ||
+			(distance && fabs(distance[view] - 1) > ROUND_SHARE);
 	}
 	if (!w->count)
 		return 0;

@@ -15,7 +15,15 @@ struct weights;
 struct weights *weights_create(const struct geometry *geo, int views, double radius_mm,
 			       struct arena *arena);
 
-/* Fill out[view][cell]; views that are not good get zeros. Returns the arc covered, in degrees. */
-double weights_fill(struct weights *w, float *out, const struct pose *poses, const uint8_t *state);
+/* For another detector of as many cells. */
+void weights_aim(struct weights *w, const struct geometry *geo, double radius_mm);
+
+/* Fill out[view][cell]; views that are not good get zeros. `distance` is NULL, or each source's
+ * from the axis, over source_to_axis_mm. Returns the arc covered, in degrees. */
+double weights_fill(struct weights *w, float *out, const struct pose *poses, const double *distance,
+		    const uint8_t *state);
+
+/* What a cell counts for against the others: it falls to 0 at the detector's ends. */
+float weights_detector_window(const struct geometry *geo, double cell);
 
 #endif

@@ -176,25 +176,33 @@ static void bound_derivatives(struct projection *p, const struct view_map *m)
 	p->max_nearness = MAX(p->max_nearness, MIN(nearest, 1 / MAX(rim, 1e-3f)));
 }
 
-struct projection geometry_project(const struct geometry *geo, const struct pose *poses, int views,
-				   const struct grid *g, double field_mm, struct view_map *maps)
+struct projection projection_of(const struct view_map *maps, int views, struct sino_shape sino,
+				const struct grid *g, double row_mm, double field_mm)
 {
-	double cell_mm = geometry_cell_mm(geo), center = geo->center_cell,
-	       near = inverse_distance(geo);
 	struct point axis = grid_from_mm(g, (struct point){ 0, 0 });
 	struct projection p = {
 		.maps = maps,
 		.views = views,
-		.sino = sino_shape_of(geo->cells, geo->rows),
+		.sino = sino,
 		.size = g->size,
 		.pixel_mm = (float)g->pixel_mm,
-		.row_mid = (float)geo->center_row,
-		.row0 = (float)(-grid_z_mm(g, 0) / geometry_row_mm(geo)),
-		.row_step = (float)(g->pixel_mm / geometry_row_mm(geo)),
+		.row_step = (float)(g->pixel_mm / row_mm),
 		.field_i = (float)axis.x,
 		.field_j = (float)axis.y,
 		.field_r = (float)MIN(field_mm / g->pixel_mm, 1e6),
 	};
+
+	for (int k = 0; k < views; k++)
+		bound_derivatives(&p, &maps[k]);
+	return p;
+}
+
+struct projection geometry_project(const struct geometry *geo, const struct pose *poses, int views,
+				   const struct grid *g, double field_mm, struct view_map *maps)
+{
+	double cell_mm = geometry_cell_mm(geo), row_mm = geometry_row_mm(geo),
+	       center = geo->center_cell, middle = geo->center_row, near = inverse_distance(geo);
+	struct point axis = grid_from_mm(g, (struct point){ 0, 0 });
 
 	for (int k = 0; k < views; k++) {
 		/* In the grid's own axes, where j runs down. */
@@ -208,8 +216,19 @@ struct projection geometry_project(const struct geometry *geo, const struct pose
 					     (float)(center * wy - s / cell_mm),
 					     (float)w0,
 					     (float)wx,
-					     (float)wy };
-		bound_derivatives(&p, &maps[k]);
+					     (float)wy,
+					     (float)(middle * w0 - grid_z_mm(g, 0) / row_mm),
+					     (float)(middle * wx),
+					     (float)(middle * wy) };
 	}
-	return p;
+	return projection_of(maps, views, sino_shape_of(geo->cells, geo->rows), g, row_mm,
+			     field_mm);
+}
+
+void view_map_crop(struct view_map *m, int first_cell, int first_row)
+{
+	float cell = (float)first_cell, row = (float)first_row;
+
+	m->u0 -= cell * m->w0, m->ux -= cell * m->wx, m->uy -= cell * m->wy;
+	m->v0 -= row * m->w0, m->vx -= row * m->wx, m->vy -= row * m->wy;
 }

@@ -85,4 +85,11 @@ struct grid grid_coarser(const struct grid *g, int factor);
 struct projection geometry_project(const struct geometry *geo, const struct pose *poses, int views,
 				   const struct grid *g, double field_mm, struct view_map *maps);
 
+/* The same from maps that are made, in which a row is `row_mm` high at a depth of 1. */
+struct projection projection_of(const struct view_map *maps, int views, struct sino_shape sino,
+				const struct grid *g, double row_mm, double field_mm);
+
+/* Count the view's cells and rows from these on. */
+void view_map_crop(struct view_map *m, int first_cell, int first_row);
+
 #endif

@@ -3,7 +3,7 @@
 #ifndef TOMOGATE_PIPELINE_RIG_RIG_H
 #define TOMOGATE_PIPELINE_RIG_RIG_H
 
-#include "pipeline/rig/geometry.h"
+#include "pipeline/rig/vectors.h"
 
 enum signal { SIGNAL_COUNTS, SIGNAL_ATTENUATION };
 enum reference_kind { REFERENCE_DARK, REFERENCE_FLAT, REFERENCE_KINDS };
@@ -28,6 +28,11 @@ struct rig {
 	struct geometry geo;
 	int views;
 	const struct pose *poses;
+	/* For a panel, each view in full, and its height. Unless the path is `general`, the poses
+	 * and `geo` say the same: it is a turn about an upright axis, on a belt. */
+	const struct vectors *vectors;
+	const double *z_mm;
+	bool general;
 	double carrier_mm; /* spacing of objects that share the frames; 0 if they do not */
 	double max_missing_percent;
 

@@ -3,13 +3,15 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
+#include "pipeline/rig/trajectory.h"
 
 /* A shadow is this many deviations of the noise dark, in two rows running, and this attenuation. */
 #define SHADOW_SIGMAS 3.2
 #define LEAST_SHADOW 0.02
-/* The hull keeps this many voxels around the shadows' own, and its box this many more. */
+/* The hull keeps this many voxels around the shadows' own. */
 #define MARGIN_VOXELS 1.25
-enum { BOX_MARGIN = 1, MAX_VIEWS = 48 };
+/* It is carved by at most so many views, for each height of the panel. */
+enum { MAX_VIEWS = 48 };
 
 struct hull {
 	const struct recipe *recipe;
@@ -17,7 +19,8 @@ struct hull {
 	float *wide_top, *wide_bottom; /* the same, widened by the margin */
 	float *lo, *hi;		       /* per pixel, in slices */
 	struct slices *slices;
-	int *left; /* per row: where what is not yet carved away begins and ends */
+	float *view; /* of a general path, on its upright panel */
+	int *left;   /* per row: where what is not yet carved away begins and ends */
 };
 
 struct hull *hull_create(const struct recipe *recipe, struct arena *arena)
@@ -34,6 +37,7 @@ struct hull *hull_create(const struct recipe *recipe, struct arena *arena)
 				    arena_new(arena, float, pixels),
 				    arena_new(arena, float, pixels),
 				    arena_new(arena, struct slices, pixels),
+				    arena_new(arena, float, rig_view_count(recipe->rig)),
 				    arena_new(arena, int, 2 * recipe->grid.size.ny) };
 	return arena->failed ? NULL : h;
 }
@@ -77,12 +81,14 @@ static bool widen(struct hull *h, int cells, int reach)
 	return any;
 }
 
-VECTORISED static void carve(struct hull *h, const struct projection *view, int cells)
+/* A helix's view shows a part of the object, and says nothing of what is above and below the panel.
+ * It wears a column down only from an end that it sees. */
+VECTORISED static void carve(struct hull *h, const struct projection *view, int cells, bool in_part)
 {
 	enum { RUN = 128 };
 	const struct projection p = *view;
 	const struct view_map m = *p.maps;
-	float per_row = 1 / p.row_step, depth[RUN];
+	float per_row = 1 / p.row_step, last_row = (float)p.sino.rows - 1, depth[RUN];
 	int cell[RUN];
 
 	for (int j = 0; j < p.size.ny; j++) {
@@ -107,15 +113,17 @@ VECTORISED static void carve(struct hull *h, const struct projection *view, int 
 			}
 			INDEPENDENT
 			for (int n = 0; n < count; n++) {
-				float top = ((h->wide_top[cell[n]] - p.row_mid) * depth[n] -
-					     p.row0) *
-						    per_row -
+				float v = m.v0 + m.vy * (float)j + m.vx * (float)(first + n),
+				      top = (h->wide_top[cell[n]] * depth[n] - v) * per_row -
 					    (float)MARGIN_VOXELS,
-				      bottom = ((h->wide_bottom[cell[n]] - p.row_mid) * depth[n] -
-						p.row0) *
-						       per_row +
-					       (float)MARGIN_VOXELS;
+				      bottom = (h->wide_bottom[cell[n]] * depth[n] - v) * per_row +
+					       (float)MARGIN_VOXELS,
+				      above = in_part ? -v * per_row : -INFINITY,
+				      below = in_part ? (last_row * depth[n] - v) * per_row
+						      : INFINITY;
 
+				top = lo[first + n] >= above ? MIN(top, below) : 0;
+				bottom = hi[first + n] <= below ? MAX(bottom, above) : INFINITY;
 				lo[first + n] = MAX(lo[first + n], top);
 				hi[first + n] = MIN(hi[first + n], bottom);
 			}
@@ -123,7 +131,7 @@ VECTORISED static void carve(struct hull *h, const struct projection *view, int 
 	}
 }
 
-static const struct slices *crop(struct hull *h, struct grid *grid)
+static const struct slices *crop(struct hull *h, struct grid *grid, int margin)
 {
 	const struct grid *full = &h->recipe->grid;
 	int size[] = { full->size.nx, full->size.ny, full->size.nz },
@@ -136,8 +144,8 @@ static const struct slices *crop(struct hull *h, struct grid *grid)
 		    to[] = { from[0], from[1], (int)h->hi[at] };
 
 		for (int axis = 0; axis < 3; axis++) {
-			lo[axis] = MIN(lo[axis], MAX(from[axis] - BOX_MARGIN, 0));
-			hi[axis] = MAX(hi[axis], MIN(to[axis] + 1 + BOX_MARGIN, size[axis]));
+			lo[axis] = MIN(lo[axis], MAX(from[axis] - margin, 0));
+			hi[axis] = MAX(hi[axis], MIN(to[axis] + 1 + margin, size[axis]));
 		}
 	}
 	if (!hi[0])
@@ -167,29 +175,55 @@ static const struct slices *crop(struct hull *h, struct grid *grid)
 	return h->slices;
 }
 
-const struct slices *hull_find(struct hull *h, const struct scan *s, struct grid *grid)
+/* False if the view has no shadow. */
+static bool carve_view(struct hull *h, const struct scan *s, int view, float level, bool in_part)
 {
 	const struct grid *full = &h->recipe->grid;
 	const struct geometry *geo = &h->recipe->rig->geo;
-	float level = (float)fmax(LEAST_SHADOW, SHADOW_SIGMAS * s->evidence.figure[FIGURE_NOISE]);
-	int reach = (int)ceil(MARGIN_VOXELS * full->pixel_mm / geometry_cell_mm(geo) - 0.3),
-	    shaded = 0;
+	double cell_mm = geometry_cell_mm(geo);
+	struct window own = s->window[view];
 	struct view_map map;
+	struct projection p;
+
+	if (s->general) {
+		struct upright u = upright_of(s->vectors + view, geo, 0);
+
+		if (!upright_exists(s->vectors + view, full) || !upright_crop(&u, full))
+			return false;
+		upright_fit(&u, s->cells, s->rows);
+		p = upright_project(&u, 1, sino_shape_of(upright_cells(&u), upright_rows(&u)), full,
+				    INFINITY, &map);
+		upright_warp(h->view, p.sino.cells, p.sino.rows, &u, s->vectors + view, geo,
+			     scan_view(s, view), NAN);
+		own = (struct window){ 0, p.sino.cells };
+		cell_mm = u.cell_mm;
+	} else {
+		p = geometry_project(geo, &s->poses[view], 1, full, INFINITY, &map);
+	}
+	trace_shadow(h->top, h->bottom, s->general ? h->view : scan_view(s, view), p.sino.rows,
+		     p.sino.cells, own, level);
+	bool shaded =
+		widen(h, p.sino.cells, (int)ceil(MARGIN_VOXELS * full->pixel_mm / cell_mm - 0.3));
+
+	if (shaded || in_part)
+		carve(h, &p, p.sino.cells, in_part);
+	return shaded;
+}
+
+const struct slices *hull_find(struct hull *h, const struct scan *s, struct grid *grid, int margin)
+{
+	const struct grid *full = &h->recipe->grid;
+	struct trajectory path =
+		s->general ? trajectory_of(s->vectors, s->views, &h->recipe->rig->geo, full)
+			   : (struct trajectory){ 0 };
+	float level = (float)fmax(LEAST_SHADOW, SHADOW_SIGMAS * s->evidence.figure[FIGURE_NOISE]);
+	int shaded = 0, stride = div_up(trajectory_views_seeing(&path, s->views), MAX_VIEWS);
 
 	for (size_t i = 0; i < recipe_slice_count(h->recipe); i++)
 		h->lo[i] = 0, h->hi[i] = (float)(full->size.nz - 1);
 	for (int j = 0; j < full->size.ny; j++)
 		h->left[2 * j] = 0, h->left[2 * j + 1] = full->size.nx;
-	for (int view = 0; view < s->views; view += div_up(s->views, MAX_VIEWS)) {
-		if (s->state[view] != VIEW_GOOD)
-			continue;
-		struct projection p =
-			geometry_project(geo, &s->poses[view], 1, full, INFINITY, &map);
-
-		trace_shadow(h->top, h->bottom, scan_view(s, view), s->rows, s->cells,
-			     s->window[view], level);
-		if (widen(h, s->cells, reach))
-			carve(h, &p, s->cells), shaded++;
-	}
-	return shaded ? crop(h, grid) : NULL;
+	for (int view = 0; view < s->views; view += stride)
+		shaded += s->state[view] == VIEW_GOOD && carve_view(h, s, view, level, path.helix);
+	return shaded ? crop(h, grid, margin) : NULL;
 }

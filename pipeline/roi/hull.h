@@ -11,8 +11,8 @@ struct hull;
 /* NULL on failure. */
 struct hull *hull_create(const struct recipe *recipe, struct arena *arena);
 
-/* Shrinks the recipe's grid to the hull's box, in `grid`, and returns the hull on that. NULL, with
- * `grid` as it was, if the scan shows nothing. */
-const struct slices *hull_find(struct hull *h, const struct scan *s, struct grid *grid);
+/* Shrinks the recipe's grid to the hull's box and `margin` voxels more, in `grid`, and returns the
+ * hull on that. NULL, with `grid` as it was, if the scan shows nothing. */
+const struct slices *hull_find(struct hull *h, const struct scan *s, struct grid *grid, int margin);
 
 #endif

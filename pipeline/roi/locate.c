@@ -1,16 +1,21 @@
 /* The stage that finds the region to reconstruct, and the support within it. */
+#include "pipeline/classify/classifier.h"
 #include "pipeline/rig/short_scan.h"
 #include "pipeline/roi/hull.h"
 #include "pipeline/roi/roi.h"
 #include "pipeline/roi/support.h"
 #include "pipeline/stage.h"
 
+/* The voxels around a hull that its box keeps; and around one that only gives the region, as
+ * background for the classifier. */
+enum { HULL_MARGIN = 1, REGION_MARGIN = 4 };
+
 struct locate {
 	const struct recipe *recipe;
 	struct roi *roi;
 	struct support *support;
 	bool found;
-	struct hull *hull; /* or NULL */
+	struct hull *hull; /* NULL for a slice */
 };
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
@@ -20,7 +25,8 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 	if (l)
 		*l = (struct locate){ recipe, roi_create(recipe, engine->scout, arena),
 				      support_create(recipe, arena), false,
-				      recipe->hull ? hull_create(recipe, arena) : NULL };
+				      recipe->grid.size.nz > 1 ? hull_create(recipe, arena)
+							       : NULL };
 	return l;
 }
 
@@ -39,13 +45,32 @@ static void find(struct locate *l, const struct scan *s)
 	l->found = true;
 }
 
+static struct region whole_region(const struct recipe *r)
+{
+	return (struct region){ r->grid, 0, r->rig->geo.cells, NULL };
+}
+
+/* On a general path the region is the hull's box. Stems may be too faint to cast a hull's shadow.
+ */
+static bool hull_gives_region(const struct locate *l)
+{
+	const struct classifier *c = classifier_at(l->recipe->classifier);
+
+	return l->hull &&
+	       (l->recipe->auto_support || (!roi_is_fixed(l->recipe) && (c->whole || !c->run)));
+}
+
 static bool take(void *self, struct inspection *job, int views)
 {
 	struct locate *l = self;
 
 	(void)views;
-	if (l->hull)
+	if (l->recipe->hull)
 		return false;
+	if (job->scan->general) {
+		job->region = whole_region(l->recipe);
+		return !hull_gives_region(l);
+	}
 	if (job->scan->corrected)
 		find(l, job->scan);
 	else if (!roi_is_fixed(l->recipe))
@@ -64,11 +89,17 @@ static bool finish(void *self, struct inspection *job)
 			   "its support frame was for another recipe's grid");
 		return false;
 	}
-	find(l, s);
-	job->region = roi_region(l->roi, s->poses);
-	if (l->hull)
-		job->region.hull = hull_find(l->hull, s, &job->region.grid);
-	job->support = support_find(l->support, s, &job->region.grid);
+	if (!s->general)
+		find(l, s);
+	job->region = s->general ? whole_region(l->recipe) : roi_region(l->roi, s->poses);
+	const struct slices *hull =
+		l->recipe->hull || (s->general && hull_gives_region(l))
+			? hull_find(l->hull, s, &job->region.grid,
+				    l->recipe->hull ? HULL_MARGIN : REGION_MARGIN)
+			: NULL;
+
+	job->region.hull = l->recipe->hull ? hull : NULL;
+	job->support = support_find(l->support, s, &job->region.grid, hull);
 	return true;
 }
 

@@ -123,13 +123,17 @@ static void resample(uint8_t *mask, const struct grid *g, const uint8_t *source,
 	}
 }
 
-const uint8_t *support_find(struct support *sp, const struct scan *s, const struct grid *g)
+const uint8_t *support_find(struct support *sp, const struct scan *s, const struct grid *g,
+			    const struct slices *hull)
 {
 	const uint8_t *given = s->outline_side ? s->outline : sp->recipe->support;
 
 	if (given) {
 		resample(sp->mask, g, given, &sp->recipe->grid);
-	} else if (sp->traces) {
+	} else if (sp->traces && s->general && hull) {
+		for (int i = 0; i < g->size.nx * g->size.ny; i++)
+			sp->mask[i] = hull[i].hi > 0;
+	} else if (sp->traces && !s->general) {
 		estimate_outline(sp, s);
 		polygon_paint(&sp->outline, g, sp->mask);
 	} else {

@@ -117,6 +117,14 @@ static void make_geometry(struct trial *t, bool cone, int largest)
 					  t->typical ? 0 : rng_uniform(&t->rng, -9, 9) };
 	/* No pixel's centre is near the rim of this field, where rounding would decide. */
 	t->job.geometry = geometry_project(&t->geo, poses, t->views, &t->grid, INFINITY, maps);
+	/* Each view's source has its own height, and looks up or down. */
+	for (int k = 0; cone && !t->typical && k < t->views; k++) {
+		float tilt = (float)rng_uniform(&t->rng, -1, 1) * t->job.geometry.row_step,
+		      length = hypotf(maps[k].ux, maps[k].uy);
+
+		maps[k].v0 += (float)rng_uniform(&t->rng, -9, 9);
+		maps[k].vx += tilt * maps[k].uy / length, maps[k].vy -= tilt * maps[k].ux / length;
+	}
 	if (!t->typical && rng_chance(&t->rng, 0.5)) {
 		t->job.geometry.field_i = roundf(t->job.geometry.field_i);
 		t->job.geometry.field_j = roundf(t->job.geometry.field_j);

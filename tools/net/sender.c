@@ -77,16 +77,31 @@ static void keep_pace(struct sender *s)
 		clock_sleep_until(s->due_ns);
 }
 
+static json_t *vectors_of(const struct sender *s, int view)
+{
+	double numbers[VECTOR_NUMBERS];
+
+	if (!s->vectors || view < 0)
+		return NULL;
+	json_t *list = json_array();
+
+	vectors_write(s->vectors + view, &s->config->rig.geo, numbers);
+	for (int i = 0; i < VECTOR_NUMBERS; i++)
+		json_array_append_new(list, json_real(numbers[i]));
+	return list;
+}
+
 static char *header_of(struct sender *s, const struct outgoing *f, const char *type)
 {
 	const struct geometry *geo = &s->config->rig.geo;
 	json_t *header = json_pack(
-		"{ss ss s[ii] sI s{ss so* so* so* so* so* so*}}", "htype", "array-1.0", "type",
+		"{ss ss s[ii] sI s{ss so* so* so* so* so* so* so*}}", "htype", "array-1.0", "type",
 		type, "shape", geo->rows, geo->cells, "frame", (json_int_t)s->frame++, "ct", "kind",
 		frame_kind_names[f->kind], "object", f->object ? verdict_text(f->object) : NULL,
 		"view", f->view >= 0 ? json_integer(f->view) : NULL, "angle_deg",
 		json_real(f->pose.angle_deg), "position_mm", json_real(f->pose.position_mm),
-		"recipe", s->recipe ? verdict_text(s->recipe) : NULL, "lot",
+		"vectors", vectors_of(s, f->view), "recipe",
+		s->recipe ? verdict_text(s->recipe) : NULL, "lot",
 		s->lot ? verdict_text(s->lot) : NULL);
 	char *text = verdict_dump(header);
 

@@ -7,8 +7,9 @@
 struct sender {
 	void *socket, *monitor;
 	const struct config *config;
-	const char *recipe, *lot; /* named in each frame, unless NULL */
-	double rate_hz;		  /* messages a second; 0 is as fast as they are taken */
+	const char *recipe, *lot;      /* named in each frame, unless NULL */
+	const struct vectors *vectors; /* by view: each frame carries its own, unless NULL */
+	double rate_hz;		       /* messages a second; 0 is as fast as they are taken */
 	int64_t frame, due_ns;
 	uint16_t *packed;
 };

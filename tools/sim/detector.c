@@ -4,6 +4,7 @@
 
 #include "pipeline/base/numeric.h"
 #include "pipeline/image.h"
+#include "tools/sim/oblique.h"
 
 #define USUAL_PHOTONS 5e4
 #define FLAT_COUNTS 38000
@@ -29,7 +30,8 @@ bool detector_init(struct detector *d, const struct rig *rig, double dose, uint6
 	size_t n = rig_view_count(rig);
 	struct rng maker = { 0 };
 
-	*d = (struct detector){ .geo = rig->geo,
+	*d = (struct detector){ .rig = rig,
+				.geo = rig->geo,
 				.counts = rig->signal == SIGNAL_COUNTS,
 				.photons = dose * USUAL_PHOTONS,
 				.gain = arena_new(arena, float, n),
@@ -155,13 +157,27 @@ static void read_out(struct detector *d, float *frame)
 	}
 }
 
+static void project(struct detector *d, const struct placed *object, double shift)
+{
+	const struct rig *rig = d->rig;
+
+	if (!rig->general && !(rig->vectors && phantom_has_plate(object->phantom))) {
+		phantom_project(object->phantom, &d->geo, object->pose, shift, d->sharp);
+		return;
+	}
+	struct vectors at =
+		vectors_moved(rig->vectors + d->view, rig->poses[d->view], object->pose, 0);
+
+	oblique_project(object->phantom, &d->geo, &at,
+			shift + rig->geo.center_cell - d->geo.center_cell, d->sharp);
+}
+
 void detector_expose(struct detector *d, const struct placed *objects, int count, float *frame)
 {
 	memset(d->sharp, 0, cells_of(d) * sizeof(float));
 	for (int ray = 0; ray < RAYS_PER_CELL; ray++)
 		for (int i = 0; i < count; i++)
-			phantom_project(objects[i].phantom, &d->geo, objects[i].pose,
-					(ray + 0.5) / RAYS_PER_CELL - 0.5, d->sharp);
+			project(d, objects + i, (ray + 0.5) / RAYS_PER_CELL - 0.5);
 	for (size_t i = 0; i < cells_of(d); i++)
 		d->sharp[i] = d->sharp[i] == 0 ? 1 : transmission(d, d->sharp[i] / RAYS_PER_CELL);
 	if (d->roll_deg != 0)
@@ -191,7 +207,9 @@ void detector_scan(struct detector *d, const struct phantom *p, const struct pos
 		   float *scan)
 {
 	d->lags = false;
-	for (int view = 0; view < views; view++)
+	for (int view = 0; view < views; view++) {
+		d->view = view % d->rig->views;
 		detector_expose(d, &(struct placed){ p, poses[view] }, 1,
 				scan + view * cells_of(d));
+	}
 }

@@ -12,6 +12,8 @@
 enum { SPECTRUM_STEPS = 1024 };
 
 struct detector {
+	const struct rig *rig; /* as it really is */
+	int view;	       /* of its path, from which the objects' poses depart */
 	struct geometry geo;
 	bool counts;	/* else it gives attenuation */
 	double photons; /* in one cell, through air; 0 gives exact line integrals */

@@ -154,6 +154,7 @@ void line_scan(struct line *l)
 		bool late = f->mishap == MISHAP_LATE && view < 0.7 * big * rig->views;
 		float *frame = l->scan + view * rig_view_count(rig);
 
+		d->view = view;
 		objects[0].pose.position_mm += d->wear.offset_mm;
 		detector_expose(d, objects + late, COUNT_OF(objects) - late, frame);
 		spoil(l, view, frame);

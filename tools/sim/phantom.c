@@ -6,7 +6,6 @@
 #include "pipeline/base/numeric.h"
 #include "tools/sim/turned.h"
 
-#define BLUR_REACH 4.0
 enum { SUBPIXELS = 4 };
 
 void phantom_add(struct phantom *p, struct shape shape)
@@ -32,6 +31,14 @@ void phantom_add_polygon(struct phantom *p, const struct point *vertices, int co
 				       .vertices = count });
 	memcpy(p->vertex + p->vertices, vertices, count * sizeof(*vertices));
 	p->vertices += count;
+}
+
+bool phantom_has_plate(const struct phantom *p)
+{
+	for (const struct shape *s = p->shape; s < p->shape + p->shapes; s++)
+		if (s->kind == SHAPE_POLYGON && s->c > 0)
+			return true;
+	return false;
 }
 
 void phantom_add_turned(struct phantom *p, struct shape shape, const struct point *outline,
@@ -161,6 +168,25 @@ static void project_polygon(const struct frame *f, const struct shape *s,
 	}
 }
 
+static struct corner place_corner(const void *context, struct vec3 point)
+{
+	const struct frame *f = context;
+	struct point at = into_frame(f, point.x, point.y);
+	double nearness = 1 / fmax(1 + at.y * f->spread, 1e-3);
+	bool panel = f->geo->rows > 1;
+
+	return (struct corner){ f->center + at.x * nearness / f->cell_mm,
+				(panel ? f->geo->center_row : 0) -
+					point.z * nearness /
+						(panel ? ray_z0(f, 0) - ray_z0(f, 1) : f->cell_mm),
+				at.y * nearness, nearness };
+}
+
+static double ray_stretch(const void *context, int cell, int row)
+{
+	return stretch(context, ray_x0(context, cell), ray_z0(context, row));
+}
+
 void phantom_project(const struct phantom *p, const struct geometry *geo, struct pose at,
 		     double shift, float *view)
 {
@@ -183,9 +209,7 @@ void phantom_project(const struct phantom *p, const struct geometry *geo, struct
 			project_polygon(&f, s, p->vertex + s->first, view);
 		else if (s->kind == SHAPE_TURNED)
 			turned_project(s, p->vertex + s->first,
-				       &(struct turned_view){
-					       geo, into_frame(&f, s->x, s->y), t, f.spread,
-					       f.cell_mm, ray_z0(&f, 0) - ray_z0(&f, 1), f.center },
+				       &(struct turned_view){ geo, &f, place_corner, ray_stretch },
 				       view);
 		else
 			project_round(&f, s, view);
@@ -216,9 +240,9 @@ static void paint_round(const struct shape *s, double x0, double step, int count
 }
 
 static void paint_polygon(const struct shape *s, const struct point *vertex, double x0, double step,
-			  int count, double y, float *line)
+			  int count, double y, double z, float *line)
 {
-	for (int v = 0; v < s->vertices; v++) {
+	for (int v = 0; v < s->vertices && !(s->c > 0 && fabs(z - s->z) > s->c); v++) {
 		struct point a = vertex[v], b = vertex[(v + 1) % s->vertices];
 		double x = (a.y <= y) != (b.y <= y) ? a.x + (y - a.y) / (b.y - a.y) * (b.x - a.x)
 						    : INFINITY;
@@ -246,7 +270,7 @@ void phantom_paint(const struct phantom *p, const struct grid *g, float *volume)
 			for (const struct shape *s = p->shape; s < p->shape + p->shapes; s++) {
 				if (s->kind == SHAPE_POLYGON)
 					paint_polygon(s, p->vertex + s->first, x0, step, count, y,
-						      line);
+						      z, line);
 				else if (s->kind == SHAPE_TURNED)
 					turned_paint(s, p->vertex + s->first,
 						     (double[]){ x0, y, z }, step, count, line);

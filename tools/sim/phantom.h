@@ -22,6 +22,9 @@ void phantom_add_disc(struct phantom *p, struct point at, double radius_mm, doub
 /* Anticlockwise; it need not be convex. */
 void phantom_add_polygon(struct phantom *p, const struct point *vertices, int count, double per_mm);
 
+/* A polygon with faces, which only oblique_project() follows. */
+bool phantom_has_plate(const struct phantom *p);
+
 void phantom_add_turned(struct phantom *p, struct shape shape, const struct point *outline,
 			int count);
 

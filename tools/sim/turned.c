@@ -4,11 +4,10 @@
 
 enum { AROUND = 50, LOBES = 5 };
 
-/* The shape's axis and two more, in a frame that is turned by `angle_rad`. */
-static void axes_of(const struct shape *s, double angle_rad, double axes[3][3])
+void turned_axes(const struct shape *s, double axes[3][3])
 {
-	double c = cos(s->angle_rad - angle_rad), n = sin(s->angle_rad - angle_rad),
-	       up = sin(s->rise_rad), flat = cos(s->rise_rad);
+	double c = cos(s->angle_rad), n = sin(s->angle_rad), up = sin(s->rise_rad),
+	       flat = cos(s->rise_rad);
 	const double rows[3][3] = { { c * flat, n * flat, up },
 				    { -n, c, 0 },
 				    { -c * up, -n * up, flat } };
@@ -16,12 +15,6 @@ static void axes_of(const struct shape *s, double angle_rad, double axes[3][3])
 	for (int i = 0; i < 9; i++)
 		axes[i / 3][i % 3] = rows[i / 3][i % 3];
 }
-
-/* Where a corner lands on the detector, with its depth over its magnification, and the inverse of
- * that: both are linear there. */
-struct corner {
-	double cell, row, depth, nearness;
-};
 
 static double side_of(struct corner a, struct corner b, double cell, double row)
 {
@@ -47,15 +40,13 @@ static void add_face(const struct corner *c, const struct turned_view *v, double
 
 			if (a < 0 || b < 0 || rest < 0)
 				continue;
-			double across = (cell - v->center) * v->cell_mm * v->spread,
-			       up = (row - v->geo->center_row) * v->row_mm * v->spread,
-			       depth = (a * c[0].depth + b * c[1].depth + rest * c[2].depth) /
-				       (a * c[0].nearness + b * c[1].nearness +
-					rest * c[2].nearness);
+			double depth =
+				(a * c[0].depth + b * c[1].depth + rest * c[2].depth) /
+				(a * c[0].nearness + b * c[1].nearness + rest * c[2].nearness);
 
 			view[row * v->geo->cells + cell] +=
 				(float)(copysign(1, area) * per_mm * depth *
-					sqrt(1 + across * across + up * up));
+					v->stretch(v->context, cell, row));
 		}
 	}
 }
@@ -64,10 +55,9 @@ void turned_project(const struct shape *s, const struct point *outline, const st
 		    float *view)
 {
 	struct corner ring[2][AROUND + 1];
-	double axes[3][3], spoke[AROUND][3], row_mm = v->geo->rows > 1 ? v->row_mm : v->cell_mm,
-					     center_row = v->geo->rows > 1 ? v->geo->center_row : 0;
+	double axes[3][3], spoke[AROUND][3];
 
-	axes_of(s, v->angle_rad, axes);
+	turned_axes(s, axes);
 	for (int n = 0; n < AROUND; n++) {
 		double turn = 2 * M_PI * n / AROUND, lobe = 1 + s->b * cos(LOBES * turn),
 		       c = lobe * cos(turn), up = lobe * sin(turn);
@@ -80,15 +70,15 @@ void turned_project(const struct shape *s, const struct point *outline, const st
 
 		for (int n = 0; n <= AROUND; n++) {
 			const double *way = spoke[n % AROUND];
-			double x = v->middle.x + outline[k].x * axes[0][0] + outline[k].y * way[0],
-			       y = v->middle.y + outline[k].x * axes[0][1] + outline[k].y * way[1],
-			       z = s->z + outline[k].x * axes[0][2] + outline[k].y * way[2],
-			       nearness = 1 / fmax(1 + y * v->spread, 1e-3);
+			double along = outline[k].x, away = outline[k].y;
 
+			now[n] = v->place(
+				v->context,
+				(struct vec3){ s->x + along * axes[0][0] + away * way[0],
+					       s->y + along * axes[0][1] + away * way[1],
+					       s->z + along * axes[0][2] + away * way[2] });
 			/* The odd fractions keep rays off the edges between faces. */
-			now[n] = (struct corner){ v->center + x * nearness / v->cell_mm + 1.3e-6,
-						  center_row - z * nearness / row_mm + 0.7e-6,
-						  y * nearness, nearness };
+			now[n].cell += 1.3e-6, now[n].row += 0.7e-6;
 		}
 		for (int n = 0; k && n < AROUND; n++) {
 			add_face((struct corner[]){ before[n], now[n], now[n + 1] }, v, s->per_mm,
@@ -104,7 +94,7 @@ void turned_paint(const struct shape *s, const struct point *outline, const doub
 {
 	double axes[3][3], far = 0, near = INFINITY;
 
-	axes_of(s, 0, axes);
+	turned_axes(s, axes);
 	for (int k = 0; k < s->vertices; k++) {
 		double radius = sqrt(outline[k].x * outline[k].x + outline[k].y * outline[k].y);
 

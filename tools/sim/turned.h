@@ -2,17 +2,28 @@
 #ifndef TOMOGATE_TOOLS_SIM_TURNED_H
 #define TOMOGATE_TOOLS_SIM_TURNED_H
 
+#include "pipeline/base/vec3.h"
 #include "pipeline/rig/geometry.h"
 #include "tools/sim/shape.h"
 
 enum { MAX_RINGS = 48 };
 
-/* A view in its own axes, as phantom.c has them. */
+/* Where a corner lands on the detector; its depth times its magnification, and the magnification:
+ * both are linear there. */
+struct corner {
+	double cell, row, depth, nearness;
+};
+
 struct turned_view {
 	const struct geometry *geo;
-	struct point middle; /* of the body */
-	double angle_rad, spread, cell_mm, row_mm, center;
+	const void *context;
+	struct corner (*place)(const void *context, struct vec3 point);
+	/* The length of a ray for each mm of depth. */
+	double (*stretch)(const void *context, int cell, int row);
 };
+
+/* The shape's axis and two more. */
+void turned_axes(const struct shape *s, double axes[3][3]);
 
 void turned_project(const struct shape *s, const struct point *outline, const struct turned_view *v,
 		    float *view);

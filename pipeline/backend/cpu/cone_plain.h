@@ -63,7 +63,8 @@ static void backproject_column(float *volume, const float *sino, const struct ba
 					   sino + p->sino.origin + view * p->sino.view_stride,
 					   p->sino.cell_stride, p->sino.cells, p->sino.rows },
 				   (m->u0 + m->uy * (float)j + m->ux * (float)i) * r,
-				   depth_weight(r, job->weight_power), p->row_mid + p->row0 * r,
+				   depth_weight(r, job->weight_power),
+				   (m->v0 + m->vy * (float)j + m->vx * (float)i) * r,
 				   p->row_step * r);
 	}
 }
@@ -105,22 +106,21 @@ static void project_cone(float *sino, const float *volume, const struct projecti
 		float *out = sino + view * p->sino.view_stride + (size_t)cell * rows;
 		struct ray ray = ray_of(&walk.map, (float)cell);
 		struct range hit = ray_range(ray, -1, (float)walk.across, walk.steps);
-		float w0 = walk.map.w0 + walk.map.wx * ray.start,
-		      dw = walk.map.wy + walk.map.wx * ray.slope;
+		struct climb c = climb_of(&walk.map, ray);
 
 		memset(out, 0, rows * sizeof(float));
 		for (int s = hit.lo; s < hit.hi; s++) {
-			float w = w0 + dw * (float)s;
+			float w = c.w0 + c.dw * (float)s;
 
 			if (w > 0)
 				add_column(out, 1, (struct range){ 0, rows },
 					   (struct columns){ volume + s * along, across,
 							     walk.across, nz },
 					   ray.start + ray.slope * (float)s, 1,
-					   (-p->row_mid * w - p->row0) * per_row, w * per_row);
+					   -(c.v0 + c.dv * (float)s) * per_row, w * per_row);
 		}
 		for (int row = 0; row < rows; row++) {
-			float rise = ((float)row - p->row_mid) * dw * per_row;
+			float rise = ((float)row * c.dw - c.dv) * per_row;
 
 			out[row] *= p->pixel_mm * sqrtf(1 + ray.slope * ray.slope + rise * rise);
 		}

@@ -118,6 +118,7 @@ struct pass {
 	int views, columns;
 	int origin[TAPS];
 	float column[TAPS], u0[TAPS], ux[TAPS], uy[TAPS], w0[TAPS], wx[TAPS], wy[TAPS];
+	float v0[TAPS], vx[TAPS], vy[TAPS];
 	struct range slices[TAPS]; /* of each column in hand */
 };
 
@@ -135,6 +136,7 @@ static void pass_begin(struct pass *s, const float *sino, const struct backproje
 		s->column[n] = (float)MIN(n / views, s->columns - 1);
 		s->u0[n] = m->u0, s->ux[n] = m->ux, s->uy[n] = m->uy;
 		s->w0[n] = m->w0, s->wx[n] = m->wx, s->wy[n] = m->wy;
+		s->v0[n] = m->v0, s->vx[n] = m->vx, s->vy[n] = m->vy;
 	}
 }
 
@@ -154,7 +156,7 @@ INLINED void pass_aim(struct taps *restrict t, const struct pass *restrict s, in
 			(s->u0[n] + s->uy[n] * (float)j + s->ux[n] * x) * r,
 			w > 1e-6f ? constant + r * (linear + r * square) : 0);
 		t->a[n] += s->origin[n], t->b[n] += s->origin[n];
-		t->start[n] = p.row_mid + p.row0 * r;
+		t->start[n] = (s->v0[n] + s->vy[n] * (float)j + s->vx[n] * x) * r;
 		t->step[n] = p.row_step * r;
 	}
 }
@@ -262,7 +264,7 @@ struct march {
 	int across, stride,
 		along; /* columns beside each other, and the floats to the next each way */
 	int pixel_stride, pixel_along;
-	float w0, dw;
+	struct climb climb;
 	int lo[TAPS], hi[TAPS]; /* the rows in which each step in hand meets anything */
 };
 
@@ -293,11 +295,12 @@ INLINED struct range march_aim(struct taps *restrict t, struct march *restrict m
 	int lo = p.sino.rows, hi = 0, step[TAPS];
 
 	for (int n = 0; n < TAPS; n++) {
-		float s = (float)(step[n] = MIN(first + n, end - 1)), w = m->w0 + m->dw * s;
+		float s = (float)(step[n] = MIN(first + n, end - 1)),
+		      w = m->climb.w0 + m->climb.dw * s;
 
 		tap_aim(t, n, m->across, 1, m->ray.start + m->ray.slope * s,
 			((w > 1e-6f) & (first + n < end)) ? 1.0f : 0.0f);
-		t->start[n] = (-p.row_mid * w - p.row0) * per_row;
+		t->start[n] = -(m->climb.v0 + m->climb.dv * s) * per_row;
 		t->step[n] = MAX(w, 1e-6f) * per_row;
 		top[n] = 0, bottom[n] = (float)p.size.nz;
 	}
@@ -389,17 +392,18 @@ static void project_cone(float *sino, const float *volume, const struct projecti
 			if (hit[n].lo + done >= hit[n].hi)
 				continue;
 			m.ray = ray[n];
-			m.w0 = walk.map.w0 + walk.map.wx * m.ray.start,
-			m.dw = walk.map.wy + walk.map.wx * m.ray.slope;
+			m.climb = climb_of(&walk.map, m.ray);
 			march_steps(sino + (size_t)n * rows, volume, &m, hit[n].lo + done,
 				    hit[n].hi);
 			more = true;
 		}
 	}
 	for (int n = 0; n < cells; n++, sino += rows) {
+		struct climb c = climb_of(&walk.map, ray[n]);
+
 		for (int row = 0; row < rows; row += LANES) {
-			vec rise = (vec_iota() + ((float)row - p->row_mid)) *
-				   ((walk.map.wy + walk.map.wx * ray[n].slope) / p->row_step);
+			vec rise = (vec_iota() + (float)row) * (c.dw / p->row_step) -
+				   c.dv / p->row_step;
 
 			vec_store_first(
 				sino + row,

@@ -20,7 +20,9 @@ static inline struct walk walk_of(const struct projection *p, int view, int cell
 	/* The bias keeps rounding from deciding at exactly 45 degrees. */
 	if (1.001f * fabsf(m.ux - middle * m.wx) >= fabsf(m.uy - middle * m.wy))
 		return (struct walk){ m, 0, p->size.nx, p->size.ny };
-	return (struct walk){ { m.u0, m.uy, m.ux, m.w0, m.wy, m.wx }, 1, p->size.ny, p->size.nx };
+	return (struct walk){
+		{ m.u0, m.uy, m.ux, m.w0, m.wy, m.wx, m.v0, m.vy, m.vx }, 1, p->size.ny, p->size.nx
+	};
 }
 
 /* At step s the ray is at start + slope * s across the image. */
@@ -33,6 +35,18 @@ static inline struct ray ray_of(const struct view_map *m, float cell)
 	float scale = -1 / (m->ux - cell * m->wx);
 
 	return (struct ray){ (m->u0 - cell * m->w0) * scale, (m->uy - cell * m->wy) * scale };
+}
+
+/* At step s a ray's depth is w0 + dw s, and it meets row r in slice (r w - v0 - dv s) / row_step.
+ */
+struct climb {
+	float w0, dw, v0, dv;
+};
+
+static inline struct climb climb_of(const struct view_map *m, struct ray r)
+{
+	return (struct climb){ m->w0 + m->wx * r.start, m->wy + m->wx * r.slope,
+			       m->v0 + m->vx * r.start, m->vy + m->vx * r.slope };
 }
 
 struct range {

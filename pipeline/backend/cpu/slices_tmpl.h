@@ -44,7 +44,7 @@ INLINED void slab_aim(struct slab_aim *aim, const struct backprojection *job, in
 	const struct projection *p = &job->geometry;
 	const struct view_map m = p->maps[view];
 	const float cells = (float)p->sino.cells, rows = (float)p->sino.rows,
-		    top = p->row0 + p->row_step * (float)corner[2];
+		    top = m.v0 + p->row_step * (float)corner[2];
 
 	const int together = s.sharing ? 2 : 1;
 
@@ -58,7 +58,7 @@ INLINED void slab_aim(struct slab_aim *aim, const struct backprojection *job, in
 		    u = vec_clamp((m.u0 + m.uy * (float)j + m.ux * x) * r, -2, cells),
 		    cell = vec_floor(vec_min(u, vec_set(cells - 0.5f))),
 		    own = vec_clamp(1 - (u - cell), 1e-7f, 1), step = p->row_step * r,
-		    row = p->row_mid + top * r;
+		    row = (top + m.vy * (float)j + m.vx * x) * r;
 		ivec column = vec_truncate(cell) * p->sino.cell_stride;
 
 		vec_store(aim->ratio + c, (1 - own) / own);
@@ -251,7 +251,9 @@ INLINED bool block_sum(float *volume, const float *sino, const struct backprojec
 {
 	const struct projection *p = &job->geometry;
 	const int bands = div_up(p->size.ny, BLOCK_ROWS), top = block % bands * BLOCK_ROWS,
-		  first = block / bands * BLOCK_SLICES, end = MIN(first + BLOCK_SLICES, p->size.nz),
+		  start = block / bands * BLOCK_SLICES,
+		  first = job->reached ? MAX(start, job->reached->lo / LANES * LANES) : start,
+		  end = MIN(start + BLOCK_SLICES, job->reached ? job->reached->hi : p->size.nz),
 		  runs = MIN(BLOCK_SLICES / s.voxels, MAX_RUNS), least = LANES / s.voxels;
 
 	if (s.registers && p->row_step * p->max_nearness * (float)(s.voxels - 1) >

@@ -63,17 +63,26 @@ class Sender:
         *,
         angles_deg: ArrayLike | None = None,
         positions_mm: ArrayLike | None = None,
+        z_mm: ArrayLike | None = None,
+        vectors: ArrayLike | None = None,
         lot: str | None = None,
         recipe: str | None = None,
     ) -> None:
-        """One object: [views, cells] from a line detector, or [views, rows, cells]."""
+        """One object: [views, cells] from a line detector, or [views, rows, cells].
+
+        `z_mm` is each view's height on a helix; `vectors` is ASTRA's [views, 12], for any path.
+        """
         stack = np.asarray(views)
-        given = {"angle_deg": angles_deg, "position_mm": positions_mm}
+        given = {"angle_deg": angles_deg, "position_mm": positions_mm, "z_mm": z_mm}
         poses = {key: np.asarray(value, float) for key, value in given.items() if value is not None}
         if stack.ndim not in (2, 3):
             raise ValueError(f"a scan is [views, cells] or [views, rows, cells], not {stack.shape}")
         if any(value.shape != stack.shape[:1] for value in poses.values()):
             raise ValueError(f"{len(stack)} views need as many angles or positions")
+        if vectors is not None:
+            poses["vectors"] = np.asarray(vectors, float)
+            if poses["vectors"].shape != (len(stack), 12):
+                raise ValueError(f"{len(stack)} views need as many rows of 12 numbers in vectors")
         for view, pixels in enumerate(stack):
             pose = {key: value[view] for key, value in poses.items()}
             self.frame(pixels, object=name, view=view, lot=lot, recipe=recipe, **pose)
