@@ -63,13 +63,33 @@ static void take_view(struct assembly *a, const struct frame *f, const struct bl
 		assembly_observe(a);
 }
 
+/* An object of which no frame came gets no verdict. */
+static void note_loss(struct assembly *a, int views_a_frame)
+{
+	int64_t most = a->frames_lost * views_a_frame / a->config->rig.views,
+		now_ms = verdict_now_ms();
+	struct gap gap = { .cause = GAP_FRAMES,
+			   .from_ms = now_ms - (a->now_ns - a->stats->last_frame_ns) / NS_PER_MS,
+			   .to_ms = now_ms,
+			   .objects = -1 };
+
+	if (!most)
+		return;
+	error_format(&gap.detail,
+		     "%" PRId64 " frames in a row were lost. Up to %" PRId64
+		     " objects may have gone by with no verdict.",
+		     a->frames_lost, most);
+	production_add_gap(a->production, &gap);
+}
+
 int named_take(struct assembly *a, struct cutter *cutter, struct frame *f, const struct block *b,
 	       struct error *err)
 {
 	const struct stream_settings *stream = &a->config->stream;
 	int views = a->config->rig.views;
-	bool numbered = f->view >= 0 && !f->in_series;
+	bool numbered = f->view >= 0 && !f->in_series, cut = f->view < 0 && !*f->object;
 
+	note_loss(a, b->views);
 	if (check_placements(a, f, b->views, err) ||
 	    (f->in_series && cutter_split_series(f, views, stream, err)) ||
 	    cutter_place(cutter, f, b->views, stream, a->now_ns, clock_from_ms(a->config->idle_ms),
@@ -79,8 +99,11 @@ int named_take(struct assembly *a, struct cutter *cutter, struct frame *f, const
 		return fail(err, EINVAL,
 			    "view %" PRId64 " of object %s is past motion.views, which is %d",
 			    f->view + b->views - 1, f->object, views);
-	for (int k = 0; k < b->views && f->view + k < views; k++)
-		take_view(a, f, b, k);
+	do {
+		for (int k = (int)MAX(-f->view, 0); k < b->views && f->view + k < views; k++)
+			if (!cut || f->view + k < stream->cut_every)
+				take_view(a, f, b, k);
+	} while (cut && cutter_run_on(cutter, f, stream, b->views));
 	return 0;
 }
 
