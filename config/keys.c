@@ -98,7 +98,7 @@ static const struct key fixed_keys[] = {
 	CHOICE("reconstruct.roi", recipe.roi, "amer", roi_name),
 	CHOICE("reconstruct.hull", recipe.hull_choice, "auto", hull_name),
 	INT("reconstruct.size", recipe.grid.size.nx, NULL, 4, 16384),
-	INT("reconstruct.slices", recipe.grid.size.nz, NULL, 1, 8192),
+	INT("reconstruct.slices", recipe.grid.size.nz, NULL, 1, 32768),
 	REAL("reconstruct.pixel_mm", recipe.grid.pixel_mm, NULL, 1e-6, 1e3),
 	CHOICE("reconstruct.filter", recipe.filter, "ramp", taps_window_name),
 	INT("reconstruct.iterations", recipe.iterations, NULL, 1, 1e6),

@@ -12,6 +12,7 @@
 #include "pipeline/recon/fbp.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/recon/nn_model.h"
+#include "pipeline/slabs/plan.h"
 #include "pipeline/teach/product.h"
 
 enum { HULL_AUTO, HULL_ALWAYS };
@@ -29,6 +30,16 @@ static double default_width_mm(const struct recipe *r)
 	return 2 * poses_field_mm(geo, r->rig->poses, r->rig->views);
 }
 
+/* The grid is centred on z = 0, wherever a helix goes. */
+static double default_height_mm(const struct rig *rig)
+{
+	double farthest_mm = 0;
+
+	for (int k = 0; k < rig->views; k++)
+		farthest_mm = fmax(farthest_mm, fabs(rig->z_mm[k]));
+	return rig->geo.rows * geometry_row_mm(&rig->geo) + 2 * farthest_mm;
+}
+
 static int resolve_grid(struct loader *l)
 {
 	struct recipe *r = &l->config->recipe;
@@ -41,17 +52,17 @@ static int resolve_grid(struct loader *l)
 	if (!g->size.nz)
 		g->size.nz =
 			r->rig->geo.rows > 1
-				? (int)CLAMP(round(r->rig->geo.rows *
-						   geometry_row_mm(&r->rig->geo) / g->pixel_mm),
-					     1, 1e6)
+				? (int)CLAMP(round(default_height_mm(r->rig) / g->pixel_mm), 1, 1e6)
 				: 1;
 	g->size.ny = g->size.nx;
 	if (g->size.nz > 1 && r->rig->geo.rows == 1)
 		return refuse(l, "reconstruct.slices", "a detector of one row gives one slice");
-	if ((double)extent_count(g->size) > (double)MAX_STACK_SAMPLES)
+	int held = slab_plan_of(r).count ? slab_plan_of(r).slices : g->size.nz;
+
+	if ((double)recipe_slice_count(r) * held > (double)MAX_STACK_SAMPLES)
 		return refuse(l, "reconstruct.size",
 			      "%d x %d x %d voxels are past the limit of %zu", g->size.nx,
-			      g->size.ny, g->size.nz, MAX_STACK_SAMPLES);
+			      g->size.ny, held, MAX_STACK_SAMPLES);
 	if (r->rig->geo.beam != BEAM_PARALLEL &&
 	    g->size.nx * g->pixel_mm / 2 >= r->rig->geo.source_to_axis_mm)
 		return refuse(l, "reconstruct.size",
@@ -183,6 +194,8 @@ static int describe(struct loader *l)
 			  field_bytes);
 	print_fingerprint(out, "motion.angles", c->angles, c->rig.poses,
 			  c->rig.views * sizeof(struct pose));
+	print_fingerprint(out, "motion.vectors", c->vectors, c->rig.vectors,
+			  c->rig.views * sizeof(struct vectors));
 	print_fingerprint(out, "reconstruct.support", r->support_file, r->support,
 			  recipe_slice_count(r));
 	print_fingerprint(out, "classify.model", r->product_file, r->product, sizeof(*r->product));

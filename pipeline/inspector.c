@@ -6,11 +6,22 @@
 #include "pipeline/recon/method.h"
 #include "pipeline/rig/short_scan.h"
 #include "pipeline/roi/roi.h"
+#include "pipeline/slabs/plan.h"
 
-static const struct stage *const stages[] = { &stage_correct,	  &stage_align,	  &stage_roi,
-					      &stage_reconstruct, &stage_collect, &stage_complete,
-					      &stage_classify,	  &stage_rules,	  &stage_verify,
-					      &stage_grades };
+/* Each list ends with NULL. A slab has most of the first list's stages to itself. */
+static const struct stage *const at_once[] = { &stage_correct,
+					       &stage_align,
+					       &stage_roi,
+					       &stage_reconstruct,
+					       &stage_collect,
+					       &stage_complete,
+					       &stage_classify,
+					       &stage_rules,
+					       &stage_verify,
+					       &stage_grades,
+					       NULL };
+static const struct stage *const in_slabs[] = { &stage_correct, &stage_slabs, &stage_rules,
+						&stage_grades, NULL };
 
 /* Iterations leave this many times what the later stages have lately taken at most, and a little
  * more. That estimate forgets a slow run over about this many. */
@@ -21,7 +32,9 @@ enum { RESERVE_MEMORY = 8 };
 struct inspector {
 	const struct recipe *recipe;
 	struct engine *engine;
-	void *state[COUNT_OF(stages)];
+	int window; /* of a slab; or 0 */
+	const struct stage *const *stages;
+	void *state[COUNT_OF(at_once)];
 	struct inspection job;
 	struct scan_version taken; /* what the stages have worked on */
 	int64_t judging_ns;	   /* what the stages after the reconstruction take */
@@ -37,8 +50,10 @@ struct inspector *inspector_create(const struct recipe *recipe, struct engine *e
 		return NULL;
 	in->recipe = recipe;
 	in->engine = engine;
-	for (int i = 0; i < COUNT_OF(stages); i++)
-		in->state[i] = stages[i]->create(recipe, engine, arena);
+	in->window = slab_plan_of(recipe).window;
+	in->stages = in->window ? in_slabs : at_once;
+	for (int i = 0; in->stages[i]; i++)
+		in->state[i] = in->stages[i]->create(recipe, engine, arena);
 	return arena->failed || engine->first->error || engine->cpu->error || engine->scout->error
 		       ? NULL
 		       : in;
@@ -49,11 +64,16 @@ const struct recipe *inspector_recipe(const struct inspector *in)
 	return in->recipe;
 }
 
+bool inspector_in_slabs(const struct inspector *in)
+{
+	return in->window > 0;
+}
+
 int inspector_first_advance(const struct inspector *in)
 {
 	bool from_the_start = roi_is_fixed(in->recipe) && method_at(in->recipe->method)->advance;
 
-	return from_the_start ? 1 : short_scan_views(in->recipe->rig);
+	return in->window ? in->window : from_the_start ? 1 : short_scan_views(in->recipe->rig);
 }
 
 /* The stages keep what they have taken only while the scan stays the same. */
@@ -61,33 +81,33 @@ static void follow_scan(struct inspector *in)
 {
 	const struct scan *s = in->job.scan;
 
-	for (int i = 0; !scan_version_is(in->taken, s) && i < COUNT_OF(stages); i++)
-		if (stages[i]->begin)
-			stages[i]->begin(in->state[i]);
+	for (int i = 0; !scan_version_is(in->taken, s) && in->stages[i]; i++)
+		if (in->stages[i]->begin)
+			in->stages[i]->begin(in->state[i]);
 	in->taken = (struct scan_version){ s, s->serial };
 }
 
 static bool finish_stage(struct inspector *in, int i, struct inspection *job)
 {
 	int64_t start_ns = clock_now_ns();
-	bool go_on = stages[i]->finish(in->state[i], job);
+	bool go_on = in->stages[i]->finish(in->state[i], job);
 
-	job->scan->stage_ms[stages[i]->timer] += clock_ms_since(start_ns);
+	job->scan->stage_ms[in->stages[i]->timer] += clock_ms_since(start_ns);
 	return go_on;
 }
 
 void inspector_advance(struct inspector *in, struct scan *scan, int views)
 {
 	in->job = (struct inspection){ .scan = scan, .stop_ns = NEVER_NS, .cpu = in->engine->cpu };
-	for (int i = 0, go_on = true; go_on && i < COUNT_OF(stages); i++) {
+	for (int i = 0, go_on = true; go_on && in->stages[i]; i++) {
 		int64_t start_ns = clock_now_ns();
 
-		if (!stages[i]->take)
+		if (!in->stages[i]->take)
 			continue;
 
 		follow_scan(in);
-		go_on = stages[i]->take(in->state[i], &in->job, views);
-		scan->stage_ms[stages[i]->timer] += clock_ms_since(start_ns);
+		go_on = in->stages[i]->take(in->state[i], &in->job, views);
+		scan->stage_ms[in->stages[i]->timer] += clock_ms_since(start_ns);
 	}
 }
 
@@ -95,15 +115,15 @@ void inspector_advance(struct inspector *in, struct scan *scan, int views)
 static void upload_next(struct inspector *in)
 {
 	const struct inspection *job = &in->job;
-	bool pays =
-		in->engine->active->remote && method_at(in->recipe->method)->filters && job->next;
+	bool pays = in->engine->active->remote && method_at(in->recipe->method)->filters &&
+		    !in->recipe->rig->general && job->next;
 	struct inspection next = { .scan = pays ? job->next(job->context) : NULL,
 				   .stop_ns = NEVER_NS,
 				   .result = &in->unused,
 				   .cpu = job->cpu };
 	bool go_on = next.scan;
 
-	for (int i = 0; go_on && stages[i]->role == STAGE_REWRITES; i++)
+	for (int i = 0; go_on && in->stages[i]->role == STAGE_REWRITES; i++)
 		go_on = finish_stage(in, i, &next);
 	if (go_on)
 		engine_upload_ahead(in->engine, next.scan);
@@ -115,15 +135,15 @@ static bool run_stages(struct inspector *in)
 	struct inspection *job = &in->job;
 	int64_t collected_ns = 0;
 
-	for (int i = 0; i < COUNT_OF(stages); i++) {
+	for (int i = 0; in->stages[i]; i++) {
 		if (inspection_must_stop(job))
 			return inspection_stopped(job);
 		follow_scan(in);
-		if (stages[i]->role == STAGE_COLLECTS)
+		if (in->stages[i]->role == STAGE_COLLECTS)
 			upload_next(in);
 		if (!finish_stage(in, i, job))
 			return false;
-		if (stages[i]->role == STAGE_COLLECTS)
+		if (in->stages[i]->role == STAGE_COLLECTS)
 			collected_ns = clock_now_ns();
 	}
 	int64_t took_ns = clock_now_ns() - collected_ns;

@@ -12,11 +12,14 @@ struct inspector *inspector_create(const struct recipe *recipe, struct engine *e
 
 const struct recipe *inspector_recipe(const struct inspector *in);
 
+/* True if its recipe's scans are long helices, which it judges a slab at a time. */
+bool inspector_in_slabs(const struct inspector *in);
+
 /* From this many views on, inspector_advance() has something to do; all of them if never. */
 int inspector_first_advance(const struct inspector *in);
 
 /* Work on the first `views` views, which are good and final, while the rest arrive. It changes no
- * result. */
+ * result. In slabs some may be lost instead, and the views that it has done with are released. */
 void inspector_advance(struct inspector *in, struct scan *scan, int views);
 
 /* Never allocates. Any fault gives `unknown`. */

@@ -4,6 +4,7 @@
 
 #include "pipeline/base/numeric.h"
 #include "pipeline/recon/method.h"
+#include "pipeline/slabs/joined.h"
 
 /* Iterative methods warm up for about the first time, and are stopped at the second. A GPU is never
  * stopped, or a kernel might be left to compile during the first real object. */
@@ -24,8 +25,13 @@ void processor_close(struct processor *p)
 
 struct scan *processor_new_scan(struct processor *p)
 {
-	return scan_create(inspector_recipe(p->inspector[0])->rig, p->outline_pixels,
-			   p->engine->first, &p->arena);
+	struct scan *s = scan_create(inspector_recipe(p->inspector[0])->rig, p->outline_pixels,
+				     p->engine->first, &p->arena);
+
+	for (int i = 0; s && !s->joined && i < p->recipes; i++)
+		if (inspector_in_slabs(p->inspector[i]))
+			s->joined = joined_create(p->outline_pixels, &p->arena);
+	return p->arena.failed ? NULL : s;
 }
 
 static int build(struct processor *p, const struct recipe *recipes, struct error *err)
@@ -69,13 +75,13 @@ struct inspector *processor_find(const struct processor *p, const char *name)
 }
 
 /* A rod on the axis. */
-static void make_up_scan(struct scan *s, const struct recipe *recipe)
+static void make_up_scan(struct scan *s, const struct recipe *recipe, int views)
 {
 	const struct geometry *geo = &recipe->rig->geo;
 	double radius_mm = ROD_SHARE * recipe->grid.size.nx * recipe->grid.pixel_mm / 2;
 
 	scan_reset(s, recipe->rig);
-	for (int view = 0; view < s->views; view++) {
+	for (int view = 0; view < views; view++) {
 		float *cells = scan_view(s, view);
 
 		for (int i = 0; i < s->cells; i++) {
@@ -97,7 +103,7 @@ static double rehearse(struct processor *p, struct inspector *in)
 	int early = p->scan->views - LAST_VIEWS;
 	struct result result;
 
-	make_up_scan(p->scan, inspector_recipe(in));
+	make_up_scan(p->scan, inspector_recipe(in), p->scan->views);
 	if (early >= inspector_first_advance(in))
 		inspector_advance(in, p->scan, early);
 	be->ops->settle(be);
@@ -113,11 +119,23 @@ static double rehearse(struct processor *p, struct inspector *in)
 	return result.stage_ms[TIMER_RECONSTRUCT] / MAX(result.iterations, 1);
 }
 
+/* One slab is like the next, and all the views at once would take the memory that slabs spare. */
+static double rehearse_slab(struct processor *p, struct inspector *in)
+{
+	int views = inspector_first_advance(in);
+
+	make_up_scan(p->scan, inspector_recipe(in), views);
+	inspector_advance(in, p->scan, views);
+	scan_release(p->scan);
+	return p->scan->stage_ms[TIMER_RECONSTRUCT];
+}
+
 double processor_warm_up(struct processor *p)
 {
 	double ms = 0;
 
 	for (int i = 0; i < p->recipes; i++)
-		ms += rehearse(p, p->inspector[i]);
+		ms += (inspector_in_slabs(p->inspector[i]) ? rehearse_slab
+							   : rehearse)(p, p->inspector[i]);
 	return ms;
 }

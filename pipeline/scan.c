@@ -15,6 +15,9 @@
 /* And so are vectors within this share of a cell. */
 #define SAME_CELLS 0.01
 
+/* A helix over this many heights of its panel takes memory only for the views that it holds. */
+#define LONG_HEIGHTS 4
+
 static const char *const fault_text[VIEW_STATES] = {
 	[VIEW_UNCALIBRATED] = "have no usable flat field: set detector.flat, or send flat frames "
 			      "with the source on",
@@ -32,6 +35,9 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 			 struct arena *arena)
 {
 	struct scan *s = arena_new(arena, struct scan, 1);
+	bool is_long =
+		rig->general && fabs(rig->z_mm[rig->views - 1] - rig->z_mm[0]) >
+					LONG_HEIGHTS * rig->geo.rows * geometry_row_mm(&rig->geo);
 
 	if (!s)
 		return NULL;
@@ -39,8 +45,9 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 		.views = rig->views,
 		.rows = rig->geo.rows,
 		.cells = rig->geo.cells,
-		.data = be->ops->alloc_host(be, rig_scan_count(rig)),
-		.on_demand = !be->remote && rig_scan_count(rig) > MAX_LOCKED_FLOATS,
+		.data = is_long ? arena_new(arena, float, rig_scan_count(rig))
+				: be->ops->alloc_host(be, rig_scan_count(rig)),
+		.on_demand = is_long || (!be->remote && rig_scan_count(rig) > MAX_LOCKED_FLOATS),
 		.poses = arena_new(arena, struct pose, rig->views),
 		.vectors = rig->vectors ? arena_new(arena, struct vectors, rig->views) : NULL,
 		.off_plane = arena_new(arena, uint8_t, rig->views),
@@ -71,7 +78,8 @@ void scan_reset(struct scan *s, const struct rig *rig)
 	s->normalized = 0;
 	s->last_air = 0;
 	s->outline_side = 0;
-	s->stripes = s->corrected = 0;
+	s->stripes = s->corrected = s->slabs = s->released = 0;
+	s->slab_failed = false;
 	s->examined = s->shaded = s->motion_shows = false;
 	evidence_reset(&s->evidence);
 	s->serial++;
@@ -79,14 +87,40 @@ void scan_reset(struct scan *s, const struct rig *rig)
 	memset(s->stage_ms, 0, sizeof(s->stage_ms));
 }
 
-/* The arena begins so large a block on a page. */
+/* Only whole pages go. */
+static void give_back(const struct scan *s, int views)
+{
+	size_t page = getpagesize(), skip = -(uintptr_t)s->data & (page - 1),
+	       bytes = (size_t)views * s->rows * s->cells * sizeof(float);
+
+	if (s->on_demand && bytes > skip)
+		madvise((char *)s->data + skip, (bytes - skip) & -page, MADV_DONTNEED);
+}
+
 void scan_release(struct scan *s)
 {
-	if (s->on_demand)
-		madvise(s->data,
-			(size_t)s->views * s->rows * s->cells * sizeof(float) &
-				-(size_t)getpagesize(),
-			MADV_DONTNEED);
+	give_back(s, s->views);
+}
+
+void scan_release_before(struct scan *s, int view)
+{
+	give_back(s, view);
+	s->released = s->on_demand ? view : 0;
+}
+
+struct scan scan_window(const struct scan *s, int first, int views)
+{
+	return (struct scan){ .views = views,
+			      .rows = s->rows,
+			      .cells = s->cells,
+			      .data = scan_view(s, first),
+			      .poses = s->poses + first,
+			      .vectors = s->vectors ? s->vectors + first : NULL,
+			      .off_plane = s->off_plane + first,
+			      .state = s->state + first,
+			      .window = s->window + first,
+			      .erratic = s->erratic,
+			      .offset = s->offset };
 }
 
 static struct pose pose_or_nominal(struct pose pose, struct pose nominal)

@@ -25,7 +25,7 @@ enum view_state {
 struct scan {
 	int views, rows, cells;
 	float *data;	/* [view][row][cell], in the back end's locked memory */
-	bool on_demand; /* but it is too large for that */
+	bool on_demand; /* but it is too large for that, or a long helix */
 	struct pose *poses;
 	/* For a panel. Only a `general` scan goes by these, and then its poses are just a summary.
 	 */
@@ -55,6 +55,12 @@ struct scan {
 	bool motion_shows;     /* its views differ enough to have proved their angles */
 	struct evidence evidence;
 	double stage_ms[TIMERS];
+
+	/* Of a helix that is inspected in slabs: */
+	struct joined *joined; /* what they have shown; NULL if no recipe has any */
+	int slabs;	       /* that are done */
+	bool slab_failed;      /* the next one, so it waits for the last view */
+	int released;	       /* the first so many views are gone */
 };
 
 /* With room for an outline of this many pixels. NULL if the arena or the back end fails. */
@@ -66,6 +72,12 @@ void scan_reset(struct scan *s, const struct rig *rig);
 
 /* The views are no longer needed. A large scan gives their memory back. */
 void scan_release(struct scan *s);
+
+/* The same for those before this one. */
+void scan_release_before(struct scan *s, int view);
+
+/* Some of its views as a scan that borrows them, and that no stage has seen. */
+struct scan scan_window(const struct scan *s, int first, int views);
 
 static inline float *scan_view(const struct scan *s, int view)
 {

@@ -21,16 +21,21 @@ struct inspection {
 	 */
 	struct scan *(*next)(void *context);
 	void *context;
+	/* Optional: zeros on the recipe's grid. A helix that is inspected in slabs is then gathered
+	 * there; else its image is one slab's. */
+	float *whole_image;
 	bool rehearsal; /* the object is made up, and nobody outside is to see it */
 
 	/* What the stages leave for those after them: */
 	struct result *result; /* NULL while views still come */
 	struct backend *cpu;   /* whose threads any stage may share its work among */
 	struct region region;
+	bool vacant;		     /* the shadows leave no room for an object in it */
 	const uint8_t *support;	     /* on the region, or NULL */
 	const struct buffer *volume; /* on the back end, and perhaps still being computed */
 	struct image image;
-	int64_t reserve_ns; /* the time that the stages after the reconstruction need */
+	const uint8_t *voxels; /* on the image, from a classifier that works `in_slabs` */
+	int64_t reserve_ns;    /* the time that the stages after the reconstruction need */
 };
 
 static inline bool inspection_must_stop(const struct inspection *job)
@@ -72,6 +77,6 @@ static inline bool inspection_stopped(struct inspection *job)
 }
 
 extern const struct stage stage_correct, stage_align, stage_roi, stage_reconstruct, stage_collect,
-	stage_complete, stage_classify, stage_rules, stage_verify, stage_grades;
+	stage_complete, stage_classify, stage_rules, stage_verify, stage_slabs, stage_grades;
 
 #endif

@@ -187,6 +187,12 @@ static int inspect_next(struct batch *b)
 	if (judged_prepare(&b->judged, &err))
 		return options_complain(line, EXIT_USAGE, "%s", err.text);
 	scans_normalize(&b->judged.scans, p->scan);
+	free(b->judged.whole_image);
+	b->judged.whole_image = NULL;
+	if (inspector_in_slabs(p->inspector[0]) && (b->out || b->references) &&
+	    !(b->judged.whole_image = calloc(extent_count(b->judged.scans.config->recipe.grid.size),
+					     sizeof(float))))
+		return options_complain(line, EXIT_FAILED, "out of memory for the whole volume");
 	int64_t start_ns = clock_now_ns();
 	bool was_lost = p->engine->first->error;
 
@@ -241,6 +247,7 @@ int command_inspect(int argc, char **argv)
 	}
 	truth_report(&b.truth, stderr);
 	truth_free(&b.truth);
+	free(b.judged.whole_image);
 	judged_end(&b.judged);
 	return status;
 }

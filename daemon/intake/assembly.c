@@ -78,7 +78,8 @@ bool assembly_store_at(struct assembly *a, struct object *o, int view, struct pl
 {
 	struct slot *slot = o->slot;
 
-	if (!slot)
+	/* A helix's slabs may have gone on without it. */
+	if (!slot || (view < slot->regular_views && slot->scan->state[view] != VIEW_GOOD))
 		return true;
 	const struct config *c = slot->generation->config;
 	struct scan *s = slot->scan;

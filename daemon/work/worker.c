@@ -10,6 +10,8 @@
 
 /* Views that are worked on together while an object turns. */
 enum { BATCH_VIEWS = 32, LEAST_VIEWS = 4 };
+/* Frames from several links overtake each other by fewer views than this. */
+enum { STRAGGLER_VIEWS = 64 };
 /* Pictures and drift wait this long, so that publishing the verdict has the processors to itself.
  */
 #define AFTER_VERDICT_DELAY_NS NS_PER_MS
@@ -297,6 +299,18 @@ void worker_note_lost_gpu(struct worker *w, const struct generation *g, const st
 	thread_unlock(&w->thread);
 }
 
+/* Slabs cannot wait for a view for ever. It is lost once a good one has come this far past it. */
+static bool is_final(const struct slot *slot, int view)
+{
+	const struct scan *s = slot->scan;
+	bool final = s->state[view] == VIEW_GOOD;
+
+	for (int later = view + STRAGGLER_VIEWS;
+	     !final && inspector_in_slabs(slot->inspector) && later < s->views; later++)
+		final = s->state[later] == VIEW_GOOD;
+	return final;
+}
+
 /* The batches end so that the last, which the verdict waits for, is the shortest. A panel's method
  * makes its own. */
 void worker_offer(struct worker *w, struct slot *slot)
@@ -306,7 +320,7 @@ void worker_offer(struct worker *w, struct slot *slot)
 
 	if (slot->irregular)
 		return;
-	while (slot->regular_views < s->views && s->state[slot->regular_views] == VIEW_GOOD)
+	while (slot->regular_views < s->views && is_final(slot, slot->regular_views))
 		slot->regular_views++;
 	int left = s->views - slot->regular_views,
 	    fresh = slot->regular_views - slot->offered_views,

@@ -141,6 +141,9 @@ static void examine_path(struct align *a, struct scan *s)
 	take_panel(a, s);
 	s->evidence.figure[FIGURE_NOISE] = g->noise;
 	stillness_check_detector(g, s, r->rig, &consistency);
+	/* The other slabs may have shaded any cell. */
+	for (size_t i = 0; r->whole && i < rig_view_count(r->rig); i++)
+		a->roll.mean[i] = g->level;
 	coverage_check_readings(g, s, a->roll.mean, r, &coverage);
 	s->shaded =
 		reach_check(s, r, fmaxf(g->level, REACH_SIGMAS * g->noise), a->scratch, &coverage);

@@ -243,14 +243,14 @@ static double root_of_excess(double squares, double weight)
 	return squares <= 0 ? 0 : sqrt(squares / weight);
 }
 
-double misfit_of_edges(const struct misfit *m)
+double misfit_of_edges(const struct misfit *m, bool down_too)
 {
 	double cells[WAYS];
 
 	for (int way = 0; way < WAYS; way++)
 		cells[way] = root_of_excess(
 			unexcused(m, way) - NOISE_MARGIN * m->noise_squares[way], edges_of(m, way));
-	return hypot(cells[ACROSS], cells[DOWN]);
+	return hypot(cells[ACROSS], down_too ? cells[DOWN] : 0);
 }
 
 double misfit_of_heights(const struct misfit *m)

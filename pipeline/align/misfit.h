@@ -17,8 +17,9 @@ void misfit_begin(struct misfit *m, float noise);
  * stands out. */
 float misfit_add(struct misfit *m, struct comparison *c);
 
-/* In cells: how far the edges would have to move, RMS, to leave what is left. */
-double misfit_of_edges(const struct misfit *m);
+/* In cells: how far the edges would have to move, RMS, to leave what is left: across the view,
+ * and perhaps down it too. */
+double misfit_of_edges(const struct misfit *m, bool down_too);
 
 /* And how far whole views lie above and below their places. This holds even for an image that lacks
  * a cone of frequencies. */

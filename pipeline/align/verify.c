@@ -26,8 +26,10 @@ enum { RUN_VIEWS = 3, MIN_VIEWS = 40, BASELINE_CELLS = 9 };
 /* A path is not as stated if its edges lie further off than this many pixels, RMS. Sampling alone
  * moves a sharp edge by up to 1 / sqrt(12) of one, and so does DART's rounding. */
 #define MAX_MISFIT_PX 0.3
-/* That averages out over whole views, unless a helix sees a flat face edge on. */
+/* That averages out over whole views. But a helix may see a flat face edge on, and nothing else to
+ * tell its height by: then it adds. */
 #define MAX_WANDER_PX 0.15
+#define MAX_HELIX_WANDER_PX 0.42
 
 struct verify {
 	const struct recipe *recipe;
@@ -172,7 +174,8 @@ static bool verify_line(struct verify *v, const struct inspection *job, struct e
 }
 
 /* A plain path has had other checks, which see all but its heights; and FDK cannot give the edges
- * far from its plane. Nor can an image that still lacks a cone of frequencies. */
+ * far from its plane. Nor can an image that still lacks a cone of frequencies. A helix's shades
+ * it a little from slice to slice. */
 static void judge_misfit(const struct verify *v, const struct scan *s, struct trajectory path,
 			 struct evidence *e)
 {
@@ -182,12 +185,16 @@ static void judge_misfit(const struct verify *v, const struct scan *s, struct tr
 		trajectory_is_blind(path) && m->filters && !classifier_at(r->classifier)->run;
 	double cell_mm = geometry_cell_mm(&v->geo), pixel_mm = fmax(r->grid.pixel_mm, cell_mm),
 	       heights_mm = misfit_of_heights(v->misfit) * cell_mm,
-	       edges_mm = s->general && !lacking ? misfit_of_edges(v->misfit) * cell_mm : 0;
+	       edges_mm = s->general && !lacking ? misfit_of_edges(v->misfit, !path.helix) * cell_mm
+						 : 0;
 
 	if (s->general)
 		e->figure[FIGURE_MISFIT_MM] = fmax(heights_mm, edges_mm);
 	if (edges_mm <= MAX_MISFIT_PX * pixel_mm * (m == &method_dart ? M_SQRT2 : 1) &&
-	    heights_mm <= (s->general && !path.helix ? MAX_WANDER_PX : MAX_MISFIT_PX) * pixel_mm)
+	    heights_mm <= (path.helix	? MAX_HELIX_WANDER_PX
+			   : s->general ? MAX_WANDER_PX
+					: MAX_MISFIT_PX) *
+				  pixel_mm)
 		return;
 	evidence_doubt(e, DOUBT_INCONSISTENT,
 		       "the views lie %.2g mm from where the image puts them: the object moved, or "
@@ -244,7 +251,7 @@ static bool finish(void *self, struct inspection *job)
 	struct verify *v = self;
 	struct evidence *e = &job->result->evidence;
 
-	if (!v || !is_due(v, job) || job->result->verdict == VERDICT_UNKNOWN)
+	if (!v || !is_due(v, job) || (job->result->verdict == VERDICT_UNKNOWN && !v->recipe->whole))
 		return true;
 	if (!(v->probes ? verify_panel : verify_line)(v, job, e))
 		return inspection_stopped(job);

@@ -1,6 +1,7 @@
 #include "pipeline/classify/bodies.h"
 
 #include "pipeline/base/numeric.h"
+#include "pipeline/classify/pockets.h"
 
 /* Bits of a voxel that the searches clear: it is air that has not been reached; it is in no body
  * yet. */
@@ -77,7 +78,7 @@ static void add_body(struct bodies *b, int ends)
 	}
 }
 
-void bodies_find(struct bodies *b)
+void bodies_find(struct bodies *b, uint8_t *pocket_mask)
 {
 	struct blobs outside = blobs_with(b, UNREACHED, VOXEL_OUTSIDE, true),
 		     bodies = blobs_with(b, UNCLAIMED, UNCLAIMED - 1, true);
@@ -86,6 +87,9 @@ void bodies_find(struct bodies *b)
 	b->voxels = 0;
 	memset(b->last_piece, 0, (size_t)b->size.ny * b->size.nz * sizeof(int));
 	blobs_take_outside(&outside, b->size.nz > 2);
+	if (pocket_mask)
+		pockets_close(b->voxel, UNCLAIMED | UNREACHED | VOXEL_VOID, b->size, pocket_mask,
+			      b->queue);
 	for (int ends; (ends = blobs_next(&bodies));)
 		add_body(b, ends);
 }

@@ -29,8 +29,8 @@ struct bodies {
 void bodies_init(struct bodies *b, struct extent largest, struct arena *arena);
 /* Set `size`, and do this for each slice, on any thread. */
 void bodies_threshold(struct bodies *b, const float *values, int k, float level);
-/* Specks are none. */
-void bodies_find(struct bodies *b);
+/* Specks are none. With a mask for pockets_close(), its pockets count as gaps. */
+void bodies_find(struct bodies *b, uint8_t *pocket_mask);
 /* For blobs_next(), which gives each enclosed gap once. */
 struct blobs bodies_gaps(const struct bodies *b);
 /* The row of the body that a voxel is in. */

@@ -18,6 +18,9 @@ struct classifier {
 	const char *name;
 	bool whole; /* it judges all of an object, which must then fit a panel's height too */
 	bool sharp; /* what it seeks shows in single views */
+	/* It can judge a long object slab by slab. Its first kind is the void, and it leaves
+	 * `job->voxels` as pipeline/classify/pores.h names them. */
+	bool in_slabs;
 	unsigned measures; /* a bit for each enum measure that it gives */
 	/* Both end with a row that has no name, unless they are full. The kinds are gravest first:
 	 * the first whose rule fails is the reason. */

@@ -10,6 +10,7 @@
 #include "pipeline/classify/materials.h"
 #include "pipeline/classify/measures.h"
 #include "pipeline/classify/pores.h"
+#include "pipeline/rig/trajectory.h"
 
 /* Fewer voxels than this are judged as pores. A wall is judged by so many of its void's. */
 enum { MIN_VOID_VOXELS = 4, SURE_VOXELS = 30, WALL_SAMPLES = 512, VOID_SAMPLES = 100000 };
@@ -65,6 +66,9 @@ struct voids {
 	struct materials materials;
 	struct pore_search search;
 	float noise, blur_px; /* of `smooth` */
+	/* Its path misses a cone of frequencies, which leaves faint dips of its own. There it is
+	 * the reprojection that tells whether a void has been smeared. */
+	bool blind;
 	double void_voxels;
 	struct result *result;
 };
@@ -155,7 +159,7 @@ static bool find_parts(struct voids *v, struct backend *cpu)
 
 	b->size = v->grid->size;
 	cpu_share(cpu, threshold_task, v, b->size.nz, (double)v->count);
-	bodies_find(b);
+	bodies_find(b, v->blind ? v->dense : NULL);
 	memset(v->share, 0, (b->count + 1) * sizeof(*v->share));
 	for (int row = 1; row <= MIN(b->count, MAX_PARTS); row++) {
 		struct finding f = findings_of_voxels(v->grid, b->at[row].place, b->at[row].voxels);
@@ -333,8 +337,10 @@ static void find_pores(struct voids *v, struct pore_search *search, struct backe
 		last = speck ? at : last;
 		if (!speck && sure)
 			report(v, VOID, p.count, p);
-		else if (v->recipe->checks.quality && (speck ? crowded && sought < LEAST_RADIUS_PX
-							     : large && p.score > SMEARED_SIGMAS))
+		else if (v->recipe->checks.quality &&
+			 !(v->blind && v->recipe->checks.consistency) &&
+			 (speck ? crowded && sought < LEAST_RADIUS_PX
+				: large && p.score > SMEARED_SIGMAS))
 			evidence_doubt(
 				&v->result->evidence, DOUBT_QUALITY,
 				"a dip of %.0f%% near (%.1f, %.1f) may be a void that is smeared: "
@@ -435,6 +441,9 @@ static bool run(void *self, struct inspection *job)
 	v->count = extent_count(size);
 	v->result = job->result;
 	v->void_voxels = 0;
+	v->blind = job->scan->general &&
+		   trajectory_is_blind(trajectory_of(job->scan->vectors, job->scan->views,
+						     &v->recipe->rig->geo, v->grid));
 	denoise(v, &job->image, job->cpu);
 
 	if (!v->materials.found) {
@@ -463,6 +472,7 @@ static bool run(void *self, struct inspection *job)
 	find_pores(v, &v->search, job->cpu);
 	find_inclusions(v);
 	sum_up(v, &job->image);
+	job->voxels = v->voxel;
 	return true;
 }
 
@@ -471,6 +481,7 @@ const struct classifier classifier_voids = {
 	.measures = BODY_MEASURES | 1u << MEASURE_POROSITY_PERCENT,
 	.whole = true,
 	.sharp = true,
+	.in_slabs = true,
 	.settings = { [PORE_PERCENT] = { "pore_percent", "15", 1, 100 },
 		      [INCLUSION_PERCENT] = { "inclusion_percent", "50", 1, 1e5 } },
 	.kinds = { [VOID] = { "void", 8, false, "0", "0", false },

@@ -1,19 +1,34 @@
 /* Seen from above, a helix measures each line again every half turn, from another height. A ray
  * shares with those of them that pass through its own point nearest the axis, in proportion to a
  * window over the panel's rows and cells and the scan's ends. The shares are applied before the
- * ramp filter, as Parker's are, so the backprojection is the same as a circle's. */
+ * ramp filter, as Parker's are, so the backprojection is the same as a circle's.
+ *
+ * Those shares hold at every other point of the ray only for the window of Tam and Danielsson,
+ * which lets each point be seen over exactly half a turn, and for its wider kin of an odd number of
+ * half turns (Proksa's n-PI). So the widest of them that fits is taken, with soft edges. */
 #include "pipeline/recon/helix.h"
 
 #include "pipeline/base/numeric.h"
 #include "pipeline/recon/weights.h"
 #include "pipeline/scan.h"
 
-/* The window falls to 0 over this share of the panel's half height, and at each end of the scan
- * over this angle. */
-#define ROW_TAPER 1.0f
+/* Soft edges lower the noise. Those of one half turn also shade the slice, in proportion to the fan
+ * angle and to the square of their width: this product, in radians cubed, kept that under half a
+ * percent RMS on an ellipsoid that filled the field. */
+#define SOFTNESS 0.15
+/* An edge takes at least this turn; and this many rows, which could not sample a sharper one. */
+#define LEAST_EDGE_RAD (M_PI / 8)
+#define LEAST_EDGE_ROWS 3
+/* The rest of the panel has this weight. It takes over at the scan's ends, and for lost views. */
+#define REST_WEIGHT 0.01f
+/* The window also falls to 0 over this share of the panel's half height, and at each end of the
+ * scan over this angle. */
+#define ROW_TAPER 0.125f
 #define END_TAPER_RAD (M_PI / 6)
+/* A detector is offset if its short side is under this share of its long one. */
+#define BOTH_SIDES_SHARE 0.8
 /* Keeps a ray that is measured only once, at the very end of a window, at full weight. */
-#define WINDOW_FLOOR 1e-4f
+#define WINDOW_FLOOR 1e-6f
 /* Half turns that are looked at on each side; and cells that are weighed at a time. */
 enum { MAX_HALF_TURNS = 96, RUN = 64 };
 
@@ -25,6 +40,9 @@ struct helix {
 	double *source_z_mm;	 /* by place */
 	double way;		 /* 1 if the bearing rises, or -1 */
 	double half_mm, lift_mm; /* of the panel: half its height; its middle above the source */
+	/* The window on the rows, in half heights of the panel: per cell, its middle and its half
+	 * height; and the width of its edges. */
+	float *middle, *half, edge;
 	float *fan_rad, *fan_cos, *window, *mirror_window; /* per cell */
 };
 
@@ -37,10 +55,40 @@ struct helix *helix_create(int cells, int views, struct arena *arena)
 				     .turned_rad = arena_new(arena, double, views),
 				     .source_z_mm = arena_new(arena, double, views),
 				     .fan_rad = arena_new(arena, float, cells + RUN),
+				     .middle = arena_new(arena, float, cells + RUN),
+				     .half = arena_new(arena, float, cells + RUN),
 				     .fan_cos = arena_new(arena, float, cells + RUN),
 				     .window = arena_new(arena, float, cells + RUN),
 				     .mirror_window = arena_new(arena, float, cells + RUN) };
 	return arena->failed ? NULL : h;
+}
+
+/* An offset detector measures most lines from one side only, and needs all its rows for them. */
+static void shape_window(struct helix *h)
+{
+	const struct geometry *geo = &h->geo;
+	const int last = MAX(h->count - 1, 0);
+	double left_rad = -geometry_fan_rad(geo, 0),
+	       right_rad = geometry_fan_rad(geo, geo->cells - 1),
+	       fan_rad = fmax(left_rad, right_rad),
+	       per_rad = (h->source_z_mm[last] - h->source_z_mm[0]) /
+			 fmax(h->turned_rad[last], 1e-9) / h->half_mm,
+	       room_rad = 2 * pow(cos(fan_rad), 2) / fmax(fabs(per_rad), 1e-3) - 2 * fan_rad,
+	       least_rad = fmax(LEAST_EDGE_RAD, LEAST_EDGE_ROWS * h->u->row_mm / h->half_mm /
+							fmax(fabs(per_rad), 1e-3)),
+	       half_turns = fmax(2 * floor(((room_rad - least_rad) / M_PI - 1) / 2) + 1, 1),
+	       edge_rad = fmin(fmax(half_turns > 1 ? M_PI : fmin(sqrt(SOFTNESS / fan_rad), M_PI),
+				    least_rad),
+			       room_rad - half_turns * M_PI);
+	bool offset = fmin(left_rad, right_rad) < BOTH_SIDES_SHARE * fan_rad;
+
+	h->edge = (float)(fabs(per_rad) * fmax(edge_rad, LEAST_EDGE_RAD));
+	for (int i = 0; i < geo->cells + RUN; i++) {
+		double stretch = 1 / (h->fan_cos[i] * h->fan_cos[i]);
+
+		h->middle[i] = (float)(-per_rad * h->way * h->fan_rad[i] * stretch);
+		h->half[i] = offset ? -1 : (float)(fabs(per_rad) * half_turns * M_PI / 2 * stretch);
+	}
 }
 
 void helix_plan(struct helix *h, const struct geometry *geo, const struct upright *u,
@@ -76,6 +124,7 @@ void helix_plan(struct helix *h, const struct geometry *geo, const struct uprigh
 		h->window[i] = weights_detector_window(geo, i);
 		h->mirror_window[i] = weights_detector_window(geo, 2 * geo->center_cell - i);
 	}
+	shape_window(h);
 }
 
 /* Between two views, or carried on from the last two. */
@@ -97,6 +146,7 @@ static double source_z_at(const struct helix *h, double turned_rad)
 struct again {
 	float weight[RUN]; /* by their cells, and the scan's ends */
 	float shift[RUN];  /* how much higher they meet their panel, in its half heights */
+	float middle[RUN]; /* of their windows */
 };
 
 /* False if none of them sees what the view does. */
@@ -123,30 +173,40 @@ static bool find_again(struct again *a, const struct helix *h, int place, int fi
 
 		a->weight[n] = window[i] * smoothstep(edge * (float)(1 / END_TAPER_RAD));
 		a->shift[n] = (drop - per_rad * on_rad) / (h->fan_cos[i] * h->fan_cos[i]);
+		a->middle[n] = half_turns % 2 ? -h->middle[i] : h->middle[i];
 		any |= (edge > 0) & (fabsf(a->shift[n]) < 2);
 	}
 	return any;
 }
 
-static inline float row_window(float at)
+static inline float row_window(float at, float middle, float half, float per_edge)
 {
-	return smoothstep((1 - fabsf(at)) * (1 / ROW_TAPER));
+	float inside = 1 - fabsf(at);
+
+	return smoothstep((half - fabsf(at - middle)) * per_edge + 0.5f) *
+		       smoothstep(inside * (1 / ROW_TAPER)) +
+	       REST_WEIGHT * smoothstep(inside);
 }
 
 /* a[0] is the view's own. `top` and `step` place its rows, in half heights of the panel. */
 VECTORISED static void weigh_run(float *restrict rows, const struct helix *h,
 				 const struct again *restrict a, int count,
-				 const float *restrict part, int cells, float top, float step)
+				 const float *restrict part, int first, float top, float step)
 {
+	const float *half = h->half + first, per_edge = 1 / h->edge;
+	const int cells = MIN(RUN, h->geo.cells - first);
+
 	for (int row = 0; row < h->geo.rows; row++, rows += h->geo.cells) {
-		float at = top - step * (float)row, own = row_window(at), others[RUN] = { 0 };
+		float at = top - step * (float)row, others[RUN] = { 0 };
 
 		for (int m = 1; m < count; m++)
 			for (int n = 0; n < RUN; n++)
-				others[n] += a[m].weight[n] * row_window(at + a[m].shift[n]);
+				others[n] += a[m].weight[n] * row_window(at + a[m].shift[n],
+									 a[m].middle[n], half[n],
+									 per_edge);
 		for (int n = 0; n < cells; n++) {
-			float mine =
-				own * a->weight[n] + (own > 0 ? WINDOW_FLOOR * WINDOW_FLOOR : 0);
+			float mine = row_window(at, a->middle[n], half[n], per_edge) *
+				     (a->weight[n] + WINDOW_FLOOR);
 
 			rows[n] *= part[n] * mine / MAX(mine + others[n], 1e-30f);
 		}
@@ -173,7 +233,7 @@ void helix_weigh(const struct helix *h, int view, float *rows)
 										: missed++;
 		for (int n = 0; n < RUN; n++)
 			part[n] = (float)width * h->fan_cos[first + n];
-		weigh_run(rows + first, h, a, count, part, MIN(RUN, h->geo.cells - first),
+		weigh_run(rows + first, h, a, count, part, first,
 			  (float)((u->pane.top_mm - u->source_z_mm - h->lift_mm) / h->half_mm),
 			  (float)(u->row_mm / h->half_mm));
 	}

@@ -16,7 +16,7 @@ struct reconstruct {
 static void *set_up(const struct reconstruct *r, const struct recipe *recipe, struct backend *be,
 		    struct arena *arena)
 {
-	if (r->method->filters)
+	if (r->method->filters && !r->rig->general)
 		be->ops->reserve(be, (struct extent){ 1, 1, 1 }, rig_scan_count(r->rig));
 	return r->method->create(recipe, be, arena);
 }

@@ -44,16 +44,3 @@ int short_scan_length(const struct pose *poses, const struct rig *rig)
 
 	return suffices && !poses_on_belt(poses, views) ? views : rig->views;
 }
-
-struct scan short_scan_of(const struct scan *s, int views)
-{
-	return (struct scan){ .views = views,
-			      .rows = s->rows,
-			      .cells = s->cells,
-			      .data = s->data,
-			      .poses = s->poses,
-			      .state = s->state,
-			      .window = s->window,
-			      .erratic = s->erratic,
-			      .offset = s->offset };
-}

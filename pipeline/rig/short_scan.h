@@ -12,7 +12,4 @@ int short_scan_views(const struct rig *rig);
 /* That many if these first poses suffice, and otherwise all. */
 int short_scan_length(const struct pose *poses, const struct rig *rig);
 
-/* The first `views` views as a scan that shares their memory. Later ones may still be arriving. */
-struct scan short_scan_of(const struct scan *s, int views);
-
 #endif

@@ -10,6 +10,8 @@
 #define LEAST_SHADOW 0.02
 /* The hull keeps this many voxels around the shadows' own. */
 #define MARGIN_VOXELS 1.25
+/* A helix sees its whole field up to this share of the panel's height beyond its last view. */
+#define SEEN_SHARE 0.35
 /* It is carved by at most so many views, for each height of the panel. */
 enum { MAX_VIEWS = 48 };
 
@@ -219,8 +221,17 @@ const struct slices *hull_find(struct hull *h, const struct scan *s, struct grid
 	float level = (float)fmax(LEAST_SHADOW, SHADOW_SIGMAS * s->evidence.figure[FIGURE_NOISE]);
 	int shaded = 0, stride = div_up(trajectory_views_seeing(&path, s->views), MAX_VIEWS);
 
+	/* A column is worn down from its ends, so those must be where a helix sees them. */
+	double top = path.helix ? (grid_z_mm(full, 0) - path.high_mm - SEEN_SHARE * path.panel_mm) /
+					  full->pixel_mm
+				: 0,
+	       bottom = path.helix
+				? (grid_z_mm(full, 0) - path.low_mm + SEEN_SHARE * path.panel_mm) /
+					  full->pixel_mm
+				: INFINITY;
+
 	for (size_t i = 0; i < recipe_slice_count(h->recipe); i++)
-		h->lo[i] = 0, h->hi[i] = (float)(full->size.nz - 1);
+		h->lo[i] = (float)fmax(top, 0), h->hi[i] = (float)fmin(bottom, full->size.nz - 1);
 	for (int j = 0; j < full->size.ny; j++)
 		h->left[2 * j] = 0, h->left[2 * j + 1] = full->size.nx;
 	for (int view = 0; view < s->views; view += stride)

@@ -39,7 +39,7 @@ static void find(struct locate *l, const struct scan *s)
 {
 	if (l->found)
 		return;
-	struct scan first = short_scan_of(s, short_scan_length(s->poses, l->recipe->rig));
+	struct scan first = scan_window(s, 0, short_scan_length(s->poses, l->recipe->rig));
 
 	roi_find(l->roi, &first);
 	l->found = true;
@@ -56,8 +56,8 @@ static bool hull_gives_region(const struct locate *l)
 {
 	const struct classifier *c = classifier_at(l->recipe->classifier);
 
-	return l->hull &&
-	       (l->recipe->auto_support || (!roi_is_fixed(l->recipe) && (c->whole || !c->run)));
+	return l->hull && (l->recipe->auto_support || l->recipe->whole ||
+			   (!roi_is_fixed(l->recipe) && (c->whole || !c->run)));
 }
 
 static bool take(void *self, struct inspection *job, int views)
@@ -98,6 +98,7 @@ static bool finish(void *self, struct inspection *job)
 				    l->recipe->hull ? HULL_MARGIN : REGION_MARGIN)
 			: NULL;
 
+	job->vacant = l->recipe->whole && !hull;
 	job->region.hull = l->recipe->hull ? hull : NULL;
 	job->support = support_find(l->support, s, &job->region.grid, hull);
 	return true;

@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_TESTS_GPU_AGREE_H
 #define TOMOGATE_TESTS_GPU_AGREE_H
 
-enum { AGREE_METHODS = 7 };
+enum { AGREE_METHODS = 10 };
 
 void agree_on_kernels(const char *backend);
 /* A whole inspection gives plain C's slice and findings. */

@@ -88,6 +88,8 @@ const struct result *lab_judge(struct lab *l, struct inspection job)
 
 	job.scan = job.scan ? job.scan : l->processor.scan;
 	job.stop_ns = job.stop_ns ? job.stop_ns : NEVER_NS;
+	if (inspector_in_slabs(l->processor.inspector[0]))
+		job.whole_image = arena_new(&l->line.arena, float, extent_count(r->grid.size));
 	inspector_run(l->processor.inspector[0], &job, &l->result);
 	for (int k = 0; l->result.region.size.nx && k < r->grid.size.nz; k++)
 		image_resample(l->volume + k * recipe_slice_count(r), &r->grid, k,

@@ -18,7 +18,9 @@ int judged_prepare(struct judged *j, struct error *err)
 const struct result *judged_run(struct judged *j)
 {
 	inspector_run(j->processor.inspector[0],
-		      &(struct inspection){ .scan = j->processor.scan, .stop_ns = NEVER_NS },
+		      &(struct inspection){ .scan = j->processor.scan,
+					    .stop_ns = NEVER_NS,
+					    .whole_image = j->whole_image },
 		      &j->result);
 	return &j->result;
 }

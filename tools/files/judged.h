@@ -10,6 +10,7 @@ struct judged {
 	struct processor processor;
 	bool on_base; /* that is for the scans' own configuration */
 	struct result result;
+	float *whole_image; /* as in struct inspection */
 };
 
 /* Make the processor suit the scan that has been loaded. */

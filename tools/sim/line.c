@@ -10,15 +10,21 @@
 #include "pipeline/classify/classifier.h"
 #include "pipeline/io/path.h"
 #include "pipeline/io/tiff.h"
+#include "pipeline/rig/trajectory.h"
 
 static const struct scene *usual_scene(const struct recipe *r)
 {
 	const char *name = classifier_name(r->classifier);
+	struct trajectory path = r->rig->general ? trajectory_of(r->rig->vectors, r->rig->views,
+								 &r->rig->geo, &r->grid)
+						 : (struct trajectory){ 0 };
 
-	return !strcmp(name, "tillers") ? &scene_pot
-	       : !strcmp(name, "fruit") ? (r->rig->geo.rows > 1 ? &scene_whole : &scene_apple)
-	       : r->rig->geo.rows > 1	? &scene_solder
-					: &scene_part;
+	return !strcmp(name, "tillers")	   ? &scene_pot
+	       : !strcmp(name, "fruit")	   ? (r->rig->geo.rows > 1 ? &scene_whole : &scene_apple)
+	       : path.helix		   ? &scene_shaft
+	       : trajectory_is_blind(path) ? &scene_board
+	       : r->rig->geo.rows > 1	   ? &scene_solder
+					   : &scene_part;
 }
 
 int line_init(struct line *l, const struct config *config, const struct scene *scene, uint64_t seed,

@@ -6,6 +6,8 @@
 struct view {
 	const struct geometry *geo;
 	struct vec3 source, first, cell, row; /* `first` is where cell 0 of row 0 lies */
+	struct vec3 normal;		      /* of length 1 */
+	struct vec3 per_cell, per_row; /* count the cells and the rows along a step on the panel */
 };
 
 /* The points from + t * way, where `way` has a length of 1. */
@@ -23,13 +25,11 @@ static struct ray ray_to(const struct view *v, double cell, double row)
 /* The cell and the row that a point lands on, and its magnification. */
 static struct vec3 landing(const struct view *v, struct vec3 point)
 {
-	struct vec3 normal = vec3_cross(v->cell, v->row), way = vec3_minus(point, v->source);
-	double beyond = vec3_dot(vec3_minus(v->first, point), normal) / vec3_dot(way, normal),
-	       area = vec3_dot(normal, normal);
+	struct vec3 way = vec3_minus(point, v->source);
+	double beyond = vec3_dot(vec3_minus(v->first, point), v->normal) / vec3_dot(way, v->normal);
 	struct vec3 on = vec3_minus(vec3_step(point, beyond, way), v->first);
 
-	return (struct vec3){ vec3_dot(vec3_cross(on, v->row), normal) / area,
-			      vec3_dot(vec3_cross(v->cell, on), normal) / area, 1 + beyond };
+	return (struct vec3){ vec3_dot(on, v->per_cell), vec3_dot(on, v->per_row), 1 + beyond };
 }
 
 /* In the shape's own axes, scaled to the unit ball. */
@@ -129,27 +129,31 @@ static struct corner place_corner(const void *context, struct vec3 point)
 	const struct view *v = context;
 	struct vec3 at = landing(v, point);
 
-	return (struct corner){ at.x, at.y,
-				vec3_dot(point, vec3_unit(vec3_cross(v->cell, v->row))) * at.z,
-				at.z };
+	return (struct corner){ at.x, at.y, vec3_dot(point, v->normal) * at.z, at.z };
 }
 
 static double ray_stretch(const void *context, int cell, int row)
 {
 	const struct view *v = context;
 
-	return 1 / fabs(vec3_dot(ray_to(v, cell, row).way, vec3_unit(vec3_cross(v->cell, v->row))));
+	return 1 / fabs(vec3_dot(ray_to(v, cell, row).way, v->normal));
 }
 
 void oblique_project(const struct phantom *p, const struct geometry *geo, const struct vectors *at,
 		     double shift, float *view)
 {
-	struct vec3 moved = { p->moved.x, p->moved.y, 0 };
-	struct view v = { geo, vec3_minus(at->source, moved),
+	struct vec3 moved = { p->moved.x, p->moved.y, 0 }, normal = vec3_cross(at->cell, at->row);
+	double per_area = 1 / vec3_dot(normal, normal);
+	struct view v = { geo,
+			  vec3_minus(at->source, moved),
 			  vec3_step(vec3_step(vec3_minus(at->middle, moved),
 					      shift - (geo->cells - 1) / 2.0, at->cell),
 				    -(geo->rows - 1) / 2.0, at->row),
-			  at->cell, at->row };
+			  at->cell,
+			  at->row,
+			  vec3_unit(normal),
+			  vec3_scaled(vec3_cross(at->row, normal), per_area),
+			  vec3_scaled(vec3_cross(normal, at->cell), per_area) };
 
 	for (const struct shape *s = p->shape; s < p->shape + p->shapes; s++) {
 		if (s->kind == SHAPE_TURNED)

@@ -4,11 +4,11 @@
 
 #include "pipeline/base/numeric.h"
 
-static const struct scene *const scenes[] = { &scene_pot,     &scene_stressed, &scene_apple,
-					      &scene_part,    &scene_solder,   &scene_disc,
-					      &scene_pore,    &scene_whole,    &scene_faint,
-					      &scene_empty,   &scene_citrus,   &scene_nut,
-					      &scene_moulding };
+static const struct scene *const scenes[] = { &scene_pot,      &scene_stressed, &scene_apple,
+					      &scene_part,     &scene_solder,	&scene_disc,
+					      &scene_pore,     &scene_whole,	&scene_faint,
+					      &scene_empty,    &scene_citrus,	&scene_nut,
+					      &scene_moulding, &scene_shaft,	&scene_board };
 
 const struct scene *scene_named(const char *name)
 {
