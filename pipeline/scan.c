@@ -9,6 +9,15 @@
 /* Encoder readings must cover this share of the nominal arc. */
 #define MIN_ARC_SHARE 0.8
 
+/* A reading this near the nominal one is that, which spares computing new weights. */
+#define SAME_DEG 1e-3
+#define SAME_MM 1e-4
+/* And so are vectors within this share of a cell. */
+#define SAME_CELLS 0.01
+
+/* A helix over this many heights of its panel takes memory only for the views that it holds. */
+#define LONG_HEIGHTS 4
+
 static const char *const fault_text[VIEW_STATES] = {
 	[VIEW_UNCALIBRATED] = "have no usable flat field: set detector.flat, or send flat frames "
 			      "with the source on",
@@ -26,6 +35,9 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 			 struct arena *arena)
 {
 	struct scan *s = arena_new(arena, struct scan, 1);
+	bool is_long =
+		rig->general && fabs(rig->z_mm[rig->views - 1] - rig->z_mm[0]) >
+					LONG_HEIGHTS * rig->geo.rows * geometry_row_mm(&rig->geo);
 
 	if (!s)
 		return NULL;
@@ -33,9 +45,12 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 		.views = rig->views,
 		.rows = rig->geo.rows,
 		.cells = rig->geo.cells,
-		.data = be->ops->alloc_host(be, rig_scan_count(rig)),
-		.on_demand = !be->remote && rig_scan_count(rig) > MAX_LOCKED_FLOATS,
+		.data = is_long ? arena_new(arena, float, rig_scan_count(rig))
+				: be->ops->alloc_host(be, rig_scan_count(rig)),
+		.on_demand = is_long || (!be->remote && rig_scan_count(rig) > MAX_LOCKED_FLOATS),
 		.poses = arena_new(arena, struct pose, rig->views),
+		.vectors = rig->vectors ? arena_new(arena, struct vectors, rig->views) : NULL,
+		.off_plane = arena_new(arena, uint8_t, rig->views),
 		.state = arena_new(arena, uint8_t, rig->views),
 		.window = arena_new(arena, struct window, rig->views),
 		.air = arena_new(arena, float, rig->views),
@@ -53,13 +68,18 @@ struct scan *scan_create(const struct rig *rig, size_t outline_pixels, struct ba
 void scan_reset(struct scan *s, const struct rig *rig)
 {
 	memcpy(s->poses, rig->poses, s->views * sizeof(*s->poses));
+	if (s->vectors)
+		memcpy(s->vectors, rig->vectors, s->views * sizeof(*s->vectors));
+	memset(s->off_plane, 0, s->views);
+	s->general = rig->general;
 	memset(s->state, VIEW_MISSING, s->views);
 	for (int view = 0; view < s->views; view++)
 		s->window[view] = (struct window){ 0, s->cells };
 	s->normalized = 0;
 	s->last_air = 0;
 	s->outline_side = 0;
-	s->stripes = s->corrected = 0;
+	s->stripes = s->corrected = s->slabs = s->released = 0;
+	s->slab_failed = false;
 	s->examined = s->shaded = s->motion_shows = false;
 	evidence_reset(&s->evidence);
 	s->serial++;
@@ -67,14 +87,75 @@ void scan_reset(struct scan *s, const struct rig *rig)
 	memset(s->stage_ms, 0, sizeof(s->stage_ms));
 }
 
-/* The arena begins so large a block on a page. */
+/* Only whole pages go. */
+static void give_back(const struct scan *s, int views)
+{
+	size_t page = getpagesize(), skip = -(uintptr_t)s->data & (page - 1),
+	       bytes = (size_t)views * s->rows * s->cells * sizeof(float);
+
+	if (s->on_demand && bytes > skip)
+		madvise((char *)s->data + skip, (bytes - skip) & -page, MADV_DONTNEED);
+}
+
 void scan_release(struct scan *s)
 {
-	if (s->on_demand)
-		madvise(s->data,
-			(size_t)s->views * s->rows * s->cells * sizeof(float) &
-				-(size_t)getpagesize(),
-			MADV_DONTNEED);
+	give_back(s, s->views);
+}
+
+void scan_release_before(struct scan *s, int view)
+{
+	give_back(s, view);
+	s->released = s->on_demand ? view : 0;
+}
+
+struct scan scan_window(const struct scan *s, int first, int views)
+{
+	return (struct scan){ .views = views,
+			      .rows = s->rows,
+			      .cells = s->cells,
+			      .data = scan_view(s, first),
+			      .poses = s->poses + first,
+			      .vectors = s->vectors ? s->vectors + first : NULL,
+			      .off_plane = s->off_plane + first,
+			      .state = s->state + first,
+			      .window = s->window + first,
+			      .erratic = s->erratic,
+			      .offset = s->offset };
+}
+
+static struct pose pose_or_nominal(struct pose pose, struct pose nominal)
+{
+	if (!(fabs(remainder(pose.angle_deg - nominal.angle_deg, 360)) > SAME_DEG) &&
+	    !(fabs(pose.position_mm - nominal.position_mm) > SAME_MM))
+		return nominal;
+	return (struct pose){ isnan(pose.angle_deg) ? nominal.angle_deg : pose.angle_deg,
+			      isnan(pose.position_mm) ? nominal.position_mm : pose.position_mm };
+}
+
+void scan_place_view(struct scan *s, const struct rig *rig, int view, struct placement at)
+{
+	struct pose *pose = &s->poses[view];
+
+	*pose = pose_or_nominal(at.pose, rig->poses[view]);
+	if (!s->vectors)
+		return;
+	bool risen = fabs(at.z_mm - rig->z_mm[view]) > SAME_MM;
+
+	s->vectors[view] = risen || !poses_equal(pose, rig->poses + view, 1)
+				   ? vectors_moved(rig->vectors + view, rig->poses[view], *pose,
+						   risen ? at.z_mm - rig->z_mm[view] : 0)
+				   : rig->vectors[view];
+	bool own = at.vectors && vectors_apart_mm(at.vectors, s->vectors + view, &rig->geo) >
+					 SAME_CELLS * geometry_cell_mm(&rig->geo);
+
+	if (own)
+		s->vectors[view] = *at.vectors, *pose = vectors_pose(at.vectors);
+	s->off_plane[view] = risen || own;
+}
+
+bool scan_is_general(const struct scan *s, const struct rig *rig, int views)
+{
+	return rig->general || memchr(s->off_plane, 1, views);
 }
 
 int scan_count_views(const struct scan *s, int state)
@@ -202,4 +283,19 @@ VECTORISED void scan_bin_row(float *out, const float *row, int out_cells, int fa
 		bin_by(out, row, out_cells, 8);
 	else
 		bin_by(out, row, out_cells, factor);
+}
+
+void scan_bin_view(float *out, int cells, int rows, const float *from, const struct scan *scan,
+		   int factor)
+{
+	int row_factor = scan->rows > 1 ? factor : 1;
+	float *more = out + (size_t)rows * cells, share = 1 / (float)row_factor;
+
+	for (float *row = out; row < more; row += cells) {
+		for (int n = 0; n < row_factor; n++, from += scan->cells) {
+			scan_bin_row(n ? more : row, from, cells, factor);
+			for (int cell = 0; row_factor > 1 && cell < cells; cell++)
+				row[cell] = n ? row[cell] + share * more[cell] : share * row[cell];
+		}
+	}
 }

@@ -25,9 +25,15 @@ enum view_state {
 struct scan {
 	int views, rows, cells;
 	float *data;	/* [view][row][cell], in the back end's locked memory */
-	bool on_demand; /* but it is too large for that */
+	bool on_demand; /* but it is too large for that, or a long helix */
 	struct pose *poses;
-	uint8_t *state; /* per view */
+	/* For a panel. Only a `general` scan goes by these, and then its poses are just a summary.
+	 */
+	struct vectors *vectors;
+	uint8_t *off_plane; /* per view: its frame gave a height or vectors that no pose can say */
+	bool general;
+	bool has_earlier, has_later; /* it is a slab's share of a longer scan */
+	uint8_t *state;		     /* per view */
 	struct window {
 		int lo, hi;
 	} * window;	    /* per view: beyond these cells it is 0 */
@@ -49,6 +55,12 @@ struct scan {
 	bool motion_shows;     /* its views differ enough to have proved their angles */
 	struct evidence evidence;
 	double stage_ms[TIMERS];
+
+	/* Of a helix that is inspected in slabs: */
+	struct joined *joined; /* what they have shown; NULL if no recipe has any */
+	int slabs;	       /* that are done */
+	bool slab_failed;      /* the next one, so it waits for the last view */
+	int released;	       /* the first so many views are gone */
 };
 
 /* With room for an outline of this many pixels. NULL if the arena or the back end fails. */
@@ -61,10 +73,28 @@ void scan_reset(struct scan *s, const struct rig *rig);
 /* The views are no longer needed. A large scan gives their memory back. */
 void scan_release(struct scan *s);
 
+/* The same for those before this one. */
+void scan_release_before(struct scan *s, int view);
+
+/* Some of its views as a scan that borrows them, and that no stage has seen. */
+struct scan scan_window(const struct scan *s, int first, int views);
+
 static inline float *scan_view(const struct scan *s, int view)
 {
 	return s->data + (size_t)view * s->rows * s->cells;
 }
+
+/* Where a frame says that its view was taken. What is NAN or NULL is as the rig has it. */
+struct placement {
+	struct pose pose;
+	double z_mm;
+	const struct vectors *vectors;
+};
+
+void scan_place_view(struct scan *s, const struct rig *rig, int view, struct placement at);
+
+/* True if the rig's path, or any of the first `views` views, is general. */
+bool scan_is_general(const struct scan *s, const struct rig *rig, int views);
 
 int scan_count_views(const struct scan *s, int state);
 
@@ -87,5 +117,10 @@ void scan_isolate(struct scan *s, const struct rig *rig, int view);
 
 /* out[i] = the mean of `factor` cells from row[i * factor] */
 void scan_bin_row(float *out, const float *row, int out_cells, int factor);
+
+/* The same for out[rows][cells], from a place in a view, with a panel's rows merged too. `out` has
+ * room for one row more. */
+void scan_bin_view(float *out, int cells, int rows, const float *from, const struct scan *scan,
+		   int factor);
 
 #endif
