@@ -37,7 +37,7 @@ int relay_open(struct relay *r, const struct config *c, struct error *err)
 			     .blank = malloc(rig_view_count(&c->rig) * sizeof(float)) };
 	if (counts_lines(r)) {
 		r->held_view = malloc(c->rig.views * sizeof(int));
-		r->held_pixels = malloc(rig_scan_count(&c->rig) * sizeof(uint16_t));
+		r->held_pixels = malloc(rig_scan_count(&c->rig) * pixel_info[PIXEL_UINT16].bytes);
 	}
 	if (!r->blank || (counts_lines(r) && (!r->held_view || !r->held_pixels)))
 		return fail(err, ENOMEM, "out of memory");

@@ -50,7 +50,7 @@ static void name_object(struct cutter *c, struct frame *f, int64_t number)
 /* The views in so many messages that were lost after the last one. */
 static int64_t views_lost(const struct cutter *c, int64_t messages, int period)
 {
-	if (!c->framed)
+	if (!c->framed || !period)
 		return messages * c->full_views;
 
 	int64_t done = (c->last + c->views - c->origin) % period,
