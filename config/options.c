@@ -1,5 +1,6 @@
 #include "config/options.h"
 
+#include <assert.h>
 #include <getopt.h>
 #include <math.h>
 #include <stdarg.h>
@@ -9,7 +10,7 @@
 #include "pipeline/io/table.h"
 #include "pipeline/io/text.h"
 
-enum { MAX_OPTIONS = 32, FIRST_ROW = 256 };
+enum { MAX_OPTIONS = 64, FIRST_ROW = 256 };
 
 const char tomogate_version[] = "1.0.0";
 
@@ -105,10 +106,12 @@ int options_parse(struct command_line *line, int argc, char **argv)
 					     { "version", no_argument, NULL, 'V' } };
 	int status = -1;
 
-	for (int i = 0; line->options && line->options[i].name; i++)
+	for (int i = 0; line->options && line->options[i].name; i++) {
+		assert(4 + i + 1 < MAX_OPTIONS);
 		table[4 + i] = (struct option){ line->options[i].name,
 						line->options[i].type != OPTION_FLAG, NULL,
 						FIRST_ROW + i };
+	}
 	for (int code; status < 0 && (code = getopt_long(argc, argv, ":c:h", table, NULL)) != -1;)
 		status = handle(line, code, argv[optind - 1]);
 	line->operands = argc - optind;

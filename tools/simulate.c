@@ -12,12 +12,14 @@
 #include "tools/profiles.h"
 #include "tools/sim/conveyor.h"
 #include "tools/sim/options.h"
+#include "tools/sim/own.h"
 
 #define TIMEOUT_MS 10000
 enum { USUAL_COUNT = 10, USUAL_OBJECTS_PER_S = 4 };
 
 struct simulation {
 	struct line line;
+	struct own own;
 	struct client client;
 	struct sender sender;
 	void *results; /* NULL unless verdicts are followed */
@@ -212,18 +214,67 @@ static int run_live(struct simulation *s, double rate_hz, bool follow, struct er
 		       : 0;
 }
 
+static int open_own(struct simulation *s, struct simulated *what, const struct own_options *from,
+		    const struct command_line *line, const struct config *config, struct error *err)
+{
+	if (!from->file.path)
+		return 0;
+	if (own_open(&s->own, from, &config->recipe, err))
+		return -EINVAL;
+	options_complain(line, 0, "%s", s->own.summary.text);
+	if (*s->own.warning.text)
+		options_complain(line, 0, "warning: %s", s->own.warning.text);
+	what->own = &s->own.scene;
+	return 0;
+}
+
+static int check_options(const struct simulated *what, const struct own_options *from,
+			 struct error *err)
+{
+	if (simulated_check(what, err) || own_check(from, err))
+		return -EINVAL;
+	if (from->file.path && what->scene)
+		return fail(err, EINVAL, "give --from or --scene, not both");
+	if (from->file.path && !from->plant && what->only && !strcmp(what->only, "flawed"))
+		return fail(err, EINVAL, "with --from, --only flawed needs --plant");
+	return 0;
+}
+
+static int write_folder(struct simulation *s, const char *out, int count, bool slices,
+			struct error *err)
+{
+	int status = line_write_folder(&s->line, out, count, slices, err);
+
+	return status || !s->own.plant ? status : own_write_defects(&s->line, out, count, err);
+}
+
+/* Returns `status`, unless the run's frames were wrong. */
+static int finish(struct simulation *s, struct config *config, int status, struct error *err)
+{
+	if (!status && s->own.solid && s->own.solid->failed)
+		status =
+			fail(err, ENOMEM, "out of memory for the mesh's rays; the scans are wrong");
+	socket_close(s->results);
+	sender_finish(&s->sender, &s->client);
+	line_free(&s->line);
+	own_close(&s->own);
+	config_destroy(config);
+	return status;
+}
+
 int command_simulate(int argc, char **argv)
 {
 	static struct simulation s;
 	struct simulated what;
+	struct own_options from;
 	const char *out = NULL;
 	int count = USUAL_COUNT;
 	double rate_hz = NAN;
 	bool slices = false, follow = false;
 	struct option_row options[] = {
-		[SIMULATED_OPTIONS] = { "count", "N",
-					"objects; live, 0 goes on until interrupted (10)",
-					OPTION_INT, &count, 0, 2e9 },
+		[SIMULATED_OPTIONS +
+		 OWN_OPTIONS] = { "count", "N", "objects; live, 0 goes on until interrupted (10)",
+				  OPTION_INT, &count, 0, 2e9 },
 		{ "out", "DIR", "write files there, and send nothing", OPTION_TEXT, &out, 0, 0 },
 		{ "slices", NULL, "with --out: write the true slices too", OPTION_FLAG, &slices, 0,
 		  0 },
@@ -249,11 +300,12 @@ int command_simulate(int argc, char **argv)
 					      "or all of it goes to a folder." };
 	struct error err;
 	simulated_options(&what, options);
+	own_options(&from, options + SIMULATED_OPTIONS);
 	int status = options_parse(&line, argc, argv);
 
 	if (status >= 0)
 		return status;
-	if (simulated_check(&what, &err))
+	if (check_options(&what, &from, &err))
 		return options_complain(&line, EXIT_USAGE, "%s", err.text);
 	line.source.text = line.source.files ? NULL : profile_hsmart;
 	line.source.skip_model = true;
@@ -263,13 +315,10 @@ int command_simulate(int argc, char **argv)
 	if (!config)
 		return EXIT_USAGE;
 	s.count = count ? count : INT64_MAX;
-	status = simulated_line(&s.line, &what, config, &err);
-	if (!status)
-		status = out ? line_write_folder(&s.line, out, count, slices, &err)
+	if (!(status = open_own(&s, &what, &from, &line, config, &err)) &&
+	    !(status = simulated_line(&s.line, &what, config, &err)))
+		status = out ? write_folder(&s, out, count, slices, &err)
 			     : run_live(&s, rate_hz, follow, &err);
-	socket_close(s.results);
-	sender_finish(&s.sender, &s.client);
-	line_free(&s.line);
-	config_destroy(config);
+	status = finish(&s, config, status, &err);
 	return status ? options_complain(&line, EXIT_FAILED, "%s", err.text) : EXIT_DONE;
 }

@@ -159,4 +159,5 @@ void oblique_project(const struct phantom *p, const struct geometry *geo, const 
 		else
 			project_shape(&v, s, p->vertex + s->first, view);
 	}
+	posed_project(&p->posed, bundle_of_vectors(geo, at, shift), p->moved, view);
 }

@@ -74,8 +74,8 @@ static double given_or(double given, double usual)
 int simulated_line(struct line *l, const struct simulated *s, const struct config *config,
 		   struct error *err)
 {
-	int status = line_init(l, config, s->scene ? scene_named(s->scene) : NULL, s->seed, s->dose,
-			       err);
+	int status = line_init(l, config, s->scene ? scene_named(s->scene) : s->own, s->seed,
+			       s->dose, err);
 
 	if (status)
 		return status;

@@ -7,6 +7,7 @@
 
 struct simulated {
 	const char *scene, *mishap, *only;
+	const struct scene *own; /* in place of `scene` */
 	int seed;
 	double dose, mishap_size;
 	bool realistic, rollers;

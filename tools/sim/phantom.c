@@ -214,6 +214,7 @@ void phantom_project(const struct phantom *p, const struct geometry *geo, struct
 		else
 			project_round(&f, s, view);
 	}
+	posed_project(&p->posed, bundle_of_pose(geo, at, shift), p->moved, view);
 }
 
 /* Add a shape's values along one line of points: at height y, from x0 in steps of `step`. */
@@ -282,4 +283,5 @@ void phantom_paint(const struct phantom *p, const struct grid *g, float *volume)
 					line[i] / (float)(SUBPIXELS * SUBPIXELS * layers);
 		}
 	}
+	posed_paint(&p->posed, g, volume);
 }

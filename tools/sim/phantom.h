@@ -6,6 +6,7 @@
 #define TOMOGATE_TOOLS_SIM_PHANTOM_H
 
 #include "pipeline/rig/geometry.h"
+#include "tools/sim/posed.h"
 #include "tools/sim/shape.h"
 
 enum { MAX_SHAPES = 400, MAX_VERTICES = 2048 };
@@ -13,6 +14,7 @@ enum { MAX_SHAPES = 400, MAX_VERTICES = 2048 };
 struct phantom {
 	int shapes, vertices;
 	struct point moved; /* all of it, in its own frame, when it is projected */
+	struct posed posed; /* a user's own object, besides the shapes */
 	struct shape shape[MAX_SHAPES];
 	struct point vertex[MAX_VERTICES];
 };

@@ -11,6 +11,7 @@ struct planted {
 };
 
 struct specimen {
+	const struct scene *scene;
 	struct phantom phantom;
 	char truth[16];	       /* a count, or a condition */
 	struct planted defect; /* of a whole fruit */
