@@ -118,7 +118,8 @@ START_TEST(chords_through_a_mesh_are_exact)
 }
 END_TEST
 
-/* Each ray passes exactly through corners, edges and diagonals of faces that are square to it. */
+/* Rays pass exactly through corners, edges and diagonals of two walls. One that entered the first
+ * twice would still be inside it between them. */
 START_TEST(no_ray_slips_between_triangles)
 {
 	struct arena arena = { 0 };
@@ -126,21 +127,21 @@ START_TEST(no_ray_slips_between_triangles)
 	float view[9 * 9] = { 0 };
 	double sum = 0;
 
-	for (int n = 0; n < 4; n++)
-		stl_add_box(&stl, (struct vec3){ n & 1 ? 1 : -1, 0, n & 2 ? 1 : -1 },
-			    (struct vec3){ 1, 3, 1 });
+	for (int n = 0; n < 8; n++)
+		stl_add_box(&stl, (struct vec3){ n & 1 ? 1 : -1, n & 4 ? 4 : -4, n & 2 ? 1 : -1 },
+			    (struct vec3){ 1, 1.5, 1 });
 	stl_write(&stl, "a.stl", true);
 	ck_assert_msg(!mesh_read(&m, "a.stl", &arena, &err), "%s", err.text);
-	posed_project(
-		&(struct posed){ .solid = solid_of_mesh(&m, 1, 1, &arena),
-				 .axis = { { 1, 0, 0 }, { 0, 1, 0 }, { 0, 0, 1 } } },
-		(struct bundle){ { 0, -1e8, 0 }, { -4, 0, 4 }, { 1, 0, 0 }, { 0, 0, -1 }, 9, 9 },
-		(struct point){ 0 }, view);
+	posed_project(&(struct posed){ .solid = solid_of_mesh(&m, 1, 1, &arena),
+				       .axis = { { 1, 0, 0 }, { 0, 1, 0 }, { 0, 0, 1 } } },
+		      (struct bundle){
+			      { 0, -1e8, 0 }, { -2, 0, 2 }, { 0.5, 0, 0 }, { 0, 0, -0.5 }, 9, 9 },
+		      (struct point){ 0 }, view);
 	for (int i = 0; i < COUNT_OF(view); i++) {
 		ck_assert(view[i] == 0 || fabsf(view[i] - 6) < 1e-5);
 		sum += view[i];
 	}
-	ck_assert_double_eq_tol(sum, 4 * 4 * 6, 1e-3);
+	ck_assert_double_eq_tol(sum, 8 * 8 * 6, 1e-3);
 	arena_free(&arena);
 }
 END_TEST
