@@ -21,7 +21,7 @@ CHOICES(signal_name, "counts", "attenuation")
 CHOICES(beam_name, "parallel", "fan", "cone")
 CHOICES(frames_type_name, "sub", "pull")
 CHOICES(stream_format_name, "array-1.0", "dectris")
-CHOICES(hull_name, "auto", "always", "never")
+CHOICES(when_name, "auto", "always", "never")
 CHOICES(action_name, "reject", "pass")
 CHOICES(backend_name, "auto", "scalar", "avx2", "avx512", "neon", "cuda", "opencl")
 
@@ -96,7 +96,8 @@ static const struct key fixed_keys[] = {
 
 	CHOICE("reconstruct.method", recipe.method, "fbp", method_name),
 	CHOICE("reconstruct.roi", recipe.roi, "amer", roi_name),
-	CHOICE("reconstruct.hull", recipe.hull_choice, "auto", hull_name),
+	CHOICE("reconstruct.rolling", recipe.rolling_choice, NULL, when_name),
+	CHOICE("reconstruct.hull", recipe.hull_choice, "auto", when_name),
 	INT("reconstruct.size", recipe.grid.size.nx, NULL, 4, 16384),
 	INT("reconstruct.slices", recipe.grid.size.nz, NULL, 1, 32768),
 	REAL("reconstruct.pixel_mm", recipe.grid.pixel_mm, NULL, 1e-6, 1e3),

@@ -93,6 +93,16 @@ static int resolve_method(struct loader *l)
 		(r->hull_choice == HULL_AUTO ? (!strcmp(classifier_name(r->classifier), "fruit") ||
 						!strcmp(classifier_name(r->classifier), "taught"))
 					     : r->hull_choice == HULL_ALWAYS);
+	bool can_roll = c->rig.geo.beam == BEAM_CONE && r->grid.size.nz > 1 && !c->rig.general &&
+			c->rig.correct.motion && poses_on_belt(c->rig.poses, c->rig.views);
+
+	r->rolls = can_roll && (r->rolling_choice == HULL_AUTO
+					? !strcmp(classifier_name(r->classifier), "fruit") &&
+						  !method_at(r->method)->filters
+					: r->rolling_choice == HULL_ALWAYS);
+	if (r->rolling_choice == HULL_ALWAYS && !can_roll)
+		return refuse(l, "reconstruct.rolling",
+			      "it takes a volume, a cone beam, a belt and corrections.motion");
 	if (method_check(r, l->err))
 		return loader_blame(l, "reconstruct.method");
 	if (arc_deg == 0)

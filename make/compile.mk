@@ -68,9 +68,11 @@ UNROLLABLE := $(if $(SANITIZE),$(addprefix -fno-sanitize=,$(UNCHECKED)))
 $(call objects,pipeline/backend/cpu/avx2.c): FILE_FLAGS := $(AVX2_FLAGS) $(UNROLLABLE)
 $(call objects,pipeline/backend/cpu/avx512.c): FILE_FLAGS := $(AVX512_FLAGS) $(UNROLLABLE)
 
+$(call objects,pipeline/base/matrix.c pipeline/pose/moments.c): FILE_FLAGS := -ffp-contract=fast
+
 # TSan makes arithmetic a hundred times as slow. It still watches the stages, the slots and the
 # threads that hand this code its images.
-ARITHMETIC := $(addprefix pipeline/,align classify correct roi teach) tools/sim
+ARITHMETIC := $(addprefix pipeline/,align classify correct evidence pose roi teach) tools/sim
 ifeq ($(SANITIZE),thread)
 $(foreach folder,$(ARITHMETIC),$(BUILD)/obj/$(folder)/%.o): FILE_FLAGS := -O3 -fno-sanitize=thread
 endif

@@ -8,7 +8,8 @@ const char *const doubt_names[DOUBTS] = { "ok", "quality", "coverage", "inconsis
 const char *const figure_names[FIGURES] = { "misfit_mm",   "noise",	   "seen_percent",
 					    "center_cell", "turn_percent", "offset_mm",
 					    "sway_mm",	   "roll_deg",	   "contrast_to_noise" };
-const char *const correction_names[CORRECTIONS] = { "center", "turn", "offset", "sway", "roll" };
+const char *const correction_names[CORRECTIONS] = { "center", "turn", "offset",
+						    "sway",   "roll", "pose" };
 
 void evidence_reset(struct evidence *e)
 {

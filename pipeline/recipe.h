@@ -57,6 +57,8 @@ struct recipe {
 	char hash[RECIPE_HASH_CHARS + 1];
 
 	struct grid grid;
+	int rolling_choice;
+	bool rolls; /* its objects lie free, and each view's pose is found */
 	int method, roi, filter, hull_choice; /* rows of their tables */
 	int iterations, min_iterations, subset, bin;
 	double tolerance, relaxation, tv_per_mm, min_per_mm, max_per_mm;

@@ -5,6 +5,7 @@
 #include "pipeline/align/roll.h"
 #include "pipeline/align/stillness.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/evidence/rigid.h"
 #include "pipeline/stage.h"
 
 /* A roll is corrected if it displaces the object by this many cells. */
@@ -18,6 +19,7 @@ struct align {
 	struct motion_finder motion;
 	struct roll roll;
 	float *scratch;
+	struct estimator *estimator; /* or NULL */
 };
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
@@ -30,6 +32,7 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 		motion_init(&a->motion, recipe->rig, arena);
 		a->scratch =
 			arena_new(arena, float, 3 * recipe->rig->geo.rows + recipe->rig->geo.cells);
+		a->estimator = recipe->rolls ? estimator_create(recipe->rig, arena) : NULL;
 		roll_init(&a->roll, recipe->rig, arena);
 	}
 	return a;
@@ -129,7 +132,25 @@ static void examine(struct align *a, struct scan *s)
 	heed(&s->evidence, &consistency, r->checks.consistency);
 }
 
-/* Nothing is corrected on a general path. Whether it is the true one shows in the reprojection. */
+/* False if the views do not give the poses. */
+static bool follow(struct align *a, struct scan *s, struct evidence *coverage,
+		   struct evidence *consistency)
+{
+	struct estimate estimate;
+
+	if (!estimator_run(a->estimator, s, &prior_of_rolling, a->motion.sinogram.noise, &estimate))
+		return false;
+
+	struct course course = course_of(&estimate);
+
+	rigid_test(&estimate, &course, consistency);
+	rigid_check_arc(&course, coverage);
+	course_apply(&course, &estimate, s);
+	return true;
+}
+
+/* A general path is as stated, or that of a rolling object. Whether it is the true one shows in the
+ * reprojection. */
 static void examine_path(struct align *a, struct scan *s)
 {
 	const struct recipe *r = a->recipe;
@@ -141,12 +162,20 @@ static void examine_path(struct align *a, struct scan *s)
 	take_panel(a, s);
 	s->evidence.figure[FIGURE_NOISE] = g->noise;
 	stillness_check_detector(g, s, r->rig, &consistency);
+
+	bool lost = !s->general && !follow(a, s, &coverage, &consistency);
+
 	/* The other slabs may have shaded any cell. */
 	for (size_t i = 0; r->whole && i < rig_view_count(r->rig); i++)
 		a->roll.mean[i] = g->level;
 	coverage_check_readings(g, s, a->roll.mean, r, &coverage);
 	s->shaded =
 		reach_check(s, r, fmaxf(g->level, REACH_SIGMAS * g->noise), a->scratch, &coverage);
+	if (lost && s->shaded && !coverage.doubt)
+		evidence_doubt(&coverage, DOUBT_COVERAGE,
+			       "under half of the views show a whole object, so its rolling cannot "
+			       "be followed: it is too large, or touches a neighbour or the "
+			       "rollers' shadow (see belt.empty)");
 	heed(&s->evidence, &coverage,
 	     coverage.doubt == DOUBT_QUALITY ? r->checks.quality : r->checks.coverage);
 	heed(&s->evidence, &consistency, r->checks.consistency);
@@ -159,7 +188,7 @@ static bool finish(void *self, struct inspection *job)
 	struct scan *s = job->scan;
 
 	if (!s->examined)
-		(s->general ? examine_path : examine)(self, s);
+		(s->general || ((struct align *)self)->estimator ? examine_path : examine)(self, s);
 	s->examined = true;
 	job->result->evidence = s->evidence;
 	return true;

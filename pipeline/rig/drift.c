@@ -21,7 +21,9 @@ void drift_measure(struct drift *out, const struct scan *s, const struct rig *ri
 			sum += s->air[k], count++;
 	*out = (struct drift){ .air = count ? sum / count : NAN,
 			       .center_error = figure[FIGURE_CENTER_CELL] - rig->geo.center_cell,
-			       .turn = figure[FIGURE_TURN_PERCENT] / 100,
+			       .turn = s->evidence.corrected & CORRECTED_POSE
+					       ? NAN
+					       : figure[FIGURE_TURN_PERCENT] / 100,
 			       .offset_mm = figure[FIGURE_OFFSET_MM],
 			       .roll_deg =
 				       s->evidence.corrected & CORRECTED_ROLL || s->evidence.doubt

@@ -204,7 +204,8 @@ START_TEST(neighbours_on_a_belt_leave_no_mark)
 		for (int k = 0; k < COUNT_OF(row); k++)
 			row[k] = (struct placed){ lab_phantom(alone),
 						  { 0, r->rig->poses[view].position_mm +
-							       (k - 4) * 119 } };
+							       (k - 4) * 119 },
+						  NULL };
 		detector_expose(&l->line.detector, row, COUNT_OF(row), lab_view(l, view));
 	}
 	assert_outcome(lab_inspect(alone), "ok");

@@ -7,6 +7,7 @@
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/correct/normalize.h"
+#include "pipeline/pose/moments.h"
 
 const char plain_rig[] = "detector: {cells: 128, pitch_mm: 1.2, signal: attenuation}\n"
 			 "geometry: {source_to_axis_mm: 400, source_to_detector_mm: 600}\n"
@@ -147,4 +148,27 @@ double lab_difference(const struct lab *a, const struct lab *b)
 		worst = fmax(worst, fabsf(a->volume[i] - b->volume[i]));
 	}
 	return worst / peak;
+}
+
+/* A turn of all views at once only turns the image. */
+double lab_pose_error_deg(const struct lab *l)
+{
+	const struct rig *rig = &l->config->rig;
+	struct vec3 mean = { 0 };
+	struct point moved;
+	double squares = 0;
+
+	for (int k = 0; k < rig->views; k++) {
+		struct vectors truth = rolling_view(
+			&l->line.fate.rolling, rig,
+			fate_pose(&l->line.fate, rig->poses, rig->views, k, 0, &moved));
+		struct vec3 off = rotation_between(
+			rotation_inverse(camera_of(&truth, &rig->geo).axes),
+			rotation_inverse(
+				camera_of(l->processor.scan->vectors + k, &rig->geo).axes));
+
+		mean = vec3_step(mean, 1.0 / rig->views, off);
+		squares += vec3_dot(off, off) / rig->views;
+	}
+	return degrees(sqrt(fmax(squares - vec3_dot(mean, mean), 0)));
 }

@@ -35,6 +35,9 @@ void lab_normalize(struct lab *l, struct scan *scan);
 const struct result *lab_judge(struct lab *l, struct inspection job);
 const struct result *lab_inspect(struct lab *l);
 
+/* Of the last scan of a rolling object: how far its views' turns were found from the truth, RMS. */
+double lab_pose_error_deg(const struct lab *l);
+
 struct spread {
 	double mean, deviation;
 };

@@ -25,6 +25,7 @@ static const struct product flawed[] = {
 	{ "part, half turn", &part_rig, "motion={views: 120, step_deg: 1.5}; geometry={beam: parallel, source_to_axis_mm: ~, source_to_detector_mm: ~}", "pore", 2 },
 	{ "ball, panel", &part_rig, "detector={cells: 64, rows: 56, pitch_mm: 1.2}; motion={views: 60, step_deg: 6}", "pore", 2 },
 	{ "apple, belt", &profile_fruit, "belt.carrier_mm=0", "apple", 5 },
+	{ "whole fruit", &profile_fruit_3d, "", "whole", 1 },
 	{ 0 },
 }, whole[] = {
 	{ "whole fruit", &profile_fruit_3d, "", "whole", 1 },
@@ -52,6 +53,10 @@ struct score {
 	int sound, sound_rejected, bad, bad_passed;
 	int counted, miscounted; /* pots with a count, and the tillers by which they are off */
 };
+
+/* Of each object that rolled, RMS over its views. */
+static float pose_error_deg[100000];
+static int rolled;
 
 struct trial {
 	const char *name;
@@ -97,6 +102,8 @@ static void judge(struct lab *l, const struct trial *t, int index, struct score 
 	if (counted && r->verdict != VERDICT_UNKNOWN)
 		s->counted++, s->miscounted +=
 			      abs(result_headline(r) - (int)strtol(line->specimen.truth, NULL, 10));
+	if (line->rolls && r->verdict != VERDICT_UNKNOWN && rolled < COUNT_OF(pose_error_deg))
+		pose_error_deg[rolled++] = (float)lab_pose_error_deg(l);
 	s->verdicts[r->verdict]++;
 	s->sound += sound, s->sound_rejected += sound && r->verdict == VERDICT_REJECT;
 	s->bad += bad, s->bad_passed += bad && r->verdict == VERDICT_PASS;
@@ -169,6 +176,11 @@ int main(int argc, char **argv)
 		lab_close(l);
 	}
 	print(t->name, &sum);
+	if (rolled)
+		printf("%d rolled, with poses off by %.2f degrees at the median, and by %.2f or "
+		       "more in a tenth\n",
+		       rolled, quantile(pose_error_deg, rolled, 0.5),
+		       quantile(pose_error_deg, rolled, 0.9));
 	return !(sum.count && sum.miscounted <= MAX_COUNT_ERROR * sum.counted + SPARE_TILLERS &&
 		 within(sum.verdicts[VERDICT_UNKNOWN], sum.count, t->unknown) &&
 		 within(sum.sound_rejected, sum.sound, t->sound_rejected) &&

@@ -54,11 +54,12 @@ double conveyor_next(struct conveyor *c)
 			&c->specimens[n % CONVEYOR_CARRIERS].phantom,
 			{ config->start.angle_deg + views * f->turn * config->step.angle_deg,
 			  config->start.position_mm + views * config->step.position_mm +
-				  f->offset_mm + l->detector.wear.offset_mm }
+				  f->offset_mm + l->detector.wear.offset_mm },
+			&f->rolling
 		};
-		placed[count] =
-			(struct placed){ &l->rollers,
-					 { 0, placed[count - 1].pose.position_mm - f->offset_mm } };
+		placed[count] = (struct placed){
+			&l->rollers, { 0, placed[count - 1].pose.position_mm - f->offset_mm }, NULL
+		};
 		count++;
 	}
 	detector_expose(&l->detector, placed, count, l->scan);

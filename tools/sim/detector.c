@@ -161,12 +161,15 @@ static void project(struct detector *d, const struct placed *object, double shif
 {
 	const struct rig *rig = d->rig;
 
-	if (!rig->general && !(rig->vectors && phantom_has_plate(object->phantom))) {
+	bool rolls = object->rolling && object->rolling->turn != 0;
+
+	if (!rolls && !rig->general && !(rig->vectors && phantom_has_plate(object->phantom))) {
 		phantom_project(object->phantom, &d->geo, object->pose, shift, d->sharp);
 		return;
 	}
 	struct vectors at =
-		vectors_moved(rig->vectors + d->view, rig->poses[d->view], object->pose, 0);
+		rolls ? rolling_view(object->rolling, rig, object->pose)
+		      : vectors_moved(rig->vectors + d->view, rig->poses[d->view], object->pose, 0);
 
 	oblique_project(object->phantom, &d->geo, &at,
 			shift + rig->geo.center_cell - d->geo.center_cell, d->sharp);
@@ -209,7 +212,7 @@ void detector_scan(struct detector *d, const struct phantom *p, const struct pos
 	d->lags = false;
 	for (int view = 0; view < views; view++) {
 		d->view = view % d->rig->views;
-		detector_expose(d, &(struct placed){ p, poses[view] }, 1,
+		detector_expose(d, &(struct placed){ p, poses[view], NULL }, 1,
 				scan + view * cells_of(d));
 	}
 }

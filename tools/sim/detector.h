@@ -30,6 +30,7 @@ struct detector {
 struct placed {
 	const struct phantom *phantom;
 	struct pose pose;
+	const struct rolling *rolling; /* or NULL */
 };
 
 /* `dose` is relative to a usual one. The gains are the same under every seed. False on failure. */

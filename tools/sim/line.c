@@ -37,6 +37,7 @@ int line_init(struct line *l, const struct config *config, const struct scene *s
 	l->seed = seed;
 	l->arena = (struct arena){ 0 };
 	l->wanted = WANT_ANY;
+	l->rolls = r->rolls;
 	l->rollers.shapes = 0;
 	l->rollers.moved = (struct point){ 0 };
 	l->mishap = MISHAP_NONE;
@@ -112,7 +113,13 @@ struct fate line_make(const struct line *l, struct specimen *s, int64_t index)
 		if (l->wanted == WANT_ANY || specimen_is_sound(s) == (l->wanted == WANT_SOUND))
 			break;
 	}
-	return fate_draw(&l->detector.wear, l->mishap, l->mishap_size, &l->config->rig.geo, &rng);
+
+	struct fate f =
+		fate_draw(&l->detector.wear, l->mishap, l->mishap_size, &l->config->rig.geo, &rng);
+
+	if (l->rolls)
+		f.rolling = rolling_draw(s->diameter_mm, &rng);
+	return f;
 }
 
 /* What befalls the detector itself. */
@@ -152,11 +159,14 @@ void line_scan(struct line *l)
 	d->roll_deg += f->mishap == MISHAP_ROLL ? f->sign * 10 * big : 0;
 	d->lags = false;
 	for (int view = 0; view < rig->views; view++) {
-		struct placed objects[] = {
-			{ p, fate_pose(f, rig->poses, rig->views, view,
-				       grid->size.nx * grid->pixel_mm, &p->moved) },
-			{ &l->rollers, { 0, rig->poses[view].position_mm + d->wear.offset_mm } }
-		};
+		struct placed objects[] = { { p,
+					      fate_pose(f, rig->poses, rig->views, view,
+							grid->size.nx * grid->pixel_mm, &p->moved),
+					      &f->rolling },
+					    { &l->rollers,
+					      { 0,
+						rig->poses[view].position_mm + d->wear.offset_mm },
+					      NULL } };
 		bool late = f->mishap == MISHAP_LATE && view < 0.7 * big * rig->views;
 		float *frame = l->scan + view * rig_view_count(rig);
 

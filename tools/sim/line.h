@@ -27,6 +27,7 @@ struct line {
 	float full_scale;
 	/* Which objects are made, and what befalls them: */
 	int wanted, mishap;
+	bool rolls;	    /* they lie free, and are not driven */
 	double mishap_size; /* NAN for any */
 	struct fate fate;   /* of the last */
 };

@@ -35,6 +35,8 @@ void simulated_options(struct simulated *s, struct option_row *rows)
 		  &s->wear.jitter_mm, 0, 1e3 },
 		{ "offset", "MM", "all lie off their marks by this", OPTION_REAL,
 		  &s->wear.offset_mm, -1e3, 1e3 },
+		{ "driven", NULL, "fruit turn as stated, where they would roll freely", OPTION_FLAG,
+		  &s->driven, 0, 0 },
 		{ "rollers", NULL, "two rollers are in the beam with each object", OPTION_FLAG,
 		  &s->rollers, 0, 0 },
 		{ "mishap", "NAME",
@@ -88,6 +90,7 @@ int simulated_line(struct line *l, const struct simulated *s, const struct confi
 						    given_or(s->wear.slip_percent, w.slip_percent),
 						    given_or(s->wear.jitter_mm, w.jitter_mm),
 						    given_or(s->wear.offset_mm, 0) });
+	l->rolls &= !s->driven;
 	if (s->rollers)
 		line_add_rollers(l);
 	l->wanted = !s->only ? WANT_ANY : *s->only == 's' ? WANT_SOUND : WANT_FLAWED;

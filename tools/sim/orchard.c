@@ -127,9 +127,10 @@ static void grow(struct specimen *s, struct rng *rng, int kind, double down_to)
 	struct point outline[RINGS],
 		middle = scene_polar((struct point){ 0 }, rng_uniform(rng, 0, 2), scene_angle(rng));
 
-	f.radius = f.pear ? rng_uniform(rng, 26, 31) : rng_uniform(rng, 31, 41);
+	f.radius = f.pear ? rng_uniform(rng, 26, 31) : rng_uniform(rng, 27.5, 47.5);
 	f.squat = rng_uniform(rng, 0, f.pear ? 0.04 : 0.12);
 	f.neck = rng_uniform(rng, 0.45, 0.7);
+	s->diameter_mm = f.radius * (f.pear ? 2 + f.neck / 2 : 2 - f.squat);
 	f.body = (struct shape){ .per_mm = f.flesh,
 				 .x = middle.x,
 				 .y = middle.y,

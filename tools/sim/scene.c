@@ -24,6 +24,7 @@ void scene_make(const struct scene *scene, struct specimen *s, uint64_t seed, in
 	struct rng rng = rng_stream(seed, index);
 
 	s->phantom.shapes = s->phantom.vertices = 0;
+	s->diameter_mm = 0;
 	s->phantom.moved = (struct point){ 0 };
 	s->scene = scene;
 	scene->make(s, &rng, grid);

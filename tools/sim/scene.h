@@ -15,6 +15,7 @@ struct specimen {
 	struct phantom phantom;
 	char truth[16];	       /* a count, or a condition */
 	struct planted defect; /* of a whole fruit */
+	double diameter_mm;    /* that it rolls by; 0 is the stated one */
 };
 
 struct scene {

@@ -3,7 +3,7 @@
 #define TOMOGATE_TOOLS_SIM_WEAR_H
 
 #include "pipeline/base/rng.h"
-#include "pipeline/rig/geometry.h"
+#include "tools/sim/rolling.h"
 
 /* All 0 is an ideal rig. */
 struct wear {
@@ -51,6 +51,7 @@ struct fate {
 	double when, where; /* shares of the scan and of the detector */
 	double sign, heading_rad;
 	double turn, offset_mm, sway_mm, sway_views, sway_rad;
+	struct rolling rolling;
 };
 
 /* With a `size` of NAN, one at random. */
