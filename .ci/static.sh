@@ -31,6 +31,7 @@ done
 mapfile -t portable < <(find pipeline/{base,backend/cpu} -name '*.c' ! -name 'avx*')
 aarch64-linux-gnu-gcc -std=c11 -D_GNU_SOURCE -I. -O2 -Wall -Wextra -Werror -static -pthread -o build/arm-check \
 	tests/portable/disc.c tools/measure/harness.c pipeline/backend/engine.c \
-	tools/sim/{phantom,turned}.c pipeline/rig/geometry.c pipeline/recon/{fbp,taps,weights}.c "${portable[@]}" -lm
+	tools/sim/{phantom,turned}.c pipeline/rig/{geometry,trajectory,upright,vectors}.c \
+	pipeline/recon/{fbp,helix,taps,weighted,weights}.c "${portable[@]}" -lm
 qemu-aarch64 build/arm-check | tee "$log"
 grep -q 'neon: every kernel' "$log"

@@ -33,6 +33,7 @@ class Work:
     slices: int = 1
     runs: int = 6
     newer: str = ""  # settings that only this commit is given
+    more: str = ""  # YAML that takes the path off the circle
 
     @property
     def angles(self) -> Array:
@@ -47,7 +48,7 @@ class Work:
             f" source_to_detector_mm: {self.to_detector}}}\n"
             f"motion: {{views: {self.views}, step_deg: {self.step}}}\n"
             f"reconstruct: {{roi: none, size: {self.size}, slices: {self.slices},"
-            f" pixel_mm: {self.pixel}, tolerance: 0, {self.method}}}\n"
+            f" pixel_mm: {self.pixel}, tolerance: 0, {self.method}}}\n{self.more}"
         )
 
 

@@ -7,8 +7,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import paths
 import rebinning
 import theirs
+from goals import goal
 from ours import Array, Case, Work, apple_ms, line_figures
 
 PAIRS = 11
@@ -55,12 +57,6 @@ PEERS: dict[str, dict[str, tuple[Callable[[Case], tuple[float, Array]], float]]]
 }
 EARLIER_GOALS = {"W1": 0.95, "W2": 3, "W3": 1, "W4": 8, "W5": 4}
 ROUNDS = {"W1": 3, "W2": 3, "W3": 3, "W4": 1, "W5": 1}
-
-
-def goal(name: str, value: float, bound: float, at_least: bool = True) -> None:
-    met = value >= bound if at_least else value <= bound
-    wanted = f"{'at least' if at_least else 'at most'} {bound:g}"
-    print(f"  {name:<52}{value:9.2f}   {wanted:<14}{'met' if met else 'MISSED'}", flush=True)
 
 
 def race(name: str, case: Case, earlier: Path | None, peers: bool) -> None:
@@ -150,11 +146,12 @@ def report_fruit(build: Path, name: str) -> None:
 
 def main() -> None:
     parts = [*WORKS, "threads", "rebinning", "stream", "network", "pots", "fruit", "fruit-3d"]
+    parts += ["vectors", "paths", "helix"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path)
     parser.add_argument("--against", type=Path, help="the build folder of an earlier commit")
     parser.add_argument("--no-peers", action="store_true")
-    parser.add_argument("--only", nargs="*", choices=parts)
+    parser.add_argument("--only", nargs="*", choices=[*parts, "unchanged"])
     given = parser.parse_args()
     build, earlier = given.build.resolve(), given.against and given.against.resolve()
     with tempfile.TemporaryDirectory() as scratch:
@@ -165,12 +162,22 @@ def main() -> None:
                 cases[name] = Case(build, Path(scratch) / name, WORKS[name])
             return cases[name]
 
+        def report_unchanged() -> None:
+            if not earlier:
+                parser.error("unchanged needs --against")
+            for name in WORKS:
+                paths.report_unchanged(case(name), name, earlier)
+
         reports: dict[str, Callable[[], None]] = {
             "threads": lambda: report_threads(case("W1")),
             "rebinning": lambda: rebinning.report(case("W1")),
             "stream": lambda: report_stream(case("W5"), earlier),
             "network": lambda: report_network(build),
             "pots": lambda: report_pots(build, earlier),
+            "vectors": lambda: paths.report_rtk(build, Path(scratch)),
+            "paths": lambda: paths.report_cost(build, Path(scratch)),
+            "helix": lambda: paths.report_length(build, Path(scratch)),
+            "unchanged": report_unchanged,
         }
         for part in given.only or parts:
             if part in WORKS:

@@ -70,13 +70,28 @@ def astra_sirt(case: Case, iterations: int, stored: bool) -> tuple[float, Array]
     return run_astra("SIRT", case.work, case.scan, iterations, stored)
 
 
-def run_rtk(case: Case, make: Callable[[Any], Any]) -> tuple[float, Array]:
+def rtk_geometry(work: Work, vectors: Array | None) -> Any:
+    geometry = RTK.ThreeDCircularProjectionGeometry.New()
+    if vectors is None:
+        for angle in np.degrees(work.angles):
+            geometry.AddProjection(work.to_axis, work.to_detector, float(angle))
+        return geometry
+    point, way = itk.Point[itk.D, 3], itk.Vector[itk.D, 3]
+    for view in vectors.reshape(-1, 4, 3)[..., [0, 2, 1]] * [1, -1, -1]:
+        source, middle, cell, row = view[0], view[1], view[2] / work.pitch, view[3] / work.pitch
+        places = point(source.tolist()), point(middle.tolist())
+        if not geometry.AddProjection(*places, way(cell.tolist()), way(row.tolist())):
+            raise SystemExit(f"RTK does not take the view {view}")
+    return geometry
+
+
+def run_rtk(
+    case: Case, make: Callable[[Any], Any], vectors: Array | None = None
+) -> tuple[float, Array]:
     """RTK turns about its y axis, so its volume is [row][slice][column]."""
     work = case.work
     itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)
-    geometry = RTK.ThreeDCircularProjectionGeometry.New()
-    for angle in np.degrees(work.angles):
-        geometry.AddProjection(work.to_axis, work.to_detector, float(angle))
+    geometry = rtk_geometry(work, vectors)
     views = itk.image_from_array(case.scan)
     views.SetSpacing([work.pitch, work.pitch, 1])
     views.SetOrigin([-(work.cells - 1) / 2 * work.pitch, -(work.rows - 1) / 2 * work.pitch, 0])
@@ -91,15 +106,16 @@ def run_rtk(case: Case, make: Callable[[Any], Any]) -> tuple[float, Array]:
     return ms, itk.array_from_image(method.GetOutput()).transpose(1, 0, 2)
 
 
-def rtk_sart(case: Case, iterations: int) -> tuple[float, Array]:
+def rtk_sart(case: Case, iterations: int, vectors: Array | None = None) -> tuple[float, Array]:
     def make(image: Any) -> Any:
         sart = RTK.SARTConeBeamReconstructionFilter[image, image].New()
         sart.SetNumberOfIterations(iterations)
         sart.SetLambda(0.5)
         sart.SetEnforcePositivity(True)
+        sart.SetDisableDisplacedDetectorFilter(vectors is not None)
         return sart
 
-    return run_rtk(case, make)
+    return run_rtk(case, make, vectors)
 
 
 def rtk_fdk(case: Case) -> tuple[float, Array]:

@@ -212,7 +212,7 @@ static void gpu_backproject(struct backend *be, struct buffer *volume, const str
 
 	p.channels = MAX(job->channels, 1), p.channel_stride = (int)job->channel_stride;
 	p.weight0 = (float)(job->weight_power == 0), p.weight1 = (float)(job->weight_power == 1),
-	p.weight2 = (float)(job->weight_power == 2);
+	p.weight2 = (float)(job->weight_power == 2), p.weight3 = (float)(job->weight_power == 3);
 	p.pixel_stride = job->in_slices ? 1 : p.nz,
 	p.slice_stride = job->in_slices ? p.nx * p.ny : 1;
 	p.texture_low = (unsigned)texture, p.texture_high = (unsigned)(texture >> 32);

@@ -33,7 +33,7 @@ struct launch {
 	int steps;
 	unsigned seed, odds;
 	unsigned texture_low, texture_high;
-	float weight0, weight1, weight2; /* of 1, 1 / w and its square */
+	float weight0, weight1, weight2, weight3; /* of the powers of 1 / w */
 	float pixel_mm, row_step, field_i, field_j, field_r;
 	float value, low, high, limit;
 };

@@ -5,11 +5,13 @@
 #include <unistd.h>
 
 #include "pipeline/backend/cpu/cpu.h"
+#include "pipeline/base/numeric.h"
 #include "pipeline/calibrate/halo.h"
 #include "pipeline/correct/stripes.h"
 #include "pipeline/io/tiff.h"
 #include "pipeline/rig/drift.h"
 #include "tools/commands.h"
+#include "tools/files/path_report.h"
 #include "tools/files/rig_report.h"
 #include "tools/files/scans.h"
 
@@ -23,6 +25,7 @@ struct calibration {
 	struct scan *scan;
 	struct halo halo;
 	struct rig_report report;
+	bool path;
 	const char *empty_path;
 	struct stack empty;
 };
@@ -169,8 +172,68 @@ static int learn_empty(struct calibration *c, struct error *err)
 	return 0;
 }
 
+static struct path_settings stated_path(const struct config *c)
+{
+	const double stated[] = { [PATH_CENTER_CELL] = c->rig.geo.center_cell,
+				  [PATH_ROLL_DEG] = c->rig.roll_deg,
+				  [PATH_AXIS_TILT_DEG] = c->mounting.axis_tilt_deg,
+				  [PATH_TILT_DEG] = c->mounting.tilt_deg,
+				  [PATH_SLANT_DEG] = c->mounting.slant_deg,
+				  [PATH_STEP_Z_MM] = c->step_z_mm };
+	struct path_settings out;
+
+	for (int i = 0; i < PATH_SETTINGS; i++)
+		out.at[i] = isnan(stated[i]) ? 0 : stated[i];
+	return out;
+}
+
+/* 1 if the path has been measured; 0 if the first scan is a plain one, and that was not asked for.
+ */
+static int measure_path(struct calibration *c, struct error *err)
+{
+	struct path_report report = { 0 };
+
+	while (scans_remain(&c->scans)) {
+		if (open_next(c, err))
+			return -EINVAL;
+		const struct config *config = c->scans.config;
+		const struct rig *r = &config->rig;
+		bool wanted = c->path || r->general || report.scans;
+		struct pose *poses = arena_new(&c->scan_arena, struct pose, r->views);
+		struct path_found found;
+		struct result why;
+
+		if (config->vectors || r->geo.rows == 1 || poses_on_belt(r->poses, r->views))
+			return !wanted ? 0
+				       : fail(err, EINVAL,
+					      "a path is measured on a panel and a turning "
+					      "table, and not for motion.vectors, a belt or one "
+					      "row");
+		scans_normalize(&c->scans, c->scan);
+		if (!poses || !scan_sufficient(c->scan, r, poses, &why))
+			return !wanted ? 0
+				       : fail(err, EINVAL, "%s: %s", c->scans.path,
+					      poses ? why.detail : "out of memory");
+		int status = path_fit(&found, c->scan, &config->recipe, stated_path(config),
+				      !wanted, c->be, err);
+
+		if (status < 0 && wanted)
+			error_prefix(err, "%s", c->scans.path);
+		if (status <= 0)
+			return wanted ? status : 0;
+		path_report_add(&report, &found);
+	}
+	if (report.scans)
+		path_report_print(&report, stated_path(c->scans.config), c->scans.config, stdout);
+	return report.scans > 0;
+}
+
 static int measure(struct calibration *c, struct error *err)
 {
+	int measured = measure_path(c, err);
+
+	if (measured)
+		return MIN(measured, 0);
 	for (int pass = 0; pass < 2; pass++) {
 		scans_rewind(&c->scans);
 		while (scans_remain(&c->scans))
@@ -192,6 +255,9 @@ int command_calibrate(int argc, char **argv)
 		{ "empty", "FILE",
 		  "the scans are of empty carriers: write their mean there, for belt.empty",
 		  OPTION_TEXT, &c.empty_path, 0, 0 },
+		{ "path", NULL,
+		  "measure the tilts, the slant and a helix's rise, though none is stated",
+		  OPTION_FLAG, &c.path, 0, 0 },
 		{ 0 }
 	};
 	struct command_line line = { .program = "tomogate calibrate",

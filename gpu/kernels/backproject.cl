@@ -134,7 +134,7 @@ HELPER struct shadow shadow_of(GLOBAL const float *m, struct place at, const str
 	struct shadow s = { bounded((m[0] + m[1] * x + m[2] * y) * r, -1, (float)p.cells),
 			    (m[6] + m[7] * x + m[8] * y + p.row_step * (float)at.k) * r,
 			    p.row_step * (float)p.lanes * r,
-			    w > LEAST_DEPTH ? depth_weight(r, p) : 0 };
+			    w > LEAST_DEPTH ? depth_weight(r, p) + p.weight3 * r * r * r : 0 };
 
 	return s;
 }

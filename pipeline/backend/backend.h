@@ -97,7 +97,7 @@ struct descent {
 
 struct backprojection {
 	struct projection geometry;
-	int weight_power; /* each sample is divided by w to this power: 0, 1 or 2 */
+	int weight_power; /* each sample is divided by w to this power: 0, 1, 2; for a panel, 3 */
 	bool accumulate;  /* add to the volume instead of replacing it */
 	/* Voxel (i, j, k) is at (k * ny + j) * nx + i, as in an image. Exactly if a panel's
 	 * sinogram is padded; it has no hull then. */

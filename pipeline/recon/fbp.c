@@ -189,13 +189,13 @@ static void plan_batches(struct fbp *f, struct projection p, const struct region
 	p.sino.cells = hi - lo;
 	for (struct view_map *m = f->maps; m < f->maps + s->views; m++)
 		view_map_crop(m, lo, 0);
-	f->backprojection =
-		(struct backprojection){ .geometry = p,
-					 .weight_power = 2,
-					 .in_slices = s->geo.rows > 1 && !s->in_columns,
-					 .channels = s->channels,
-					 .channel_stride =
-						 s->channels ? p.sino.view_stride * f->batch : 0 };
+	f->backprojection = (struct backprojection){
+		.geometry = p,
+		.weight_power = f->general ? weighted_depth_power(f->weighted) : 2,
+		.in_slices = s->geo.rows > 1 && !s->in_columns,
+		.channels = s->channels,
+		.channel_stride = s->channels ? p.sino.view_stride * f->batch : 0
+	};
 	f->filtering = (struct filtering){ .ray_weight = f->general ? f->ones : f->ray_weight,
 					   .row_weight = f->general ? f->ones : f->row_weight,
 					   .cells = s->geo.cells,

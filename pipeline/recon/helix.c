@@ -25,8 +25,6 @@
  * scan over this angle. */
 #define ROW_TAPER 0.125f
 #define END_TAPER_RAD (M_PI / 6)
-/* A detector is offset if its short side is under this share of its long one. */
-#define BOTH_SIDES_SHARE 0.8
 /* Keeps a ray that is measured only once, at the very end of a window, at full weight. */
 #define WINDOW_FLOOR 1e-6f
 /* Half turns that are looked at on each side; and cells that are weighed at a time. */
@@ -43,6 +41,7 @@ struct helix {
 	/* The window on the rows, in half heights of the panel: per cell, its middle and its half
 	 * height; and the width of its edges. */
 	float *middle, *half, edge;
+	bool offset;
 	float *fan_rad, *fan_cos, *window, *mirror_window; /* per cell */
 };
 
@@ -80,23 +79,23 @@ static void shape_window(struct helix *h)
 	       edge_rad = fmin(fmax(half_turns > 1 ? M_PI : fmin(sqrt(SOFTNESS / fan_rad), M_PI),
 				    least_rad),
 			       room_rad - half_turns * M_PI);
-	bool offset = fmin(left_rad, right_rad) < BOTH_SIDES_SHARE * fan_rad;
 
 	h->edge = (float)(fabs(per_rad) * fmax(edge_rad, LEAST_EDGE_RAD));
 	for (int i = 0; i < geo->cells + RUN; i++) {
 		double stretch = 1 / (h->fan_cos[i] * h->fan_cos[i]);
 
 		h->middle[i] = (float)(-per_rad * h->way * h->fan_rad[i] * stretch);
-		h->half[i] = offset ? -1 : (float)(fabs(per_rad) * half_turns * M_PI / 2 * stretch);
+		h->half[i] =
+			h->offset ? -1 : (float)(fabs(per_rad) * half_turns * M_PI / 2 * stretch);
 	}
 }
 
 void helix_plan(struct helix *h, const struct geometry *geo, const struct upright *u,
-		const uint8_t *state, int views)
+		const uint8_t *state, int views, bool offset)
 {
 	const struct upright *before = NULL;
 
-	h->geo = *geo, h->u = u;
+	h->geo = *geo, h->u = u, h->offset = offset;
 	h->count = 0, h->half_mm = h->lift_mm = 0;
 	for (const struct upright *at = u; at < u + views; at++) {
 		if (state[at - u] != VIEW_GOOD)
@@ -124,7 +123,17 @@ void helix_plan(struct helix *h, const struct geometry *geo, const struct uprigh
 		h->window[i] = weights_detector_window(geo, i);
 		h->mirror_window[i] = weights_detector_window(geo, 2 * geo->center_cell - i);
 	}
+	/* The filter would carry on what is left in the short side's last cell. */
+	if (offset)
+		h->window[2 * geo->center_cell < geo->cells ? 0 : geo->cells - 1] = 0;
 	shape_window(h);
+}
+
+/* A point stays on the panel in proportion to its depth. From opposite sides that evens out, and
+ * from one side it has to be divided out. */
+int helix_depth_power(const struct helix *h)
+{
+	return h->offset ? 3 : 2;
 }
 
 /* Between two views, or carried on from the last two. */

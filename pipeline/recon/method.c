@@ -15,6 +15,8 @@ static const struct method *const methods[] = {
 /* A helix's weights hold while a ray's height changes, from the axis to the field's edge, by at
  * most this share of the panel's. */
 #define MAX_HELIX_SLANT 0.1
+/* With an offset panel they hold while each point is seen over two turns. */
+#define MAX_OFFSET_PITCH 0.51
 
 const struct method *method_at(int index)
 {
@@ -65,6 +67,11 @@ static int check_filtered_path(const struct method *m, const struct trajectory *
 			"%s needs a circle or a helix, and on this path the panel moves %.3g mm "
 			"along the axis without going round it one way; use sirt, sart or dart",
 			m->name, t->high_mm - t->low_mm);
+	if (t->offset && t->pitch > MAX_OFFSET_PITCH)
+		return fail(err, EINVAL,
+			    "%s takes an offset panel's helix up to a pitch of %g, and this one "
+			    "has %.2f; use sirt, sart or dart",
+			    m->name, MAX_OFFSET_PITCH, t->pitch);
 	if (t->helix && t->field_mm * tan(radians(t->tilt_deg)) > MAX_HELIX_SLANT * t->panel_mm)
 		return fail(
 			err, EINVAL,
@@ -90,7 +97,7 @@ int method_check_path(const struct recipe *r, const struct vectors *vectors, str
 	if (t.pitch > trajectory_max_pitch(&t))
 		return fail(err, EINVAL,
 			    "no method suits this helix: it rises %.2f heights of the panel in a "
-			    "turn, and above %.2f some of the object is not seen over half a turn",
+			    "turn, and above %.2f some of the object is not seen from all sides",
 			    t.pitch, trajectory_max_pitch(&t));
 	return m->filters ? check_filtered_path(m, &t, err) : 0;
 }

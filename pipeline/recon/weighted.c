@@ -46,6 +46,11 @@ struct weighted *weighted_create(const struct geometry *geo, int views, struct a
 	return arena->failed ? NULL : w;
 }
 
+int weighted_depth_power(const struct weighted *w)
+{
+	return w->path.helix ? helix_depth_power(w->helix) : 2;
+}
+
 bool weighted_planned_for(const struct weighted *w, const struct vectors *vectors,
 			  const uint8_t *state)
 {
@@ -102,7 +107,7 @@ struct projection weighted_plan(struct weighted *w, const struct vectors *vector
 	for (int i = 0; i < w->geo.cells; i++)
 		w->fan_cos[i] = (float)cos(geometry_fan_rad(&w->geo, i));
 	if (w->path.helix) {
-		helix_plan(w->helix, &w->geo, w->upright, w->state, w->views);
+		helix_plan(w->helix, &w->geo, w->upright, w->state, w->views, w->path.offset);
 		*arc_deg = 360;
 	} else {
 		weights_aim(w->weights, &w->geo, g->size.nx * g->pixel_mm / 2);

@@ -15,6 +15,9 @@ struct projection weighted_plan(struct weighted *w, const struct vectors *vector
 				const uint8_t *state, const struct grid *g, struct view_map *maps,
 				double *arc_deg);
 
+/* The `weight_power` of their backprojection. */
+int weighted_depth_power(const struct weighted *w);
+
 bool weighted_planned_for(const struct weighted *w, const struct vectors *vectors,
 			  const uint8_t *state);
 

@@ -6,6 +6,8 @@
 #define STILL_SHARE 0.25
 /* Half the cone of a usual panel, which a circle misses as well at its top and bottom rows. */
 #define BLIND_DEG 4
+/* A panel is offset if its short side is under this share of its long one. */
+#define BOTH_SIDES_SHARE 0.8
 /* An encoder's jitter may step back by this much. */
 #define BACKLASH_DEG 0.1
 
@@ -35,7 +37,7 @@ struct trajectory trajectory_of(const struct vectors *v, int views, const struct
 				const struct grid *g)
 {
 	struct trajectory t = { .low_mm = INFINITY, .high_mm = -INFINITY };
-	double least_deg = INFINITY, most_deg = -INFINITY, on_deg = 0, back_deg = 0;
+	double least_deg = INFINITY, most_deg = -INFINITY, on_deg = 0, back_deg = 0, lopsided = 0;
 
 	for (const struct vectors *at = v; at < v + views; at++) {
 		if (!upright_exists(at, g)) {
@@ -52,6 +54,8 @@ struct trajectory trajectory_of(const struct vectors *v, int views, const struct
 		t.field_mm = fmax(t.field_mm, side_mm / hypot(1, side_mm / u.distance_mm));
 		t.panel_mm += u.pane.top_mm - u.pane.bottom_mm + u.row_mm;
 		t.low_mm = fmin(t.low_mm, height_mm), t.high_mm = fmax(t.high_mm, height_mm);
+		lopsided += fmin(-u.pane.left_mm, u.pane.right_mm) /
+			    fmax(-u.pane.left_mm, u.pane.right_mm);
 		t.tilt_deg += fabs(tilt_deg);
 		least_deg = fmin(least_deg, tilt_deg), most_deg = fmax(most_deg, tilt_deg);
 		on_deg += fmax(step_deg - BACKLASH_DEG, 0),
@@ -63,6 +67,7 @@ struct trajectory trajectory_of(const struct vectors *v, int views, const struct
 	t.distance_mm /= count, t.panel_mm /= count, t.tilt_deg /= count;
 	t.blind_deg = t.steep < views ? fmax(fmax(least_deg, -most_deg), 0) : 90;
 	t.turns = fabs(t.turns) * views / MAX(views - 1, 1);
+	t.offset = lopsided < BOTH_SIDES_SHARE * count;
 	t.one_way = on_deg == 0 || back_deg == 0;
 	t.helix = t.one_way && 360 * t.turns >= FULL_TURN_DEG &&
 		  t.high_mm - t.low_mm > STILL_SHARE * t.panel_mm;
@@ -85,5 +90,5 @@ double trajectory_max_pitch(const struct trajectory *t)
 {
 	double fan_rad = asin(fmin(t->field_mm / t->distance_mm, 1));
 
-	return 2 * pow(cos(fan_rad), 2) / (1 + 2 * fan_rad / M_PI);
+	return t->offset ? 1 - sin(fan_rad) : 2 * pow(cos(fan_rad), 2) / (1 + 2 * fan_rad / M_PI);
 }

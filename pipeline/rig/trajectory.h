@@ -14,6 +14,7 @@ struct trajectory {
 	/* No ray lies nearer to the slices than this, so faces that are as flat do not show. */
 	double blind_deg;
 	double turns;
+	bool offset;  /* the panel reaches much further on one side of the axis */
 	bool one_way; /* the source never turns back */
 	bool helix;   /* it goes round while the panel moves along the axis */
 	double pitch; /* the most that it moves in half a turn, over half of `panel_mm` */
@@ -28,7 +29,8 @@ bool trajectory_is_blind(struct trajectory t);
 /* About how many of the views see one point. */
 int trajectory_views_seeing(const struct trajectory *t, int views);
 
-/* The pitch up to which each point of the field is seen over half a turn (Tam and Danielsson). */
+/* The pitch up to which each point of the field is seen over half a turn (Tam and
+ * Danielsson); by an offset panel, over a whole one. */
 double trajectory_max_pitch(const struct trajectory *t);
 
 #endif

@@ -50,6 +50,14 @@ static struct point landing(const struct upright *u, struct vec3 ray)
 			       u->source_z_mm + ray.z * scale };
 }
 
+struct point upright_place(const struct upright *u, struct vec3 ray)
+{
+	struct point at = landing(u, ray);
+
+	return (struct point){ (at.x - u->pane.left_mm) / u->cell_mm,
+			       (u->pane.top_mm - at.y) / u->row_mm };
+}
+
 static void pane_include(struct pane *p, struct point at)
 {
 	*p = (struct pane){ fmin(p->left_mm, at.x), fmax(p->right_mm, at.x),

@@ -49,6 +49,9 @@ struct upright upright_nowhere(void);
 void upright_ray_heights(const struct upright *u, double z_mm, double radius_mm, double *low_mm,
 			 double *high_mm);
 
+/* The cell and the row at which a ray from the source meets it. */
+struct point upright_place(const struct upright *u, struct vec3 ray);
+
 int upright_cells(const struct upright *u);
 int upright_rows(const struct upright *u);
 

@@ -11,8 +11,8 @@ static const char *const helices[] = {
 	"motion={views: 160, step_z_mm: 0.2}", /* 1.5 */
 	"motion={views: 200, step_z_mm: 0.16, step_deg: -6}",
 	"motion={views: 200, step_z_mm: -0.16, start_z_mm: 16}",
-	"motion={views: 200, step_z_mm: 0.16}; geometry={source_to_axis_mm: 50, "
-	"source_to_detector_mm: 75}",
+	"motion={views: 200, step_z_mm: 0.16}; geometry={source_to_axis_mm: 64, "
+	"source_to_detector_mm: 96}",
 	"motion={views: 600, step_z_mm: 0.05333}; detector={cells: 32, center_cell: 7.5}",
 	"motion={views: 200, step_z_mm: 0.16}; geometry.beam=parallel; detector.pitch_mm=0.5",
 	"motion={views: 200, step_z_mm: 0.16}; reconstruct={method: sart, iterations: 3}",

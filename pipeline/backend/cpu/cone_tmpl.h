@@ -145,7 +145,8 @@ INLINED void pass_aim(struct taps *restrict t, const struct pass *restrict s, in
 	const struct projection p = s->job->geometry;
 	float constant = (float)(s->job->weight_power == 0),
 	      linear = (float)(s->job->weight_power == 1),
-	      square = (float)(s->job->weight_power == 2);
+	      square = (float)(s->job->weight_power == 2),
+	      cube = (float)(s->job->weight_power == 3);
 
 	for (int n = 0; n < TAPS; n++) {
 		float x = (float)i + s->column[n],
@@ -154,7 +155,7 @@ INLINED void pass_aim(struct taps *restrict t, const struct pass *restrict s, in
 
 		tap_aim(t, n, p.sino.cells, p.sino.rows,
 			(s->u0[n] + s->uy[n] * (float)j + s->ux[n] * x) * r,
-			w > 1e-6f ? constant + r * (linear + r * square) : 0);
+			w > 1e-6f ? constant + r * (linear + r * (square + r * cube)) : 0);
 		t->a[n] += s->origin[n], t->b[n] += s->origin[n];
 		t->start[n] = (s->v0[n] + s->vy[n] * (float)j + s->vx[n] * x) * r;
 		t->step[n] = p.row_step * r;

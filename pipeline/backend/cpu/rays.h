@@ -89,7 +89,10 @@ static inline struct range hull_range(const struct projection *p, int i, int j)
 
 static inline float depth_weight(float inverse_w, int power)
 {
-	return power == 2 ? inverse_w * inverse_w : power == 1 ? inverse_w : 1;
+	return power == 3   ? inverse_w * inverse_w * inverse_w
+	       : power == 2 ? inverse_w * inverse_w
+	       : power == 1 ? inverse_w
+			    : 1;
 }
 
 #endif

@@ -52,9 +52,10 @@ INLINED void slab_aim(struct slab_aim *aim, const struct backprojection *job, in
 		vec x = vec_iota() + (float)(corner[0] + c % SLAB_ACROSS);
 		int j = corner[1] + c / SLAB_ACROSS;
 		vec w = m.w0 + m.wy * (float)j + m.wx * x, r = (vec)((ivec)(1 / w) & (w > 1e-6f)),
-		    weight = job->weight_power == 2 ? r * r
-			     : job->weight_power    ? r
-						    : -vec_from(w > 1e-6f),
+		    weight = job->weight_power == 2   ? r * r
+			     : job->weight_power == 3 ? r * r * r
+			     : job->weight_power      ? r
+						      : -vec_from(w > 1e-6f),
 		    u = vec_clamp((m.u0 + m.uy * (float)j + m.ux * x) * r, -2, cells),
 		    cell = vec_floor(vec_min(u, vec_set(cells - 0.5f))),
 		    own = vec_clamp(1 - (u - cell), 1e-7f, 1), step = p->row_step * r,
