@@ -16,7 +16,7 @@ PLAIN = Work("pore", SART, 48, 7.5, 128, 0.75, 300, 450, 96, 0.5, 96, 96, 3)
 TILTED = "geometry.axis_tilt_deg: 30\n"
 HELIX = "motion.start_z_mm: -18\nmotion.step_z_mm: 0.75\n"
 SHAFT = Work("shaft", "method: fbp", 840, 3, 128, 0.75, 300, 450, 96, 0.6, 32, 160, 3)
-RISE_MM, FRAME_HZ = 16 / 120, 500
+RISE_MM, FRAME_HZ = 16 / 120, 250
 
 
 def tumbling(work: Work) -> Array:
@@ -46,16 +46,22 @@ def report_rtk(build: Path, scratch: Path) -> None:
     np.savetxt(scratch / "vectors.txt", vectors)
     work = replace(PLAIN, more=f"motion.vectors: {scratch / 'vectors.txt'}\n")
     case = Case(build, scratch / "rtk", work)
-    runs = {"RTK": partial(theirs.rtk_sart, case, PASSES, vectors), "we": partial(case.time, "auto")}
+    boxed = Case(build, scratch / "rtk-boxed", replace(work, newer="roi: amer"))
+    runs = {
+        "RTK": partial(theirs.rtk_sart, case, PASSES, vectors),
+        "the whole grid": partial(case.time, "auto"),
+        "the object's box": partial(boxed.time, "auto"),
+    }
     ms, error = dict.fromkeys(runs, float("inf")), {}
     for _ in range(ROUNDS):
         for who, run in runs.items():
             took, image = run()
             ms[who], error[who] = min(ms[who], took), case.rmse(image)
     for who in runs:
-        print(f"SART on a tumbling path, {who:<4}{ms[who]:10.1f} ms   RMSE {error[who]:.2e}/mm")
-    goal("times RTK", ms["RTK"] / ms["we"], 20)
-    goal("error over that of RTK", error["we"] / error["RTK"], 1.005, False)
+        print(f"SART on a tumbling path, {who:<18}{ms[who]:10.1f} ms   RMSE {error[who]:.2e}/mm")
+    for who in list(runs)[1:]:
+        goal(f"{who}, times RTK", ms["RTK"] / ms[who], 20)
+        goal(f"{who}, error over that of RTK", error[who] / error["RTK"], 1.005, False)
 
 
 def report_cost(build: Path, scratch: Path) -> None:

@@ -40,7 +40,7 @@ enum { ACROSS, DOWN, WAYS };
 struct misfit {
 	float noise;
 	float *term[TERMS], *inside, *growth, *bend;
-	double product[WAYS][TERMS][TERMS], noise_squares[WAYS];
+	double product[WAYS][TERMS][TERMS], noise_squares[WAYS], compared;
 	double shift_squares, shift_sum, shift_noise; /* weighted by the edges that run across */
 };
 
@@ -63,7 +63,7 @@ void misfit_begin(struct misfit *m, float noise)
 	m->noise = noise;
 	memset(m->product, 0, sizeof(m->product));
 	memset(m->noise_squares, 0, sizeof(m->noise_squares));
-	m->shift_squares = m->shift_sum = m->shift_noise = 0;
+	m->shift_squares = m->shift_sum = m->shift_noise = m->compared = 0;
 }
 
 VECTORISED static double dot(const float *a, const float *b, int lo, int hi)
@@ -150,6 +150,7 @@ static void add_edges(struct misfit *m, const struct comparison *c, int way)
 		for (int b = 0; b <= a; b++)
 			m->product[way][a][b] += dot(m->term[a], m->term[b], lo, hi);
 	m->product[way][EDGE][EDGE] += edges;
+	m->compared += dot(m->inside, m->inside, lo, hi);
 	m->noise_squares[way] += noise * noise * dot(m->growth, m->growth, lo, hi);
 	if (way == ACROSS || !(edges > 0))
 		return;
@@ -250,6 +251,8 @@ double misfit_of_edges(const struct misfit *m, bool down_too)
 	for (int way = 0; way < WAYS; way++)
 		cells[way] = root_of_excess(
 			unexcused(m, way) - NOISE_MARGIN * m->noise_squares[way], edges_of(m, way));
+	if (m->compared == 0)
+		return NAN;
 	return hypot(cells[ACROSS], down_too ? cells[DOWN] : 0);
 }
 

@@ -18,7 +18,7 @@ void misfit_begin(struct misfit *m, float noise);
 float misfit_add(struct misfit *m, struct comparison *c);
 
 /* In cells: how far the edges would have to move, RMS, to leave what is left: across the view,
- * and perhaps down it too. */
+ * and perhaps down it too. NAN if no reading could be compared. */
 double misfit_of_edges(const struct misfit *m, bool down_too);
 
 /* And how far whole views lie above and below their places. This holds even for an image that lacks

@@ -8,6 +8,8 @@
 
 /* A volume is turned into columns in blocks of about so many voxels. */
 #define BLOCK_VOXELS 2e6
+/* What lies beyond the field spoils its rim, and leaves this share of its radius. */
+#define INNER_SHARE 0.9
 
 struct probes {
 	const struct recipe *recipe;
@@ -15,6 +17,8 @@ struct probes {
 	int factor, view[PROBES];
 	bool usable[PROBES];
 	struct upright upright[PROBES];
+	struct grid grid;
+	double inner_mm; /* only rays that cross the grid within this radius are compared */
 	struct buffer *block, *sino;
 	struct sino_shape shape; /* of the probes in hand */
 	float *columns, *binned, *made, *left, *known;
@@ -50,11 +54,19 @@ static struct vectors binned_vectors(const struct probes *p, const struct scan *
 static struct projection aim(struct probes *p, const struct scan *s, const struct grid *g,
 			     struct view_map *maps)
 {
-	bool helix =
-		s->general && trajectory_of(s->vectors, s->views, &p->recipe->rig->geo, g).helix;
+	struct trajectory path =
+		s->general ? trajectory_of(s->vectors, s->views, &p->recipe->rig->geo, g)
+			   : (struct trajectory){ 0 };
 	struct pose poses[PROBES];
 	int cells = 2, rows = 2;
 
+	p->grid = *g;
+	p->inner_mm =
+		p->recipe->checks.coverage || !trajectory_is_blind(path)
+			? INFINITY
+			: INNER_SHARE * fmin(fmin(path.field_mm,
+						  path.panel_mm / 2 / tan(radians(path.tilt_deg))),
+					     p->recipe->grid.size.nx * g->pixel_mm / 2);
 	for (int n = 0; n < PROBES; n++) {
 		struct vectors v = binned_vectors(p, s, n);
 		struct upright *u = p->upright + n;
@@ -63,8 +75,8 @@ static struct projection aim(struct probes *p, const struct scan *s, const struc
 		p->usable[n] = s->state[p->view[n]] == VIEW_GOOD;
 		if (!s->general)
 			continue;
-		p->usable[n] = p->usable[n] &&
-			       upright_within(u, &v, &p->geo, g, helix ? &p->recipe->grid : NULL);
+		p->usable[n] = p->usable[n] && upright_within(u, &v, &p->geo, g,
+							      path.helix ? &p->recipe->grid : NULL);
 		if (!p->usable[n])
 			*u = upright_nowhere();
 		upright_fit(u, p->geo.cells, p->geo.rows);
@@ -112,6 +124,28 @@ VECTORISED static void subtract(float *restrict left, float *restrict made, floa
 	}
 }
 
+/* A board may go on beyond the field. Rays that pass right through it within the field meet nothing
+ * else. */
+static void keep_inner_rays(const struct probes *p, const struct upright *u, float *view)
+{
+	const double ends_mm[] = { grid_z_mm(&p->grid, 0),
+				   grid_z_mm(&p->grid, p->grid.size.nz - 1) };
+
+	for (int row = 0; row < p->shape.rows; row++, view += p->shape.cells) {
+		for (int n = 0; n < 2; n++) {
+			double share = (ends_mm[n] - u->source_z_mm) /
+				       (u->pane.top_mm - row * u->row_mm - u->source_z_mm),
+			       beyond_mm = share * u->depth_mm - u->distance_mm,
+			       room_mm2 = p->inner_mm * p->inner_mm - beyond_mm * beyond_mm;
+
+			for (int i = 0; i < p->shape.cells; i++)
+				if (!(pow(share * (u->pane.left_mm + i * u->cell_mm), 2) <
+				      room_mm2))
+					view[i] = UNSEEN;
+		}
+	}
+}
+
 struct comparison probes_compare(struct probes *p, const struct scan *s, int probe)
 {
 	const int cells = p->shape.cells, rows = p->shape.rows;
@@ -125,6 +159,8 @@ struct comparison probes_compare(struct probes *p, const struct scan *s, int pro
 		upright_warp(p->left, cells, rows, p->upright + probe, &v, &p->geo, view, UNSEEN);
 	else
 		memcpy(p->left, view, (size_t)cells * rows * sizeof(float));
+	if (isfinite(p->inner_mm))
+		keep_inner_rays(p, p->upright + probe, p->left);
 	cpu_transpose(p->made, cells, p->columns + (size_t)probe * cells * rows, rows, rows, cells);
 	subtract(p->left, p->made, p->known, cells * rows, p->usable[probe] ? UNSEEN : INFINITY);
 	return (struct comparison){ cells, rows, p->made, p->left, p->known, 0 };

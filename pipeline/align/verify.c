@@ -196,6 +196,10 @@ static void judge_misfit(const struct verify *v, const struct scan *s, struct tr
 					: MAX_MISFIT_PX) *
 				  pixel_mm)
 		return;
+	if (isnan(edges_mm))
+		evidence_doubt(e, DOUBT_INCONSISTENT,
+			       "the path could not be checked: too few of the panel's rays lie "
+			       "within the grid");
 	evidence_doubt(e, DOUBT_INCONSISTENT,
 		       "the views lie %.2g mm from where the image puts them: the object moved, or "
 		       "%s is not as stated",

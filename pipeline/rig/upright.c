@@ -225,17 +225,31 @@ static void shift_row(float *out, int cells, const float *row, int length, int r
 		out[i] = isnan(outside) ? row[length - 1] : outside;
 }
 
-/* Bilinear. Neighbouring cells are loaded as one, which is quicker than gathers are. */
+/* Lagrange's weights for four samples, at `t` from the first. */
+static inline void cubic_weights(float t, float *w0, float *w1, float *w2, float *w3)
+{
+	float near = t * (t - 1), far = (t - 2) * (t - 3);
+
+	*w0 = (1 - t) * far * (1 / 6.0f), *w1 = t * far * 0.5f;
+	*w2 = near * (3 - t) * 0.5f, *w3 = near * (t - 2) * (1 / 6.0f);
+}
+
+/* Cubic, since a line would blur the view by as much as the projectors do. Four neighbouring cells
+ * are loaded as one, which is quicker than gathers are. */
 VECTORISED static void warp_run(float *restrict out, int count, struct vec3 first, struct vec3 step,
 				const struct geometry *geo, const float *restrict view,
 				float outside)
 {
+	typedef float four __attribute__((vector_size(16), may_alias, aligned(4)));
 	const float x0 = (float)first.x, y0 = (float)first.y, w0 = (float)first.z,
 		    dx = (float)step.x, dy = (float)step.y, dw = (float)step.z,
 		    right = (float)geo->cells - 1, bottom = (float)geo->rows - 1,
 		    slack = isnan(outside) ? INFINITY : 0.5f;
-	const int cells = geo->cells, rows = geo->rows, whole = div_up(count, 16) * 16;
-	float across[RUN], down[RUN], beyond[RUN], above[2 * RUN], below[2 * RUN];
+	const int cells = geo->cells, last_row = MAX(geo->rows - 4, 0),
+		  whole = div_up(count, 16) * 16;
+	const float *third = view + MIN(2, geo->rows - 1) * cells,
+		    *fourth = view + MIN(3, geo->rows - 1) * cells;
+	float across[RUN], down[4][RUN], beyond[RUN], blend[4 * RUN];
 	int at[RUN];
 
 	for (int n = 0; n < whole; n++) {
@@ -243,23 +257,30 @@ VECTORISED static void warp_run(float *restrict out, int count, struct vec3 firs
 		      y = (y0 + dy * (float)n) * r, held_x = MAX(x, 0), held_y = MAX(y, 0);
 
 		held_x = MIN(held_x, right), held_y = MIN(held_y, bottom);
-		int i = MIN((int)held_x, cells - 2), j = MIN((int)held_y, rows - 2);
+		int i = CLAMP((int)held_x - 1, 0, cells - 4),
+		    j = CLAMP((int)held_y - 1, 0, last_row);
 
-		across[n] = held_x - (float)i, down[n] = held_y - (float)j;
+		across[n] = held_x - (float)i;
+		cubic_weights(held_y - (float)j, &down[0][n], &down[1][n], &down[2][n],
+			      &down[3][n]);
 		beyond[n] = MAX(fabsf(x - held_x), fabsf(y - held_y));
 		at[n] = j * cells + i;
 	}
+	for (int n = 0; n < whole; n++)
+		*(four *)(blend + 4 * n) = down[0][n] * *(const four *)(view + at[n]) +
+					   down[1][n] * *(const four *)(view + cells + at[n]) +
+					   down[2][n] * *(const four *)(third + at[n]) +
+					   down[3][n] * *(const four *)(fourth + at[n]);
 	for (int n = 0; n < whole; n++) {
-		memcpy(above + 2 * n, view + at[n], 2 * sizeof(float));
-		memcpy(below + 2 * n, view + at[n] + cells, 2 * sizeof(float));
-	}
-	for (int n = 0; n < whole; n++) {
-		float a = above[2 * n] + across[n] * (above[2 * n + 1] - above[2 * n]),
-		      b = below[2 * n] + across[n] * (below[2 * n + 1] - below[2 * n]);
+		float a, b, c, d;
 
-		down[n] = beyond[n] > slack ? outside : a + down[n] * (b - a);
+		cubic_weights(across[n], &a, &b, &c, &d);
+		float value = a * blend[4 * n] + b * blend[4 * n + 1] + c * blend[4 * n + 2] +
+			      d * blend[4 * n + 3];
+
+		across[n] = beyond[n] > slack ? outside : value;
 	}
-	memcpy(out, down, count * sizeof(float));
+	memcpy(out, across, count * sizeof(float));
 }
 
 void upright_warp(float *out, int cells, int rows, const struct upright *u, const struct vectors *v,

@@ -6,6 +6,7 @@
 #include "config/load.h"
 #include "pipeline/io/angles.h"
 #include "pipeline/io/text.h"
+#include "pipeline/io/vectors_file.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -13,6 +14,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	struct arena arena = { 0 };
 	struct config *config;
 	struct pose *poses;
+	struct vectors *vectors;
 	struct error err;
 	char *text;
 
@@ -28,6 +30,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
 	if (!config_load(&config, &source, &err))
 		config_destroy(config);
+	vectors_parse(&vectors, arena_strdup(&arena, text),
+		      &(struct geometry){ .beam = BEAM_CONE, .cells = 8, .rows = 8 }, &arena, &err);
 	angles_parse(&poses, text, &arena, &err);
 	arena_free(&arena);
 	free(text);

@@ -90,6 +90,8 @@ def test_any_array_is_sent_as_it_reads(lane, push):
                 out.scan("bad", views)
         with pytest.raises(ValueError, match="as many"):
             out.scan("bad", FEW, angles_deg=[1])
+        with pytest.raises(ValueError, match="12 numbers"):
+            out.scan("bad", FEW, vectors=np.zeros((len(FEW), 6)))
     counters = tomogate.status("ipc://status")["counters"]
     assert counters["lost"] == counters["bad"] == 0
 

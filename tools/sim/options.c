@@ -10,7 +10,7 @@ void simulated_options(struct simulated *s, struct option_row *rows)
 	const struct option_row own[] = {
 		{ "scene", "NAME",
 		  "pot, stressed, apple, whole, faint, empty, part, pore, solder, disc, citrus, "
-		  "nut or moulding (to suit "
+		  "nut, moulding, shaft or board (to suit "
 		  "the classifier)",
 		  OPTION_TEXT, &s->scene, 0, 0 },
 		{ "only", "WHICH", "make only sound objects, or only flawed ones", OPTION_TEXT,
