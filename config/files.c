@@ -142,6 +142,7 @@ static int load_empty(struct loader *l)
 		fits &= fabsf(views[i] = file.data[i]) < MAX_EMPTY_ATTENUATION;
 	stack_free(&file);
 	r->empty = views;
+	r->crowded = r->carrier_mm > 0;
 	r->empty_start_mm = c->start.position_mm, r->empty_step_mm = c->step.position_mm;
 	return fits ? 0
 		    : refuse(l, "belt.empty",

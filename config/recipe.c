@@ -17,6 +17,9 @@
 
 enum { HULL_AUTO, HULL_ALWAYS };
 
+/* Finding the poses doubles a fruit's time, which would make a lane with a shorter budget late. */
+#define ROLLING_BUDGET_MS 200
+
 /* Over a full turn an offset detector sees twice its long side. A grid that a size or a mask has
  * fixed keeps the detector's own width, as the files made for it do. */
 static double default_width_mm(const struct recipe *r)
@@ -98,7 +101,8 @@ static int resolve_method(struct loader *l)
 
 	r->rolls = can_roll && (r->rolling_choice == HULL_AUTO
 					? !strcmp(classifier_name(r->classifier), "fruit") &&
-						  !method_at(r->method)->filters
+						  !method_at(r->method)->filters &&
+						  c->budget_ms >= ROLLING_BUDGET_MS
 					: r->rolling_choice == HULL_ALWAYS);
 	if (r->rolling_choice == HULL_ALWAYS && !can_roll)
 		return refuse(l, "reconstruct.rolling",

@@ -15,7 +15,7 @@ void evidence_reset(struct evidence *e)
 {
 	for (int i = 0; i < FIGURES; i++)
 		e->figure[i] = NAN;
-	e->corrected = 0;
+	e->corrected = e->waived = 0;
 	e->doubt = DOUBT_NONE;
 	*e->cause = '\0';
 }
@@ -24,7 +24,7 @@ void evidence_doubt(struct evidence *e, int doubt, const char *format, ...)
 {
 	va_list args;
 
-	if (doubt <= e->doubt)
+	if (doubt <= e->doubt || e->waived >> doubt & 1)
 		return;
 	e->doubt = doubt;
 	va_start(args, format);

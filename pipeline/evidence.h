@@ -32,6 +32,7 @@ enum {
 struct evidence {
 	double figure[FIGURES]; /* NAN if it was not measured */
 	unsigned corrected;
+	unsigned waived; /* a bit for each doubt that is not to be raised */
 	int doubt;
 	char cause[256];
 };

@@ -26,6 +26,8 @@ struct calibration {
 	struct halo halo;
 	struct rig_report report;
 	bool path;
+	bool useless[MAX_SURVEYS + 1];
+	int left_out;
 	const char *empty_path;
 	struct stack empty;
 };
@@ -68,7 +70,7 @@ static int load(struct calibration *c, bool for_air, struct error *err)
 		return fail(err, ENOMEM, "out of memory");
 	scans_normalize(&c->scans, c->scan);
 	if (!scan_sufficient(c->scan, r, poses, &why))
-		return fail(err, EINVAL, "%s: %s", c->scans.path, why.detail);
+		return fail(err, EDOM, "%s: %s", c->scans.path, why.detail);
 	stripes_remove(stripes, c->scan);
 	r->correct = wanted;
 	return 0;
@@ -92,7 +94,7 @@ static int measure_rest(struct calibration *c, struct error *err)
 	const struct rig *r = &c->scans.config->rig;
 	struct rig_report *report = &c->report;
 
-	if (!report->scans) {
+	if (!report->bad) {
 		report->cells = rig_view_count(r);
 		report->bad = arena_new(&c->arena, uint8_t, report->cells);
 	}
@@ -101,13 +103,15 @@ static int measure_rest(struct calibration *c, struct error *err)
 			    c->scans.path);
 	if (report->scans == MAX_SURVEYS)
 		return fail(err, EINVAL, "it takes at most %d scans", MAX_SURVEYS);
-	for (size_t i = 0; i < report->cells; i++)
-		report->bad[i] += drift_cell_is_bad(c->scan, r, i);
 	report->on_belt = poses_on_belt(c->scan->poses, c->scan->views);
-	if (survey_scan(&report->survey[report->scans++], c->scan, r, c->be, err)) {
+	if (survey_scan(&report->survey[report->scans], c->scan, r, c->scans.config->recipe.rolls,
+			c->be, err)) {
 		error_prefix(err, "%s", c->scans.path);
 		return -EDOM;
 	}
+	report->scans++;
+	for (size_t i = 0; i < report->cells; i++)
+		report->bad[i] += drift_cell_is_bad(c->scan, r, i);
 	return 0;
 }
 
@@ -119,6 +123,7 @@ static int add_empty(struct calibration *c, int count, struct error *err)
 		return -EINVAL;
 	struct rig *r = &c->scans.config->rig;
 
+	r->crowded |= r->carrier_mm > 0;
 	r->hardening.count = 0, r->carrier_mm = 0, r->empty = NULL;
 	scans_normalize(&c->scans, c->scan);
 	if (scan_count_views(c->scan, VIEW_GOOD) < r->views)
@@ -228,21 +233,49 @@ static int measure_path(struct calibration *c, struct error *err)
 	return report.scans > 0;
 }
 
+/* A scan that is of no use is named and left out. */
+static int measure_one(struct calibration *c, int pass, int index, struct error *err)
+{
+	bool *useless = &c->useless[MIN(index, MAX_SURVEYS)];
+
+	if (*useless)
+		return scans_next(&c->scans, &(struct error){ "" });
+
+	int status = load(c, pass % 2 == 0, err);
+
+	if (!status)
+		status = (pass % 2 ? measure_rest : measure_air)(c, err);
+	if (status != -EDOM || index >= MAX_SURVEYS)
+		return status;
+	*useless = true, c->left_out++;
+	options_complain(c->scans.line, 0, "leaving out %s", err->text);
+	return 0;
+}
+
 static int measure(struct calibration *c, struct error *err)
 {
 	int measured = measure_path(c, err);
 
 	if (measured)
 		return MIN(measured, 0);
-	for (int pass = 0; pass < 2; pass++) {
+	/* A scan that is left out must not have had a say in the lag and the scatter. */
+	for (int pass = 0, known = -1;
+	     pass % 2 || !pass || (c->report.scans && known < c->left_out); pass++) {
+		if (pass % 2 == 0) {
+			known = c->left_out;
+			c->halo = (struct halo){ 0 };
+			c->report = (struct rig_report){ 0 };
+		}
 		scans_rewind(&c->scans);
-		while (scans_remain(&c->scans))
-			if (load(c, !pass, err) || (pass ? measure_rest : measure_air)(c, err))
+		for (int index = 0; scans_remain(&c->scans); index++)
+			if (measure_one(c, pass, index, err))
 				return -EINVAL;
 		c->report.halo = halo_solve(&c->halo);
 	}
 	if (!c->report.scans)
-		return fail(err, EINVAL, "those are dark and flat files, and it takes a scan");
+		return fail(err, EINVAL,
+			    c->left_out ? "no scan is left"
+					: "those are dark and flat files, and it takes a scan");
 	rig_report_print(&c->report, c->scans.config,
 			 c->scans.config->angles || c->scans.recording.poses, stdout);
 	return 0;

@@ -20,7 +20,7 @@ motion:                # one fruit's passage through the cone
 
 belt:
   carrier_mm: 120
-  turn_deg_per_mm: -0.666667
+  turn_deg_per_mm: -0.666667   # roughly: each fruit's own rolling is found from its views
   # empty: empty.tif   # the rollers or cups, from `tomogate calibrate --empty`
 
 reconstruct:
@@ -40,5 +40,5 @@ classify:
   #   browning: {max_volume_mm3: 1000}
 
 verdict:
-  budget_ms: 100
+  budget_ms: 250       # under 200, fruit are taken to turn as stated: see reconstruct.rolling
   workers: 2           # fruit that are inspected at once

@@ -82,8 +82,15 @@ static void straighten_panel(struct align *a, struct scan *s, struct evidence *e
 	take_panel(a, s);
 }
 
+/* A doubt that is switched off must not hide a lesser one that is not. */
+static unsigned waived_by(const struct recipe *r)
+{
+	return (unsigned)!r->checks.quality << DOUBT_QUALITY | (unsigned)!r->checks.coverage
+								       << DOUBT_COVERAGE;
+}
+
 /* Checks that are switched off still give their figures. */
-static void heed(struct evidence *e, const struct evidence *found, bool wanted)
+static void merge_evidence(struct evidence *e, const struct evidence *found, bool wanted)
 {
 	for (int i = 0; i < FIGURES; i++)
 		e->figure[i] = isnan(found->figure[i]) ? e->figure[i] : found->figure[i];
@@ -102,6 +109,7 @@ static void examine(struct align *a, struct scan *s)
 	bool still = false;
 
 	evidence_reset(&coverage);
+	coverage.waived = waived_by(r);
 	evidence_reset(&consistency);
 	if (mean)
 		take_panel(a, s);
@@ -127,14 +135,12 @@ static void examine(struct align *a, struct scan *s)
 	coverage_check_grid(g, s, mean, r, f->found.center, f->found.sway, &coverage);
 	if (still && mean)
 		stillness_check_rows(&f->sinogram, s, r->rig, mean, &consistency);
-	heed(&s->evidence, &coverage,
-	     coverage.doubt == DOUBT_QUALITY ? r->checks.quality : r->checks.coverage);
-	heed(&s->evidence, &consistency, r->checks.consistency);
+	merge_evidence(&s->evidence, &coverage, true);
+	merge_evidence(&s->evidence, &consistency, r->checks.consistency);
 }
 
 /* False if the views do not give the poses. */
-static bool follow(struct align *a, struct scan *s, struct evidence *coverage,
-		   struct evidence *consistency)
+static bool follow(struct align *a, struct scan *s, struct evidence *consistency)
 {
 	struct estimate estimate;
 
@@ -144,7 +150,7 @@ static bool follow(struct align *a, struct scan *s, struct evidence *coverage,
 	struct course course = course_of(&estimate);
 
 	rigid_test(&estimate, &course, consistency);
-	rigid_check_arc(&course, coverage);
+	rigid_check_arc(&course, consistency);
 	course_apply(&course, &estimate, s);
 	return true;
 }
@@ -158,12 +164,13 @@ static void examine_path(struct align *a, struct scan *s)
 	struct evidence coverage, consistency;
 
 	evidence_reset(&coverage);
+	coverage.waived = waived_by(r);
 	evidence_reset(&consistency);
 	take_panel(a, s);
 	s->evidence.figure[FIGURE_NOISE] = g->noise;
 	stillness_check_detector(g, s, r->rig, &consistency);
 
-	bool lost = !s->general && !follow(a, s, &coverage, &consistency);
+	bool lost = !s->general && !follow(a, s, &consistency);
 
 	/* The other slabs may have shaded any cell. */
 	for (size_t i = 0; r->whole && i < rig_view_count(r->rig); i++)
@@ -172,13 +179,12 @@ static void examine_path(struct align *a, struct scan *s)
 	s->shaded =
 		reach_check(s, r, fmaxf(g->level, REACH_SIGMAS * g->noise), a->scratch, &coverage);
 	if (lost && s->shaded && !coverage.doubt)
-		evidence_doubt(&coverage, DOUBT_COVERAGE,
+		evidence_doubt(&consistency, DOUBT_INCONSISTENT,
 			       "under half of the views show a whole object, so its rolling cannot "
 			       "be followed: it is too large, or touches a neighbour or the "
 			       "rollers' shadow (see belt.empty)");
-	heed(&s->evidence, &coverage,
-	     coverage.doubt == DOUBT_QUALITY ? r->checks.quality : r->checks.coverage);
-	heed(&s->evidence, &consistency, r->checks.consistency);
+	merge_evidence(&s->evidence, &coverage, true);
+	merge_evidence(&s->evidence, &consistency, r->checks.consistency);
 }
 
 /* An object in doubt is still reconstructed: a plain defect rejects it, and operators want to see.

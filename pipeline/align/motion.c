@@ -330,7 +330,7 @@ static void check_opposites(struct motion_finder *f, double pixel_mm, struct evi
 	       strays = opposite_strays(&f->opposite, g, m, misfit_cells);
 
 	e->figure[FIGURE_MISFIT_MM] = misfit_mm;
-	if (misfit_mm > MAX_MISFIT_PIXELS * pixel_mm)
+	if (!(misfit_mm <= MAX_MISFIT_PIXELS * pixel_mm))
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "opposite views differ as if by %.2f mm: the object moved, or the "
 			       "table slipped or stalled",
@@ -351,7 +351,8 @@ static void check_shape(const struct motion_finder *f, struct evidence *e)
 
 	/* A displacement by this much changes a moment by about as much. */
 	e->figure[FIGURE_MISFIT_MM] = excess * f->track.radius_mm / 2;
-	if (misfit > SHAPE_SIGMAS * m->noise + SHAPE_LIMIT + f->track.unevenness + near * near / 4)
+	if (!(misfit <=
+	      SHAPE_SIGMAS * m->noise + SHAPE_LIMIT + f->track.unevenness + near * near / 4))
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "the views are not those of one object that turns as stated: it "
 			       "wobbled, slipped or stalled, or the rig needs tomogate calibrate");

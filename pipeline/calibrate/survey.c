@@ -6,6 +6,7 @@
 #include "pipeline/align/stillness.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/calibrate/plane.h"
+#include "pipeline/evidence/rigid.h"
 
 /* An object that sways by more cells than this is no witness to the rig. */
 #define MAX_SWAY_CELLS 1.0
@@ -142,6 +143,31 @@ static int survey_belt(struct surveyor *v, struct error *err)
 	return 0;
 }
 
+/* A fruit's height trades against the belt's scale, which so stays as stated. False if it cannot be
+ * followed. */
+static bool survey_rolling(struct surveyor *v)
+{
+	struct estimator *estimator = estimator_create(&v->rig, &v->arena);
+	struct evidence evidence;
+	struct estimate estimate;
+
+	if (!estimator || !estimator_run(estimator, v->scan, &prior_of_rolling,
+					 v->finder.sinogram.noise, &estimate))
+		return false;
+
+	struct course course = course_of(&estimate);
+
+	evidence_reset(&evidence);
+	rigid_test(&estimate, &course, &evidence);
+	if (evidence.doubt)
+		return false;
+	v->out->rolled = true;
+	v->out->value[SURVEY_TURN] = course.turn;
+	v->out->value[SURVEY_OFFSET_MM] = course.off_mm.x;
+	v->out->value[SURVEY_SQUARE] = estimate.hardening;
+	return true;
+}
+
 /* It needs the views as they were read, and not smoothed. */
 static void fit_hardening(struct surveyor *v, struct backend *be)
 {
@@ -162,7 +188,7 @@ static void fit_hardening(struct surveyor *v, struct backend *be)
 		v->out->value[SURVEY_SQUARE] = v->out->hardening.square;
 }
 
-static int survey(struct surveyor *v, struct backend *be, struct error *err)
+static int survey(struct surveyor *v, bool rolls, struct backend *be, struct error *err)
 {
 	const struct sinogram *g = &v->finder.sinogram;
 
@@ -174,6 +200,8 @@ static int survey(struct surveyor *v, struct backend *be, struct error *err)
 		stillness_check_table(g, v->scan, &v->evidence);
 	if (v->evidence.doubt)
 		return refuse(v, err);
+	if (rolls && survey_rolling(v))
+		return 0;
 	int status = g->on_belt ? survey_belt(v, err) : survey_turntable(v, err);
 
 	if (!status)
@@ -181,15 +209,15 @@ static int survey(struct surveyor *v, struct backend *be, struct error *err)
 	return v->arena.failed ? refuse(v, err) : status;
 }
 
-int survey_scan(struct survey *out, struct scan *s, const struct rig *rig, struct backend *be,
-		struct error *err)
+int survey_scan(struct survey *out, struct scan *s, const struct rig *rig, bool rolls,
+		struct backend *be, struct error *err)
 {
 	struct surveyor v = { .rig = *rig, .scan = s, .out = out };
 
 	*out = (struct survey){ 0 };
 	for (int i = 0; i < SURVEYED; i++)
 		out->value[i] = NAN;
-	int status = survey(&v, be, err);
+	int status = survey(&v, rolls, be, err);
 
 	arena_free(&v.arena);
 	return status;

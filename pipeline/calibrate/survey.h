@@ -20,6 +20,7 @@ struct survey {
 	/* NAN where the scan cannot tell. The turn, the offset and the scale are against the stated
 	 * motion; the turn is below 0 for the other way. */
 	double value[SURVEYED];
+	bool rolled;	  /* its object was followed as it rolled, and gave the hardening so */
 	struct axis axis; /* of a turntable */
 	struct hardening hardening;
 	struct error why_no_hardening;
@@ -27,7 +28,7 @@ struct survey {
 
 /* The scan has been normalised without a correction for hardening, and is rewritten. Refuses, with
  * the reason, a scan that is itself inconsistent or tells nothing. */
-int survey_scan(struct survey *out, struct scan *s, const struct rig *rig, struct backend *be,
-		struct error *err);
+int survey_scan(struct survey *out, struct scan *s, const struct rig *rig, bool rolls,
+		struct backend *be, struct error *err);
 
 #endif

@@ -1,7 +1,5 @@
 #include "pipeline/correct/air.h"
 
-#include <stdbool.h>
-
 #include "pipeline/base/numeric.h"
 
 /* A margin up to SURE_AIR is air. Up to LIKELY_AIR it must also be level, which the edge of a wide
@@ -54,12 +52,14 @@ static float lowest_window(const float *row, int cells, int width)
 	return lowest;
 }
 
-static float row_air(const float *row, int cells)
+static float row_air(const float *row, int cells, bool crowded)
 {
 	int width = CLAMP(cells / MARGIN_PARTS, NARROWEST, WIDEST);
 
 	if (cells < 4 * width)
 		return NAN;
+	if (crowded)
+		return lowest_window(row, cells, width);
 
 	struct margin left = margin_at(row, row + width, width);
 	struct margin right = margin_at(row + cells - width, row + cells - 2 * width, width);
@@ -81,12 +81,12 @@ static float row_air(const float *row, int cells)
 	return fabsf(lowest) < SURE_AIR ? lowest : NAN;
 }
 
-float air_level(const float *view, int rows, int cells, float *scratch)
+float air_level(const float *view, int rows, int cells, bool crowded, float *scratch)
 {
 	int found = 0;
 
 	for (int row = 0; row < rows; row++) {
-		scratch[found] = row_air(view + (size_t)row * cells, cells);
+		scratch[found] = row_air(view + (size_t)row * cells, cells, crowded);
 		found += isfinite(scratch[found]) != 0;
 	}
 	return found ? quantile(scratch, found, 0.5) : NAN;

@@ -2,7 +2,10 @@
 #ifndef TOMOGATE_PIPELINE_CORRECT_AIR_H
 #define TOMOGATE_PIPELINE_CORRECT_AIR_H
 
-/* NAN if the view shows no air. `scratch` holds `rows` floats. */
-float air_level(const float *view, int rows, int cells, float *scratch);
+#include <stdbool.h>
+
+/* NAN if the view shows no air. `scratch` holds `rows` floats. In a `crowded` frame rollers may lie
+ * on both margins, and it is read between them. */
+float air_level(const float *view, int rows, int cells, bool crowded, float *scratch);
 
 #endif

@@ -185,7 +185,7 @@ static int correct_view(struct scan *s, int view, struct flatfield *f, float ful
 	resample_detector(rig, cells, f->scratch);
 	if (rig->scatter > 0)
 		scatter_remove(&scatter, rig, cells, f->scratch);
-	float air = air_level(cells, s->rows, s->cells, f->scratch);
+	float air = air_level(cells, s->rows, s->cells, rig->crowded, f->scratch);
 
 	if (rig->signal == SIGNAL_ATTENUATION &&
 	    is_negative(cells, n, MIN(0, MAX(cells[0], cells[s->cells - 1]))))

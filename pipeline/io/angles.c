@@ -100,9 +100,12 @@ static int read_heading(struct layout *l, struct table_row *heading, struct aren
 					     "deg",   "=rad",	  NULL },
 				 *const position[] = { "=position", "=pos", "travel",
 						       "belt",	    "mm",   NULL },
-				 *const other[] = { "time",  "index", "frame",	 "view", "proj",
-						    "image", "=n",    "=no",	 "=nr",	 "=t",
-						    "=id",   "expos", "current", NULL };
+				 *const other[] = { "time",    "index", "frame",    "view",
+						    "proj",    "image", "=n",	    "=no",
+						    "=nr",     "=t",	"=id",	    "expos",
+						    "current", "elaps", "durat",    "stamp",
+						    "=sec",    "=secs", "=seconds", "=ms",
+						    NULL };
 
 	join_units(heading, arena);
 	int found = table_find_column(heading, angle);
@@ -129,9 +132,9 @@ static int read_heading(struct layout *l, struct table_row *heading, struct aren
 	l->angle = found;
 	heading->cell[found] = "";
 	l->position = table_find_column(heading, position);
-	/* A second column of any other name has always been the position. */
+	/* A second column of any other name is the position, unless it has some other unit. */
 	if (l->position < 0 && l->columns == 2 && found == 0 &&
-	    table_find_column(heading, other) < 0)
+	    table_find_column(heading, other) < 0 && !strpbrk(heading->cell[1], "([/"))
 		l->position = 1;
 	return 0;
 }

@@ -8,7 +8,7 @@
 #include "pipeline/base/numeric.h"
 
 /* A shadow's edge fades over this many cells, for the detector's blur. */
-enum { MARGIN_CELLS = 2, WIDTH = 8 };
+enum { MARGIN_CELLS = 2, AIR_CELLS = 4, WIDTH = 8 };
 
 static double norm[MAX_ORDER + 1][MAX_ORDER + 1]; /* by k, and n - k */
 
@@ -177,27 +177,33 @@ void moments_outline(struct view_moments *m, const struct scan *s, const struct 
 	find_reach(m, s->rows);
 }
 
-/* One row's sums against Legendre's polynomials, of its readings and of their squares. */
 struct chord {
 	float x, x_step, room; /* on the unit disc; the last is 1 - y^2 */
+	float air;
 	float a, a_step, rest; /* as slopes; the last is 1 + b^2 */
 };
 
 enum { LANES = 16 };
 
-VECTORISED static void sum_chord(float sums[restrict][2][LANES], const float *row, int count,
-				 struct chord c)
+/* One row's sums against Legendre's polynomials, of its readings g and of (g + e)^2 - e^2. */
+VECTORISED static void sum_chord(float sums[restrict][2][LANES], const float *row,
+				 const float *carrier, int count, struct chord c)
 {
 	for (int first = 0; first < count; first += LANES) {
-		float g[LANES] = { 0 }, x[LANES], now[LANES], before[LANES] = { 0 };
+		float g[LANES] = { 0 }, e[LANES] = { 0 }, x[LANES], now[LANES],
+		      before[LANES] = { 0 };
 
 		memcpy(g, row + first, MIN(count - first, LANES) * sizeof(float));
+		if (carrier)
+			memcpy(e, carrier + first, MIN(count - first, LANES) * sizeof(float));
 #pragma GCC unroll 1
 		for (int i = 0; i < LANES; i++) {
 			float a = c.a + (float)(first + i) * c.a_step;
 
+			g[i] -= first + i < count ? c.air : 0;
 			x[i] = c.x + (float)(first + i) * c.x_step;
 			now[i] = g[i] / sqrtf(c.rest + a * a);
+			g[i] += 2 * e[i];
 		}
 #pragma GCC unroll 7
 		for (int k = 0; k <= MAX_ORDER; k++) {
@@ -244,9 +250,34 @@ static struct window widened(const struct view_moments *m, const struct scan *s,
 	return (struct window){ MAX(w.lo, s->window[view].lo), MIN(w.hi, s->window[view].hi) };
 }
 
-void moments_measure(struct view_moments *m, const struct scan *s, int view, double radius)
+/* A frame that is full of fruit and rollers has its air misjudged, so that is read again beside the
+ * shadow. A stalk is in few rows. */
+static float air_beside(const struct view_moments *m, const struct scan *s, int view,
+			float *scratch)
+{
+	int count = 0;
+
+	for (int row = 0; row < s->rows; row++) {
+		struct window w = widened(m, s, view, row);
+		const float *cells = scan_view(s, view) + (size_t)row * s->cells;
+		float sum = 0;
+
+		if (w.hi <= w.lo || w.lo - AIR_CELLS < s->window[view].lo ||
+		    w.hi + AIR_CELLS > s->window[view].hi)
+			continue;
+		for (int i = 0; i < AIR_CELLS; i++)
+			sum += cells[w.lo - 1 - i] + cells[w.hi + i];
+		scratch[count++] = sum / (2 * AIR_CELLS);
+	}
+	return count ? quantile(scratch, count, 0.5) : 0;
+}
+
+void moments_measure(struct view_moments *m, const struct scan *s, int view, const float *carrier,
+		     double radius, float *scratch)
 {
 	const struct camera *c = &m->camera;
+
+	float air = air_beside(m, s, view, scratch);
 
 	know_norms();
 	m->radius = radius += MARGIN_CELLS * fabs(c->step.x);
@@ -263,10 +294,11 @@ void moments_measure(struct view_moments *m, const struct scan *s, int view, dou
 
 		float sums[MAX_ORDER + 1][2][LANES] = { { { 0 } } };
 
-		sum_chord(sums, scan_view(s, view) + (size_t)row * s->cells + w.lo, w.hi - w.lo,
+		sum_chord(sums, scan_view(s, view) + (size_t)row * s->cells + w.lo,
+			  carrier ? carrier + (size_t)row * s->cells + w.lo : NULL, w.hi - w.lo,
 			  (struct chord){ (float)((a - m->middle.x) / radius),
-					  (float)(c->step.x / radius), (float)(1 - y * y), (float)a,
-					  (float)c->step.x, (float)(1 + b * b) });
+					  (float)(c->step.x / radius), (float)(1 - y * y), air,
+					  (float)a, (float)c->step.x, (float)(1 + b * b) });
 		add_chord(m, sums, y);
 	}
 }

@@ -35,11 +35,14 @@ struct view_moments {
 	struct window *rows;					  /* the shadow's cells in each */
 };
 
-/* Find the shadow: what lies above `level`, as a mean of nine readings. `scratch` holds a row. */
+/* Find the shadow: what lies above `level`, as a mean of nine readings. `scratch` holds a row or a
+ * column. */
 void moments_outline(struct view_moments *m, const struct scan *s, const struct geometry *geo,
 		     int view, float level, float *scratch);
-/* Then take its moments, on a disc of this radius. */
-void moments_measure(struct view_moments *m, const struct scan *s, int view, double radius);
+/* Then take its moments, on a disc of this radius. `carrier` is NULL, or what has been taken off
+ * the view for the rollers, which hardened the beam too. */
+void moments_measure(struct view_moments *m, const struct scan *s, int view, const float *carrier,
+		     double radius, float *scratch);
 
 /* out[j * stride + i] = weight[i] times polynomial j at (x[i], y[i]) of the unit disc. `count` is a
  * multiple of 8. */

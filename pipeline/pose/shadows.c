@@ -20,11 +20,12 @@ enum { FIRST_LOOK_STRIDE = 4 };
 
 void shadows_init(struct shadows *sh, const struct rig *rig, struct arena *arena)
 {
-	*sh = (struct shadows){ .geo = &rig->geo,
+	*sh = (struct shadows){ .rig = rig,
 				.views = rig->views,
 				.view = arena_new(arena, struct view_moments, rig->views),
-				.scratch =
-					arena_new(arena, float, MAX(rig->views, rig->geo.cells)) };
+				.scratch = arena_new(
+					arena, float,
+					MAX(rig->views, MAX(rig->geo.cells, rig->geo.rows))) };
 	for (int k = 0; !arena->failed && k < rig->views; k++)
 		sh->view[k].rows = arena_new(arena, struct window, rig->geo.rows);
 }
@@ -83,7 +84,8 @@ static void outline(struct shadows *sh, const struct scan *s, int stride, double
 	for (int k = 0; k < sh->views; k++) {
 		sh->view[k].whole = false;
 		if (k % stride == 0)
-			moments_outline(sh->view + k, s, sh->geo, k, (float)level, sh->scratch);
+			moments_outline(sh->view + k, s, &sh->rig->geo, k, (float)level,
+					sh->scratch);
 		sh->whole += sh->view[k].whole;
 	}
 }
@@ -106,7 +108,10 @@ bool shadows_measure(struct shadows *sh, const struct scan *s, double noise)
 	for (int k = 0; k < sh->views; k++)
 		if (sh->view[k].whole)
 			moments_measure(sh->view + k, s, k,
-					sh->radius_mm / mm_per_slope(sh->view + k));
+					sh->rig->empty
+						? sh->rig->empty + k * rig_view_count(sh->rig)
+						: NULL,
+					sh->radius_mm / mm_per_slope(sh->view + k), sh->scratch);
 	sh->mass = quantile_of(sh, mass_of, 0.5);
 	sh->mean_reading = quantile_of(sh, mean_reading_of, 0.5);
 	sh->sigma = hypot(noise * exp(sh->mean_reading / 2), SAMPLING_SHARE * peak);

@@ -5,7 +5,7 @@
 #include "pipeline/pose/moments.h"
 
 struct shadows {
-	const struct geometry *geo;
+	const struct rig *rig;
 	int views, whole;
 	struct view_moments *view;
 	float *scratch;

@@ -48,6 +48,7 @@ struct rig {
 	/* A scan of an empty carrier, as attenuation before any correction for hardening, or NULL;
 	 * and the belt's position in its views. */
 	const float *empty;
+	bool crowded; /* the neighbours' rollers are in the frames too */
 	double empty_start_mm, empty_step_mm;
 };
 

@@ -150,6 +150,19 @@ START_TEST(a_plain_defect_rejects_though_part_is_unseen)
 }
 END_TEST
 
+START_TEST(a_waived_doubt_hides_no_lesser_one)
+{
+	struct evidence e;
+
+	evidence_reset(&e);
+	e.waived = 1U << DOUBT_COVERAGE;
+	evidence_doubt(&e, DOUBT_COVERAGE, "cut off");
+	evidence_doubt(&e, DOUBT_QUALITY, "starved");
+	ck_assert_int_eq(e.doubt, DOUBT_QUALITY);
+	ck_assert_str_eq(e.cause, "starved");
+}
+END_TEST
+
 START_TEST(an_offset_detector_sees_its_whole_field)
 {
 	struct lab *l = lab_open(plain_rig, PART "; detector.center_cell=160", NULL, 1);
@@ -282,6 +295,7 @@ void suite_evidence(TCase *tc)
 	add_table_test(tc, what_the_data_still_hold_is_judged, mended);
 	add_table_test(tc, what_they_do_not_is_unknown_with_its_cause, lost);
 	tcase_add_test(tc, a_plain_defect_rejects_though_part_is_unseen);
+	tcase_add_test(tc, a_waived_doubt_hides_no_lesser_one);
 	tcase_add_test(tc, an_offset_detector_sees_its_whole_field);
 	add_table_test(tc, a_count_is_right_or_unknown, pots);
 	tcase_add_test(tc, a_belt_offset_is_measured_and_taken_out);

@@ -77,6 +77,9 @@ static const struct {
 	{ "Projection\tAngle (deg)\tTime (s)\n1\t0.0\t0.0\n2\t90.0\t0.5\n", 0 },
 	{ "# angle time\n0 0\n90 5\n", 0 },
 	{ "frame,belt [mm],theta [rad]\n0,0,0\n1,7,1.57079632679\n", 7 },
+	{ "Angle [deg];Elapsed [s]\n0;0\n90;5\n", 0 },
+	{ "angle,duration (s)\n0,0\n90,5\n", 0 },
+	{ "angle,tube [kV]\n0,90\n90,90\n", 0 },
 	{ "angle x\n0 0\n90 7\n", 7 },
 };
 

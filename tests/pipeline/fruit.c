@@ -30,7 +30,8 @@ static struct lab *open_lane(const char *settings, const char *scene)
 
 START_TEST(any_posture_is_judged_and_each_defect_placed)
 {
-	struct lab *l = open_lane("", "whole");
+	/* The rollers turn the largest fruit by half a turn. */
+	struct lab *l = open_lane("belt.turn_deg_per_mm=-0.85", "whole");
 	const struct planted *d = &l->line.specimen.defect;
 
 	for (int i = 4 * _i; i < 4 * _i + 4; i++) {

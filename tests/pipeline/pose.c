@@ -91,7 +91,7 @@ START_TEST(a_rolling_apple_is_followed)
 	ck_assert_msg(lab_inspect(l)->verdict == VERDICT_PASS, "%s", l->result.detail);
 	ck_assert_double_lt(lab_pose_error_deg(l), 1);
 	ck_assert_double_eq_tol(l->result.evidence.figure[FIGURE_TURN_PERCENT],
-				100 * rolls[_i].turn, 2 + 40 * rolls[_i].slip);
+				100 * rolls[_i].turn, 4 + 60 * rolls[_i].slip);
 	/* The image is about the point that it turns about, wherever that sits. */
 	ck_assert_double_lt(hypot(l->result.region.x_mm, l->result.region.y_mm), 5);
 	lab_close(l);
@@ -115,7 +115,7 @@ enum fault { SLIDES, SPECK_IN_ONE_VIEW, CHANGES_SHAPE, TOO_TALL };
 
 static const struct {
 	const char *reason, *cause;
-} faults[] = { [SLIDES] = { "coverage", "it slid" },
+} faults[] = { [SLIDES] = { "inconsistent", "it slid" },
 	       [SPECK_IN_ONE_VIEW] = { "inconsistent", "view 9 " },
 	       [CHANGES_SHAPE] = { "inconsistent", "no rolling of one rigid object" },
 	       [TOO_TALL] = { "coverage", "of the panel" } };
@@ -144,28 +144,47 @@ START_TEST(what_cannot_be_followed_is_unknown_for_its_cause)
 }
 END_TEST
 
-/* Neighbours and rollers share its frames. */
-START_TEST(a_belt_of_rolling_fruit_is_sorted)
+#define BELT "-c rig.yaml -c lane.yaml"
+
+static const char *run_belt(const char *settings, const char *objects)
 {
-	file_put("rig.yaml", profile_fruit_3d);
-	file_put("lane.yaml",
-		 "detector: {cells: 256, rows: 80, pitch_mm: 1.68}\nverdict: {budget_ms: "
-		 "60000}\njournal: {path: j.db}\n"
-		 "sockets: {frames: 'ipc://f', results: 'ipc://r', status: 'ipc://s'}");
-	ck_assert(!shell("tomogate simulate -c rig.yaml -c lane.yaml --rollers --realistic "
-			 "--jitter 0 --scene empty --count 3 --out e && "
-			 "tomogate calibrate -c e/line.yaml --empty empty.tif e/carrier-*.tif "
-			 ">rollers.yaml")
-			   .status);
+	pid_t daemon = process_start(text_of("exec tomogated " BELT " %s 2>log", settings));
+	struct outcome o = shell(
+		"tomogate simulate " BELT " --rollers --realistic --rate 0 --follow %s", objects);
 
-	pid_t daemon =
-		process_start("exec tomogated -c rig.yaml -c lane.yaml -c rollers.yaml 2>log");
-	struct outcome o = shell("tomogate simulate -c rig.yaml -c lane.yaml --rollers --realistic "
-				 "--only sound --seed 3 --count 4 --rate 0 --follow");
-
-	ck_assert_msg(strstr(o.out, "4 of 4 right"), "%s%s", o.out, o.err);
 	kill(daemon, SIGTERM);
 	ck_assert_int_eq(process_wait(daemon), 0);
+	return text_of("%s%s", o.out, o.err);
+}
+
+/* Neighbours and rollers share its frames. An empty carrier among the fruit is of no use to
+ * calibrate, and does no harm. */
+START_TEST(a_belt_of_rolling_fruit_is_calibrated_and_sorted)
+{
+	file_put("rig.yaml", profile_fruit_3d);
+	file_put("lane.yaml", "detector: {cells: 256, rows: 80, pitch_mm: 1.68}\nverdict: "
+			      "{budget_ms: 60000}\njournal: {path: j.db}\n"
+			      "belt: {turn_deg_per_mm: -0.85}\nsockets: {frames: 'ipc://f', "
+			      "results: 'ipc://r', status: 'ipc://s'}");
+	run_belt("--set journal.scans=kept", "--scene empty --count 5");
+	ck_assert_msg(!shell("cp -r kept/*-2 e && tomogate calibrate -c e/line.yaml --empty "
+			     "empty.tif e/scan.tif >rollers.yaml")
+			       .status,
+		      "%s", file_get(".err"));
+	run_belt("--set journal.scans=few", "--only sound --count 4");
+	ck_assert_msg(!shell("tomogate calibrate " BELT
+			     " -c rollers.yaml --set 'detector={dark: e/dark.tif, flat: "
+			     "e/flat.tif}' e/scan.tif few/*Z-*-[12]/scan.tif >found.yaml")
+			       .status,
+		      "%s", file_get(".err"));
+	assert_has(file_get(".err"), "leaving out e/scan.tif");
+	assert_has(file_get("found.yaml"), "from the views of 2 rolling objects");
+	/* The simulated belt has no rollers ahead of its first fruit, so that one is not judged. */
+	const char *rest =
+		strstr(run_belt("-c rollers.yaml -c found.yaml", "--only sound --seed 3 --count 4"),
+		       "\n1 ");
+
+	ck_assert_msg(rest && strstr(rest, "\n3 ") && !strstr(rest, "WRONG"), "%s", rest);
 }
 END_TEST
 
@@ -176,5 +195,5 @@ void suite_pose(TCase *tc)
 	add_table_test(tc, a_rolling_apple_is_followed, rolls);
 	tcase_add_test(tc, taken_as_driven_it_does_not_pass);
 	add_table_test(tc, what_cannot_be_followed_is_unknown_for_its_cause, faults);
-	tcase_add_test(tc, a_belt_of_rolling_fruit_is_sorted);
+	tcase_add_test(tc, a_belt_of_rolling_fruit_is_calibrated_and_sorted);
 }

@@ -58,7 +58,12 @@ static void print_hardening(const struct rig_report *r, FILE *out)
 	while (s + 1 < r->survey + r->scans &&
 	       isfinite(s->value[SURVEY_SQUARE]) != (square.count > 0))
 		s++;
-	if (square.count)
+	if (square.count && s->rolled)
+		fprintf(out,
+			"  beam_hardening: [1, %.4f]  # +/- %.4f, from the views of %d rolling "
+			"objects\n",
+			square.mean, 2 * square.error, square.count);
+	else if (square.count)
 		fprintf(out,
 			"  beam_hardening: [1, %.4f]  # for one material of %.4g/mm; misfit "
 			"%.2f%%\n",
@@ -155,10 +160,11 @@ static void print_belt(const struct rig_report *r, const struct config *c, bool 
 	       scale = scales.count > 1 ? if_sure(scales, 1, LEAST_SCALE) : 1;
 	bool rolls = isfinite(c->belt.turn_deg_per_mm);
 
-	fprintf(out,
-		"# Against the stated motion, objects are %.2f +/- %.2f mm ahead, travel %.1f%% as "
-		"far, and turn %.1f%% as far.\n",
-		offset.mean, 2 * offset.error, 100 * scales.mean, 100 * turns.mean);
+	fprintf(out, "# Against the stated motion, objects are %.2f +/- %.2f mm ahead, ",
+		offset.mean, 2 * offset.error);
+	if (scales.count)
+		fprintf(out, "travel %.1f%% as far, ", 100 * scales.mean);
+	fprintf(out, "and turn %.1f%% as far.\n", 100 * turns.mean);
 	if (listed)
 		return;
 	if (c->rig.carrier_mm > 0)
