@@ -160,6 +160,18 @@ static bool find_rows(const struct sinogram *g, const struct scan *s, const floa
 	return *top >= 0;
 }
 
+/* The last row of whatever is joined to the body, going up (-1) or down (1) from its last `row`.
+ * However thin, it is the object's if it ends in view. A holder comes from outside the panel, and
+ * then the answer is `row`. */
+static int find_tip(const struct sinogram *g, const struct scan *s, const float *mean, int row,
+		    int step)
+{
+	for (int next = row + step; next >= 0 && next < s->rows; next += step)
+		if (count_above(mean + (size_t)next * s->cells, s->cells, g->level / 4) < WIDE_RUN)
+			return next - step;
+	return row;
+}
+
 /* Stems run on above and below, and one slice is what its user asked for. */
 bool coverage_wants_height(const struct recipe *recipe)
 {
@@ -209,13 +221,31 @@ static double beyond_mm(const struct geometry *geo, const struct grid *grid, str
 		       (fabs(ray.normal.x) * grid->size.nx + fabs(ray.normal.y) * grid->size.ny);
 }
 
+static bool is_taller(const struct sinogram *g, const struct scan *s, const float *mean,
+		      const struct grid *grid)
+{
+	/* What is nearest to the source is drawn taller by this share; the body's bulk, by half. */
+	double near = g->on_belt ? 0 : sin(geometry_fan_rad(&g->geo, g->hi)),
+	       rows = grid->pixel_mm * (grid->size.nz / 2.0 + 1) / geometry_row_mm(&g->geo),
+	       middle = g->geo.center_row;
+	int top, bottom;
+
+	if (!find_rows(g, s, mean, &top, &bottom))
+		return false;
+	if (MAX(middle - top, bottom - middle) > rows * (1 + near / 2))
+		return true;
+	return MAX(middle - find_tip(g, s, mean, top, -1),
+		   find_tip(g, s, mean, bottom, 1) - middle) >
+	       (rows + SMOOTHING_CELLS) / (1 - fabs(near));
+}
+
 void coverage_check_grid(const struct sinogram *g, const struct scan *s, const float *mean,
 			 const struct recipe *recipe, double center, const float *sway,
 			 struct evidence *e)
 {
 	const struct grid *grid = &recipe->grid;
-	double most_mm = 0, row_mm = geometry_row_mm(&g->geo);
-	int outside = 0, top, bottom, stride = div_up(g->views, 120);
+	double most_mm = 0;
+	int outside = 0, stride = div_up(g->views, 120);
 
 	for (int k = 0; k < g->views; k += stride) {
 		const struct shadow *at = &g->at[k];
@@ -233,10 +263,7 @@ void coverage_check_grid(const struct sinogram *g, const struct scan *s, const f
 			       "the object reaches %.1f mm beyond the grid: raise reconstruct.size "
 			       "or reconstruct.pixel_mm",
 			       most_mm);
-	if (mean && coverage_wants_height(recipe) && find_rows(g, s, mean, &top, &bottom) &&
-	    MAX(g->geo.center_row - top, bottom - g->geo.center_row) * row_mm >
-		    grid->pixel_mm * (grid->size.nz / 2.0 + 1) *
-			    (1 + (g->on_belt ? 0 : sin(geometry_fan_rad(&g->geo, g->hi)) / 2)))
+	if (mean && coverage_wants_height(recipe) && is_taller(g, s, mean, grid))
 		evidence_doubt(e, DOUBT_COVERAGE,
 			       "the object is taller than the grid: raise reconstruct.slices");
 }

@@ -150,6 +150,31 @@ START_TEST(a_plain_defect_rejects_though_part_is_unseen)
 }
 END_TEST
 
+/* A thin pin reaches this high from a ball. The grid ends at 24 mm, and the panel at about 49. */
+static const struct {
+	double tip_mm;
+	const char *reason;
+} pins[] = { { 22, "ok" }, { 40, "coverage" }, { -40, "coverage" }, { -200, "ok" } };
+
+START_TEST(what_is_thin_may_leave_the_grid_only_as_a_holder)
+{
+	struct lab *l =
+		lab_open(plain_rig, PANEL "; reconstruct={slices: 28, pixel_mm: 1.7}", NULL, 1);
+	double tip_mm = pins[_i].tip_mm, foot_mm = copysign(16, tip_mm);
+
+	lab_phantom(l)->shapes = 0;
+	phantom_add(lab_phantom(l), (struct shape){ .per_mm = MU, .a = 28, .b = 28, .c = 18 });
+	phantom_add(lab_phantom(l), (struct shape){ .per_mm = MU,
+						    .z = (tip_mm + foot_mm) / 2,
+						    .a = 5,
+						    .b = 5,
+						    .c = fabs(tip_mm - foot_mm) / 2 });
+	befall(l, "none", 0);
+	ck_assert_msg(!strcmp(lab_inspect(l)->reason, pins[_i].reason), "%s", l->result.detail);
+	lab_close(l);
+}
+END_TEST
+
 START_TEST(a_waived_doubt_hides_no_lesser_one)
 {
 	struct evidence e;
@@ -295,6 +320,7 @@ void suite_evidence(TCase *tc)
 	add_table_test(tc, what_the_data_still_hold_is_judged, mended);
 	add_table_test(tc, what_they_do_not_is_unknown_with_its_cause, lost);
 	tcase_add_test(tc, a_plain_defect_rejects_though_part_is_unseen);
+	add_table_test(tc, what_is_thin_may_leave_the_grid_only_as_a_holder, pins);
 	tcase_add_test(tc, a_waived_doubt_hides_no_lesser_one);
 	tcase_add_test(tc, an_offset_detector_sees_its_whole_field);
 	add_table_test(tc, a_count_is_right_or_unknown, pots);
