@@ -81,7 +81,9 @@ static int write_batch(struct journal *j, const struct entry *first, int count, 
 	j->failed = NULL;
 	if (!status)
 		return 0;
-	if (status == -EBADMSG)
+	/* Connections share the log's index, so one that cannot write it would hold the next back.
+	 */
+	if (status == -EBADMSG || store_is_read_only(j->store))
 		store_close(j->store);
 	else
 		j->failed = j->store;

@@ -23,6 +23,25 @@ static bool write_seq(int fd, int64_t seq)
 	return pwrite(fd, text, length, 0) == length;
 }
 
+static int open_file(const char *journal_path, int flags)
+{
+	char path[PATH_MAX + 8];
+
+	snprintf(path, sizeof(path), "%s.seq", journal_path);
+	return open(path, flags | O_CLOEXEC, 0644);
+}
+
+/* For a file that could not be written at the start. */
+static bool write_anew(const char *journal_path, int64_t seq)
+{
+	int fd = open_file(journal_path, O_WRONLY | O_CREAT);
+	bool written = fd >= 0 && write_seq(fd, seq);
+
+	if (fd >= 0)
+		close(fd);
+	return written;
+}
+
 static void run(void *arg)
 {
 	struct seq_file *m = arg;
@@ -38,19 +57,12 @@ static void run(void *arg)
 			continue;
 		thread_unlock(&m->thread);
 		/* An empty file is better than one that is behind. */
-		failed = !write_seq(m->fd, seq) && !ftruncate(m->fd, 0);
+		failed = m->writable ? !write_seq(m->fd, seq) && !ftruncate(m->fd, 0)
+				     : !write_anew(m->journal_path, seq);
 		thread_lock(&m->thread);
 		m->written = seq;
 	}
 	thread_unlock(&m->thread);
-}
-
-static int open_file(const char *journal_path, int flags)
-{
-	char path[PATH_MAX + 8];
-
-	snprintf(path, sizeof(path), "%s.seq", journal_path);
-	return open(path, flags | O_CLOEXEC, 0644);
 }
 
 static int64_t read_seq(int fd)
@@ -87,7 +99,8 @@ int64_t seq_file_peek(const char *journal_path, bool *in_use)
 
 int seq_file_open(struct seq_file *m, const char *journal_path, struct error *err)
 {
-	*m = (struct seq_file){ .fd = open_file(journal_path, O_RDWR) };
+	*m = (struct seq_file){ .journal_path = journal_path,
+				.fd = open_file(journal_path, O_RDWR) };
 	m->emptied = m->fd >= 0 && lseek(m->fd, 0, SEEK_END) == 0;
 	if (m->fd < 0)
 		m->fd = open_file(journal_path, O_RDWR | O_CREAT);

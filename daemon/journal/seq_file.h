@@ -7,13 +7,15 @@
 
 struct seq_file {
 	struct thread thread;
-	int fd; /* or -1 */
-	bool writable;
-	bool emptied; /* at the start: a write had failed, so verdicts may be past any number */
+	const char *journal_path;
+	int fd;	       /* or -1 */
+	bool writable; /* at the start */
+	bool emptied;  /* at the start: a write had failed, so verdicts may be past any number */
 	int64_t wanted, written;
 };
 
-/* `written` is then what the file held. Only -EBUSY, for another daemon, is a failure. */
+/* Borrows the path. `written` is then what the file held. Only -EBUSY, for another daemon, is a
+ * failure. */
 int seq_file_open(struct seq_file *m, const char *journal_path, struct error *err);
 /* For a reader of the journal: what the file holds, or 0. `in_use` is set if a daemon has it. */
 int64_t seq_file_peek(const char *journal_path, bool *in_use);

@@ -172,6 +172,11 @@ void store_close(struct store *s)
 	free(s);
 }
 
+bool store_is_read_only(const struct store *s)
+{
+	return sqlite3_db_readonly(s->db, "main") > 0;
+}
+
 bool store_is_garbled(const char *path)
 {
 	static const char magic[] = "SQLite format 3";

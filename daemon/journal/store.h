@@ -100,6 +100,8 @@ struct store;
 /* Only a `writer` makes the file, or brings one of an earlier version up to date. */
 int store_open(struct store **out, const char *path, bool writer, struct error *err);
 void store_close(struct store *s);
+/* A writer's is, if the disk was read-only when it was opened. */
+bool store_is_read_only(const struct store *s);
 /* True if it has bytes, and they are not SQLite's. Its log could hide that, and then be written
  * over it. Call before any connection is open, since closing a file drops the process's locks on
  * it. */

@@ -286,6 +286,32 @@ START_TEST(the_test_piece_falls_due_by_the_time_that_has_passed)
 }
 END_TEST
 
+/* Root writes whatever a file's mode says, unless it gives that right up. */
+START_TEST(a_lane_that_started_on_a_read_only_disk_catches_up)
+{
+	struct plant *p = create_lane(600000);
+
+	plant_start(p);
+	judge(p, "1", p->good);
+	plant_stop(p, SIGTERM);
+	shell("chmod a-w journal.db*");
+	if (!geteuid())
+		p->launcher = "exec setpriv --bounding-set=-dac_override";
+	plant_start(p);
+	choose("B", "strict");
+
+	long long seq = (long long)json_number(judge(p, "2", p->good), "seq");
+
+	plant_await(p, "\"name\":\"journal\"", true);
+	shell("chmod u+w journal.db*");
+	disk_await(p);
+	plant_stop(p, SIGTERM);
+	assert_has(shell("tomogate export " LANE_FILES " --lot B").out, ",2,pass,");
+	assert_has(file_get("journal.db.seq"), text_of("0%lld\n", seq));
+	plant_close(p);
+}
+END_TEST
+
 void suite_recovery(TCase *tc)
 {
 	add_table_test(tc, a_bad_disk_never_brings_back_an_earlier_recipe_or_verdict, endings);
@@ -294,4 +320,5 @@ void suite_recovery(TCase *tc)
 	tcase_add_test(tc, a_state_that_another_run_has_overtaken_is_not_used);
 	tcase_add_test(tc, a_kill_forgets_no_ejection);
 	tcase_add_loop_test(tc, the_test_piece_falls_due_by_the_time_that_has_passed, 0, 2);
+	tcase_add_test(tc, a_lane_that_started_on_a_read_only_disk_catches_up);
 }
