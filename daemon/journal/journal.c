@@ -45,6 +45,7 @@ struct journal {
 	struct entry *first, **end;
 	size_t bytes;
 	bool dirty;
+	bool damaged; /* as a checkpoint found; the writer's cache may hide that from it */
 	struct journal_report report;
 };
 
@@ -69,14 +70,16 @@ static int open_store(struct journal *j, bool damaged, struct error *moved, stru
 }
 
 /* Opening the file anew after a failure also follows a disk that has been mounted again. */
-static int write_batch(struct journal *j, const struct entry *first, int count, struct error *moved,
-		       struct error *err)
+static int write_batch(struct journal *j, const struct entry *first, int count, bool damaged,
+		       struct error *moved, struct error *err)
 {
-	int status = j->store ? 0 : open_store(j, false, moved, err);
+	bool was_open = j->store;
+	int status = was_open ? 0 : open_store(j, false, moved, err);
 
 	if (status)
 		return status;
-	status = store_write(j->store, first, count, j->keep, err);
+	status = was_open && damaged ? fail(err, EBADMSG, "it is damaged")
+				     : store_write(j->store, first, count, j->keep, err);
 	store_close(j->failed);
 	j->failed = NULL;
 	if (!status)
@@ -124,7 +127,8 @@ static void await_entries(struct journal *j)
 {
 	struct error unused;
 
-	for (int more = 1; !j->first && !*j->report.trouble.text && !j->writer.stopping;) {
+	for (int more = 1;
+	     !j->first && !j->damaged && !*j->report.trouble.text && !j->writer.stopping;) {
 		if (more <= 0 || !j->store) {
 			thread_wait(&j->writer, NEVER_NS);
 			continue;
@@ -148,14 +152,16 @@ static void run_writer(void *arg)
 		const struct entry *first = j->first;
 		int count = MIN(j->report.backlog, MAX_BATCH);
 		struct error moved = j->report.set_aside, err = { "" };
-		bool last_try = j->writer.stopping;
+		bool last_try = j->writer.stopping, damaged = j->damaged;
 
+		j->damaged = false;
 		thread_unlock(&j->writer);
-		int status = write_batch(j, first, count, &moved, &err);
+		int status = write_batch(j, first, count, damaged, &moved, &err);
 
 		thread_lock(&j->writer);
 		bool news = !status && retire_batch(j, count);
 
+		j->damaged &= !strcmp(j->report.set_aside.text, moved.text);
 		j->report.set_aside = moved;
 		error_format(&j->report.trouble, "%s", status ? err.text : "");
 		go_on = !last_try || (!status && j->first);
@@ -176,11 +182,18 @@ static void run_checkpointer(void *arg)
 		go_on = thread_rest(&j->checkpointer, CHECKPOINT_MS);
 		thread_lock(&j->writer);
 		bool dirty = j->dirty;
+		struct error moved = j->report.set_aside;
 
 		j->dirty = false;
 		thread_unlock(&j->writer);
-		if (dirty || (!go_on && j->store))
-			store_checkpoint(j->path, !go_on);
+		if (!(dirty || (!go_on && j->store)) ||
+		    store_checkpoint(j->path, !go_on) != -EBADMSG)
+			continue;
+		/* The writer may have set that file aside meanwhile. */
+		thread_lock(&j->writer);
+		j->damaged = !strcmp(j->report.set_aside.text, moved.text);
+		thread_unlock(&j->writer);
+		thread_wake(&j->writer);
 	}
 }
 

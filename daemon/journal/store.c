@@ -447,16 +447,19 @@ int store_write(struct store *s, const struct entry *e, int count, int64_t keep,
 	return end_transaction(s, status, err);
 }
 
-void store_checkpoint(const char *path, bool last)
+int store_checkpoint(const char *path, bool last)
 {
+	struct error unused;
 	sqlite3 *db;
+	int status = -EIO;
 
 	if (!sqlite3_open_v2(path, &db, SQLITE_OPEN_READWRITE, NULL)) {
 		sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
-		sqlite3_exec(db,
-			     last ? "PRAGMA wal_checkpoint(TRUNCATE)"
-				  : "PRAGMA wal_checkpoint(PASSIVE)",
-			     NULL, NULL, NULL);
+		status = sql_execute(db,
+				     last ? "PRAGMA wal_checkpoint(TRUNCATE)"
+					  : "PRAGMA wal_checkpoint(PASSIVE)",
+				     &unused);
 	}
 	sqlite3_close(db);
+	return status;
 }

@@ -120,7 +120,7 @@ int store_index(struct store *s, struct error *err);
 struct sqlite3 *store_database(const struct store *s);
 
 /* Make what has been written survive a power cut. Unless it is the `last`, which also
- * empties the log, it never blocks the writer. */
-void store_checkpoint(const char *path, bool last);
+ * empties the log, it never blocks the writer. -EBADMSG if the file is damaged. */
+int store_checkpoint(const char *path, bool last);
 
 #endif

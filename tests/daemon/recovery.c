@@ -312,6 +312,30 @@ START_TEST(a_lane_that_started_on_a_read_only_disk_catches_up)
 }
 END_TEST
 
+START_TEST(damage_to_a_journal_in_use_is_noticed)
+{
+	struct plant *p = create_lane(600000);
+
+	plant_start(p);
+	choose("B", "strict");
+	judge(p, "t1", p->good);
+	disk_await(p);
+	shell("for f in journal.db-wal journal.db; do " GARBLE "bs=$(stat -c %%s $f) of=$f; done");
+	judge(p, "1", p->good);
+	plant_await(p, "\"name\":\"journal-set-aside\"", true);
+	judge(p, "2", p->good);
+	disk_await(p);
+	plant_stop(p, SIGTERM);
+
+	json_t *report = report_of("--lot B");
+
+	ck_assert_ptr_nonnull(gap_of(report, "journal"));
+	ck_assert_str_eq(json_text(report, "stretches.0.standing"), "held");
+	report_of(NULL);
+	plant_close(p);
+}
+END_TEST
+
 void suite_recovery(TCase *tc)
 {
 	add_table_test(tc, a_bad_disk_never_brings_back_an_earlier_recipe_or_verdict, endings);
@@ -321,4 +345,5 @@ void suite_recovery(TCase *tc)
 	tcase_add_test(tc, a_kill_forgets_no_ejection);
 	tcase_add_loop_test(tc, the_test_piece_falls_due_by_the_time_that_has_passed, 0, 2);
 	tcase_add_test(tc, a_lane_that_started_on_a_read_only_disk_catches_up);
+	tcase_add_test(tc, damage_to_a_journal_in_use_is_noticed);
 }
