@@ -289,6 +289,10 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 	out->selection = recover_event(s, EVENT_SELECTION, arena);
 	out->start = recover_event(s, EVENT_START, arena);
 	out->stored_ms = sql_number(s->db, "SELECT time_ms FROM " SQL_ACCOUNTED, err);
+	out->lost_seq = sql_number(
+		s->db,
+		"SELECT max(seq) FROM events WHERE kind = 'gap' AND name IN ('disk', 'journal')",
+		err);
 	sqlite3_exec(s->db, "DELETE FROM open_objects WHERE ticket < 0", NULL, NULL, NULL);
 	return status;
 }

@@ -84,6 +84,7 @@ struct unfinished {
 
 /* What the last run left. */
 struct recovered {
+	int64_t lost_seq; /* where the last gap of lost verdicts ends; or 0 */
 	int64_t last_seq; /* no published verdict is past it */
 	/* The journal accounts for the verdicts up to this one, and for the time up to then. */
 	int64_t stored_seq, stored_ms;

@@ -10,7 +10,6 @@
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
-#include "pipeline/io/text.h"
 
 /* Long enough for an operator to come by. The PLC may end it sooner. */
 #define MISSED_ALARM_NS (600 * NS_PER_S)
@@ -159,23 +158,6 @@ bool production_take_cut(struct production *p, struct cut *out)
 	return any;
 }
 
-static struct labels text_of(const struct choice *choice)
-{
-	struct labels labels;
-
-	text_from_bytes(labels.lot, sizeof(labels.lot), choice->lot.bytes);
-	text_from_bytes(labels.recipe, sizeof(labels.recipe), choice->recipe.bytes);
-	return labels;
-}
-
-static void record_choice(struct production *p)
-{
-	struct labels chosen = text_of(&p->state.choice);
-
-	journal_add_event(p->journal, &(struct event){ EVENT_SELECTION, chosen.recipe, chosen.lot,
-						       p->state.seq, verdict_now_ms() });
-}
-
 /* A PLC may select the same in every cycle. */
 void production_select(struct production *p, const struct plc_text *lot,
 		       const struct plc_text *recipe)
@@ -189,7 +171,7 @@ void production_select(struct production *p, const struct plc_text *lot,
 
 	choice->lot = *lot, choice->recipe = *recipe, choice->lost = false;
 	if (changed)
-		record_choice(p);
+		recovery_record_choice(&p->state, p->journal);
 	unlock_changed(p, changed, true);
 }
 
@@ -258,7 +240,7 @@ struct binding production_label(struct production *p, struct labels *labels, boo
 
 	lock(p);
 	if (p->config->sockets.modbus_select) {
-		struct labels chosen = text_of(choice);
+		struct labels chosen = choice_labels(choice);
 
 		binding.announced = closing && choice->announced;
 		choice->announced &= !closing;
@@ -414,6 +396,8 @@ static void note_set_aside(struct production *p, const struct error *moved)
 		     moved->text);
 	gap_record(p->journal, &p->state, &gap);
 	recovery_restore_checks(&p->state, p->journal, 0);
+	if (p->config->sockets.modbus_select && !p->state.choice.lost)
+		recovery_record_choice(&p->state, p->journal);
 }
 
 void production_tend(struct production *p)
@@ -441,7 +425,7 @@ struct production_report production_report(struct production *p)
 	lock(p);
 
 	struct production_report r = { .choice = s->choice,
-				       .chosen = text_of(&s->choice),
+				       .chosen = choice_labels(&s->choice),
 				       .check_failed = s->last_check.outcome == TEST_FAILED,
 				       .checked_ns = s->checked_ns,
 				       .missed = s->missed,

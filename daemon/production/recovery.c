@@ -19,7 +19,32 @@ static bool is_current(const struct state *s, const struct recovered *last)
 	       last->start.unix_ms == s->journal_started_ms;
 }
 
-/* The journal has the last choice only if it has everything. */
+/* The journal has the last choice only if it has everything since. */
+static bool has_last_choice(const struct recovered *last)
+{
+	return last->last_seq == last->stored_seq && !last->damaged &&
+	       last->selection.seq >= last->lost_seq;
+}
+
+void recovery_record_choice(const struct state *s, struct journal *journal)
+{
+	struct labels chosen = choice_labels(&s->choice);
+
+	journal_add_event(journal, &(struct event){ EVENT_SELECTION, chosen.recipe, chosen.lot,
+						    s->seq, verdict_now_ms() });
+}
+
+static void restore_choice(const struct state *s, struct journal *journal)
+{
+	const struct recovered *last = journal_recovered(journal);
+	const struct event *known = &last->selection;
+	struct labels chosen = choice_labels(&s->choice);
+
+	if (!has_last_choice(last) || strcmp(chosen.recipe, known->name ? known->name : "") != 0 ||
+	    strcmp(chosen.lot, known->name ? known->text : "") != 0)
+		recovery_record_choice(s, journal);
+}
+
 static void choose_from_journal(struct choice *choice, const struct recovered *last, bool trusted)
 {
 	*choice = (struct choice){ .lost = !trusted };
@@ -173,8 +198,7 @@ void recovery_run(struct state *s, const char *text, struct journal *journal,
 
 	if (!has_state) {
 		memset(s, 0, sizeof(*s));
-		choose_from_journal(&s->choice, last,
-				    whole && !last->damaged && (!text || readable));
+		choose_from_journal(&s->choice, last, has_last_choice(last) && (!text || readable));
 	}
 	if (!confirms)
 		s->ejections.count = 0;
@@ -189,6 +213,8 @@ void recovery_run(struct state *s, const char *text, struct journal *journal,
 		mark_answered(s, journal, has_state);
 		record_loss(s, journal, numbered_seq, has_state);
 	}
+	if (c->sockets.modbus_select && !s->choice.lost)
+		restore_choice(s, journal);
 	if (has_state || last->stored_ms)
 		record_downtime(s, journal, has_state);
 	s->journal_started_ms = last->start.name ? last->start.unix_ms : s->started_ms;

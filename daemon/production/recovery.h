@@ -11,6 +11,7 @@
 void recovery_run(struct state *state, const char *text, struct journal *journal,
 		  const struct config *c);
 
+void recovery_record_choice(const struct state *state, struct journal *journal);
 /* Journal the checks that came after this verdict, as far as the state has them. */
 void recovery_restore_checks(const struct state *state, struct journal *journal, int64_t after_seq);
 

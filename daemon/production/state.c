@@ -6,9 +6,19 @@
 
 #include "pipeline/base/clock.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/io/text.h"
 
 #define STATE_LAYOUT                                                                               \
 	"{sI sI sI sI sb sb s{so so sb sb so} s{so so sI} s{sI sI sI sI} so so s{sI so} so}"
+
+struct labels choice_labels(const struct choice *choice)
+{
+	struct labels labels;
+
+	text_from_bytes(labels.lot, sizeof(labels.lot), choice->lot.bytes);
+	text_from_bytes(labels.recipe, sizeof(labels.recipe), choice->recipe.bytes);
+	return labels;
+}
 
 /* In hexadecimal, since a PLC's bytes need not be UTF-8. */
 static json_t *bytes_to_json(const struct plc_text *text)

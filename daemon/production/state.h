@@ -16,6 +16,9 @@ struct choice {
 	uint16_t level[COMMANDS]; /* what each command's register holds */
 };
 
+/* Its lot and recipe in UTF-8. */
+struct labels choice_labels(const struct choice *choice);
+
 struct check {
 	int outcome; /* an enum test_outcome */
 	int64_t seq, unix_ms;

@@ -332,6 +332,30 @@ START_TEST(damage_to_a_journal_in_use_is_noticed)
 	ck_assert_ptr_nonnull(gap_of(report, "journal"));
 	ck_assert_str_eq(json_text(report, "stretches.0.standing"), "held");
 	report_of(NULL);
+	shell("rm journal.db.state");
+	plant_start(p);
+	assert_recipe(p, true);
+	plant_close(p);
+}
+END_TEST
+
+/* The journal's own last choice is the lenient one. */
+START_TEST(a_removed_state_never_brings_back_an_earlier_recipe)
+{
+	struct plant *p = create_lane(600000);
+
+	plant_start(p);
+	choose("A", "lenient");
+	disk_await(p);
+	disk_set(p, endings[_i].disk);
+	choose("B", "strict");
+	judge(p, "before", p->good);
+	plant_restart(p, endings[_i].signal);
+	disk_await(p);
+	plant_stop(p, SIGTERM);
+	shell("rm journal.db.state");
+	plant_start(p);
+	assert_recipe(p, endings[_i].disk == DISK_FULL);
 	plant_close(p);
 }
 END_TEST
@@ -346,4 +370,5 @@ void suite_recovery(TCase *tc)
 	tcase_add_loop_test(tc, the_test_piece_falls_due_by_the_time_that_has_passed, 0, 2);
 	tcase_add_test(tc, a_lane_that_started_on_a_read_only_disk_catches_up);
 	tcase_add_test(tc, damage_to_a_journal_in_use_is_noticed);
+	add_table_test(tc, a_removed_state_never_brings_back_an_earlier_recipe, endings);
 }
