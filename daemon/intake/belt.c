@@ -19,6 +19,8 @@ enum { MOVING_CHANGES = 8 };
 enum { ANY_HASH = 1 };
 /* Frames may come in bursts, and this far apart, with none missing. */
 #define LEAST_DROPOUT_NS (300 * NS_PER_MS)
+/* In views: a belt that has gone no further than this with each frame has only paused. */
+#define STEPS_A_FRAME 1.5
 /* The steps that the belt's pace is averaged over. */
 enum { PACE_STEPS = 64 };
 
@@ -195,6 +197,29 @@ static void start_afresh(struct belt *b, struct assembly *a)
 	b->progress_steps = b->least_steps = steps_of(b, a->config, 0);
 }
 
+/* An encoder that wraps shows nothing of whole laps, so after a dropout that was long enough for
+ * one, the carriers in the beam need not be those that were open. */
+static void allow_for_laps(struct belt *b, struct assembly *a)
+{
+	const struct config *c = a->config;
+	double lap_steps = fabs(c->belt.wrap_mm * c->belt.scale / c->step.position_mm),
+	       steps = steps_of(b, c, 0) - b->last_steps;
+	bool paused = !b->views_lost && fabs(steps) <= STEPS_A_FRAME;
+
+	if (!(lap_steps > 0) || !b->placed_any || paused || !was_dropout(b, steps + lap_steps))
+		return;
+
+	struct gap gap = { .objects = -1 };
+
+	close_before(b, a, INT64_MAX);
+	error_format(
+		&gap.detail,
+		"No frames came for so long that the encoder may have gone round. For each lap, "
+		"%.0f more carriers went by with no verdict.",
+		lap_steps / spacing_of(c));
+	record_gap(b, a, &gap);
+}
+
 static void follow_progress(struct belt *b, struct assembly *a)
 {
 	double steps = steps_of(b, a->config, 0);
@@ -223,6 +248,7 @@ static void follow_progress(struct belt *b, struct assembly *a)
 static void place_view(struct belt *b, struct assembly *a)
 {
 	a->shared_by = NULL;
+	allow_for_laps(b, a);
 	follow_progress(b, a);
 	struct carriers now = in_beam(b, a->config);
 

@@ -286,6 +286,38 @@ START_TEST(a_belt_that_has_stopped_raises_nothing)
 }
 END_TEST
 
+/* In frames, of which a lap has 100. */
+static const int dropouts[] = { 96, 100, 103, 145 };
+
+START_TEST(a_dropout_of_a_lap_joins_no_two_fruit_and_is_a_gap)
+{
+	struct plant *p = open_belt("belt: {wrap_mm: 1200}");
+	struct conveyor belt;
+	json_t *gap, *uncounted = NULL;
+	size_t i;
+
+	ck_assert(conveyor_init(&belt, &p->line, 0, false));
+	conveyor_next(&belt);
+	for (int frame = 0; frame < 60 + dropouts[_i]; frame++)
+		if (frame < 20 || frame >= 20 + dropouts[_i])
+			send_frame(p, (1014 + 12 * frame) % 1200);
+		else
+			p->sender.frame++;
+	/* Carrier 10 entered with the first frame, and is the fourth. */
+	for (int n = 7; n <= 11; n++)
+		plant_expect(p, text_of("%d", n), "incomplete");
+	plant_stop(p, SIGTERM);
+
+	json_t *gaps = json_object_get(report_of(""), "gaps");
+
+	json_array_foreach (gaps, i, gap)
+		uncounted = json_is_null(json_object_get(gap, "objects")) ? gap : uncounted;
+	assert_has(json_text(uncounted, "detail"), "For each lap, 10 more carriers");
+	report_of(NULL);
+	plant_close(p);
+}
+END_TEST
+
 void suite_belt(TCase *tc)
 {
 	tcase_add_test(tc, empty_carriers_and_those_under_way_are_no_product);
@@ -296,4 +328,5 @@ void suite_belt(TCase *tc)
 	tcase_add_test(tc, a_belt_that_has_stopped_raises_nothing);
 	add_table_test(tc, each_fruit_is_cut_out_numbered_and_placed, belts);
 	tcase_add_test(tc, empty_carriers_a_jump_and_a_long_stall_are_reported);
+	add_table_test(tc, a_dropout_of_a_lap_joins_no_two_fruit_and_is_a_gap, dropouts);
 }
