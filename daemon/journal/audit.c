@@ -25,11 +25,26 @@
 	"((from_ms <= ?4 AND coalesce(to_ms, ?3) >= ?3) OR from_ms BETWEEN ?3 AND ?4 OR to_ms "    \
 	"BETWEEN ?3 AND ?4 OR ((name = 'clock' OR from_ms > to_ms) AND time_ms BETWEEN ?3 AND "    \
 	"?4))"
-/* A gap is a lot's if it names the lot or may hold any, or if the lot ran just before or after. */
+/* Lots may be interleaved, so one may be in any gap between its first and its last object. Where
+ * those verdicts are gone, their minutes decide. */
+#define LOTS(what, table) "(SELECT " what " FROM " table " WHERE lot = ?6)"
+#define AMID_LOT                                                                                                                                                                \
+	"CASE WHEN e.seq + 1 < (SELECT min(seq) FROM verdicts) THEN to_ms / 60000 >= " LOTS(                                                                                    \
+		"min(minute)",                                                                                                                                                  \
+		"tallies") " AND from_ms / 60000 <= " LOTS("max(minute)",                                                                                                       \
+							   "tallies") " ELSE e.seq < " LOTS("max("                                                                              \
+											    "seq"                                                                               \
+											    ")",                                                                                \
+											    "trac"                                                                              \
+											    "es") " AND (e.seq >= " LOTS("min(seq)",                                            \
+															 "traces") " OR from_ms / 60000 > " LOTS("min(minute)", \
+																				 "tallies") ") END"
+/* A gap is a lot's if it names the lot or may hold any, or if the lot ran just before or after.
+ * Only one of published verdicts knows all its lots. */
 #define IN_LOT                                                                                     \
 	"(?6 IS NULL OR json_type(text, '$.lots') = 'null' OR ?6 IN (SELECT value FROM "           \
 	"json_each(e.text, '$.lots')) OR ?6 = " SQL_LOT_BEFORE " OR (?6 = " SQL_LOT_AFTER          \
-	" AND e.seq + 1 >= (SELECT min(seq) FROM verdicts)))"
+	" AND e.seq + 1 >= (SELECT min(seq) FROM verdicts)) OR (name != 'disk' AND " AMID_LOT "))"
 
 json_t *audit_gaps(struct reading *r)
 {

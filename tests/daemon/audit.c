@@ -290,6 +290,25 @@ START_TEST(reports_and_downloads_know_the_zone_and_the_shifts)
 }
 END_TEST
 
+/* With a short journal.keep, the verdicts around the stop are gone. */
+START_TEST(a_gap_is_in_the_report_of_each_lot_that_runs_across_it)
+{
+	struct plant *p = create_lane(_i ? "journal: {keep: 10}" : "");
+
+	clock_detach(p);
+	plant_start(p);
+	run_line(p, "ABC ABC");
+	clock_set_ahead(240);
+	run_line(p, "DDDDDDDDDDDDDDDDDDDDDDDDDDDDDD");
+	plant_stop(p, SIGTERM);
+	for (int lot = 'A'; lot <= 'D'; lot++)
+		ck_assert_int_eq(gap_of(report_of(text_of("--lot %c", lot)), "stop") != NULL,
+				 lot < 'D');
+	report_of(NULL);
+	plant_close(p);
+}
+END_TEST
+
 void suite_audit(TCase *tc)
 {
 	tcase_add_test(tc, a_lot_has_the_checks_around_it_and_counts_its_own);
@@ -299,4 +318,5 @@ void suite_audit(TCase *tc)
 	add_table_test(tc, shifts_follow_each_other_through_a_year, zones);
 	tcase_add_test(tc, a_time_is_the_plants_unless_it_has_an_offset);
 	tcase_add_test(tc, reports_and_downloads_know_the_zone_and_the_shifts);
+	tcase_add_loop_test(tc, a_gap_is_in_the_report_of_each_lot_that_runs_across_it, 0, 2);
 }
