@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "daemon/journal/audit.h"
 #include "daemon/journal/summary.h"
 #include "pipeline/base/numeric.h"
 #include "tools/commands.h"
@@ -44,6 +45,17 @@ static bool shows_nothing(const json_t *summary)
 {
 	return !json_integer_value(json_object_get(summary, "to_ms")) &&
 	       !json_array_size(json_object_get(summary, "gaps"));
+}
+
+/* The counts outlive their verdicts, and so does what they lack. */
+static int count_losses(const json_t *summary)
+{
+	const json_t *gaps = json_object_get(summary, "gaps");
+	int count = 0;
+
+	for (size_t i = 0; i < json_array_size(gaps); i++)
+		count += audit_is_loss(json_array_get(gaps, i));
+	return count;
 }
 
 static int write_report(const struct command_line *line, const struct shift_report *report,
@@ -96,8 +108,10 @@ int command_report(int argc, char **argv)
 	if (!config)
 		return EXIT_USAGE;
 	report.line = config->line;
-	status = journal_read(&line, config, &report.which, read_summary, &report.summary,
-			      format->names_gaps ? &missing : NULL);
+	status =
+		journal_read(&line, config, &report.which, read_summary, &report.summary, &missing);
+	if (!status && !format->names_gaps)
+		status = journal_complain_of_losses(&line, count_losses(report.summary));
 	report.incomplete = missing;
 	json_array_append_new(json_object_get(report.summary, "gaps"), missing);
 	if (report.summary && words.lot &&

@@ -51,6 +51,12 @@ json_t *audit_gaps(struct reading *r)
 	return rows_read(r, ALL_GAPS "WHERE " IN_PERIOD " AND " IN_LOT " ORDER BY id");
 }
 
+bool audit_is_loss(const json_t *gap)
+{
+	return !strcmp(row_text(gap, "cause"), GAP_DISK) ||
+	       !strcmp(row_text(gap, "cause"), GAP_JOURNAL);
+}
+
 int audit_count_losses(const char *path, const struct selection *which, struct error *err)
 {
 	struct reading r = { .which = *which, .err = err };
@@ -65,7 +71,7 @@ int audit_count_losses(const char *path, const struct selection *which, struct e
 	       *gaps = audit_gaps(&r);
 
 	json_array_foreach (gaps, i, gap)
-		count += !strcmp(row_text(gap, "cause"), GAP_DISK) &&
+		count += audit_is_loss(gap) &&
 			 row_number(gap, "seq") + 1 >= row_number(json_array_get(oldest, 0), "seq");
 	json_decref(oldest);
 	json_decref(gaps);

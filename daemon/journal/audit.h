@@ -7,7 +7,9 @@
 
 /* The gaps that touch the selection, oldest first. */
 json_t *audit_gaps(struct reading *r);
-/* How many of those are of published verdicts that the journal would still hold. */
+/* True for one of verdicts that were published. */
+bool audit_is_loss(const json_t *gap);
+/* How many of the selection's are, of verdicts that the journal would still hold. */
 int audit_count_losses(const char *path, const struct selection *which, struct error *err);
 
 /* The selection's objects, in stretches from one test piece to the next. It reads a row for each

@@ -309,6 +309,29 @@ START_TEST(a_gap_is_in_the_report_of_each_lot_that_runs_across_it)
 }
 END_TEST
 
+START_TEST(a_table_that_lacks_verdicts_says_so)
+{
+	struct plant *p = create_lane("journal: {keep: 10}");
+
+	plant_start(p);
+	run_line(p, "A");
+	plant_stop(p, SIGTERM);
+	shell("rm journal.db journal.db-*");
+	plant_start(p);
+	run_line(p, "A");
+	disk_await(p);
+	assert_has(get("/api/verdicts.csv?lot=A"), "Tomogate-Complete: no");
+	ck_assert_int_eq(shell("tomogate export " LANE_FILES " --lot A").status, 1);
+	/* The lost verdict would now be gone anyway, but not its count. */
+	run_line(p, "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAA");
+	plant_stop(p, SIGTERM);
+	ck_assert_int_eq(shell("tomogate export " LANE_FILES " --lot A").status, 0);
+	ck_assert_int_eq(shell("tomogate report " LANE_FILES " --format csv --lot A").status, 1);
+	assert_has(file_get(".err"), "incomplete");
+	plant_close(p);
+}
+END_TEST
+
 void suite_audit(TCase *tc)
 {
 	tcase_add_test(tc, a_lot_has_the_checks_around_it_and_counts_its_own);
@@ -319,4 +342,5 @@ void suite_audit(TCase *tc)
 	tcase_add_test(tc, a_time_is_the_plants_unless_it_has_an_offset);
 	tcase_add_test(tc, reports_and_downloads_know_the_zone_and_the_shifts);
 	tcase_add_loop_test(tc, a_gap_is_in_the_report_of_each_lot_that_runs_across_it, 0, 2);
+	tcase_add_test(tc, a_table_that_lacks_verdicts_says_so);
 }

@@ -59,6 +59,17 @@ struct config *journal_choose(struct command_line *line, struct query_words *wor
 	return NULL;
 }
 
+int journal_complain_of_losses(const struct command_line *line, int losses)
+{
+	return losses ? options_complain(
+				line, EXIT_FAILED,
+				"the output is incomplete: verdicts were published while the "
+				"journal could not be written, or before it was replaced. tomogate "
+				"report names the gap%s",
+				losses > 1 ? "s" : "")
+		      : EXIT_DONE;
+}
+
 static int check_losses(const struct command_line *line, const char *path,
 			const struct selection *which)
 {
@@ -68,12 +79,7 @@ static int check_losses(const struct command_line *line, const char *path,
 	if (losses < 0)
 		return options_complain(line, EXIT_FAILED, "cannot read the journal %s: %s", path,
 					err.text);
-	return losses ? options_complain(
-				line, EXIT_FAILED,
-				"the output is incomplete: verdicts were published while the "
-				"journal could not be written. tomogate report names the gap%s",
-				losses > 1 ? "s" : "")
-		      : EXIT_DONE;
+	return journal_complain_of_losses(line, losses);
 }
 
 int journal_read(const struct command_line *line, const struct config *c,

@@ -37,7 +37,10 @@ int journal_read(const struct command_line *line, const struct config *c,
 		 const struct selection *which, journal_reader *reader, void *context,
 		 json_t **missing);
 
-/* Likewise, print the configuration that a verdict's `config` names. */
+/* The exit status for an output that cannot name so many gaps of lost verdicts. */
+int journal_complain_of_losses(const struct command_line *line, int losses);
+
+/* Like journal_read(), print the configuration that a verdict's `config` names. */
 int journal_print_config(const struct command_line *line, const struct config *c, const char *hash);
 
 #endif
