@@ -61,7 +61,10 @@ static const char *const statement_text[STATEMENTS] = {
 	"DELETE FROM tallies WHERE rowid <= min((SELECT max(rowid) FROM tallies) - ?, (SELECT "
 	"min(rowid) FROM tallies) + 2000)",
 	"INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)",
-	"DELETE FROM events WHERE kind = ?2 AND id <= (SELECT max(id) FROM events) - ?1",
+	/* A recall needs the checks and the gaps, so other events do not crowd them out. */
+	"DELETE FROM events WHERE kind = ?2 AND id <= CASE WHEN ?2 IN ('test-piece', 'gap') THEN "
+	"(SELECT id FROM events WHERE kind = ?2 ORDER BY id DESC LIMIT 1 OFFSET ?1) ELSE (SELECT "
+	"max(id) FROM events) - ?1 END",
 	"REPLACE INTO pictures VALUES (?, ?)",
 	"DELETE FROM pictures WHERE seq <= (SELECT seq FROM pictures ORDER BY seq DESC LIMIT 1 "
 	"OFFSET ?)",

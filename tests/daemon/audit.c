@@ -1,5 +1,6 @@
 /* A report as the record for a recall: its checks, its gaps, and the plant's own time. */
 #include <signal.h>
+#include <sqlite3.h>
 
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/clock.h"
@@ -332,6 +333,28 @@ START_TEST(a_table_that_lacks_verdicts_says_so)
 }
 END_TEST
 
+START_TEST(other_events_do_not_crowd_out_a_failed_check)
+{
+	struct plant *p = create_lane("");
+	sqlite3 *db;
+
+	plant_start(p);
+	run_line(p, "AA-");
+	plant_stop(p, SIGTERM);
+	ck_assert(!sqlite3_open("journal.db", &db) &&
+		  !sqlite3_exec(
+			  db, "INSERT INTO events VALUES (200000, 0, 3, 'ejection', 'missed', '1')",
+			  NULL, NULL, NULL));
+	sqlite3_close(db);
+	plant_start(p);
+	run_line(p, "+");
+	plant_stop(p, SIGTERM);
+	ck_assert_str_eq(stretches_of(report_of("--lot A")), "[ 2h f]");
+	report_of(NULL);
+	plant_close(p);
+}
+END_TEST
+
 void suite_audit(TCase *tc)
 {
 	tcase_add_test(tc, a_lot_has_the_checks_around_it_and_counts_its_own);
@@ -343,4 +366,5 @@ void suite_audit(TCase *tc)
 	tcase_add_test(tc, reports_and_downloads_know_the_zone_and_the_shifts);
 	tcase_add_loop_test(tc, a_gap_is_in_the_report_of_each_lot_that_runs_across_it, 0, 2);
 	tcase_add_test(tc, a_table_that_lacks_verdicts_says_so);
+	tcase_add_test(tc, other_events_do_not_crowd_out_a_failed_check);
 }
