@@ -355,6 +355,27 @@ START_TEST(other_events_do_not_crowd_out_a_failed_check)
 }
 END_TEST
 
+/* With a short journal.keep they are known only by their minute, which has both checks in it. */
+START_TEST(all_that_the_gate_passed_before_a_failed_check_is_held)
+{
+	struct plant *p = create_lane(
+		text_of("verdict: {on_unknown: pass}\njournal: {keep: %d}", _i ? 10 : 1000));
+
+	clock_detach(p);
+	clock_set_ahead(60 - verdict_now_ms() / 1000 % 60);
+	plant_start(p);
+	run_line(p, "A+A");
+	p->sender.lot = "A";
+	plant_send_views(p, "short", p->good, 0, 2);
+	ck_assert_str_eq(json_text(plant_verdict(p, PATIENCE_MS), "verdict"), "unknown");
+	run_line(p, "- BBBBBBBBBBBBBBBBBBBBBBBBBBBBBB");
+	plant_stop(p, SIGTERM);
+	ck_assert_str_eq(stretches_of(report_of("--lot A")), _i ? "[p 3h f]" : "[ 1c p][p 2h f]");
+	report_of(NULL);
+	plant_close(p);
+}
+END_TEST
+
 void suite_audit(TCase *tc)
 {
 	tcase_add_test(tc, a_lot_has_the_checks_around_it_and_counts_its_own);
@@ -367,4 +388,5 @@ void suite_audit(TCase *tc)
 	tcase_add_loop_test(tc, a_gap_is_in_the_report_of_each_lot_that_runs_across_it, 0, 2);
 	tcase_add_test(tc, a_table_that_lacks_verdicts_says_so);
 	tcase_add_test(tc, other_events_do_not_crowd_out_a_failed_check);
+	tcase_add_loop_test(tc, all_that_the_gate_passed_before_a_failed_check_is_held, 0, 2);
 }

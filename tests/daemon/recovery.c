@@ -360,6 +360,36 @@ START_TEST(a_removed_state_never_brings_back_an_earlier_recipe)
 }
 END_TEST
 
+START_TEST(the_default_recipe_is_a_choice_too)
+{
+	struct plant *p = create_lane(600000);
+
+	file_put("journal.db.state", "");
+	plant_start(p);
+	ck_assert_int_eq(read_register(REGISTER_RECIPE_STATUS), RECIPE_LOST);
+	choose("", "");
+	plant_stop(p, SIGTERM);
+	assert_has(shell("tomogate report " LANE_FILES " --format json").out, "\"selection\"");
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(a_kill_passes_no_object_that_had_no_recipe)
+{
+	struct plant *p = create_lane(600000);
+
+	plant_start(p);
+	choose("A", "misspelt");
+	plant_send_views(p, "cut", p->good, 0, 2);
+	plant_await_frames(p, 2);
+	disk_await(p);
+	plant_restart(p, SIGKILL);
+	plant_stop(p, SIGTERM);
+	assert_has(shell("tomogate export " LANE_FILES).out, ",cut,unknown,reject,");
+	plant_close(p);
+}
+END_TEST
+
 void suite_recovery(TCase *tc)
 {
 	add_table_test(tc, a_bad_disk_never_brings_back_an_earlier_recipe_or_verdict, endings);
@@ -371,4 +401,6 @@ void suite_recovery(TCase *tc)
 	tcase_add_test(tc, a_lane_that_started_on_a_read_only_disk_catches_up);
 	tcase_add_test(tc, damage_to_a_journal_in_use_is_noticed);
 	add_table_test(tc, a_removed_state_never_brings_back_an_earlier_recipe, endings);
+	tcase_add_test(tc, the_default_recipe_is_a_choice_too);
+	tcase_add_test(tc, a_kill_passes_no_object_that_had_no_recipe);
 }
