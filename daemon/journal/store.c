@@ -61,7 +61,10 @@ static const char *const statement_text[STATEMENTS] = {
 	"DELETE FROM tallies WHERE rowid <= min((SELECT max(rowid) FROM tallies) - ?, (SELECT "
 	"min(rowid) FROM tallies) + 2000)",
 	"INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)",
-	"DELETE FROM events WHERE kind = ?2 AND id <= (SELECT max(id) FROM events) - ?1",
+	/* A recall needs the checks and the gaps, so other events do not crowd them out. */
+	"DELETE FROM events WHERE kind = ?2 AND id <= CASE WHEN ?2 IN ('test-piece', 'gap') THEN "
+	"(SELECT id FROM events WHERE kind = ?2 ORDER BY id DESC LIMIT 1 OFFSET ?1) ELSE (SELECT "
+	"max(id) FROM events) - ?1 END",
 	"REPLACE INTO pictures VALUES (?, ?)",
 	"DELETE FROM pictures WHERE seq <= (SELECT seq FROM pictures ORDER BY seq DESC LIMIT 1 "
 	"OFFSET ?)",
@@ -170,6 +173,11 @@ void store_close(struct store *s)
 		sqlite3_finalize(s->statement[i]);
 	sqlite3_close(s->db);
 	free(s);
+}
+
+bool store_is_read_only(const struct store *s)
+{
+	return sqlite3_db_readonly(s->db, "main") > 0;
 }
 
 bool store_is_garbled(const char *path)
@@ -284,6 +292,10 @@ int store_recover(struct store *s, struct recovered *out, struct arena *arena, s
 	out->selection = recover_event(s, EVENT_SELECTION, arena);
 	out->start = recover_event(s, EVENT_START, arena);
 	out->stored_ms = sql_number(s->db, "SELECT time_ms FROM " SQL_ACCOUNTED, err);
+	out->lost_seq = sql_number(
+		s->db,
+		"SELECT max(seq) FROM events WHERE kind = 'gap' AND name IN ('disk', 'journal')",
+		err);
 	sqlite3_exec(s->db, "DELETE FROM open_objects WHERE ticket < 0", NULL, NULL, NULL);
 	return status;
 }
@@ -442,16 +454,19 @@ int store_write(struct store *s, const struct entry *e, int count, int64_t keep,
 	return end_transaction(s, status, err);
 }
 
-void store_checkpoint(const char *path, bool last)
+int store_checkpoint(const char *path, bool last)
 {
+	struct error unused;
 	sqlite3 *db;
+	int status = -EIO;
 
 	if (!sqlite3_open_v2(path, &db, SQLITE_OPEN_READWRITE, NULL)) {
 		sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
-		sqlite3_exec(db,
-			     last ? "PRAGMA wal_checkpoint(TRUNCATE)"
-				  : "PRAGMA wal_checkpoint(PASSIVE)",
-			     NULL, NULL, NULL);
+		status = sql_execute(db,
+				     last ? "PRAGMA wal_checkpoint(TRUNCATE)"
+					  : "PRAGMA wal_checkpoint(PASSIVE)",
+				     &unused);
 	}
 	sqlite3_close(db);
+	return status;
 }

@@ -84,6 +84,7 @@ struct unfinished {
 
 /* What the last run left. */
 struct recovered {
+	int64_t lost_seq; /* where the last gap of lost verdicts ends; or 0 */
 	int64_t last_seq; /* no published verdict is past it */
 	/* The journal accounts for the verdicts up to this one, and for the time up to then. */
 	int64_t stored_seq, stored_ms;
@@ -100,6 +101,8 @@ struct store;
 /* Only a `writer` makes the file, or brings one of an earlier version up to date. */
 int store_open(struct store **out, const char *path, bool writer, struct error *err);
 void store_close(struct store *s);
+/* A writer's is, if the disk was read-only when it was opened. */
+bool store_is_read_only(const struct store *s);
 /* True if it has bytes, and they are not SQLite's. Its log could hide that, and then be written
  * over it. Call before any connection is open, since closing a file drops the process's locks on
  * it. */
@@ -118,7 +121,7 @@ int store_index(struct store *s, struct error *err);
 struct sqlite3 *store_database(const struct store *s);
 
 /* Make what has been written survive a power cut. Unless it is the `last`, which also
- * empties the log, it never blocks the writer. */
-void store_checkpoint(const char *path, bool last);
+ * empties the log, it never blocks the writer. -EBADMSG if the file is damaged. */
+int store_checkpoint(const char *path, bool last);
 
 #endif

@@ -1,5 +1,6 @@
 /* A report as the record for a recall: its checks, its gaps, and the plant's own time. */
 #include <signal.h>
+#include <sqlite3.h>
 
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/clock.h"
@@ -290,6 +291,91 @@ START_TEST(reports_and_downloads_know_the_zone_and_the_shifts)
 }
 END_TEST
 
+/* With a short journal.keep, the verdicts around the stop are gone. */
+START_TEST(a_gap_is_in_the_report_of_each_lot_that_runs_across_it)
+{
+	struct plant *p = create_lane(_i ? "journal: {keep: 10}" : "");
+
+	clock_detach(p);
+	plant_start(p);
+	run_line(p, "ABC ABC");
+	clock_set_ahead(240);
+	run_line(p, "DDDDDDDDDDDDDDDDDDDDDDDDDDDDDD");
+	plant_stop(p, SIGTERM);
+	for (int lot = 'A'; lot <= 'D'; lot++)
+		ck_assert_int_eq(gap_of(report_of(text_of("--lot %c", lot)), "stop") != NULL,
+				 lot < 'D');
+	report_of(NULL);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(a_table_that_lacks_verdicts_says_so)
+{
+	struct plant *p = create_lane("journal: {keep: 10}");
+
+	plant_start(p);
+	run_line(p, "A");
+	plant_stop(p, SIGTERM);
+	shell("rm journal.db journal.db-*");
+	plant_start(p);
+	run_line(p, "A");
+	disk_await(p);
+	assert_has(get("/api/verdicts.csv?lot=A"), "Tomogate-Complete: no");
+	ck_assert_int_eq(shell("tomogate export " LANE_FILES " --lot A").status, 1);
+	/* The lost verdict would now be gone anyway, but not its count. */
+	run_line(p, "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAA");
+	plant_stop(p, SIGTERM);
+	ck_assert_int_eq(shell("tomogate export " LANE_FILES " --lot A").status, 0);
+	ck_assert_int_eq(shell("tomogate report " LANE_FILES " --format csv --lot A").status, 1);
+	assert_has(file_get(".err"), "incomplete");
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(other_events_do_not_crowd_out_a_failed_check)
+{
+	struct plant *p = create_lane("");
+	sqlite3 *db;
+
+	plant_start(p);
+	run_line(p, "AA-");
+	plant_stop(p, SIGTERM);
+	ck_assert(!sqlite3_open("journal.db", &db) &&
+		  !sqlite3_exec(
+			  db, "INSERT INTO events VALUES (200000, 0, 3, 'ejection', 'missed', '1')",
+			  NULL, NULL, NULL));
+	sqlite3_close(db);
+	plant_start(p);
+	run_line(p, "+");
+	plant_stop(p, SIGTERM);
+	ck_assert_str_eq(stretches_of(report_of("--lot A")), "[ 2h f]");
+	report_of(NULL);
+	plant_close(p);
+}
+END_TEST
+
+/* With a short journal.keep they are known only by their minute, which has both checks in it. */
+START_TEST(all_that_the_gate_passed_before_a_failed_check_is_held)
+{
+	struct plant *p = create_lane(
+		text_of("verdict: {on_unknown: pass}\njournal: {keep: %d}", _i ? 10 : 1000));
+
+	clock_detach(p);
+	clock_set_ahead(60 - verdict_now_ms() / 1000 % 60);
+	plant_start(p);
+	run_line(p, "A+A");
+	p->sender.lot = "A";
+	plant_send_views(p, "short", p->good, 0, 2);
+	ck_assert_str_eq(json_text(plant_verdict(p, PATIENCE_MS), "verdict"), "unknown");
+	run_line(p, "- BBBBBBBBBBBBBBBBBBBBBBBBBBBBBB");
+	plant_stop(p, SIGTERM);
+	ck_assert_str_eq(stretches_of(report_of("--lot A")), _i ? "[p 3h f]" : "[ 1c p][p 2h f]");
+	report_of(NULL);
+	plant_close(p);
+}
+END_TEST
+
 void suite_audit(TCase *tc)
 {
 	tcase_add_test(tc, a_lot_has_the_checks_around_it_and_counts_its_own);
@@ -299,4 +385,8 @@ void suite_audit(TCase *tc)
 	add_table_test(tc, shifts_follow_each_other_through_a_year, zones);
 	tcase_add_test(tc, a_time_is_the_plants_unless_it_has_an_offset);
 	tcase_add_test(tc, reports_and_downloads_know_the_zone_and_the_shifts);
+	tcase_add_loop_test(tc, a_gap_is_in_the_report_of_each_lot_that_runs_across_it, 0, 2);
+	tcase_add_test(tc, a_table_that_lacks_verdicts_says_so);
+	tcase_add_test(tc, other_events_do_not_crowd_out_a_failed_check);
+	tcase_add_loop_test(tc, all_that_the_gate_passed_before_a_failed_check_is_held, 0, 2);
 }

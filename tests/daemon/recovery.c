@@ -286,6 +286,110 @@ START_TEST(the_test_piece_falls_due_by_the_time_that_has_passed)
 }
 END_TEST
 
+/* Root writes whatever a file's mode says, unless it gives that right up. */
+START_TEST(a_lane_that_started_on_a_read_only_disk_catches_up)
+{
+	struct plant *p = create_lane(600000);
+
+	plant_start(p);
+	judge(p, "1", p->good);
+	plant_stop(p, SIGTERM);
+	shell("chmod a-w journal.db*");
+	if (!geteuid())
+		p->launcher = "exec setpriv --bounding-set=-dac_override";
+	plant_start(p);
+	choose("B", "strict");
+
+	long long seq = (long long)json_number(judge(p, "2", p->good), "seq");
+
+	plant_await(p, "\"name\":\"journal\"", true);
+	shell("chmod u+w journal.db*");
+	disk_await(p);
+	plant_stop(p, SIGTERM);
+	assert_has(shell("tomogate export " LANE_FILES " --lot B").out, ",2,pass,");
+	assert_has(file_get("journal.db.seq"), text_of("0%lld\n", seq));
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(damage_to_a_journal_in_use_is_noticed)
+{
+	struct plant *p = create_lane(600000);
+
+	plant_start(p);
+	choose("B", "strict");
+	judge(p, "t1", p->good);
+	disk_await(p);
+	shell("for f in journal.db-wal journal.db; do " GARBLE "bs=$(stat -c %%s $f) of=$f; done");
+	judge(p, "1", p->good);
+	plant_await(p, "\"name\":\"journal-set-aside\"", true);
+	judge(p, "2", p->good);
+	disk_await(p);
+	plant_stop(p, SIGTERM);
+
+	json_t *report = report_of("--lot B");
+
+	ck_assert_ptr_nonnull(gap_of(report, "journal"));
+	ck_assert_str_eq(json_text(report, "stretches.0.standing"), "held");
+	report_of(NULL);
+	shell("rm journal.db.state");
+	plant_start(p);
+	assert_recipe(p, true);
+	plant_close(p);
+}
+END_TEST
+
+/* The journal's own last choice is the lenient one. */
+START_TEST(a_removed_state_never_brings_back_an_earlier_recipe)
+{
+	struct plant *p = create_lane(600000);
+
+	plant_start(p);
+	choose("A", "lenient");
+	disk_await(p);
+	disk_set(p, endings[_i].disk);
+	choose("B", "strict");
+	judge(p, "before", p->good);
+	plant_restart(p, endings[_i].signal);
+	disk_await(p);
+	plant_stop(p, SIGTERM);
+	shell("rm journal.db.state");
+	plant_start(p);
+	assert_recipe(p, endings[_i].disk == DISK_FULL);
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(the_default_recipe_is_a_choice_too)
+{
+	struct plant *p = create_lane(600000);
+
+	file_put("journal.db.state", "");
+	plant_start(p);
+	ck_assert_int_eq(read_register(REGISTER_RECIPE_STATUS), RECIPE_LOST);
+	choose("", "");
+	plant_stop(p, SIGTERM);
+	assert_has(shell("tomogate report " LANE_FILES " --format json").out, "\"selection\"");
+	plant_close(p);
+}
+END_TEST
+
+START_TEST(a_kill_passes_no_object_that_had_no_recipe)
+{
+	struct plant *p = create_lane(600000);
+
+	plant_start(p);
+	choose("A", "misspelt");
+	plant_send_views(p, "cut", p->good, 0, 2);
+	plant_await_frames(p, 2);
+	disk_await(p);
+	plant_restart(p, SIGKILL);
+	plant_stop(p, SIGTERM);
+	assert_has(shell("tomogate export " LANE_FILES).out, ",cut,unknown,reject,");
+	plant_close(p);
+}
+END_TEST
+
 void suite_recovery(TCase *tc)
 {
 	add_table_test(tc, a_bad_disk_never_brings_back_an_earlier_recipe_or_verdict, endings);
@@ -294,4 +398,9 @@ void suite_recovery(TCase *tc)
 	tcase_add_test(tc, a_state_that_another_run_has_overtaken_is_not_used);
 	tcase_add_test(tc, a_kill_forgets_no_ejection);
 	tcase_add_loop_test(tc, the_test_piece_falls_due_by_the_time_that_has_passed, 0, 2);
+	tcase_add_test(tc, a_lane_that_started_on_a_read_only_disk_catches_up);
+	tcase_add_test(tc, damage_to_a_journal_in_use_is_noticed);
+	add_table_test(tc, a_removed_state_never_brings_back_an_earlier_recipe, endings);
+	tcase_add_test(tc, the_default_recipe_is_a_choice_too);
+	tcase_add_test(tc, a_kill_passes_no_object_that_had_no_recipe);
 }
