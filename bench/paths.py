@@ -95,7 +95,9 @@ def report_length(build: Path, scratch: Path) -> None:
             f"a helix of {views} views: {figures[-1][0]:.0f} ms to reconstruct; at {FRAME_HZ}"
             f" frames/s a verdict after {after_ms:.0f} ms, in {mib:.0f} MiB"
         )
-    goal("ten times as long, over ten times the time", figures[1][0] / figures[0][0] / 10, 1.3, False)
+    goal(
+        "ten times as long, over ten times the time", figures[1][0] / figures[0][0] / 10, 1.3, False
+    )
     goal("its memory over the short one's", figures[1][1] / figures[0][1], 1.2, False)
 
 

@@ -39,9 +39,11 @@ void chords_measure(float *chords, const struct projection *p, float *scratch)
 			struct walk walk = walk_of(p, view, cell);
 			struct ray ray = ray_of(&walk.map, (float)cell);
 			struct climb c = climb_of(&walk.map, ray);
-			/* The middle row's rise, and half of what the outer ones add. */
-			float half = (float)p->sino.rows / 2 * c.dw,
-			      rise = (fabsf(half - c.dv) + fabsf(half) / 2) / p->row_step,
+			/* Half way between the steepest row's rise and the flattest one's. */
+			float top = -c.dv, bottom = (float)p->sino.rows * c.dw - c.dv,
+			      rise = (MAX(fabsf(top), fabsf(bottom)) +
+				      (top * bottom > 0 ? MIN(fabsf(top), fabsf(bottom)) : 0)) /
+				     2 / p->row_step,
 			      step_mm =
 				      p->pixel_mm * sqrtf(1 + ray.slope * ray.slope + rise * rise);
 			int steps = 0;

@@ -33,9 +33,9 @@ static const char *const methods[AGREE_METHODS] = {
 	"detector.rows=6",
 	"detector.rows=6; reconstruct={method: sart, iterations: 2}",
 	"detector.rows=6; geometry.axis_tilt_deg=25; checks.consistency=no",
-	"detector.rows=6; motion={start_z_mm: -3, step_z_mm: 0.1}; detector.center_cell=20; "
+	"detector.rows=6; motion={start_z_mm: -1, step_z_mm: 0.035}; detector.center_cell=20; "
 	"checks.consistency=no",
-	"detector.rows=6; geometry.axis_tilt_deg=25; motion.step_z_mm=0.03; checks.consistency=no; "
+	"detector.rows=6; geometry.axis_tilt_deg=25; checks.consistency=no; "
 	"reconstruct={method: sart, iterations: 2}",
 };
 
