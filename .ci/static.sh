@@ -31,7 +31,7 @@ done
 mapfile -t portable < <(find pipeline/{base,backend/cpu} -name '*.c' ! -name 'avx*')
 aarch64-linux-gnu-gcc -std=c11 -D_GNU_SOURCE -I. -O2 -Wall -Wextra -Werror -static -pthread -o build/arm-check \
 	tests/portable/disc.c tools/measure/harness.c pipeline/backend/engine.c \
-	tools/sim/{phantom,turned}.c pipeline/rig/{geometry,trajectory,upright,vectors}.c \
+	tools/sim/{phantom,posed,turned}.c pipeline/rig/{geometry,trajectory,upright,vectors}.c \
 	pipeline/recon/{fbp,helix,taps,weighted,weights}.c "${portable[@]}" -lm
 qemu-aarch64 build/arm-check | tee "$log"
 grep -q 'neon: every kernel' "$log"
