@@ -5,7 +5,7 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/base/rng.h"
 #include "pipeline/classify/classifier.h"
-#include "pipeline/classify/materials.h"
+#include "pipeline/image/materials.h"
 #include "tools/commands.h"
 #include "tools/files/judged.h"
 #include "tools/files/qualification.h"

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/teach/lesson.h"
+#include "pipeline/teach/training_set.h"
 #include "tools/commands.h"
 #include "tools/files/judged.h"
 #include "tools/files/truth.h"
@@ -58,7 +58,7 @@ static int add_sample(struct teacher *t, const struct command_line *line, struct
 	return 0;
 }
 
-static void tell_what_to_expect(const struct teacher *t, const struct lesson *lesson,
+static void tell_what_to_expect(const struct teacher *t, const struct training_set *set,
 				const struct command_line *line)
 {
 	int sound = 0, rejected = 0, caught = 0, bad = t->count - t->sound;
@@ -83,7 +83,7 @@ static void tell_what_to_expect(const struct teacher *t, const struct lesson *le
 	       t->product.limit);
 	printf("Expect about %.2g%% of sound objects to be rejected. In cross-validation %d of "
 	       "these %d were; so few cannot prove less than %.0f%%.\n",
-	       100 * lesson->expected_false_reject, rejected, sound,
+	       100 * set->expected_false_reject, rejected, sound,
 	       fmin(100 * (rejected + 2 * sqrt(rejected) + 3) / sound, 100));
 	if (bad)
 		printf("It finds %d of the %d defective ones.\n", caught, bad);
@@ -102,12 +102,14 @@ static int teach(struct teacher *t, const struct command_line *line, struct erro
 			    "are better",
 			    t->sound, MIN_SOUND_SAMPLES);
 	const struct recipe *r = &t->judged.scans.config->recipe;
-	struct lesson lesson = { t->samples, t->count,	    r->grid, t->false_reject_percent / 100,
-				 t->seed,    show_progress, 0 };
+	struct training_set set = { t->samples, t->count,
+				    r->grid,	t->false_reject_percent / 100,
+				    t->seed,	show_progress,
+				    0 };
 
-	if (lesson_learn(&t->product, &lesson, err) || product_save(&t->product, r, t->out, err))
+	if (training_set_learn(&t->product, &set, err) || product_save(&t->product, r, t->out, err))
 		return -EIO;
-	tell_what_to_expect(t, &lesson, line);
+	tell_what_to_expect(t, &set, line);
 	return 0;
 }
 

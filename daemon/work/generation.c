@@ -39,7 +39,7 @@ static int threads_each(const struct config *c)
 }
 
 /* A GPU is kept busy by one. */
-static int hire_more(struct generation *g, struct error *err)
+static int add_workers(struct generation *g, struct error *err)
 {
 	const struct config *c = g->config;
 	const struct backend *be = g->processor.engine->first;
@@ -68,7 +68,7 @@ int generation_create(struct generation **out, struct config *config, struct err
 	int status = choice_open(p, config->recipes, config->recipe_count, config->backend,
 				 threads_each(config), err);
 
-	if (!status && !(status = make_slots(g, err)) && !(status = hire_more(g, err)))
+	if (!status && !(status = make_slots(g, err)) && !(status = add_workers(g, err)))
 		processor_warm_up(p);
 	if (!status && p->engine->first->error)
 		status = fail(err, EIO, "the back end failed while warming up: %.400s",

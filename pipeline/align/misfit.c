@@ -7,7 +7,7 @@
 
 #include "pipeline/align/sinogram.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 
 /* Views are smoothed by a Gaussian of this many cells, which suits a void of two in radius. That
  * leaves these shares of white noise in a central difference, and in a second one. */

@@ -148,7 +148,7 @@ static bool gains(struct candidate c, struct candidate over, double noise_cost)
 }
 
 /* The sway that hardening could feign, in cells. */
-static double feigned_sway(const struct motion_finder *f)
+static double sway_from_noise(const struct motion_finder *f)
 {
 	return (CENTROID_ERROR + CENTROID_HARDENING * f->track.unevenness) * f->track.radius_mm /
 	       geometry_cell_mm(&f->sinogram.geo);
@@ -173,7 +173,7 @@ static struct candidate search_sway(struct motion_finder *f, struct candidate ri
 	double sway = track_sway(&f->track, &f->sinogram);
 	bool better = gains(c, rigid, noise_cost);
 	bool explains = better && 2 * (c.cost - noise_cost) < rigid.cost - noise_cost;
-	bool believed = sway > MAX(feigned_sway(f), LEAST_CELLS) &&
+	bool believed = sway > MAX(sway_from_noise(f), LEAST_CELLS) &&
 			(better || (sway > fit.noise_cells && c.cost < 1.05 * rigid.cost));
 
 	return believed || (explains && sway > (shows ? LEAST_SHOWN_CELLS : LEAST_CELLS)) ? c
@@ -192,7 +192,7 @@ static bool fits(const struct motion_finder *f, struct candidate c)
 			(1 - LEAST_GAIN / 3) * c.cost);
 }
 
-/* Each further freedom has to earn its place. */
+/* A further freedom is kept only if it lowers the misfit enough. */
 static struct motion by_opposites(struct motion_finder *f, struct evidence *e)
 {
 	struct agreement a = f->as_stated = opposite_compare(&f->opposite, &f->sinogram, stated);
@@ -266,7 +266,7 @@ static struct motion by_moments(struct motion_finder *f, struct evidence *e)
 	if (!track_fit(&f->track, g, m.turn, false, &fit))
 		return m;
 	bool sways = track_sway(&f->track, g) >
-		     MAX(MAX(LEAST_CELLS, feigned_sway(f)), fit.noise_cells / 2),
+		     MAX(MAX(LEAST_CELLS, sway_from_noise(f)), fit.noise_cells / 2),
 	     moved = f->exact || sways ||
 		     fabs(fit.offset) > LEAST_CELLS * unit + 3 * fit.offset_error;
 

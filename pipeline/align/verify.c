@@ -7,7 +7,7 @@
 #include "pipeline/align/sinogram.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/rig/trajectory.h"
 

@@ -2,7 +2,7 @@
 
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 
 enum { LEAST_BALLS = 3, LEAST_SIGHTINGS = 8, RECENTRINGS = 3 };
 /* A ball's radius is at most this share of the grid's width. */

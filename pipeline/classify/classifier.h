@@ -19,7 +19,7 @@ struct classifier {
 	bool whole; /* it judges all of an object, which must then fit a panel's height too */
 	bool sharp; /* what it seeks shows in single views */
 	/* It can judge a long object slab by slab. Its first kind is the void, and it leaves
-	 * `job->voxels` as pipeline/classify/pores.h names them. */
+	 * `job->voxels` as pipeline/classify/voids/pores.h names them. */
 	bool in_slabs;
 	unsigned measures; /* a bit for each enum measure that it gives */
 	/* Both end with a row that has no name, unless they are full. The kinds are gravest first:

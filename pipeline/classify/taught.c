@@ -31,7 +31,7 @@ static void *create(const struct recipe *recipe, const double *settings, struct 
 static void report(const struct taught *t, struct inspection *job, const int *members, int count,
 		   float score)
 {
-	const struct anatomy *a = &t->scorer.looks.anatomy;
+	const struct anatomy *a = &t->scorer.features.anatomy;
 	double own[3], place[3];
 
 	blobs_middle(own, a->size, members, count);
@@ -55,7 +55,7 @@ static float score_at(const struct scorer *s, const struct product *p, int at)
 static void find_places(struct taught *t, struct inspection *job, const struct product *p)
 {
 	const struct scorer *s = &t->scorer;
-	const struct anatomy *a = &s->looks.anatomy;
+	const struct anatomy *a = &s->features.anatomy;
 	struct blobs odd = blobs_of(a->mask, a->size, true, a->queue);
 	float level[MAPS];
 
@@ -78,7 +78,7 @@ static void find_places(struct taught *t, struct inspection *job, const struct p
 
 static void report_whole(struct taught *t, struct inspection *job, float score)
 {
-	struct anatomy *a = &t->scorer.looks.anatomy;
+	struct anatomy *a = &t->scorer.features.anatomy;
 	struct blobs body =
 		blobs_of(memcpy(a->mask, a->body, extent_count(a->size)), a->size, false, a->queue);
 
@@ -89,7 +89,7 @@ static bool run(void *self, struct inspection *job)
 {
 	struct taught *t = self;
 	const struct product *p = t->recipe->product;
-	const struct looks *l = &t->scorer.looks;
+	const struct features *l = &t->scorer.features;
 	float local = 0, overall = 0;
 
 	if (!p || !scorer_run(&t->scorer, p, &job->image))

@@ -6,7 +6,7 @@
  * coarse grid is enough for it. */
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 #include "pipeline/recon/system.h"
 #include "pipeline/rig/trajectory.h"
 

@@ -6,9 +6,9 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/bodies.h"
 #include "pipeline/classify/classifier.h"
 #include "pipeline/classify/findings.h"
+#include "pipeline/classify/voids/bodies.h"
 #include "pipeline/slabs/strands.h"
 
 /* Two slabs place one finding within this many voxels. */

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 #include "pipeline/io/model_file.h"
 #include "pipeline/recon/method.h"
 
@@ -18,7 +18,7 @@ static const struct model_format format = { "tomogate-taught", PRODUCT_VERSION, 
 
 void scorer_init(struct scorer *s, const struct grid *largest, struct arena *arena)
 {
-	size_t n = looks_init(&s->looks, largest, arena);
+	size_t n = features_init(&s->features, largest, arena);
 
 	for (int m = 0; m < MAPS; m++)
 		s->map[m] = arena_new(arena, float, n);
@@ -26,16 +26,16 @@ void scorer_init(struct scorer *s, const struct grid *largest, struct arena *are
 
 bool scorer_run(struct scorer *s, const struct product *p, const struct image *image)
 {
-	const struct looks *l = &s->looks;
+	const struct features *l = &s->features;
 	struct batch_of_voxels batch;
 	float surprise[BATCH];
 
-	if (!looks_take(&s->looks, image, p->threshold))
+	if (!features_take(&s->features, image, p->threshold))
 		return false;
 	for (int m = 0; m < MAPS; m++)
 		memset(s->map[m], 0, extent_count(l->anatomy.size) * sizeof(float));
 	for (int first = 0; first < l->count; first += BATCH) {
-		looks_describe(l, l->voxel + first, l->count - first, &batch);
+		features_describe(l, l->voxel + first, l->count - first, &batch);
 		mixture_surprise(&p->mixture, &batch, surprise, NULL);
 		for (int i = 0; i < MIN(BATCH, l->count - first); i++) {
 			float excess = surprise[i] - p->usual[product_shell(batch.trait[0][i])];

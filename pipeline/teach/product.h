@@ -4,7 +4,7 @@
 #define TOMOGATE_PIPELINE_TEACH_PRODUCT_H
 
 #include "pipeline/recipe.h"
-#include "pipeline/teach/looks.h"
+#include "pipeline/teach/features.h"
 
 /* An object is scored by its most surprising spot, by its most surprising patch, and overall. */
 enum { SIGN_SPOT, SIGN_PATCH, MAPS, SIGNS = MAPS + OVERALLS };
@@ -20,7 +20,7 @@ struct product {
 };
 
 struct scorer {
-	struct looks looks;
+	struct features features;
 	float *map[MAPS]; /* on its grid */
 	float sign[SIGNS];
 };

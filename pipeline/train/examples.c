@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 #include "pipeline/recon/fbp.h"
 #include "pipeline/recon/taps.h"
 #include "pipeline/scan.h"

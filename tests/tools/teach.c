@@ -61,7 +61,7 @@ START_TEST(sound_samples_teach_what_is_not)
 }
 END_TEST
 
-START_TEST(a_lesson_is_seeded_checks_its_samples_and_keeps_to_its_rig)
+START_TEST(teaching_is_seeded_checks_its_samples_and_keeps_to_its_rig)
 {
 	simulate(table, "--scene moulding --only sound --count 14 --out s");
 	simulate(table, "--scene moulding --only flawed --count 3 --seed 4 --out bad");
@@ -184,7 +184,7 @@ END_TEST
 void suite_teach(TCase *tc)
 {
 	add_table_test(tc, sound_samples_teach_what_is_not, products);
-	tcase_add_test(tc, a_lesson_is_seeded_checks_its_samples_and_keeps_to_its_rig);
+	tcase_add_test(tc, teaching_is_seeded_checks_its_samples_and_keeps_to_its_rig);
 	tcase_add_test(tc, what_is_wrong_only_as_a_whole_does_not_pass);
 	tcase_add_test(tc, qualify_finds_the_size_that_a_rule_sets);
 	tcase_add_test(tc, the_bound_holds_nineteen_times_in_twenty);

@@ -14,7 +14,7 @@
 #include "config/load.h"
 #include "daemon/wire/frame.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 #include "pipeline/io/stack_file.h"
 #include "pipeline/io/tiff.h"
 #include "tests/support/process.h"

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "pipeline/base/arena.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 
 /* The rim of the field is not measured well by anyone. */
 #define CIRCLE_SHARE 0.975

@@ -1,6 +1,6 @@
 /* The levels of air and of an object's materials, from its image. */
-#ifndef TOMOGATE_PIPELINE_CLASSIFY_MATERIALS_H
-#define TOMOGATE_PIPELINE_CLASSIFY_MATERIALS_H
+#ifndef TOMOGATE_PIPELINE_IMAGE_MATERIALS_H
+#define TOMOGATE_PIPELINE_IMAGE_MATERIALS_H
 
 #include <stdbool.h>
 

@@ -1,10 +1,10 @@
 /* Within a slice the walls do show. So a pocket is air that each of its slices encloses, and its
  * shape tells a void from what was made on purpose. */
-#include "pipeline/classify/pockets.h"
+#include "pipeline/classify/voids/pockets.h"
 
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 
 /* A ball of which half shows is half as deep as it is wide, less a slice for the face's blur. A
  * recess is shallower than that, and a bore more than twice as deep as a whole ball. */

@@ -1,6 +1,6 @@
 /* Learning a product from images of it. */
-#ifndef TOMOGATE_PIPELINE_TEACH_LESSON_H
-#define TOMOGATE_PIPELINE_TEACH_LESSON_H
+#ifndef TOMOGATE_PIPELINE_TEACH_TRAINING_SET_H
+#define TOMOGATE_PIPELINE_TEACH_TRAINING_SET_H
 
 #include "pipeline/teach/product.h"
 
@@ -14,7 +14,7 @@ struct sample {
 	bool odd; /* it is called sound, and is unlike the rest; it was left out */
 };
 
-struct lesson {
+struct training_set {
 	struct sample *samples;
 	int count;
 	struct grid grid; /* the recipe's */
@@ -25,6 +25,6 @@ struct lesson {
 	double expected_false_reject;
 };
 
-int lesson_learn(struct product *p, struct lesson *lesson, struct error *err);
+int training_set_learn(struct product *p, struct training_set *set, struct error *err);
 
 #endif

@@ -5,9 +5,9 @@
 
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/findings.h"
-#include "pipeline/classify/imageops.h"
-#include "pipeline/classify/stand.h"
-#include "pipeline/classify/stem.h"
+#include "pipeline/classify/tillers/stand.h"
+#include "pipeline/classify/tillers/stem.h"
+#include "pipeline/image/imageops.h"
 #include "pipeline/scan.h"
 
 /* These were chosen on simulated pots. */

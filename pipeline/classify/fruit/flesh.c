@@ -1,7 +1,7 @@
-#include "pipeline/classify/flesh.h"
+#include "pipeline/classify/fruit/flesh.h"
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 
 /* Faint patches are sought after a blur of this much, in a slice and in a volume. */
 #define SLICE_BLUR_MM 1.3

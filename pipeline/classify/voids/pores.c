@@ -1,4 +1,4 @@
-#include "pipeline/classify/pores.h"
+#include "pipeline/classify/voids/pores.h"
 
 #include <stdlib.h>
 

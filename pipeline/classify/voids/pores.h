@@ -1,7 +1,7 @@
 /* Pores and cracks that are too fine to reach the level of air, by their contrast with what is
  * around them, against the noise there. */
-#ifndef TOMOGATE_PIPELINE_CLASSIFY_PORES_H
-#define TOMOGATE_PIPELINE_CLASSIFY_PORES_H
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_VOIDS_PORES_H
+#define TOMOGATE_PIPELINE_CLASSIFY_VOIDS_PORES_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,6 +1,6 @@
 /* Likely centres of round things: each edge votes along its gradient, towards the bright side. */
-#ifndef TOMOGATE_PIPELINE_CLASSIFY_HOUGH_H
-#define TOMOGATE_PIPELINE_CLASSIFY_HOUGH_H
+#ifndef TOMOGATE_PIPELINE_IMAGE_HOUGH_H
+#define TOMOGATE_PIPELINE_IMAGE_HOUGH_H
 
 #include "pipeline/base/arena.h"
 #include "pipeline/base/extent.h"

@@ -1,4 +1,4 @@
-#include "pipeline/classify/stand.h"
+#include "pipeline/classify/tillers/stand.h"
 
 #include "pipeline/base/numeric.h"
 

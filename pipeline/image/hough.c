@@ -1,4 +1,4 @@
-#include "pipeline/classify/hough.h"
+#include "pipeline/image/hough.h"
 
 #include <stdint.h>
 #include <stdlib.h>

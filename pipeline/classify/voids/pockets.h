@@ -1,7 +1,7 @@
 /* Voids that look open. A path that misses a cone of frequencies about its axis smears a flat skin
  * to nothing, so that a void under one seems to be a pit in the face. */
-#ifndef TOMOGATE_PIPELINE_CLASSIFY_POCKETS_H
-#define TOMOGATE_PIPELINE_CLASSIFY_POCKETS_H
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_VOIDS_POCKETS_H
+#define TOMOGATE_PIPELINE_CLASSIFY_VOIDS_POCKETS_H
 
 #include <stdint.h>
 

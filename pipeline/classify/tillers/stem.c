@@ -1,4 +1,4 @@
-#include "pipeline/classify/stem.h"
+#include "pipeline/classify/tillers/stem.h"
 
 #include <string.h>
 

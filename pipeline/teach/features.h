@@ -1,9 +1,9 @@
 /* What each voxel of an object looks like, in terms that do not change with its posture: where it
  * lies under the surface, how bright it is at three scales, and how that slopes and bends. */
-#ifndef TOMOGATE_PIPELINE_TEACH_LOOKS_H
-#define TOMOGATE_PIPELINE_TEACH_LOOKS_H
+#ifndef TOMOGATE_PIPELINE_TEACH_FEATURES_H
+#define TOMOGATE_PIPELINE_TEACH_FEATURES_H
 
-#include "pipeline/classify/anatomy.h"
+#include "pipeline/image/anatomy.h"
 #include "pipeline/teach/mixture.h"
 
 /* Of the whole object: the logarithms of its size and of its level, the share of it that is empty
@@ -17,7 +17,7 @@ enum overall {
 	OVERALLS
 };
 
-struct looks {
+struct features {
 	struct anatomy anatomy;
 	float *fine, *middle, *broad;
 	int *voxel; /* of the body, as on a chessboard: every trait is smooth enough for that */
@@ -27,16 +27,16 @@ struct looks {
 };
 
 /* The arena holds any failure. Returns how many voxels its own grid has at most. */
-size_t looks_init(struct looks *l, const struct grid *largest, struct arena *arena);
+size_t features_init(struct features *l, const struct grid *largest, struct arena *arena);
 
 /* The object is what is above `threshold`. False if there is none. */
-bool looks_take(struct looks *l, const struct image *image, float threshold);
+bool features_take(struct features *l, const struct image *image, float threshold);
 
 /* The traits of these voxels of its own grid, which are the body's. */
-void looks_describe(const struct looks *l, const int *voxels, int count,
-		    struct batch_of_voxels *out);
+void features_describe(const struct features *l, const int *voxels, int count,
+		       struct batch_of_voxels *out);
 
 /* How little each trait may be taken to vary. */
-extern const float looks_least[TRAITS];
+extern const float features_least[TRAITS];
 
 #endif

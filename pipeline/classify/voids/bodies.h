@@ -1,10 +1,10 @@
 /* The bodies in a slice or a volume, each with the gaps that it encloses. */
-#ifndef TOMOGATE_PIPELINE_CLASSIFY_BODIES_H
-#define TOMOGATE_PIPELINE_CLASSIFY_BODIES_H
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_VOIDS_BODIES_H
+#define TOMOGATE_PIPELINE_CLASSIFY_VOIDS_BODIES_H
 
 #include "pipeline/base/arena.h"
 #include "pipeline/base/blobs.h"
-#include "pipeline/classify/pores.h"
+#include "pipeline/classify/voids/pores.h"
 
 /* Row 0 is no body, and the last stands for any beyond it. */
 enum { BODY_ROWS = UINT16_MAX, MIN_BODY_VOXELS = 25 };

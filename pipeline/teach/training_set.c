@@ -1,9 +1,9 @@
-#include "pipeline/teach/lesson.h"
+#include "pipeline/teach/training_set.h"
 
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/materials.h"
+#include "pipeline/image/materials.h"
 
 enum { FOLDS = 5, BATCHES = 700 };
 /* The object begins at this share of the way from the air to its lightest material. */
@@ -23,7 +23,7 @@ static const float least_spread[OVERALLS] = { 0.02f, 0.03f, 0.008f, 0.008f, 0.01
 #define GUMBEL_MEDIAN 0.3665
 
 struct study {
-	struct lesson *lesson;
+	struct training_set *set;
 	struct scorer scorer;
 	struct batch_of_voxels *batches;
 	float *values;
@@ -39,8 +39,7 @@ static float find_threshold(struct study *t)
 {
 	int count = 0;
 
-	for (const struct sample *s = t->lesson->samples; s < t->lesson->samples + t->lesson->count;
-	     s++) {
+	for (const struct sample *s = t->set->samples; s < t->set->samples + t->set->count; s++) {
 		struct materials m = materials_find(s->image.pixels, s->image.grid.size);
 
 		if (s->sound && m.found)
@@ -52,9 +51,9 @@ static float find_threshold(struct study *t)
 /* From all sound samples but those of one fold; -1 is none. */
 static void fit(struct product *p, struct study *t, int fold)
 {
-	const struct lesson *l = t->lesson;
+	const struct training_set *l = t->set;
 	struct rng rng = rng_stream(l->seed, fold + 1);
-	const struct looks *looks = &t->scorer.looks;
+	const struct features *features = &t->scorer.features;
 	int sound = 0, filled = 0, voxels[BATCH];
 	float surprise[BATCH], counts[SHELLS] = { 0 };
 
@@ -62,15 +61,15 @@ static void fit(struct product *p, struct study *t, int fold)
 		sound += teaches(&l->samples[i]);
 	for (int i = 0, rank = 0; i < l->count; i++) {
 		if (!teaches(&l->samples[i]) || rank++ % FOLDS == fold ||
-		    !looks_take(&t->scorer.looks, &l->samples[i].image, p->threshold))
+		    !features_take(&t->scorer.features, &l->samples[i].image, p->threshold))
 			continue;
 		for (int n = 0; n < MAX(BATCHES / sound, 1); n++) {
 			for (int k = 0; k < BATCH; k++)
-				voxels[k] = looks->voxel[rng_int(&rng, 0, looks->count - 1)];
-			looks_describe(looks, voxels, BATCH, &t->batches[filled++]);
+				voxels[k] = features->voxel[rng_int(&rng, 0, features->count - 1)];
+			features_describe(features, voxels, BATCH, &t->batches[filled++]);
 		}
 	}
-	mixture_fit(&p->mixture, t->batches, filled, looks_least, &rng);
+	mixture_fit(&p->mixture, t->batches, filled, features_least, &rng);
 	memset(p->usual, 0, sizeof(p->usual));
 	for (const struct batch_of_voxels *b = t->batches; b < t->batches + filled; b++) {
 		mixture_surprise(&p->mixture, b, surprise, NULL);
@@ -105,7 +104,7 @@ static void take_signs(struct sample *s, const struct product *p, struct study *
  */
 static void score_all(struct product *p, struct study *t, bool robustly)
 {
-	struct sample *first = t->lesson->samples, *end = first + t->lesson->count;
+	struct sample *first = t->set->samples, *end = first + t->set->count;
 
 	for (int n = 0; n < SIGNS; n++) {
 		int count = 0;
@@ -142,7 +141,7 @@ static double chance_above(double score, double from, double scale)
  * sound objects. */
 static void set_limit(struct product *p, struct study *t)
 {
-	struct lesson *l = t->lesson;
+	struct training_set *l = t->set;
 	double weakest = INFINITY, scale = 1e-3;
 	int count = 0;
 
@@ -163,7 +162,7 @@ static void set_limit(struct product *p, struct study *t)
 
 static int learn(struct product *p, struct study *t, struct error *err)
 {
-	struct lesson *l = t->lesson;
+	struct training_set *l = t->set;
 	int kept = 0;
 
 	if (!((p->threshold = find_threshold(t)) > 0))
@@ -189,15 +188,15 @@ static int learn(struct product *p, struct study *t, struct error *err)
 	return 0;
 }
 
-int lesson_learn(struct product *p, struct lesson *lesson, struct error *err)
+int training_set_learn(struct product *p, struct training_set *set, struct error *err)
 {
 	struct arena arena = { 0 };
-	struct study t = { .lesson = lesson,
-			   .batches = arena_new(&arena, struct batch_of_voxels,
-						BATCHES + lesson->count),
-			   .values = arena_new(&arena, float, lesson->count) };
+	struct study t = { .set = set,
+			   .batches =
+				   arena_new(&arena, struct batch_of_voxels, BATCHES + set->count),
+			   .values = arena_new(&arena, float, set->count) };
 
-	scorer_init(&t.scorer, &lesson->grid, &arena);
+	scorer_init(&t.scorer, &set->grid, &arena);
 	int status = arena.failed ? fail(err, ENOMEM, "out of memory") : learn(p, &t, err);
 
 	arena_free(&arena);

@@ -1,8 +1,8 @@
 /* The cross-section of a stem, measured along rays from near its centre. */
-#ifndef TOMOGATE_CLASSIFY_STEM_H
-#define TOMOGATE_CLASSIFY_STEM_H
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_TILLERS_STEM_H
+#define TOMOGATE_PIPELINE_CLASSIFY_TILLERS_STEM_H
 
-#include "pipeline/classify/hough.h"
+#include "pipeline/image/hough.h"
 
 enum { STEM_RAYS = 16 };
 

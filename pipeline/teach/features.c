@@ -1,10 +1,10 @@
-#include "pipeline/teach/looks.h"
+#include "pipeline/teach/features.h"
 
 #include <stdlib.h>
 
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 
 /* Voxels are merged until a side has at most this many, in a slice and in a volume. Gaps in the
  * surface up to twice this many are closed. */
@@ -20,9 +20,11 @@ enum {
 #define MIDDLE_BLUR 1.3f
 #define BROAD_BLUR 2.4f
 
-const float looks_least[TRAITS] = { 0.025f, 0.03f, 0.004f, 0.004f, 0.008f, 0.002f, 0.002f, 0.003f };
+const float features_least[TRAITS] = {
+	0.025f, 0.03f, 0.004f, 0.004f, 0.008f, 0.002f, 0.002f, 0.003f
+};
 
-size_t looks_init(struct looks *l, const struct grid *largest, struct arena *arena)
+size_t features_init(struct features *l, const struct grid *largest, struct arena *arena)
 {
 	int factor = div_up(largest->size.nx, largest->size.nz > 1 ? VOLUME_SIDE : SLICE_SIDE);
 	size_t n = anatomy_init(&l->anatomy, largest, factor,
@@ -34,7 +36,7 @@ size_t looks_init(struct looks *l, const struct grid *largest, struct arena *are
 	return n;
 }
 
-static void measure_overall(struct looks *l, float threshold)
+static void measure_overall(struct features *l, float threshold)
 {
 	const struct anatomy *a = &l->anatomy;
 	float samples[SAMPLES + 1], sum = 0, empty = 0, dense = 0;
@@ -63,7 +65,7 @@ static void measure_overall(struct looks *l, float threshold)
 	l->overall[OVERALL_STOUTNESS] = (float)(a->deepest_mm / a->radius_mm);
 }
 
-bool looks_take(struct looks *l, const struct image *image, float threshold)
+bool features_take(struct features *l, const struct image *image, float threshold)
 {
 	struct anatomy *a = &l->anatomy;
 
@@ -110,8 +112,8 @@ static inline void differentiate(const float *v, const int *step, int axes, floa
 }
 
 /* A batch that is not full repeats its last voxel. */
-VECTORISED void looks_describe(const struct looks *l, const int *voxels, int count,
-			       struct batch_of_voxels *out)
+VECTORISED void features_describe(const struct features *l, const int *voxels, int count,
+				  struct batch_of_voxels *out)
 {
 	const struct anatomy *a = &l->anatomy;
 	const int step[] = { 1, a->size.nx, a->size.nx * a->size.ny };

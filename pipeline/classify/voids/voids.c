@@ -4,12 +4,12 @@
 
 #include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/bodies.h"
 #include "pipeline/classify/findings.h"
-#include "pipeline/classify/imageops.h"
-#include "pipeline/classify/materials.h"
 #include "pipeline/classify/measures.h"
-#include "pipeline/classify/pores.h"
+#include "pipeline/classify/voids/bodies.h"
+#include "pipeline/classify/voids/pores.h"
+#include "pipeline/image/imageops.h"
+#include "pipeline/image/materials.h"
 #include "pipeline/rig/trajectory.h"
 
 /* Fewer voxels than this are judged as pores. A wall is judged by so many of its void's. */

@@ -1,7 +1,7 @@
-#include "pipeline/classify/bodies.h"
+#include "pipeline/classify/voids/bodies.h"
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/pockets.h"
+#include "pipeline/classify/voids/pockets.h"
 
 /* Bits of a voxel that the searches clear: it is air that has not been reached; it is in no body
  * yet. */

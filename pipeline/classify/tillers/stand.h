@@ -1,6 +1,6 @@
 /* Stems through the slices of a volume: each is followed, counted once, and given its lean. */
-#ifndef TOMOGATE_PIPELINE_CLASSIFY_STAND_H
-#define TOMOGATE_PIPELINE_CLASSIFY_STAND_H
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_TILLERS_STAND_H
+#define TOMOGATE_PIPELINE_CLASSIFY_TILLERS_STAND_H
 
 #include "pipeline/result.h"
 

@@ -1,7 +1,7 @@
 /* An object's build, from its image alone: its body and the depth under its skin, and for a fruit
  * its core and its axis. The same code serves a slice and a volume, on a grid of its own. */
-#ifndef TOMOGATE_PIPELINE_CLASSIFY_ANATOMY_H
-#define TOMOGATE_PIPELINE_CLASSIFY_ANATOMY_H
+#ifndef TOMOGATE_PIPELINE_IMAGE_ANATOMY_H
+#define TOMOGATE_PIPELINE_IMAGE_ANATOMY_H
 
 #include <stdint.h>
 

@@ -1,4 +1,4 @@
-#include "pipeline/classify/symmetry.h"
+#include "pipeline/image/symmetry.h"
 
 #include <pthread.h>
 #include <stdbool.h>

@@ -1,12 +1,12 @@
-#include "pipeline/classify/anatomy.h"
+#include "pipeline/image/anatomy.h"
 
 #include <float.h>
 #include <string.h>
 
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
-#include "pipeline/classify/symmetry.h"
+#include "pipeline/image/imageops.h"
+#include "pipeline/image/symmetry.h"
 
 /* The core is amid what lies this share of the greatest depth down. */
 #define CORE_DEPTH_SHARE 0.85

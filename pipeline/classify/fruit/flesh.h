@@ -1,9 +1,9 @@
 /* A fruit's flesh against what it should be at its depth, smoothed with flesh alone, so that skin,
  * core and holes do not bleed into it. */
-#ifndef TOMOGATE_PIPELINE_CLASSIFY_FLESH_H
-#define TOMOGATE_PIPELINE_CLASSIFY_FLESH_H
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_FRUIT_FLESH_H
+#define TOMOGATE_PIPELINE_CLASSIFY_FRUIT_FLESH_H
 
-#include "pipeline/classify/anatomy.h"
+#include "pipeline/image/anatomy.h"
 
 struct flesh {
 	float *change; /* on the anatomy's grid: from the expected, as a share of it; 0 where there

@@ -1,7 +1,7 @@
-#include "pipeline/classify/materials.h"
+#include "pipeline/image/materials.h"
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 
 /* A fortieth of water's attenuation at 80 keV: no part is lighter. */
 #define MIN_CONTRAST_PER_MM 5e-4f

@@ -6,10 +6,10 @@
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/findings.h"
-#include "pipeline/classify/flesh.h"
-#include "pipeline/classify/imageops.h"
-#include "pipeline/classify/materials.h"
+#include "pipeline/classify/fruit/flesh.h"
 #include "pipeline/classify/measures.h"
+#include "pipeline/image/imageops.h"
+#include "pipeline/image/materials.h"
 
 /* For the anatomy and faint patches, voxels are merged to about this size, in a slice and in a
  * volume. */

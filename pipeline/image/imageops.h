@@ -1,6 +1,6 @@
 /* Image operations that classifiers share. None allocates. */
-#ifndef TOMOGATE_CLASSIFY_IMAGEOPS_H
-#define TOMOGATE_CLASSIFY_IMAGEOPS_H
+#ifndef TOMOGATE_PIPELINE_IMAGE_IMAGEOPS_H
+#define TOMOGATE_PIPELINE_IMAGE_IMAGEOPS_H
 
 #include <stdbool.h>
 #include <stdint.h>

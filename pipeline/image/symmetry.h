@@ -1,6 +1,6 @@
 /* The axis about which a body is most nearly round, or in a slice its own mirror image. */
-#ifndef TOMOGATE_PIPELINE_CLASSIFY_SYMMETRY_H
-#define TOMOGATE_PIPELINE_CLASSIFY_SYMMETRY_H
+#ifndef TOMOGATE_PIPELINE_IMAGE_SYMMETRY_H
+#define TOMOGATE_PIPELINE_IMAGE_SYMMETRY_H
 
 #include <stdint.h>
 

@@ -1,4 +1,4 @@
-#include "pipeline/classify/imageops.h"
+#include "pipeline/image/imageops.h"
 
 #include <string.h>
 
