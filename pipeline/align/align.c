@@ -31,7 +31,7 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 		a->recipe = recipe;
 		motion_init(&a->motion, recipe->rig, arena);
 		a->scratch =
-			arena_new(arena, float, 3 * recipe->rig->geo.rows + recipe->rig->geo.cells);
+			arena_new(arena, float, 4 * recipe->rig->geo.rows + recipe->rig->geo.cells);
 		a->estimator = recipe->rolls ? estimator_create(recipe->rig, arena) : NULL;
 		roll_init(&a->roll, recipe->rig, arena);
 	}

@@ -11,6 +11,9 @@ enum { PROBES = 24 };
 /* A shadow is this many cells wider than its object: one for the averaging, and one for the
  * detector's blur. */
 #define BLUR_CELLS 2
+/* A shadow has ended once it is under this share of the level at which it counts. Else noise would
+ * break a holder that is about as dark as that into pins. */
+#define FADED_SHARE 0.5f
 
 struct box {
 	struct vec3 lo, hi;
@@ -20,6 +23,7 @@ struct box {
 struct outline {
 	float *sum, *first,
 		*last; /* per row: its attenuation, and its ends; last < first if none */
+	float *faint;  /* per row: how many cells have not faded */
 	float fullest;
 };
 
@@ -27,20 +31,23 @@ VECTORISED static void trace_row(struct outline *o, int row, float *restrict col
 				 const float *above, const float *at, const float *below, int cells,
 				 float level)
 {
-	int first = cells, last = -1;
+	int first = cells, last = -1, faint = 0;
 	float sum = 0;
 
 	for (int i = 0; i < cells; i++)
 		column[i] = above[i] + at[i] + below[i];
 	for (int i = 1; i < cells - 1; i++) {
-		int dark = -(column[i - 1] + column[i] + column[i + 1] > 9 * level);
+		float nine = column[i - 1] + column[i] + column[i + 1];
+		int dark = -(nine > 9 * level);
 
+		faint += nine > 9 * FADED_SHARE * level;
 		first = MIN(first, i | (~dark & INT32_MAX));
 		last = MAX(last, i | ~dark);
 	}
 	for (int i = first; i <= last; i += 3)
 		sum += column[i];
 	o->sum[row] = sum, o->first[row] = (float)first, o->last[row] = (float)last;
+	o->faint[row] = (float)faint;
 	o->fullest = MAX(o->fullest, sum);
 }
 
@@ -94,7 +101,27 @@ static void make_boxes(struct box *box, const struct scan *s, const struct recip
 		box[BEYOND_HELIX].hi.z = t->high_mm + spare_mm;
 }
 
-/* A bit for each fault. A row that holds little is the object's holder, and may leave. */
+static bool is_body(const struct outline *o, int row)
+{
+	return o->sum[row] > BODY_SHARE * o->fullest;
+}
+
+/* The object's top row (`step` is -1) or its bottom one (1). Whatever is joined to the body is the
+ * object's, however thin, if it ends in view. A holder comes from outside the panel. */
+static int find_tip(const struct outline *o, int rows, int step)
+{
+	int row = step < 0 ? 0 : rows - 1;
+
+	while (row - step >= 0 && row - step < rows && !is_body(o, row))
+		row -= step;
+	for (int next = row + step; next >= 0 && next < rows; next += step)
+		if (o->faint[next] == 0)
+			return next - step;
+	return row;
+}
+
+/* A bit for each fault, in a view that has a shadow. A holder may leave by the top or the bottom.
+ */
 static unsigned faults_of(const struct outline *o, const struct scan *s, int view,
 			  const struct geometry *geo, const struct box *box)
 {
@@ -102,23 +129,24 @@ static unsigned faults_of(const struct outline *o, const struct scan *s, int vie
 	bool offset = geometry_is_offset(geo, s->poses, s->views);
 	double axis = vec3_dot(vectors_pinhole(v, geo).cell, v->source) /
 		      vec3_dot(vectors_pinhole(v, geo).depth, v->source);
+	int top = find_tip(o, s->rows, -1), bottom = find_tip(o, s->rows, 1);
 	unsigned faults = 0;
 
 	for (int row = 0; row < s->rows; row++) {
 		if (o->last[row] < o->first[row])
 			continue;
-		bool body = o->sum[row] > BODY_SHARE * o->fullest,
+		bool own = row >= top && row <= bottom,
 		     left = o->first[row] <= (float)s->window[view].lo + 1,
 		     right = o->last[row] >= (float)s->window[view].hi - 2;
 
 		faults |= (unsigned)(offset ? (2 * axis < s->cells ? right : left) : left || right)
 			  << CUT_SIDE;
-		faults |= (unsigned)(body && (row == 0 || row == s->rows - 1)) << CUT_END;
+		faults |= (unsigned)(own && (row == 0 || row == s->rows - 1)) << CUT_END;
 		for (int n = 0; n < 2; n++) {
 			struct vec3 ray =
 				vectors_ray(v, geo, n ? o->last[row] : o->first[row], row);
 
-			for (int fault = BEYOND_WIDTH; fault < (body ? FAULTS : BEYOND_HEIGHT);
+			for (int fault = BEYOND_WIDTH; fault < (own ? FAULTS : BEYOND_HEIGHT);
 			     fault++)
 				faults |= (unsigned)!ray_meets(v->source, ray, box + fault)
 					  << fault;
@@ -169,7 +197,8 @@ bool reach_check(const struct scan *s, const struct recipe *recipe, float level,
 {
 	const struct geometry *geo = &recipe->rig->geo;
 	struct trajectory t = trajectory_of(s->vectors, s->views, geo, &recipe->grid);
-	struct outline o = { scratch, scratch + s->rows, scratch + 2 * s->rows, 0 };
+	struct outline o = { scratch, scratch + s->rows, scratch + 2 * s->rows,
+			     scratch + 3 * s->rows, 0 };
 	struct box box[FAULTS];
 	int seeing = trajectory_views_seeing(&t, s->views), stride = div_up(seeing, PROBES),
 	    count[FAULTS] = { 0 }, probes = 0, shaded = 0;
@@ -178,7 +207,7 @@ bool reach_check(const struct scan *s, const struct recipe *recipe, float level,
 	for (int view = 0; view < s->views; view += stride) {
 		if (s->state[view] != VIEW_GOOD)
 			continue;
-		trace(&o, s, view, level, scratch + 3 * s->rows);
+		trace(&o, s, view, level, scratch + 4 * s->rows);
 		unsigned faults = o.fullest > 0 ? faults_of(&o, s, view, geo, box) : 0;
 
 		for (int fault = 0; fault < FAULTS; fault++)

@@ -6,7 +6,7 @@
 #include "pipeline/scan.h"
 
 /* A reading above `level` is in shadow, once it is averaged with its eight neighbours. `scratch`
- * holds three floats for each row, and one for each cell. Returns whether there is any shadow. */
+ * holds four floats for each row, and one for each cell. Returns whether there is any shadow. */
 bool reach_check(const struct scan *s, const struct recipe *recipe, float level, float *scratch,
 		 struct evidence *e);
 

@@ -198,6 +198,31 @@ START_TEST(what_a_path_has_not_seen_does_not_pass)
 }
 END_TEST
 
+/* The grid ends at 5 mm, and the panel at 12. The last holders cast a shadow that only just counts.
+ */
+static const struct {
+	double tip_mm, share;
+	bool passes;
+} pins[] = { { 10, 1, false },	 { -10, 1, false },   { 4.5, 1, true },	  { -30, 1, true },
+	     { -30, 0.4, true }, { -30, 0.42, true }, { -30, 0.44, true } };
+
+START_TEST(a_pin_that_ends_in_view_is_no_holder)
+{
+	struct lab *l = lab_open(panel_rig, "detector.tilt_deg=5; reconstruct.slices=20", NULL, 1);
+	double tip_mm = pins[_i].tip_mm, foot_mm = 0.1 + copysign(3, tip_mm);
+
+	course_put_part(l, 6);
+	course_add_cylinder(l, (struct vec3){ 0, 0, (foot_mm + tip_mm) / 2 }, 2,
+			    fabs(tip_mm - foot_mm), pins[_i].share);
+	lab_rescan(l);
+	ck_assert_msg((lab_inspect(l)->verdict == VERDICT_PASS) == pins[_i].passes, "%s",
+		      l->result.detail);
+	if (!pins[_i].passes)
+		assert_has(l->result.detail, "taller than the grid");
+	lab_close(l);
+}
+END_TEST
+
 START_TEST(dart_follows_a_helix)
 {
 	struct lab *l = lab_open(panel_rig,
@@ -244,6 +269,7 @@ void suite_paths(TCase *tc)
 	tcase_add_loop_test(tc, a_hole_through_a_plate_is_no_void, 0, 2);
 	add_table_test(tc, a_path_that_is_stated_wrongly_never_passes, mistakes);
 	add_table_test(tc, what_a_path_has_not_seen_does_not_pass, unseen);
+	add_table_test(tc, a_pin_that_ends_in_view_is_no_holder, pins);
 	tcase_add_test(tc, dart_follows_a_helix);
 	tcase_add_test(tc, working_ahead_changes_no_voxel);
 }
