@@ -114,9 +114,9 @@ static int find_tip(const struct outline *o, int rows, int step)
 
 	while (row - step >= 0 && row - step < rows && !is_body(o, row))
 		row -= step;
-	for (int next = row + step; next >= 0 && next < rows; next += step)
-		if (o->faint[next] == 0)
-			return next - step;
+	for (int tip = row; tip + step >= 0 && tip + step < rows; tip += step)
+		if (o->faint[tip + step] == 0)
+			return tip;
 	return row;
 }
 
