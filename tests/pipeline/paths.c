@@ -177,6 +177,10 @@ static const struct {
 	const char *cause;
 } unseen[] = {
 	{ HELIX "; reconstruct.slices=100", 36, 0, "the helix begins or ends before" },
+	{ HELIX "; reconstruct.slices=100; motion.start_z_mm=-28", 18, 0,
+	  "the helix begins or ends before" },
+	{ HELIX "; reconstruct.slices=100; motion.start_z_mm=-4", 18, 0,
+	  "the helix begins or ends before" },
 	{ HELIX "; reconstruct.slices=28", 18, 0, "taller than the grid" },
 	{ HELIX "; reconstruct.size=30", 18, 0, "beyond the grid" },
 	{ HELIX "; detector.cells=34", 18, 0, "out of the side of the panel" },
@@ -219,6 +223,22 @@ START_TEST(a_pin_that_ends_in_view_is_no_holder)
 		      l->result.detail);
 	if (!pins[_i].passes)
 		assert_has(l->result.detail, "taller than the grid");
+	lab_close(l);
+}
+END_TEST
+
+/* They are few among all views and leave no wide gap, but many among those that see one height. */
+START_TEST(views_lost_here_and_there_count_by_height)
+{
+	struct lab *l = lab_open(panel_rig, HELIX, NULL, 1);
+
+	course_put_part(l, 18);
+	lab_rescan(l);
+	lab_normalize(l, l->processor.scan);
+	for (int view = 100; view < 140; view += 4)
+		l->processor.scan->state[view] = VIEW_MISSING;
+	ck_assert_str_eq(lab_judge(l, (struct inspection){ 0 })->reason, "coverage");
+	assert_has(l->result.detail, "of the views that see the height");
 	lab_close(l);
 }
 END_TEST
@@ -270,6 +290,7 @@ void suite_paths(TCase *tc)
 	add_table_test(tc, a_path_that_is_stated_wrongly_never_passes, mistakes);
 	add_table_test(tc, what_a_path_has_not_seen_does_not_pass, unseen);
 	add_table_test(tc, a_pin_that_ends_in_view_is_no_holder, pins);
+	tcase_add_test(tc, views_lost_here_and_there_count_by_height);
 	tcase_add_test(tc, dart_follows_a_helix);
 	tcase_add_test(tc, working_ahead_changes_no_voxel);
 }

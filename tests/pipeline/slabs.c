@@ -1,5 +1,7 @@
 /* A long helix in slabs: what they find together is what the whole holds. */
+#include "pipeline/slabs/joined.h"
 #include "pipeline/slabs/plan.h"
+#include "pipeline/slabs/strands.h"
 #include "tests/suites.h"
 #include "tests/support/course.h"
 
@@ -133,6 +135,50 @@ START_TEST(views_are_given_back_as_they_come)
 }
 END_TEST
 
+START_TEST(findings_beyond_a_slabs_list_still_count)
+{
+	struct lab *l = open_long("");
+	const struct recipe *recipe = &l->config->recipe;
+	struct slab_plan plan = slab_plan_of(recipe);
+	struct arena arena = { 0 };
+	struct joined *j = joined_create(recipe_slice_count(recipe), &arena);
+	struct result *r = &l->result;
+
+	result_reset(r);
+	r->kinds = 1, r->tally[0] = (struct tally){ .count = 3, .volume_mm3 = 6 };
+	joined_begin(j, recipe, &plan);
+	for (int n = 0; n < 2; n++)
+		joined_add(j, &(struct slab){ 0 }, &(struct inspection){ .result = r });
+	joined_end(j, r);
+	ck_assert_int_eq(result_count(r, "void"), 6);
+	ck_assert_double_eq(r->tally[0].volume_mm3, 12);
+	arena_free(&arena);
+	lab_close(l);
+}
+END_TEST
+
+static void keep_piece(void *context, const struct strand *piece)
+{
+	*(struct strand *)context = *piece;
+}
+
+START_TEST(a_piece_that_once_reached_a_side_stays_open)
+{
+	const uint8_t to_the_side[9] = { [3] = 1, [4] = 1 }, inside[9] = { [4] = 1 };
+	struct arena arena = { 0 };
+	struct strands *s = strands_create(9, &arena);
+	struct strand piece = { 0 };
+
+	strands_begin(s, keep_piece, &piece);
+	strands_add(s, _i ? to_the_side : inside, 3, 3, 0);
+	strands_add(s, inside, 3, 3, 1);
+	strands_add(s, NULL, 0, 0, 0);
+	ck_assert_double_eq(piece.voxels, 2 + _i);
+	ck_assert_int_eq(piece.open, _i);
+	arena_free(&arena);
+}
+END_TEST
+
 void suite_slabs(TCase *tc)
 {
 	add_table_test(tc, voids_on_the_seams_count_once, ways);
@@ -140,4 +186,6 @@ void suite_slabs(TCase *tc)
 	tcase_add_test(tc, slabs_of_air_are_no_fault_unless_all_are);
 	tcase_add_test(tc, a_doubt_in_one_slab_is_the_whole_objects);
 	tcase_add_test(tc, views_are_given_back_as_they_come);
+	tcase_add_test(tc, findings_beyond_a_slabs_list_still_count);
+	tcase_add_loop_test(tc, a_piece_that_once_reached_a_side_stays_open, 0, 2);
 }

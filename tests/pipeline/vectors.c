@@ -162,6 +162,7 @@ static const struct {
 	{ "# nothing\n", "no views" },
 	{ "0 -200 0 100 1.5 0\n", "has 6 numbers, and a view needs 12" },
 	{ "0 -200 nan 0 100 0 1.5 0 0 0 0 -1.5\n", "'nan' is not a number" },
+	{ "0 -2e11 0 0 100 0 1.5 0 0 0 0 -1.5\n", "too large to be in mm" },
 	{ "0 -200 0 0 100 0 1.5 0 0 3 0 0\n", "span no plane" },
 	{ "0 -200 0 0 100 0 1.5 0 0 0 1.5 0\n", "the source lies in the panel's plane" },
 };
