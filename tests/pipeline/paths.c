@@ -170,6 +170,29 @@ START_TEST(a_path_that_is_stated_wrongly_never_passes)
 }
 END_TEST
 
+/* The part bobs by too little for its edges to tell, but each view moves as a whole. */
+START_TEST(views_that_wander_up_and_down_do_not_pass)
+{
+	struct lab *l = lab_open(panel_rig, TILTED, NULL, 1);
+	const struct rig *rig = &l->config->rig;
+	struct vectors bobbing[rig->views];
+	struct error err;
+
+	for (int k = 0; k < rig->views; k++)
+		bobbing[k] = vectors_moved(rig->vectors + k, rig->poses[k], rig->poses[k],
+					   0.16 * sin(6 * M_PI * k / rig->views));
+	ck_assert(!vectors_save("vectors.txt", bobbing, rig->views, &rig->geo, &err));
+	struct lab *real = lab_open(panel_rig, "motion.vectors=vectors.txt", NULL, 1);
+
+	course_put_part(real, 12);
+	lab_rescan(real);
+	memcpy(l->line.scan, real->line.scan, rig_scan_count(rig) * sizeof(float));
+	ck_assert_str_eq(lab_inspect(l)->reason, "inconsistent");
+	lab_close(real);
+	lab_close(l);
+}
+END_TEST
+
 static const struct {
 	const char *settings;
 	double height_mm;
@@ -288,6 +311,7 @@ void suite_paths(TCase *tc)
 	tcase_add_loop_test(tc, laminography_passes_no_void_under_a_face, 0, 8);
 	tcase_add_loop_test(tc, a_hole_through_a_plate_is_no_void, 0, 2);
 	add_table_test(tc, a_path_that_is_stated_wrongly_never_passes, mistakes);
+	tcase_add_test(tc, views_that_wander_up_and_down_do_not_pass);
 	add_table_test(tc, what_a_path_has_not_seen_does_not_pass, unseen);
 	add_table_test(tc, a_pin_that_ends_in_view_is_no_holder, pins);
 	tcase_add_test(tc, views_lost_here_and_there_count_by_height);
