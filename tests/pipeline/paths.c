@@ -170,6 +170,29 @@ START_TEST(a_path_that_is_stated_wrongly_never_passes)
 }
 END_TEST
 
+/* The part bobs by too little for its edges to tell, but each view moves as a whole. */
+START_TEST(views_that_wander_up_and_down_do_not_pass)
+{
+	struct lab *l = lab_open(panel_rig, TILTED, NULL, 1);
+	const struct rig *rig = &l->config->rig;
+	struct vectors bobbing[rig->views];
+	struct error err;
+
+	for (int k = 0; k < rig->views; k++)
+		bobbing[k] = vectors_moved(rig->vectors + k, rig->poses[k], rig->poses[k],
+					   0.16 * sin(6 * M_PI * k / rig->views));
+	ck_assert(!vectors_save("vectors.txt", bobbing, rig->views, &rig->geo, &err));
+	struct lab *real = lab_open(panel_rig, "motion.vectors=vectors.txt", NULL, 1);
+
+	course_put_part(real, 12);
+	lab_rescan(real);
+	memcpy(l->line.scan, real->line.scan, rig_scan_count(rig) * sizeof(float));
+	ck_assert_str_eq(lab_inspect(l)->reason, "inconsistent");
+	lab_close(real);
+	lab_close(l);
+}
+END_TEST
+
 static const struct {
 	const char *settings;
 	double height_mm;
@@ -177,6 +200,10 @@ static const struct {
 	const char *cause;
 } unseen[] = {
 	{ HELIX "; reconstruct.slices=100", 36, 0, "the helix begins or ends before" },
+	{ HELIX "; reconstruct.slices=100; motion.start_z_mm=-28", 18, 0,
+	  "the helix begins or ends before" },
+	{ HELIX "; reconstruct.slices=100; motion.start_z_mm=-4", 18, 0,
+	  "the helix begins or ends before" },
 	{ HELIX "; reconstruct.slices=28", 18, 0, "taller than the grid" },
 	{ HELIX "; reconstruct.size=30", 18, 0, "beyond the grid" },
 	{ HELIX "; detector.cells=34", 18, 0, "out of the side of the panel" },
@@ -194,6 +221,47 @@ START_TEST(what_a_path_has_not_seen_does_not_pass)
 	memset(l->processor.scan->state + l->config->rig.views / 2, VIEW_MISSING, unseen[_i].lost);
 	ck_assert_str_eq(lab_judge(l, (struct inspection){ 0 })->reason, "coverage");
 	assert_has(l->result.detail, unseen[_i].cause);
+	lab_close(l);
+}
+END_TEST
+
+/* The grid ends at 5 mm, and the panel at 12. The last holders cast a shadow that only just counts.
+ */
+static const struct {
+	double tip_mm, share;
+	bool passes;
+} pins[] = { { 10, 1, false },	 { -10, 1, false },   { 4.5, 1, true },	  { -30, 1, true },
+	     { -30, 0.4, true }, { -30, 0.42, true }, { -30, 0.44, true } };
+
+START_TEST(a_pin_that_ends_in_view_is_no_holder)
+{
+	struct lab *l = lab_open(panel_rig, "detector.tilt_deg=5; reconstruct.slices=20", NULL, 1);
+	double tip_mm = pins[_i].tip_mm, foot_mm = 0.1 + copysign(3, tip_mm);
+
+	course_put_part(l, 6);
+	course_add_cylinder(l, (struct vec3){ 0, 0, (foot_mm + tip_mm) / 2 }, 2,
+			    fabs(tip_mm - foot_mm), pins[_i].share);
+	lab_rescan(l);
+	ck_assert_msg((lab_inspect(l)->verdict == VERDICT_PASS) == pins[_i].passes, "%s",
+		      l->result.detail);
+	if (!pins[_i].passes)
+		assert_has(l->result.detail, "taller than the grid");
+	lab_close(l);
+}
+END_TEST
+
+/* They are few among all views and leave no wide gap, but many among those that see one height. */
+START_TEST(views_lost_here_and_there_count_by_height)
+{
+	struct lab *l = lab_open(panel_rig, HELIX, NULL, 1);
+
+	course_put_part(l, 18);
+	lab_rescan(l);
+	lab_normalize(l, l->processor.scan);
+	for (int view = 100; view < 140; view += 4)
+		l->processor.scan->state[view] = VIEW_MISSING;
+	ck_assert_str_eq(lab_judge(l, (struct inspection){ 0 })->reason, "coverage");
+	assert_has(l->result.detail, "of the views that see the height");
 	lab_close(l);
 }
 END_TEST
@@ -243,7 +311,10 @@ void suite_paths(TCase *tc)
 	tcase_add_loop_test(tc, laminography_passes_no_void_under_a_face, 0, 8);
 	tcase_add_loop_test(tc, a_hole_through_a_plate_is_no_void, 0, 2);
 	add_table_test(tc, a_path_that_is_stated_wrongly_never_passes, mistakes);
+	tcase_add_test(tc, views_that_wander_up_and_down_do_not_pass);
 	add_table_test(tc, what_a_path_has_not_seen_does_not_pass, unseen);
+	add_table_test(tc, a_pin_that_ends_in_view_is_no_holder, pins);
+	tcase_add_test(tc, views_lost_here_and_there_count_by_height);
 	tcase_add_test(tc, dart_follows_a_helix);
 	tcase_add_test(tc, working_ahead_changes_no_voxel);
 }
