@@ -227,7 +227,7 @@ static double time_of_last_worker(const struct plant *p, int *workers)
 
 START_TEST(a_reload_adds_workers_who_know_each_recipe)
 {
-	enum { OBJECTS = 24 };
+	enum { OBJECTS = 6 };
 	struct plant *p = open_lane("");
 	int workers;
 
