@@ -8,7 +8,6 @@
 #include "pipeline/recon/method.h"
 #include "pipeline/recon/nn_model.h"
 #include "pipeline/rig/flatfield.h"
-#include "pipeline/teach/product.h"
 
 #define MAX_EMPTY_ATTENUATION 12
 
@@ -112,15 +111,9 @@ static int load_product(struct loader *l)
 	      (!strncmp(r->endpoint, "tcp://", 6) || !strncmp(r->endpoint, "ipc://", 6))))
 		return refuse(l, "classify.endpoint",
 			      "an external classifier needs one, as tcp://HOST:PORT or ipc://PATH");
-	if (strcmp(name, "taught") != 0 || l->source->skip_model || l->source->skip_product)
+	if (!classifier_at(r->classifier)->load || l->source->skip_model || l->source->skip_product)
 		return 0;
-	if (!r->product_file)
-		return refuse(l, "classify.model",
-			      "a taught classifier needs one; make it with tomogate teach");
-	struct product *product = arena_new(&c->arena, struct product, 1);
-
-	r->product = product;
-	return product && product_load(product, r, r->product_file, l->err)
+	return classifier_at(r->classifier)->load(&r->product, r, &c->arena, l->err)
 		       ? loader_blame(l, "classify.model")
 		       : 0;
 }

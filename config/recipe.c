@@ -13,7 +13,6 @@
 #include "pipeline/recon/method.h"
 #include "pipeline/recon/nn_model.h"
 #include "pipeline/slabs/plan.h"
-#include "pipeline/teach/product.h"
 
 enum { HULL_AUTO, HULL_ALWAYS };
 
@@ -212,7 +211,8 @@ static int describe(struct loader *l)
 			  c->rig.views * sizeof(struct vectors));
 	print_fingerprint(out, "reconstruct.support", r->support_file, r->support,
 			  recipe_slice_count(r));
-	print_fingerprint(out, "classify.model", r->product_file, r->product, sizeof(*r->product));
+	if (r->product.data)
+		fprintf(out, "# classify.model held %08" PRIx32 "\n", r->product.hash);
 	print_fingerprint(out, "belt.empty", c->empty_file, c->rig.empty,
 			  field_bytes * c->rig.views);
 	print_fingerprint(out, "reconstruct.model", r->model_file, r->model, sizeof(*r->model));

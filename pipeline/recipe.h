@@ -47,6 +47,12 @@ struct grades {
 	struct grade *at;
 };
 
+/* What a classifier has made of classify.model, and a hash of that. NULL if it has none. */
+struct product_model {
+	const void *data;
+	uint32_t hash;
+};
+
 struct recipe {
 	const struct rig *rig;
 	const struct recipe *whole; /* NULL, unless this is for one slab of that one's helix */
@@ -74,7 +80,7 @@ struct recipe {
 
 	int classifier;
 	const char *product_file, *endpoint;
-	const struct product *product;
+	struct product_model product;
 	double settings[MAX_CLASSIFIERS][MAX_SETTINGS]; /* by the rows of their tables */
 	struct rule rules[MAX_ALL_KINDS];		/* by classifier_kind_index() */
 	struct grades grades;

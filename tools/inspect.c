@@ -238,7 +238,7 @@ int command_inspect(int argc, char **argv)
 	status = scans_begin(&b.judged.scans, &line);
 	if (!status && b.truth_path &&
 	    truth_load(&b.truth, b.truth_path,
-		       b.judged.scans.base && b.judged.scans.base->recipe.product, &err))
+		       b.judged.scans.base && b.judged.scans.base->recipe.product.data, &err))
 		status = options_complain(&line, EXIT_USAGE, "%s", err.text);
 	while (status != EXIT_USAGE && scans_remain(&b.judged.scans)) {
 		int one = inspect_next(&b);

@@ -28,6 +28,9 @@ struct classifier {
 	struct finding_kind kinds[MAX_KINDS];
 	/* Optional. Returns the name of a setting that cannot work, with the reason; or NULL. */
 	const char *(*check)(const double *settings, struct error *err);
+	/* Optional. Read `recipe->product_file`, which may be NULL, into the arena. */
+	int (*load)(struct product_model *out, const struct recipe *recipe, struct arena *arena,
+		    struct error *err);
 	/* The state lives in the arena. */
 	void *(*create)(const struct recipe *recipe, const double *settings, struct arena *arena);
 	/* Report what is in `job->image`, with findings_report(). False ends the inspection, with

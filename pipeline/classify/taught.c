@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "pipeline/base/blobs.h"
+#include "pipeline/base/hash.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/findings.h"
 #include "pipeline/classify/measures.h"
@@ -88,7 +89,7 @@ static void report_whole(struct taught *t, struct inspection *job, float score)
 static bool run(void *self, struct inspection *job)
 {
 	struct taught *t = self;
-	const struct product *p = t->recipe->product;
+	const struct product *p = t->recipe->product.data;
 	const struct features *l = &t->scorer.features;
 	float local = 0, overall = 0;
 
@@ -112,11 +113,28 @@ static bool run(void *self, struct inspection *job)
 	return true;
 }
 
+static int load(struct product_model *out, const struct recipe *recipe, struct arena *arena,
+		struct error *err)
+{
+	struct product *p = arena_new(arena, struct product, 1);
+
+	if (!recipe->product_file)
+		return fail(err, EINVAL,
+			    "a taught classifier needs one; make it with tomogate teach");
+	if (!p)
+		return fail(err, ENOMEM, "out of memory");
+	if (product_load(p, recipe, recipe->product_file, err))
+		return -EINVAL;
+	*out = (struct product_model){ p, hash_bytes(p, sizeof(*p)) };
+	return 0;
+}
+
 const struct classifier classifier_taught = {
 	.name = "taught",
 	.measures = BODY_MEASURES,
 	.whole = true,
 	.kinds = { { "anomaly", 22, false, "0", "0", false } },
+	.load = load,
 	.create = create,
 	.run = run,
 };
