@@ -28,7 +28,7 @@ struct lane {
 	struct intake *intake;
 	struct calibration calibration;
 	struct tracker *tracker;
-	struct worker *worker;
+	struct workers *worker;
 	struct journal *journal;
 	struct publisher publisher;
 

@@ -18,7 +18,7 @@ struct assembly {
 	const struct generation *generation; /* the current one, and its configuration */
 	const struct config *config;
 	struct tracker *tracker;
-	struct worker *worker;
+	struct workers *worker;
 	struct stats *stats;
 	struct production *production;
 	int64_t frames_lost; /* by the sender's numbers, just before the message in hand */

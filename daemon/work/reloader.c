@@ -102,7 +102,7 @@ static void run(void *arg)
 
 /* Not in the background: the threads of the new back end would inherit that. */
 int reloader_start(struct reloader *r, const struct config_source *source,
-		   const struct config *original, struct worker *worker, struct error *err)
+		   const struct config *original, struct workers *worker, struct error *err)
 {
 	*r = (struct reloader){ .source = source, .original = original, .worker = worker };
 	return thread_start(&r->thread, "reload", false, run, r, err);

@@ -9,7 +9,7 @@ struct reloader {
 	struct thread thread;
 	const struct config_source *source;
 	const struct config *original; /* lives as long as the daemon */
-	struct worker *worker;	       /* gets the threads that a new generation needs */
+	struct workers *worker;	       /* gets the threads that a new generation needs */
 	bool wanted, finished;
 	pid_t next_asker,
 		asker; /* who awaits the request that is wanted, and the one in hand; or 0 */
@@ -18,7 +18,7 @@ struct reloader {
 };
 
 int reloader_start(struct reloader *r, const struct config_source *source,
-		   const struct config *original, struct worker *worker, struct error *err);
+		   const struct config *original, struct workers *worker, struct error *err);
 bool reloader_stop(struct reloader *r);
 
 /* `asker` is told of a refusal at once if another takes its place before its turn. */

@@ -18,17 +18,17 @@ enum { STRAGGLER_VIEWS = 64 };
 #define DRIFT_EVERY_NS (50 * NS_PER_MS)
 
 /* One thread. The first alone works ahead, and feeds a GPU. */
-struct hand {
-	struct worker *worker;
+struct worker {
+	struct workers *all;
 	struct thread *thread;
 	int index;
 	int64_t busy_since_ns;
 };
 
-struct worker {
+struct workers {
 	struct thread thread, more[MAX_WORKERS - 1]; /* all use the first one's lock */
-	struct hand hand[MAX_WORKERS];
-	int hands;
+	struct worker worker[MAX_WORKERS];
+	int count;
 	pthread_mutex_t gallery_lock;
 	int wake_fd;
 	struct gallery *gallery;
@@ -41,7 +41,7 @@ struct worker {
 	int64_t drift_ns;
 };
 
-static void unqueue(struct worker *w, struct slot *slot)
+static void unqueue(struct workers *w, struct slot *slot)
 {
 	struct slot **at = &w->queue;
 
@@ -54,7 +54,7 @@ static void unqueue(struct worker *w, struct slot *slot)
 
 static struct scan *reserve_next(void *context)
 {
-	struct worker *w = context;
+	struct workers *w = context;
 
 	thread_lock(&w->thread);
 	if (!w->reserved && w->queue && w->queue->inspector == w->current->inspector) {
@@ -69,7 +69,7 @@ static struct scan *reserve_next(void *context)
 }
 
 /* When this inspection must end to leave each queued object as much time as it gets itself. */
-static int64_t fair_share_ns(const struct worker *w, int64_t now_ns)
+static int64_t fair_share_ns(const struct workers *w, int64_t now_ns)
 {
 	int64_t share_ns = NEVER_NS - now_ns;
 	int ahead = 1;
@@ -78,12 +78,12 @@ static int64_t fair_share_ns(const struct worker *w, int64_t now_ns)
 		ahead++;
 		share_ns = MIN(share_ns,
 			       (s->deadline_ns - now_ns) /
-				       div_up(ahead + 1, MIN(w->hands, s->generation->workers)));
+				       div_up(ahead + 1, MIN(w->count, s->generation->workers)));
 	}
 	return now_ns + share_ns;
 }
 
-static void after_verdict(struct worker *w, struct slot *slot, const struct inspector *inspector)
+static void after_verdict(struct workers *w, struct slot *slot, const struct inspector *inspector)
 {
 	const struct generation *g = slot->generation;
 	int64_t now_ns = clock_now_ns();
@@ -113,10 +113,10 @@ static void after_verdict(struct worker *w, struct slot *slot, const struct insp
 }
 
 /* These two are called, and return, with the lock held. */
-static void inspect(struct worker *w, struct slot *slot, int hand)
+static void inspect(struct workers *w, struct slot *slot, int number)
 {
 	const struct processor *p =
-		hand ? &slot->generation->more[hand - 1] : &slot->generation->processor;
+		number ? &slot->generation->more[number - 1] : &slot->generation->processor;
 	const char *recipe = inspector_recipe(slot->inspector)->name;
 	struct inspector *inspector = processor_find(p, recipe ? recipe : "");
 	struct inspection job = { .scan = slot->scan,
@@ -142,7 +142,7 @@ static void inspect(struct worker *w, struct slot *slot, int hand)
 	after_verdict(w, slot, inspector);
 }
 
-static void advance(struct worker *w, struct slot *slot)
+static void advance(struct workers *w, struct slot *slot)
 {
 	int views = slot->advanced_views = slot->ready_views;
 	struct inspector *inspector = slot->inspector;
@@ -153,23 +153,23 @@ static void advance(struct worker *w, struct slot *slot)
 	thread_lock(&w->thread);
 }
 
-/* The first object that waits, and that no other hand still works ahead on. What the first hand has
- * begun, it finishes sooner than another would. */
-static struct slot *next_closed(const struct worker *w, int hand)
+/* The first object that waits, and that no other worker still works ahead on. What the first worker
+ * has begun, it finishes sooner than another would. */
+static struct slot *next_closed(const struct workers *w, int number)
 {
-	if (!hand && w->reserved)
+	if (!number && w->reserved)
 		return w->reserved;
 	for (struct slot *s = w->queue; s; s = s->next)
-		if (!s->in_use && (!hand || (hand < s->generation->workers &&
-					     (!s->advanced_views || w->hand[0].busy_since_ns))))
+		if (!s->in_use && (!number || (number < s->generation->workers &&
+					       (!s->advanced_views || w->worker[0].busy_since_ns))))
 			return s;
 	return NULL;
 }
 
 static void run(void *arg)
 {
-	struct hand *h = arg;
-	struct worker *w = h->worker;
+	struct worker *h = arg;
+	struct workers *w = h->all;
 
 	thread_lock(&w->thread);
 	while (!w->thread.stopping) {
@@ -197,46 +197,46 @@ static void run(void *arg)
 }
 
 /* Only one thread at a time adds any. */
-int worker_grow(struct worker *w, int hands, struct error *err)
+int worker_grow(struct workers *w, int count, struct error *err)
 {
-	for (int i = w->hands; i < hands; i++) {
-		w->hand[i] = (struct hand){ w, i ? &w->more[i - 1] : &w->thread, i, 0 };
+	for (int i = w->count; i < count; i++) {
+		w->worker[i] = (struct worker){ w, i ? &w->more[i - 1] : &w->thread, i, 0 };
 
-		int status =
-			thread_start(w->hand[i].thread, "inspect", false, run, &w->hand[i], err);
+		int status = thread_start(w->worker[i].thread, "inspect", false, run, &w->worker[i],
+					  err);
 
 		if (status)
 			return status;
 		thread_lock(&w->thread);
-		w->hands++;
+		w->count++;
 		thread_unlock(&w->thread);
 	}
 	return 0;
 }
 
-int worker_create(struct worker **out, int hands, int wake_fd, struct gallery *gallery,
+int worker_create(struct workers **out, int count, int wake_fd, struct gallery *gallery,
 		  struct error *err)
 {
-	struct worker *w = *out = calloc(1, sizeof(*w));
+	struct workers *w = *out = calloc(1, sizeof(*w));
 
 	if (!w)
 		return fail(err, ENOMEM, "out of memory");
 	w->wake_fd = wake_fd;
 	w->gallery = gallery;
 	pthread_mutex_init(&w->gallery_lock, NULL);
-	return worker_grow(w, hands, err);
+	return worker_grow(w, count, err);
 }
 
-bool worker_destroy(struct worker *w)
+bool worker_destroy(struct workers *w)
 {
-	for (int i = 0; w && i < w->hands; i++)
-		if (!thread_stop(w->hand[i].thread, 2000))
+	for (int i = 0; w && i < w->count; i++)
+		if (!thread_stop(w->worker[i].thread, 2000))
 			return false;
 	free(w);
 	return true;
 }
 
-struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t ticket)
+struct slot *worker_take_slot(struct workers *w, struct generation *g, uint64_t ticket)
 {
 	struct slot *slot = g->slots, *end = slot + g->config->slots;
 
@@ -259,14 +259,14 @@ struct slot *worker_take_slot(struct worker *w, struct generation *g, uint64_t t
 	return slot;
 }
 
-void worker_assign(struct worker *w, struct slot *slot, struct inspector *inspector)
+void worker_assign(struct workers *w, struct slot *slot, struct inspector *inspector)
 {
 	thread_lock(&w->thread);
 	slot->inspector = inspector;
 	thread_unlock(&w->thread);
 }
 
-void worker_drop_slot(struct worker *w, struct slot *slot)
+void worker_drop_slot(struct workers *w, struct slot *slot)
 {
 	thread_lock(&w->thread);
 	atomic_store(&slot->cancel, true);
@@ -278,7 +278,7 @@ void worker_drop_slot(struct worker *w, struct slot *slot)
 	thread_unlock(&w->thread);
 }
 
-bool worker_is_done_with(struct worker *w, const struct generation *g)
+bool worker_is_done_with(struct workers *w, const struct generation *g)
 {
 	bool done = true;
 
@@ -291,7 +291,7 @@ bool worker_is_done_with(struct worker *w, const struct generation *g)
 	return done;
 }
 
-void worker_note_lost_gpu(struct worker *w, const struct generation *g, const struct error *why)
+void worker_note_lost_gpu(struct workers *w, const struct generation *g, const struct error *why)
 {
 	thread_lock(&w->thread);
 	w->report.lost_gpu = g;
@@ -313,7 +313,7 @@ static bool is_final(const struct slot *slot, int view)
 
 /* The batches end so that the last, which the verdict waits for, is the shortest. A panel's method
  * makes its own. */
-void worker_offer(struct worker *w, struct slot *slot)
+void worker_offer(struct workers *w, struct slot *slot)
 {
 	const struct generation *g = slot->generation;
 	const struct scan *s = slot->scan;
@@ -340,7 +340,7 @@ void worker_offer(struct worker *w, struct slot *slot)
 	thread_wake(&w->thread);
 }
 
-void worker_submit(struct worker *w, struct slot *slot, int64_t deadline_ns)
+void worker_submit(struct workers *w, struct slot *slot, int64_t deadline_ns)
 {
 	struct slot **at = &w->queue;
 
@@ -358,7 +358,7 @@ void worker_submit(struct worker *w, struct slot *slot, int64_t deadline_ns)
 	thread_wake(&w->thread);
 }
 
-struct slot *worker_collect(struct worker *w, struct generation *g)
+struct slot *worker_collect(struct workers *w, struct generation *g)
 {
 	struct slot *slot = g->slots, *end = slot + g->config->slots;
 
@@ -371,7 +371,7 @@ struct slot *worker_collect(struct worker *w, struct generation *g)
 	return slot < end ? slot : NULL;
 }
 
-bool worker_collect_drift(struct worker *w, struct drift *out)
+bool worker_collect_drift(struct workers *w, struct drift *out)
 {
 	thread_lock(&w->thread);
 	bool any = w->has_drift;
@@ -382,11 +382,11 @@ bool worker_collect_drift(struct worker *w, struct drift *out)
 	return any;
 }
 
-struct worker_report worker_report(struct worker *w)
+struct worker_report worker_report(struct workers *w)
 {
 	thread_lock(&w->thread);
 	struct worker_report report = w->report;
-	for (const struct hand *h = w->hand; h < w->hand + w->hands; h++)
+	for (const struct worker *h = w->worker; h < w->worker + w->count; h++)
 		if (h->busy_since_ns &&
 		    (!report.busy_since_ns || h->busy_since_ns < report.busy_since_ns))
 			report.busy_since_ns = h->busy_since_ns;

@@ -51,9 +51,9 @@ struct misfit *misfit_create(size_t readings, struct arena *arena)
 	if (!m)
 		return NULL;
 	for (int t = 0; t < TERMS; t++)
-		m->term[t] = arena_new(arena, float, readings + LANES);
+		m->term[t] = arena_new(arena, float, readings + VECTOR_WIDTH);
 	m->inside = arena_new(arena, float, readings);
-	m->growth = arena_new(arena, float, readings + LANES);
+	m->growth = arena_new(arena, float, readings + VECTOR_WIDTH);
 	m->bend = arena_new(arena, float, readings);
 	return arena->failed ? NULL : m;
 }
@@ -68,15 +68,15 @@ void misfit_begin(struct misfit *m, float noise)
 
 VECTORISED static double dot(const float *a, const float *b, int lo, int hi)
 {
-	float sums[LANES] = { 0 };
+	float sums[VECTOR_WIDTH] = { 0 };
 	double sum = 0;
 
-	for (; lo + LANES <= hi; lo += LANES)
-		for (int n = 0; n < LANES; n++)
+	for (; lo + VECTOR_WIDTH <= hi; lo += VECTOR_WIDTH)
+		for (int n = 0; n < VECTOR_WIDTH; n++)
 			sums[n] += a[lo + n] * b[lo + n];
 	for (; lo < hi; lo++)
 		sum += a[lo] * b[lo];
-	for (int n = 0; n < LANES; n++)
+	for (int n = 0; n < VECTOR_WIDTH; n++)
 		sum += sums[n];
 	return sum;
 }

@@ -25,11 +25,11 @@ void opposite_init(struct opposite *o, const struct rig *rig, struct arena *aren
 {
 	size_t cells = rig->geo.cells;
 
-	*o = (struct opposite){ .fan_deg = arena_new(arena, float, cells + LANES),
-				.other = arena_new(arena, float, cells + LANES),
-				.change = arena_new(arena, float, cells + LANES),
-				.share = arena_new(arena, float, cells + LANES),
-				.known = arena_new(arena, float, cells + LANES),
+	*o = (struct opposite){ .fan_deg = arena_new(arena, float, cells + VECTOR_WIDTH),
+				.other = arena_new(arena, float, cells + VECTOR_WIDTH),
+				.change = arena_new(arena, float, cells + VECTOR_WIDTH),
+				.share = arena_new(arena, float, cells + VECTOR_WIDTH),
+				.known = arena_new(arena, float, cells + VECTOR_WIDTH),
 				.difference = arena_new(arena, float, PROBES *cells),
 				.weight = arena_new(arena, float, PROBES *cells),
 				.stripes = arena_new(arena, float, 2 * cells) };
@@ -62,14 +62,14 @@ struct run {
 /* It works in whole vectors, and the next run overwrites what is too much. */
 static inline void interpolate(const struct opposite *o, struct run r, int lo, int hi)
 {
-	for (; lo < hi; lo += LANES) {
+	for (; lo < hi; lo += VECTOR_WIDTH) {
 		float *restrict other = o->other + lo, *restrict change = o->change + lo,
 				*restrict share = o->share + lo, *restrict known = o->known + lo;
 		const float *before = r.before - lo, *after = r.after - lo, *fan = o->fan_deg + lo;
 
 		INDEPENDENT
 #pragma GCC unroll 1
-		for (int i = 0; i < LANES; i++) {
+		for (int i = 0; i < VECTOR_WIDTH; i++) {
 			float a = before[-i] + r.part_before * (before[1 - i] - before[-i]),
 			      b = after[-i] + r.part_after * (after[1 - i] - after[-i]),
 			      t = r.share + r.share_per_deg * fan[i];
@@ -126,7 +126,7 @@ VECTORISED static void gather(const struct opposite *o, const struct sinogram *g
 	int k = (int)CLAMP((at - g->at[0].pose.angle_deg) * g->views / g->arc_deg, 0, g->views - 2),
 	    step = scale > 0 ? 1 : -1;
 
-	memset(o->known + span.lo, 0, (span.hi - span.lo + LANES) * sizeof(float));
+	memset(o->known + span.lo, 0, (span.hi - span.lo + VECTOR_WIDTH) * sizeof(float));
 	while (k > 0 && at < g->at[k].pose.angle_deg)
 		k--;
 	while (k < g->views - 2 && at > g->at[k + 1].pose.angle_deg)
@@ -175,11 +175,11 @@ enum { SUM_RAYS, SUM_SQUARES, SUM_SLOPES, SUM_CHANGES, SUM_WEIGHTS, SUM_DIFFEREN
 
 /* `known` is 0 for a vector's length beyond the span. */
 VECTORISED static void add_pairs(const struct opposite *o, const float *own, struct stretch span,
-				 float sums[restrict SUMS][LANES])
+				 float sums[restrict SUMS][VECTOR_WIDTH])
 {
-	for (int first = span.lo; first < span.hi; first += LANES) {
+	for (int first = span.lo; first < span.hi; first += VECTOR_WIDTH) {
 #pragma GCC unroll 1
-		for (int i = 0; i < LANES; i++) {
+		for (int i = 0; i < VECTOR_WIDTH; i++) {
 			struct pair p = pair_at(o, own, first + i);
 			float weight = 1 / p.noise;
 
@@ -206,11 +206,11 @@ static int paired_views(const struct sinogram *g, struct motion m)
 
 /* The share of the squares that one level for the whole view explains: that is the source's drift.
  */
-static float take_level(float sums[SUMS][LANES])
+static float take_level(float sums[SUMS][VECTOR_WIDTH])
 {
 	float weight = 1e-9f, difference = 0;
 
-	for (int i = 0; i < LANES; i++) {
+	for (int i = 0; i < VECTOR_WIDTH; i++) {
 		weight += sums[SUM_WEIGHTS][i], difference += sums[SUM_DIFFERENCES][i];
 		sums[SUM_WEIGHTS][i] = sums[SUM_DIFFERENCES][i] = 0;
 	}
@@ -222,7 +222,7 @@ struct agreement opposite_compare(const struct opposite *o, const struct sinogra
 {
 	int paired = paired_views(g, m), probes = MIN(paired, PROBES);
 	double sum[SUMS] = { 0 }, noise = (double)g->smooth_noise * g->smooth_noise;
-	float lanes[SUMS][LANES] = { { 0 } };
+	float lanes[SUMS][VECTOR_WIDTH] = { { 0 } };
 	struct stretch span = stretch_of(g, m);
 
 	for (int n = 0; n < probes; n++) {
@@ -232,8 +232,8 @@ struct agreement opposite_compare(const struct opposite *o, const struct sinogra
 		add_pairs(o, sinogram_row(g, view), span, lanes);
 		sum[SUM_SQUARES] -= take_level(lanes);
 	}
-	for (int i = 0; i < SUMS * LANES; i++)
-		sum[i / LANES] += lanes[i / LANES][i % LANES];
+	for (int i = 0; i < SUMS * VECTOR_WIDTH; i++)
+		sum[i / VECTOR_WIDTH] += lanes[i / VECTOR_WIDTH][i % VECTOR_WIDTH];
 	if (sum[SUM_RAYS] < MIN_RAYS)
 		return (struct agreement){ INFINITY, noise, NAN };
 	double excess = sum[SUM_SQUARES] - NOISE_MARGIN * sum[SUM_RAYS] * noise -

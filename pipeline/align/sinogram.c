@@ -20,11 +20,11 @@ void sinogram_init(struct sinogram *g, const struct rig *rig, struct arena *aren
 	*g = (struct sinogram){
 		.at = arena_new(arena, struct shadow, rig->views),
 		.data = arena_new(arena, float,
-				  (size_t)rig->views * rig->geo.cells + 2 * (LANES + 1)),
+				  (size_t)rig->views * rig->geo.cells + 2 * (VECTOR_WIDTH + 1)),
 		.dead = arena_new(arena, uint8_t, rig->geo.cells),
 		.scratch = arena_new(arena, float, MAX(2 * rig->geo.cells, rig->views)),
 	};
-	g->data += g->data ? LANES : 0;
+	g->data += g->data ? VECTOR_WIDTH : 0;
 }
 
 /* qsort() allocates, and the views are nearly always in order already. */

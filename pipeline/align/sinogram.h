@@ -9,7 +9,7 @@
 #define SMOOTHED_NOISE 0.523f
 enum { SMOOTHING_CELLS = 2 };
 /* Loops over `data` work in vectors of this length, and may read as far beyond its ends. */
-enum { LANES = 16 };
+enum { VECTOR_WIDTH = 16 };
 
 struct shadow {
 	int view;	  /* in the scan */

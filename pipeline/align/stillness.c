@@ -58,17 +58,17 @@ void stillness_check_detector(const struct sinogram *g, const struct scan *s, co
 VECTORISED static float change_between(const struct sinogram *g, int one, int other)
 {
 	const float *a = sinogram_row(g, one), *b = sinogram_row(g, other);
-	float sums[LANES] = { 0 }, sum = 0;
+	float sums[VECTOR_WIDTH] = { 0 }, sum = 0;
 
-	for (int first = g->lo; first <= g->hi; first += LANES) {
+	for (int first = g->lo; first <= g->hi; first += VECTOR_WIDTH) {
 #pragma GCC unroll 1
-		for (int i = 0; i < LANES; i++) {
+		for (int i = 0; i < VECTOR_WIDTH; i++) {
 			float change = (a[first + i] - b[first + i]) / noise_growth(a[first + i]);
 
 			sums[i] += first + i <= g->hi ? change * change : 0;
 		}
 	}
-	for (int i = 0; i < LANES; i++)
+	for (int i = 0; i < VECTOR_WIDTH; i++)
 		sum += sums[i];
 	return sum /
 	       (float)((g->hi - g->lo + 1) * 2 *

@@ -19,8 +19,8 @@ void track_init(struct track *t, const struct rig *rig, struct arena *arena)
 			     .residual = arena_new(arena, float, rig->views),
 			     .sway = arena_new(arena, float, rig->views),
 			     .scratch = arena_new(arena, float, (size_t)3 * rig->views),
-			     .across_mm = arena_new(arena, float, geo->cells + LANES),
-			     .cosine = arena_new(arena, float, geo->cells + LANES) };
+			     .across_mm = arena_new(arena, float, geo->cells + VECTOR_WIDTH),
+			     .cosine = arena_new(arena, float, geo->cells + VECTOR_WIDTH) };
 	for (int i = 0; !arena->failed && i < geo->cells; i++) {
 		t->across_mm[i] = (float)((i - geo->center_cell) * geometry_cell_mm(geo));
 		t->cosine[i] = (float)cos(geometry_fan_rad(geo, i));
@@ -58,13 +58,13 @@ struct lens {
 
 VECTORISED static void integrate(const float *restrict row, const float *restrict across,
 				 const float *restrict cosine, int count, struct lens l, int orders,
-				 float sums[restrict][LANES])
+				 float sums[restrict][VECTOR_WIDTH])
 {
-	for (int first = 0; first < count; first += LANES) {
-		float twice[LANES], now[LANES], before[LANES];
+	for (int first = 0; first < count; first += VECTOR_WIDTH) {
+		float twice[VECTOR_WIDTH], now[VECTOR_WIDTH], before[VECTOR_WIDTH];
 
 #pragma GCC unroll 1
-		for (int i = 0; i < LANES; i++) {
+		for (int i = 0; i < VECTOR_WIDTH; i++) {
 			float t = across[first + i], c = cosine[first + i],
 			      value = row[first + i] * (l.scale + l.slope * t) * c * c * c;
 
@@ -74,7 +74,7 @@ VECTORISED static void integrate(const float *restrict row, const float *restric
 		}
 		for (int n = 0; n < orders; n++) {
 #pragma GCC unroll 1
-			for (int i = 0; i < LANES; i++) {
+			for (int i = 0; i < VECTOR_WIDTH; i++) {
 				float next = twice[i] * now[i] - before[i];
 
 				sums[n][i] += now[i];
@@ -97,14 +97,14 @@ static double moments_up_to(int orders, const struct track *t, const struct sino
 	    hi = (int)CLAMP(cell + reach, lo, g->at[k].last);
 	struct lens l = { (float)(depth / t->radius_mm), (float)(depth * across / t->radius_mm),
 			  (float)(depth * across * near * near / t->radius_mm) };
-	float sums[MOMENTS][LANES] = { { 0 } };
+	float sums[MOMENTS][VECTOR_WIDTH] = { { 0 } };
 
 	integrate(sinogram_row(g, k) + lo, t->across_mm + lo, t->cosine + lo, hi - lo + 1, l,
 		  orders, sums);
 	for (int n = 0; n < orders; n++) {
 		float sum = 0;
 
-		for (int i = 0; i < LANES; i++)
+		for (int i = 0; i < VECTOR_WIDTH; i++)
 			sum += sums[n][i];
 		moments[n] = sum * cell_mm * t->radius_mm;
 	}

@@ -5,7 +5,7 @@
 #include "pipeline/base/blobs.h"
 #include "pipeline/base/numeric.h"
 
-enum { POWER_ROUNDS = 40, LANES = 16 };
+enum { POWER_ROUNDS = 40, VECTOR_WIDTH = 16 };
 
 struct row {
 	int lo, hi, count; /* hi < lo if it is empty */
@@ -13,11 +13,12 @@ struct row {
 
 static struct row row_of(const uint8_t *mask, int nx)
 {
-	static const uint8_t none[LANES];
+	static const uint8_t none[VECTOR_WIDTH];
 	struct row r = { (int)mask_find(mask, 0, nx, UINT8_MAX, true), nx - 1, 0 };
 
-	while (r.hi - LANES >= r.lo && !memcmp(mask + r.hi - (LANES - 1), none, LANES))
-		r.hi -= LANES;
+	while (r.hi - VECTOR_WIDTH >= r.lo &&
+	       !memcmp(mask + r.hi - (VECTOR_WIDTH - 1), none, VECTOR_WIDTH))
+		r.hi -= VECTOR_WIDTH;
 	while (r.hi >= r.lo && !mask[r.hi])
 		r.hi--;
 	return r;
@@ -25,17 +26,17 @@ static struct row row_of(const uint8_t *mask, int nx)
 
 VECTORISED static float sum_masked(const float *values, const uint8_t *mask, struct row *r)
 {
-	float sums[LANES] = { 0 }, sum = 0;
+	float sums[VECTOR_WIDTH] = { 0 }, sum = 0;
 	int count = 0, i = r->lo;
 
 	for (int k = r->lo; k <= r->hi; k++)
 		count += mask[k] != 0;
-	for (; i + LANES <= r->hi; i += LANES)
-		for (int k = 0; k < LANES; k++)
+	for (; i + VECTOR_WIDTH <= r->hi; i += VECTOR_WIDTH)
+		for (int k = 0; k < VECTOR_WIDTH; k++)
 			sums[k] += values[i + k] * (float)(mask[i + k] != 0);
 	for (; i <= r->hi; i++)
 		sum += mask[i] ? values[i] : 0;
-	for (int k = 0; k < LANES; k++)
+	for (int k = 0; k < VECTOR_WIDTH; k++)
 		sum += sums[k];
 	r->count = count;
 	return sum;

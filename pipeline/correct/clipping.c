@@ -10,21 +10,21 @@ enum { MIN_PILE = 8, PILE_RATIO = 3, VALUES_BELOW = 3 };
 /* Below the pile, readings must scatter by this share of it. Data without noise have a level air.
  */
 #define MIN_NOISE_SHARE 2e-4f
-enum { NOISE_SAMPLES = 256, LANES = 16 };
+enum { NOISE_SAMPLES = 256, VECTOR_WIDTH = 16 };
 
 VECTORISED static float largest_below(const float *values, int count, float limit)
 {
-	float lanes[LANES], largest = -INFINITY;
+	float lanes[VECTOR_WIDTH], largest = -INFINITY;
 	int i = 0;
 
-	for (int k = 0; k < LANES; k++)
+	for (int k = 0; k < VECTOR_WIDTH; k++)
 		lanes[k] = -INFINITY;
-	for (; i + LANES <= count; i += LANES)
-		for (int k = 0; k < LANES; k++)
+	for (; i + VECTOR_WIDTH <= count; i += VECTOR_WIDTH)
+		for (int k = 0; k < VECTOR_WIDTH; k++)
 			lanes[k] = ((values[i + k] > lanes[k]) & (values[i + k] < limit))
 					   ? values[i + k]
 					   : lanes[k];
-	for (int k = 0; k < LANES; k++)
+	for (int k = 0; k < VECTOR_WIDTH; k++)
 		largest = MAX(largest, lanes[k]);
 	for (; i < count; i++)
 		largest = values[i] > largest && values[i] < limit ? values[i] : largest;

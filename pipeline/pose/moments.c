@@ -183,21 +183,22 @@ struct chord {
 	float a, a_step, rest; /* as slopes; the last is 1 + b^2 */
 };
 
-enum { LANES = 16 };
+enum { VECTOR_WIDTH = 16 };
 
 /* One row's sums against Legendre's polynomials, of its readings g and of (g + e)^2 - e^2. */
-VECTORISED static void sum_chord(float sums[restrict][2][LANES], const float *row,
+VECTORISED static void sum_chord(float sums[restrict][2][VECTOR_WIDTH], const float *row,
 				 const float *carrier, int count, struct chord c)
 {
-	for (int first = 0; first < count; first += LANES) {
-		float g[LANES] = { 0 }, e[LANES] = { 0 }, x[LANES], now[LANES],
-		      before[LANES] = { 0 };
+	for (int first = 0; first < count; first += VECTOR_WIDTH) {
+		float g[VECTOR_WIDTH] = { 0 }, e[VECTOR_WIDTH] = { 0 }, x[VECTOR_WIDTH],
+		      now[VECTOR_WIDTH], before[VECTOR_WIDTH] = { 0 };
 
-		memcpy(g, row + first, MIN(count - first, LANES) * sizeof(float));
+		memcpy(g, row + first, MIN(count - first, VECTOR_WIDTH) * sizeof(float));
 		if (carrier)
-			memcpy(e, carrier + first, MIN(count - first, LANES) * sizeof(float));
+			memcpy(e, carrier + first,
+			       MIN(count - first, VECTOR_WIDTH) * sizeof(float));
 #pragma GCC unroll 1
-		for (int i = 0; i < LANES; i++) {
+		for (int i = 0; i < VECTOR_WIDTH; i++) {
 			float a = c.a + (float)(first + i) * c.a_step;
 
 			g[i] -= first + i < count ? c.air : 0;
@@ -208,7 +209,7 @@ VECTORISED static void sum_chord(float sums[restrict][2][LANES], const float *ro
 #pragma GCC unroll 7
 		for (int k = 0; k <= MAX_ORDER; k++) {
 #pragma GCC unroll 1
-			for (int i = 0; i < LANES; i++) {
+			for (int i = 0; i < VECTOR_WIDTH; i++) {
 				float next = (float)LEGENDRE(k, 1, 0, 1, 0) * x[i] * now[i] +
 					     (float)LEGENDRE(k, 0, 1, 0, 1) * c.room * before[i];
 
@@ -219,14 +220,14 @@ VECTORISED static void sum_chord(float sums[restrict][2][LANES], const float *ro
 	}
 }
 
-static void add_chord(struct view_moments *m, float sums[][2][LANES], double y)
+static void add_chord(struct view_moments *m, float sums[][2][VECTOR_WIDTH], double y)
 {
 	double area = fabs(m->camera.step.x * m->camera.step.y);
 
 	for (int k = 0; k <= MAX_ORDER; k++) {
 		double readings = 0, squares = 0, now = area, before = 0;
 
-		for (int i = 0; i < LANES; i++)
+		for (int i = 0; i < VECTOR_WIDTH; i++)
 			readings += sums[k][0][i], squares += sums[k][1][i];
 		for (int n = 0; k + n <= MAX_ORDER; n++) {
 			double next = GEGENBAUER(k, n, y, now, before);
@@ -292,7 +293,7 @@ void moments_measure(struct view_moments *m, const struct scan *s, int view, con
 		if (w.hi <= w.lo)
 			continue;
 
-		float sums[MAX_ORDER + 1][2][LANES] = { { { 0 } } };
+		float sums[MAX_ORDER + 1][2][VECTOR_WIDTH] = { { { 0 } } };
 
 		sum_chord(sums, scan_view(s, view) + (size_t)row * s->cells + w.lo,
 			  carrier ? carrier + (size_t)row * s->cells + w.lo : NULL, w.hi - w.lo,

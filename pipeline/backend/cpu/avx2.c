@@ -1,7 +1,7 @@
 /* The kernels for AVX2: a window is one register, so a tile is narrow and has several. */
 #include <immintrin.h>
 
-#define LANES 8
+#define VECTOR_WIDTH 8
 #include "pipeline/backend/cpu/vector.h"
 
 #define vec_floor(v) _mm256_floor_ps(v)
@@ -23,13 +23,13 @@ INLINED vec vec_pick(vec lo, vec hi, ivec index)
 
 INLINED vec vec_load_first(const float *from, int n)
 {
-	return n >= LANES ? vec_load(from) : (vec)_mm256_maskload_ps(from, first_lanes(n));
+	return n >= VECTOR_WIDTH ? vec_load(from) : (vec)_mm256_maskload_ps(from, first_lanes(n));
 }
 
 /* Masked stores are slow on AMD processors. */
 INLINED void vec_store_first(float *to, vec value, int n)
 {
-	if (n >= LANES)
+	if (n >= VECTOR_WIDTH)
 		vec_store(to, value);
 	else
 		for (int i = 0; i < n; i++)
@@ -38,13 +38,13 @@ INLINED void vec_store_first(float *to, vec value, int n)
 
 INLINED void vec_transpose(vec *block)
 {
-	vec pairs[LANES], quads[LANES];
+	vec pairs[VECTOR_WIDTH], quads[VECTOR_WIDTH];
 
-	for (int i = 0; i < LANES; i += 2) {
+	for (int i = 0; i < VECTOR_WIDTH; i += 2) {
 		pairs[i] = _mm256_unpacklo_ps(block[i], block[i + 1]);
 		pairs[i + 1] = _mm256_unpackhi_ps(block[i], block[i + 1]);
 	}
-	for (int i = 0; i < LANES; i += 2) {
+	for (int i = 0; i < VECTOR_WIDTH; i += 2) {
 		int from = i / 4 * 4 + i % 4 / 2;
 
 		quads[i] = _mm256_shuffle_ps(pairs[from], pairs[from + 2], 0x44);

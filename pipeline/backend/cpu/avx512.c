@@ -1,7 +1,7 @@
 /* The kernels for AVX-512: a tile's window is two registers, indexed by vpermt2ps. */
 #include <immintrin.h>
 
-#define LANES 16
+#define VECTOR_WIDTH 16
 #include "pipeline/backend/cpu/vector.h"
 
 #define vec_floor(v) _mm512_roundscale_ps(v, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC)
@@ -14,7 +14,7 @@
 #define vec_min(a, b) _mm512_min_ps(a, b)
 #define vec_fraction(v, whole) _mm512_reduce_ps(v, _MM_FROUND_TO_ZERO | _MM_FROUND_NO_EXC)
 #define vec_bits(truths) ((unsigned)_mm512_movepi32_mask((__m512i)(truths)))
-#define first_lanes(n) ((__mmask16)((n) >= LANES ? 0xffff : (1u << (n)) - 1))
+#define first_lanes(n) ((__mmask16)((n) >= VECTOR_WIDTH ? 0xffff : (1u << (n)) - 1))
 #define vec_load_first(from, n) ((vec)_mm512_maskz_loadu_ps(first_lanes(n), from))
 #define vec_store_first(to, v, n) _mm512_mask_storeu_ps(to, first_lanes(n), v)
 
@@ -22,15 +22,15 @@
 INLINED void vec_transpose(vec *block)
 {
 	const ivec low = { 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23 };
-	vec was[LANES];
+	vec was[VECTOR_WIDTH];
 
 	UNROLLED
 	for (int round = 0; round < 4; round++) {
 		UNROLLED
-		for (int i = 0; i < LANES; i++)
+		for (int i = 0; i < VECTOR_WIDTH; i++)
 			was[i] = block[i];
 		UNROLLED
-		for (int i = 0; i < LANES; i++)
+		for (int i = 0; i < VECTOR_WIDTH; i++)
 			block[i] = vec_pick(was[i / 2], was[i / 2 + 8], low + i % 2 * 8);
 	}
 }

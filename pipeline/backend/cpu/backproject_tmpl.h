@@ -23,7 +23,7 @@ enum { SEGMENT_ROWS = 4 };
 #define MAX_WEIGHT_ERROR 1e-3f
 
 struct tile_shape {
-	int width;     /* pixels; a vector covers LANES / width rows */
+	int width;     /* pixels; a vector covers VECTOR_WIDTH / width rows */
 	int vectors;   /* stacked downwards */
 	int group;     /* vectors that share a window */
 	int registers; /* in a window */
@@ -55,7 +55,7 @@ struct aim {
 
 static inline int shape_rows(struct tile_shape s, int vectors)
 {
-	return vectors * LANES / s.width;
+	return vectors * VECTOR_WIDTH / s.width;
 }
 
 INLINED void aim_tile(struct aim *aim, const struct chunk *c, struct tile_shape s, int i, int j,
@@ -69,7 +69,7 @@ INLINED void aim_tile(struct aim *aim, const struct chunk *c, struct tile_shape 
 	const int power = job->weight_power;
 	const float step_rows = s.fan ? SEGMENT_ROWS : rows;
 
-	for (int v = 0; v < c->views; v += LANES) {
+	for (int v = 0; v < c->views; v += VECTOR_WIDTH) {
 		vec ux = vec_load(c->ux + v), uy = vec_load(c->uy + v);
 		vec wx = vec_load(c->wx + v), wy = vec_load(c->wy + v);
 		vec r = 1 / (vec_load(c->w0 + v) + wx * x + wy * y);
@@ -85,7 +85,7 @@ INLINED void aim_tile(struct aim *aim, const struct chunk *c, struct tile_shape 
 		for (int g = 0; g < s.vectors / s.group; g++) {
 			float dy = ((float)g + 0.5f) * group_rows - 0.5f - mid_y;
 			vec middle = u + b * dy * (1 - q * dy),
-			    lo = middle - 0.5f * (float)(s.registers * LANES - 1);
+			    lo = middle - 0.5f * (float)(s.registers * VECTOR_WIDTH - 1);
 
 			/* Off the detector a window holds padding only, so any index reads zero. */
 			lo = vec_floor(vec_clamp(lo, -SINO_PAD, cells));
@@ -120,7 +120,7 @@ INLINED void window_lines(struct window *slope, struct window *intercept, const 
 
 	*slope = (struct window){ next.lo - own.lo, next.hi - own.hi };
 	*intercept = (struct window){ own.lo - slope->lo * vec_iota(),
-				      own.hi - slope->hi * (vec_iota() + LANES) };
+				      own.hi - slope->hi * (vec_iota() + VECTOR_WIDTH) };
 }
 
 INLINED void sum_tile(float *tile, const struct chunk *c, const struct aim *aim,
@@ -136,7 +136,7 @@ INLINED void sum_tile(float *tile, const struct chunk *c, const struct aim *aim,
 
 	UNROLLED
 	for (int k = 0; k < s.vectors * s.channels; k++)
-		sum[k] = vec_load(tile + k * LANES);
+		sum[k] = vec_load(tile + k * VECTOR_WIDTH);
 	for (int v = 0; v < c->views; v++, row += view_stride) {
 		vec line = aim->a[v] * x + aim->b[v] * y, near = 1 - aim->p[v] * x - aim->q[v] * y;
 		vec u = aim->u[v] + line * near, weight = aim->g0[v] + aim->g1[v] * near;
@@ -145,7 +145,7 @@ INLINED void sum_tile(float *tile, const struct chunk *c, const struct aim *aim,
 		struct window slope[BACKPROJECT_CHANNELS], intercept[BACKPROJECT_CHANNELS];
 		int soon = MIN(v + FETCH_AHEAD, c->views - 1);
 
-		for (int at = 0; s.width >= LINE_FLOATS && at <= s.registers * LANES;
+		for (int at = 0; s.width >= LINE_FLOATS && at <= s.registers * VECTOR_WIDTH;
 		     at += LINE_FLOATS)
 			__builtin_prefetch(
 				bytes_on(c->rows + soon * view_stride, aim->window[0][soon]) + at);
@@ -178,7 +178,7 @@ INLINED void sum_tile(float *tile, const struct chunk *c, const struct aim *aim,
 	}
 	UNROLLED
 	for (int k = 0; k < s.vectors * s.channels; k++)
-		vec_store(tile + k * LANES, sum[k]);
+		vec_store(tile + k * VECTOR_WIDTH, sum[k]);
 }
 
 INLINED void sum_flat_tile(float *tile, const struct chunk *c, const struct aim *aim,
@@ -192,7 +192,7 @@ INLINED void sum_flat_tile(float *tile, const struct chunk *c, const struct aim 
 
 	UNROLLED
 	for (int k = 0; k < s.vectors; k++)
-		sum[k] = vec_load(tile + k * LANES);
+		sum[k] = vec_load(tile + k * VECTOR_WIDTH);
 	for (int v = 0; v < c->views; v++, row += job->geometry.sino.view_stride) {
 		const vec b = vec_set(aim->b[v]), line = aim->a[v] * x + b * y;
 
@@ -215,7 +215,7 @@ INLINED void sum_flat_tile(float *tile, const struct chunk *c, const struct aim 
 	}
 	UNROLLED
 	for (int k = 0; k < s.vectors; k++)
-		vec_store(tile + k * LANES, sum[k]);
+		vec_store(tile + k * VECTOR_WIDTH, sum[k]);
 }
 
 /* Copy the tile's pixels that lie in the field, from the image or back to it. */
@@ -252,7 +252,7 @@ static void chunk_load(struct chunk *c, const struct projection *p, int first, c
 {
 	c->views = MIN(p->first_view + p->views - first, VIEW_CHUNK);
 	c->rows = sino + p->sino.origin + first * p->sino.view_stride;
-	for (int v = 0; v < div_up(c->views, LANES) * LANES; v++) {
+	for (int v = 0; v < div_up(c->views, VECTOR_WIDTH) * VECTOR_WIDTH; v++) {
 		const struct view_map *m = &p->maps[first + MIN(v, c->views - 1)];
 
 		c->u0[v] = m->u0, c->ux[v] = m->ux, c->uy[v] = m->uy;
@@ -266,7 +266,7 @@ INLINED void sum_band(float *image, const float *sino, const struct backprojecti
 	const struct projection *p = &job->geometry;
 	int top = band * BAND_ROWS, rows = MIN(p->size.ny - top, BAND_ROWS);
 	struct range field[BAND_ROWS] = { 0 }, widest = { p->size.nx, 0 };
-	_Alignas(64) float tile[MAX_VECTORS * LANES];
+	_Alignas(64) float tile[MAX_VECTORS * VECTOR_WIDTH];
 	struct chunk chunk;
 	struct aim aim;
 
@@ -309,7 +309,7 @@ static bool shape_fits(struct tile_shape s, const struct projection *p)
 	if (s.fan == FAN_FLAT)
 		error = reach * slope * (across + down) / 2;
 	return hypotf(across, down) * p->max_cells_per_pixel <
-		       (float)(s.registers * LANES) - 1.2f &&
+		       (float)(s.registers * VECTOR_WIDTH) - 1.2f &&
 	       error * p->max_cells_per_pixel < MAX_SERIES_ERROR;
 }
 
@@ -326,7 +326,7 @@ static void sum_row(float *out, const float *sino, const struct backprojection *
 		const float *before = sino + p->sino.origin + view * p->sino.view_stride - 1;
 		float u0 = m.u0 + m.uy * (float)j, w0 = m.w0 + m.wy * (float)j;
 
-		for (int i = field.lo; i < field.hi; i += LANES) {
+		for (int i = field.lo; i < field.hi; i += VECTOR_WIDTH) {
 			vec x = vec_iota() + (float)i, w = w0 + m.wx * x,
 			    r = (vec)((ivec)(1 / w) & (w > 1e-6f)),
 			    weight = job->weight_power == 2 ? r * r

@@ -1,12 +1,12 @@
 /* Two small loops, built once per instruction set.
  *
- * Needs: LANES, vec, vec_load, vec_store, vec_transpose. */
+ * Needs: VECTOR_WIDTH, vec, vec_load, vec_store, vec_transpose. */
 #include "pipeline/backend/cpu/kernels.h"
 
 static float multiply_add(float factor, int steps)
 {
 	vec sums[PEAK_SUMS];
-	float lanes[LANES];
+	float lanes[VECTOR_WIDTH];
 
 	for (int i = 0; i < PEAK_SUMS; i++)
 		sums[i] = (float)i + (vec){ 0 };
@@ -22,15 +22,15 @@ static float multiply_add(float factor, int steps)
 static void transpose(float *dst, size_t dst_stride, const float *src, size_t src_stride, int nx,
 		      int ny)
 {
-	int whole_x = nx - nx % LANES, whole_y = ny - ny % LANES;
-	vec block[LANES];
+	int whole_x = nx - nx % VECTOR_WIDTH, whole_y = ny - ny % VECTOR_WIDTH;
+	vec block[VECTOR_WIDTH];
 
-	for (int j = 0; j < whole_y; j += LANES) {
-		for (int i = 0; i < whole_x; i += LANES) {
-			for (int k = 0; k < LANES; k++)
+	for (int j = 0; j < whole_y; j += VECTOR_WIDTH) {
+		for (int i = 0; i < whole_x; i += VECTOR_WIDTH) {
+			for (int k = 0; k < VECTOR_WIDTH; k++)
 				block[k] = vec_load(src + (j + k) * src_stride + i);
 			vec_transpose(block);
-			for (int k = 0; k < LANES; k++)
+			for (int k = 0; k < VECTOR_WIDTH; k++)
 				vec_store(dst + (size_t)(i + k) * dst_stride + j, block[k]);
 		}
 	}

@@ -50,7 +50,7 @@ INLINED enum reach taps_reach(const struct taps *t)
 
 	for (int n = 0; n < TAPS; n++) {
 		wide |= t->step[n] > 0.999f;
-		far |= t->step[n] * (LANES - 1) > 2 * LANES - 2.1f;
+		far |= t->step[n] * (VECTOR_WIDTH - 1) > 2 * VECTOR_WIDTH - 2.1f;
 	}
 	return far ? REACH_FAR : wide ? REACH_WIDE : REACH_NARROW;
 }
@@ -69,7 +69,7 @@ INLINED bool taps_place(struct taps *t, int k, int length)
 		t->first_a[n] = t->a[n] + base, t->first_b[n] = t->b[n] + base;
 		t->from[n] = first - (float)base;
 		t->room[n] = last - (float)base;
-		outside |= (first < 0) | (first + t->step[n] * (LANES - 1) > last);
+		outside |= (first < 0) | (first + t->step[n] * (VECTOR_WIDTH - 1) > last);
 	}
 	return outside;
 }
@@ -87,7 +87,7 @@ INLINED vec taps_add(vec sum, const struct taps *t, const float *source, int lo,
 			v0 = vec_gather(a, index) + t->ratio[n] * vec_gather(b, index);
 			v1 = vec_gather(a + 1, index) + t->ratio[n] * vec_gather(b + 1, index);
 		} else {
-			int apart = reach == REACH_NARROW ? 1 : LANES;
+			int apart = reach == REACH_NARROW ? 1 : VECTOR_WIDTH;
 			vec near = vec_load(a) + t->ratio[n] * vec_load(b),
 			    next = vec_load(a + apart) + t->ratio[n] * vec_load(b + apart);
 
@@ -171,7 +171,7 @@ INLINED void pass_columns(float *volume, const struct pass *s, const struct taps
 	const float *sino = s->sino;
 
 	for (int c = 0; c < columns; c++, volume += nz) {
-		if (s->slices[c].hi <= k || s->slices[c].lo >= k + LANES)
+		if (s->slices[c].hi <= k || s->slices[c].lo >= k + VECTOR_WIDTH)
 			continue;
 		vec was = vec_load_first(volume + k, nz - k),
 		    sum = taps_add(descends ? (vec){ 0 } : was, t, sino, c * views,
@@ -220,7 +220,7 @@ static void pass_row(float *volume, struct pass *s, int j, struct range part)
 		pass_aim(&t, s, i, j);
 		enum reach reach = taps_reach(&t);
 
-		for (int k = lo - lo % LANES; k < hi; k += LANES) {
+		for (int k = lo - lo % VECTOR_WIDTH; k < hi; k += VECTOR_WIDTH) {
 			bool at_end = taps_place(&t, k, p->sino.rows);
 
 			FOR_TAPS(pass_slices, reach, at_end,
@@ -272,7 +272,7 @@ struct march {
 INLINED void march_look_up(float *top, float *bottom, const struct taps *t, const struct march *m,
 			   const int *step)
 {
-	for (int n = 0; n < TAPS; n += LANES) {
+	for (int n = 0; n < TAPS; n += VECTOR_WIDTH) {
 		ivec row = ivec_load(step + n) * m->pixel_along,
 		     a = (ivec)vec_gather((const float *)m->p->hull,
 					  row + ivec_load(t->a + n) * m->pixel_stride),
@@ -328,12 +328,12 @@ static void march_steps(float *out, const float *volume, struct march *m, int fi
 	struct range rows = march_aim(&t, m, first, end);
 	enum reach reach = taps_reach(&t);
 
-	for (int k = rows.lo - rows.lo % LANES; k < rows.hi; k += LANES) {
+	for (int k = rows.lo - rows.lo % VECTOR_WIDTH; k < rows.hi; k += VECTOR_WIDTH) {
 		unsigned meet = 0;
 
-		for (int n = 0; n < TAPS; n += LANES)
+		for (int n = 0; n < TAPS; n += VECTOR_WIDTH)
 			meet |= vec_bits((ivec_load(m->hi + n) > k) &
-					 (ivec_load(m->lo + n) < k + LANES))
+					 (ivec_load(m->lo + n) < k + VECTOR_WIDTH))
 				<< n;
 		if (!meet)
 			continue;
@@ -402,7 +402,7 @@ static void project_cone(float *sino, const float *volume, const struct projecti
 	for (int n = 0; n < cells; n++, sino += rows) {
 		struct climb c = climb_of(&walk.map, ray[n]);
 
-		for (int row = 0; row < rows; row += LANES) {
+		for (int row = 0; row < rows; row += VECTOR_WIDTH) {
 			vec rise = (vec_iota() + (float)row) * (c.dw / p->row_step) -
 				   c.dv / p->row_step;
 

@@ -4,7 +4,7 @@
  * so the butterflies need no shuffles. The forward transform ends in bit-reversed order and the
  * inverse starts from it, so nothing is ever sorted.
  *
- * Needs: LANES, vec, vec_load, vec_store, vec_transpose. */
+ * Needs: VECTOR_WIDTH, vec, vec_load, vec_store, vec_transpose. */
 #include <string.h>
 
 #include "pipeline/backend/cpu/kernels.h"
@@ -107,7 +107,7 @@ struct line {
  * bits. */
 static inline int line_in(const struct filtering *job, int lane, int half)
 {
-	return job->sino.rows == 1 ? 2 * lane + half : half * LANES + lane;
+	return job->sino.rows == 1 ? 2 * lane + half : half * VECTOR_WIDTH + lane;
 }
 
 static struct line line_at(const struct filter_call *c, int index)
@@ -132,9 +132,9 @@ static struct line line_at(const struct filter_call *c, int index)
 
 static inline vec line_read(const struct line *l, int cell, int count)
 {
-	float part[LANES] = { 0 };
+	float part[VECTOR_WIDTH] = { 0 };
 
-	if (count >= LANES)
+	if (count >= VECTOR_WIDTH)
 		return vec_load(l->in + cell) * vec_load(l->ray_weight + cell) *
 		       vec_load(l->row_weight + cell);
 	for (int i = 0; i < count; i++)
@@ -146,11 +146,11 @@ static inline void line_write(const struct filter_call *c, const struct line *l,
 {
 	const struct filtering *job = c->job;
 	int cell = job->out_lo + at;
-	float part[LANES];
+	float part[VECTOR_WIDTH];
 
 	value += l->left * vec_load(c->tail_up + cell) +
 		 l->right * vec_load(c->tail_down + cell - (job->cells - 1));
-	if (job->sino.cells - at >= LANES) {
+	if (job->sino.cells - at >= VECTOR_WIDTH) {
 		vec_store(l->out + at, value);
 		return;
 	}
@@ -162,16 +162,17 @@ static void write_rows(const struct filter_call *c, const struct line *line, int
 		       const vec *x)
 {
 	const struct filtering *job = c->job;
-	vec block[LANES];
+	vec block[VECTOR_WIDTH];
 
-	for (int at = 0; at < job->sino.cells; at += LANES) {
+	for (int at = 0; at < job->sino.cells; at += VECTOR_WIDTH) {
 		for (int half = 0; half < 2; half++) {
-			for (int i = 0; i < LANES; i++)
+			for (int i = 0; i < VECTOR_WIDTH; i++)
 				block[i] = x[2 * ((job->out_lo - job->in_lo + at + i) &
 						  (c->spectrum->length - 1)) +
 					     half];
 			vec_transpose(block);
-			for (int i = 0, l; i < LANES && (l = line_in(job, i, half)) < lines; i++)
+			for (int i = 0, l; i < VECTOR_WIDTH && (l = line_in(job, i, half)) < lines;
+			     i++)
 				line_write(c, &line[l], at, block[i]);
 		}
 	}
@@ -187,13 +188,14 @@ static void write_columns(const struct filter_call *c, const struct line *line, 
 {
 	const struct filtering *job = c->job;
 	const size_t stride = job->sino.cell_stride;
-	float left[LANES] = { 0 }, right[LANES] = { 0 }, part[LANES];
+	float left[VECTOR_WIDTH] = { 0 }, right[VECTOR_WIDTH] = { 0 }, part[VECTOR_WIDTH];
 
 	for (int l = 0; l < lines; l++)
 		left[l] = line[l].left, right[l] = line[l].right;
 
 	const vec lefts = vec_load(left), rights = vec_load(right);
-	const bool one_view = lines == LANES && line[LANES - 1].out == line[0].out + LANES - 1;
+	const bool one_view = lines == VECTOR_WIDTH &&
+			      line[VECTOR_WIDTH - 1].out == line[0].out + VECTOR_WIDTH - 1;
 
 	for (int at = 0, cell = job->out_lo; at < job->sino.cells; at++, cell++) {
 		vec value = x[2 * ((cell - job->in_lo) & (c->spectrum->length - 1))] +
@@ -211,18 +213,18 @@ static void write_columns(const struct filter_call *c, const struct line *line, 
 static void filter_lines(const struct filter_call *c, int first_line, float *scratch)
 {
 	const struct filtering *job = c->job;
-	int lines = MIN(job->views * job->sino.rows - first_line, 2 * LANES);
+	int lines = MIN(job->views * job->sino.rows - first_line, 2 * VECTOR_WIDTH);
 	int n = c->spectrum->length, active = job->in_hi - job->in_lo;
-	int loaded = div_up(active, LANES) * LANES;
-	struct line line[2 * LANES];
-	vec *x = (vec *)scratch, block[LANES];
+	int loaded = div_up(active, VECTOR_WIDTH) * VECTOR_WIDTH;
+	struct line line[2 * VECTOR_WIDTH];
+	vec *x = (vec *)scratch, block[VECTOR_WIDTH];
 
 	for (int l = 0; l < lines; l++)
 		line[l] = line_at(c, first_line + l);
 
-	for (int at = 0; at < active; at += LANES) {
+	for (int at = 0; at < active; at += VECTOR_WIDTH) {
 		for (int half = 0; half < 2; half++) {
-			for (int i = 0; i < LANES; i++) {
+			for (int i = 0; i < VECTOR_WIDTH; i++) {
 				int l = line_in(job, i, half);
 
 				block[i] = l < lines ? line_read(&line[l], job->in_lo + at,
@@ -230,7 +232,7 @@ static void filter_lines(const struct filter_call *c, int first_line, float *scr
 						     : (vec){ 0 };
 			}
 			vec_transpose(block);
-			for (int i = 0; i < LANES; i++)
+			for (int i = 0; i < VECTOR_WIDTH; i++)
 				x[2 * (at + i) + half] = block[i];
 		}
 	}
@@ -239,6 +241,6 @@ static void filter_lines(const struct filter_call *c, int first_line, float *scr
 	convolve((struct pair *)x, n, c->spectrum->gain, c->spectrum->twiddles);
 	if (job->sino.rows == 1)
 		write_rows(c, line, lines, x);
-	for (int l = 0; job->sino.rows > 1 && l < lines; l += LANES)
-		write_columns(c, line + l, MIN(lines - l, LANES), x + l / LANES);
+	for (int l = 0; job->sino.rows > 1 && l < lines; l += VECTOR_WIDTH)
+		write_columns(c, line + l, MIN(lines - l, VECTOR_WIDTH), x + l / VECTOR_WIDTH);
 }

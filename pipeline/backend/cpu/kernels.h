@@ -68,7 +68,7 @@ extern const struct kernels kernels_scalar, kernels_avx2, kernels_avx512, kernel
 /* The table, in the file that has included the templates. */
 #define KERNELS_NAMED(name)                                                                        \
 	{                                                                                          \
-		name, LANES, filter_lines, backproject, project, backproject_cone,                 \
+		name, VECTOR_WIDTH, filter_lines, backproject, project, backproject_cone,          \
 			backproject_slices, project_cone, transpose, multiply_add                  \
 	}
 

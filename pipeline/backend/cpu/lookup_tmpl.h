@@ -20,7 +20,7 @@ struct window {
 INLINED struct window window_load(const float *from, int registers)
 {
 	return (struct window){ vec_load(from),
-				registers > 1 ? vec_load(from + LANES) : (vec){ 0 } };
+				registers > 1 ? vec_load(from + VECTOR_WIDTH) : (vec){ 0 } };
 }
 
 INLINED vec window_at(struct window w, ivec index, int registers)

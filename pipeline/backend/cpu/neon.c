@@ -2,7 +2,7 @@
  * emulation only, and never timed. */
 #include <arm_neon.h>
 
-#define LANES 4
+#define VECTOR_WIDTH 4
 #include "pipeline/backend/cpu/vector.h"
 
 #define vec_floor(v) ((vec)vrndmq_f32(v))
@@ -22,13 +22,13 @@ INLINED uint8x16_t bytes_of(ivec index)
 
 INLINED vec vec_permute(vec v, ivec index)
 {
-	return (vec)vqtbl1q_u8((uint8x16_t)v, bytes_of(index & (LANES - 1)));
+	return (vec)vqtbl1q_u8((uint8x16_t)v, bytes_of(index & (VECTOR_WIDTH - 1)));
 }
 
 INLINED vec vec_pick(vec lo, vec hi, ivec index)
 {
 	return (vec)vqtbl2q_u8((uint8x16x2_t){ { (uint8x16_t)lo, (uint8x16_t)hi } },
-			       bytes_of(index & (2 * LANES - 1)));
+			       bytes_of(index & (2 * VECTOR_WIDTH - 1)));
 }
 
 INLINED vec vec_gather(const float *from, ivec index)
@@ -38,13 +38,13 @@ INLINED vec vec_gather(const float *from, ivec index)
 
 INLINED vec vec_load_first(const float *from, int n)
 {
-	return n >= LANES ? vec_load(from)
-			  : (vec){ from[0], n > 1 ? from[1] : 0, n > 2 ? from[2] : 0, 0 };
+	return n >= VECTOR_WIDTH ? vec_load(from)
+				 : (vec){ from[0], n > 1 ? from[1] : 0, n > 2 ? from[2] : 0, 0 };
 }
 
 INLINED void vec_store_first(float *to, vec value, int n)
 {
-	for (int i = 0; i < n && i < LANES; i++)
+	for (int i = 0; i < n && i < VECTOR_WIDTH; i++)
 		to[i] = value[i];
 }
 

@@ -51,19 +51,20 @@ static vec project_rays(const struct padded_image *image, const struct walk *wal
 	vec cells = vec_iota() + (float)cell, scale = -1 / (m->ux - cells * m->wx);
 	vec start = (m->u0 - cells * m->w0) * scale, slope = (m->uy - cells * m->wy) * scale,
 	    length = vec_sqrt(1 + slope * slope);
-	struct ray a = { start[0], slope[0] }, b = { start[LANES - 1], slope[LANES - 1] };
+	struct ray a = { start[0], slope[0] },
+		   b = { start[VECTOR_WIDTH - 1], slope[VECTOR_WIDTH - 1] };
 	float gap0 = b.start - a.start,
 	      gap1 = gap0 + (b.slope - a.slope) * (float)(walk->steps - 1);
 	float width = MAX(fabsf(gap0), fabsf(gap1)), steep = MAX(fabsf(a.slope), fabsf(b.slope));
-	int lead = gap0 > 0 ? 0 : LANES - 1;
+	int lead = gap0 > 0 ? 0 : VECTOR_WIDTH - 1;
 
-	if (!(width < 2 * LANES - 2.2f && gap0 * gap1 > 0 && steep < 3))
+	if (!(width < 2 * VECTOR_WIDTH - 2.2f && gap0 * gap1 > 0 && steep < 3))
 		return length * walk_anywhere(image, walk, start, slope);
 
 	struct range hit = ray_range(lead ? b : a, -1 - width, (float)walk->across, walk->steps);
 
 	return length *
-	       (width < LANES - 2.2f
+	       (width < VECTOR_WIDTH - 2.2f
 			? walk_windows(image, walk->transposed, hit, start, slope, lead, 1)
 			: walk_windows(image, walk->transposed, hit, start, slope, lead, 2));
 }
@@ -73,7 +74,7 @@ static void project(float *sino, const struct padded_image *image, const struct 
 {
 	float *out = sino + p->sino.origin + view * p->sino.view_stride;
 
-	for (int cell = 0; cell < p->sino.cells; cell += LANES) {
+	for (int cell = 0; cell < p->sino.cells; cell += VECTOR_WIDTH) {
 		struct walk walk = walk_of(p, view, cell);
 
 		vec_store_first(out + cell, project_rays(image, &walk, cell) * p->pixel_mm,

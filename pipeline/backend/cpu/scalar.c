@@ -1,7 +1,7 @@
 /* The kernels in plain C: the definition that every faster version is checked against. */
 #include "pipeline/backend/cpu/rays.h"
 
-#define LANES 1
+#define VECTOR_WIDTH 1
 typedef float vec;
 
 static inline vec vec_load(const float *from)

@@ -18,7 +18,8 @@ enum {
 };
 
 struct run_shape {
-	int voxels; /* in a vector: LANES; or half as many, with a lane for each of their two rows
+	int voxels; /* in a vector: VECTOR_WIDTH; or half as many, with a lane for each of their two
+		     * rows
 		     */
 	int registers; /* in a window; with 0, each voxel loads its own rows */
 	/* Two runs may share one window: whole, or with the second run's a register further on. */
@@ -35,7 +36,7 @@ struct slab_aim {
 /* Rounded so that sums within a window are exact, and a voxel's two lanes agree on its row. */
 INLINED vec exactly_added(vec x)
 {
-	return (x + 4 * LANES) - 4 * LANES;
+	return (x + 4 * VECTOR_WIDTH) - 4 * VECTOR_WIDTH;
 }
 
 INLINED void slab_aim(struct slab_aim *aim, const struct backprojection *job, int view,
@@ -48,7 +49,7 @@ INLINED void slab_aim(struct slab_aim *aim, const struct backprojection *job, in
 
 	const int together = s.sharing ? 2 : 1;
 
-	for (int c = 0; c < SLAB_COLUMNS; c += LANES) {
+	for (int c = 0; c < SLAB_COLUMNS; c += VECTOR_WIDTH) {
 		vec x = vec_iota() + (float)(corner[0] + c % SLAB_ACROSS);
 		int j = corner[1] + c / SLAB_ACROSS;
 		vec w = m.w0 + m.wy * (float)j + m.wx * x, r = (vec)((ivec)(1 / w) & (w > 1e-6f)),
@@ -64,7 +65,7 @@ INLINED void slab_aim(struct slab_aim *aim, const struct backprojection *job, in
 
 		vec_store(aim->ratio + c, (1 - own) / own);
 		vec_store(aim->weight + c, weight * own);
-		vec_store(aim->step + c, s.voxels < LANES ? exactly_added(step) : step);
+		vec_store(aim->step + c, s.voxels < VECTOR_WIDTH ? exactly_added(step) : step);
 		UNROLLED
 		for (int n = 0; n < runs;
 		     n += together, row += step * (float)(together * s.voxels)) {
@@ -72,8 +73,9 @@ INLINED void slab_aim(struct slab_aim *aim, const struct backprojection *job, in
 						: vec_set(-1);
 
 			/* Beyond the ends any index reads a zero. */
-			vec_store(aim->from[n] + c,
-				  s.voxels < LANES ? exactly_added(row - first) : row - first);
+			vec_store(aim->from[n] + c, s.voxels < VECTOR_WIDTH
+							    ? exactly_added(row - first)
+							    : row - first);
 			vec_store((float *)aim->window[n] + c,
 				  (vec)((column + vec_truncate(first)) * (int)sizeof(float)));
 		}
@@ -90,7 +92,7 @@ INLINED vec blend_at(const float *column, ptrdiff_t next, vec ratio)
 INLINED void slab_add(vec *sums, const struct slab_aim *aim, const float *view,
 		      const struct sino_shape *sino, struct run_shape s, int runs)
 {
-	const bool paired = s.voxels < LANES;
+	const bool paired = s.voxels < VECTOR_WIDTH;
 	const ivec lane = vec_truncate(vec_iota());
 	const vec voxel = vec_from(paired ? lane >> 1 : lane),
 		  is_second = vec_from(lane & (paired ? 1 : 0));
@@ -101,8 +103,8 @@ INLINED void slab_add(vec *sums, const struct slab_aim *aim, const float *view,
 		const vec step = vec_set(aim->step[c]), ratio = vec_set(aim->ratio[c]),
 			  weight = vec_set(aim->weight[c]),
 			  ramp = paired ? voxel * step + is_second : voxel * step,
-			  further =
-				  (voxel + LANES) * step - (s.sharing == SHARE_HALF ? LANES : 0.0f),
+			  further = (voxel + VECTOR_WIDTH) * step -
+				    (s.sharing == SHARE_HALF ? VECTOR_WIDTH : 0.0f),
 			  base = weight - weight * is_second, rise = weight - 2 * base;
 
 		UNROLLED
@@ -125,8 +127,9 @@ INLINED void slab_add(vec *sums, const struct slab_aim *aim, const float *view,
 					next + line * LINE_FLOATS);
 
 			struct window w = { blend_at(column, next, ratio),
-					    s.registers > 1 ? blend_at(column + LANES, next, ratio)
-							    : ratio };
+					    s.registers > 1
+						    ? blend_at(column + VECTOR_WIDTH, next, ratio)
+						    : ratio };
 
 			if (paired) {
 				ivec index = vec_truncate(at);
@@ -137,8 +140,8 @@ INLINED void slab_add(vec *sums, const struct slab_aim *aim, const float *view,
 			}
 			sums[n] += weight * window_between(w, at, s.registers);
 			if (s.sharing == SHARE_HALF)
-				w = (struct window){ w.hi,
-						     blend_at(column + 2 * LANES, next, ratio) };
+				w = (struct window){ w.hi, blend_at(column + 2 * VECTOR_WIDTH, next,
+								    ratio) };
 			if (s.sharing)
 				sums[n + 1] += weight * window_between(w, further + aim->from[n][c],
 								       s.registers);
@@ -164,20 +167,21 @@ static inline int sharing_for(const struct projection *p, int view, const int *c
 	float across = 0.5f * (SLAB_ACROSS - 1), down = 0.5f * (SLAB_DOWN - 1),
 	      w = m->w0 + m->wx * ((float)corner[0] + across) + m->wy * ((float)corner[1] + down),
 	      spread = fabsf(m->wx) * across + fabsf(m->wy) * down,
-	      span = p->row_step * (2 * LANES - 1);
+	      span = p->row_step * (2 * VECTOR_WIDTH - 1);
 
-	return span < (2 * LANES - 2.01f) * (w - spread) ? SHARE_WHOLE
-	       : span < (3 * LANES - 2.01f) * (w - spread) && p->row_step > 1.001f * (w + spread)
+	return span < (2 * VECTOR_WIDTH - 2.01f) * (w - spread) ? SHARE_WHOLE
+	       : span < (3 * VECTOR_WIDTH - 2.01f) * (w - spread) &&
+			       p->row_step > 1.001f * (w + spread)
 		       ? SHARE_HALF
 		       : SHARE_NONE;
 }
 
-/* LANES voxels down a column, from its runs. */
+/* VECTOR_WIDTH voxels down a column, from its runs. */
 INLINED vec slab_fold(const vec *runs, struct run_shape s)
 {
 	const ivec even = vec_truncate(2 * vec_iota());
 
-	return s.voxels == LANES
+	return s.voxels == VECTOR_WIDTH
 		       ? runs[0]
 		       : vec_pick(runs[0], runs[1], even) + vec_pick(runs[0], runs[1], even + 1);
 }
@@ -188,21 +192,22 @@ INLINED void slab_store(float *volume, const vec *sums, const struct backproject
 	const struct extent size = job->geometry.size;
 	const size_t pixels = (size_t)size.nx * size.ny;
 
-	for (int c = 0; c < SLAB_COLUMNS; c += LANES) {
+	for (int c = 0; c < SLAB_COLUMNS; c += VECTOR_WIDTH) {
 		int i = corner[0] + c % SLAB_ACROSS, j = corner[1] + c / SLAB_ACROSS;
 		ivec x = vec_truncate(vec_iota()) + i,
 		     inside = (x >= field[c / SLAB_ACROSS].lo) & (x < field[c / SLAB_ACROSS].hi);
 
-		for (int n = 0; j < size.ny && i < size.nx && n < runs; n += LANES / s.voxels) {
+		for (int n = 0; j < size.ny && i < size.nx && n < runs;
+		     n += VECTOR_WIDTH / s.voxels) {
 			int k = corner[2] + n * s.voxels;
 			float *out = volume + k * pixels + (size_t)j * size.nx + i;
-			vec block[LANES];
+			vec block[VECTOR_WIDTH];
 
 			UNROLLED
-			for (int l = 0; l < LANES; l++)
+			for (int l = 0; l < VECTOR_WIDTH; l++)
 				block[l] = slab_fold(sums + (c + l) * runs + n, s);
 			vec_transpose(block);
-			for (int l = 0; l < MIN(LANES, size.nz - k); l++, out += pixels)
+			for (int l = 0; l < MIN(VECTOR_WIDTH, size.nz - k); l++, out += pixels)
 				vec_store_first(out,
 						(vec)((ivec)block[l] & inside) +
 							(job->accumulate
@@ -229,16 +234,16 @@ INLINED void slab_sum(float *volume, const float *sino, const struct backproject
 		return;
 	memset(sums, 0, (size_t)SLAB_COLUMNS * runs * sizeof(vec));
 	for (int view = p->first_view; seen && view < p->first_view + p->views; view++) {
-		int sharing = s.voxels == LANES && s.registers == 2 && runs > 1
+		int sharing = s.voxels == VECTOR_WIDTH && s.registers == 2 && runs > 1
 				      ? sharing_for(p, view, corner)
 				      : SHARE_NONE;
 
 		if (sharing == SHARE_WHOLE)
 			slab_view(sums, sino, job, view, corner,
-				  (struct run_shape){ LANES, 2, SHARE_WHOLE }, runs);
+				  (struct run_shape){ VECTOR_WIDTH, 2, SHARE_WHOLE }, runs);
 		else if (sharing == SHARE_HALF)
 			slab_view(sums, sino, job, view, corner,
-				  (struct run_shape){ LANES, 2, SHARE_HALF }, runs);
+				  (struct run_shape){ VECTOR_WIDTH, 2, SHARE_HALF }, runs);
 		else
 			slab_view(sums, sino, job, view, corner, s, runs);
 	}
@@ -253,12 +258,13 @@ INLINED bool block_sum(float *volume, const float *sino, const struct backprojec
 	const struct projection *p = &job->geometry;
 	const int bands = div_up(p->size.ny, BLOCK_ROWS), top = block % bands * BLOCK_ROWS,
 		  start = block / bands * BLOCK_SLICES,
-		  first = job->reached ? MAX(start, job->reached->lo / LANES * LANES) : start,
+		  first = job->reached ? MAX(start, job->reached->lo / VECTOR_WIDTH * VECTOR_WIDTH)
+				       : start,
 		  end = MIN(start + BLOCK_SLICES, job->reached ? job->reached->hi : p->size.nz),
-		  runs = MIN(BLOCK_SLICES / s.voxels, MAX_RUNS), least = LANES / s.voxels;
+		  runs = MIN(BLOCK_SLICES / s.voxels, MAX_RUNS), least = VECTOR_WIDTH / s.voxels;
 
 	if (s.registers && p->row_step * p->max_nearness * (float)(s.voxels - 1) >
-				   (float)(s.registers * LANES) - 2.01f)
+				   (float)(s.registers * VECTOR_WIDTH) - 2.01f)
 		return false;
 	for (int i = 0; i < p->size.nx; i += SLAB_ACROSS) {
 		for (int j = top; j < MIN(top + BLOCK_ROWS, p->size.ny); j += SLAB_DOWN) {
@@ -283,5 +289,6 @@ static void backproject_slices(float *volume, const float *sino, const struct ba
 			       int block)
 {
 	if (!(RUN_SHAPES(TRY_RUNS) false))
-		block_sum(volume, sino, job, block, (struct run_shape){ LANES, 0, SHARE_NONE });
+		block_sum(volume, sino, job, block,
+			  (struct run_shape){ VECTOR_WIDTH, 0, SHARE_NONE });
 }

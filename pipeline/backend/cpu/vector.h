@@ -1,4 +1,5 @@
-/* The vector types of the including file's LANES, and the operations that need no intrinsics. */
+/* The vector types of the including file's VECTOR_WIDTH, and the operations that need no
+ * intrinsics. */
 #ifndef TOMOGATE_PIPELINE_BACKEND_CPU_VECTOR_H
 #define TOMOGATE_PIPELINE_BACKEND_CPU_VECTOR_H
 
@@ -10,9 +11,9 @@
 #define INLINED static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")
 
-typedef float vec __attribute__((vector_size(4 * LANES)));
-typedef int ivec __attribute__((vector_size(4 * LANES)));
-typedef float unaligned_vec __attribute__((vector_size(4 * LANES), may_alias, aligned(4)));
+typedef float vec __attribute__((vector_size(4 * VECTOR_WIDTH)));
+typedef int ivec __attribute__((vector_size(4 * VECTOR_WIDTH)));
+typedef float unaligned_vec __attribute__((vector_size(4 * VECTOR_WIDTH), may_alias, aligned(4)));
 
 INLINED vec vec_load(const float *from)
 {
@@ -55,14 +56,14 @@ INLINED vec vec_abs(vec value)
  * load takes both, which is quicker than gathers are. */
 INLINED vec vec_pairs(const float *from, ivec index, int half)
 {
-	typedef double pairs __attribute__((vector_size(4 * LANES)));
+	typedef double pairs __attribute__((vector_size(4 * VECTOR_WIDTH)));
 	pairs out = { 0 };
 
 	UNROLLED
-	for (int n = 0; n < LANES / 2; n++) {
+	for (int n = 0; n < VECTOR_WIDTH / 2; n++) {
 		double pair;
 
-		memcpy(&pair, from + index[half * LANES / 2 + n], sizeof(pair));
+		memcpy(&pair, from + index[half * VECTOR_WIDTH / 2 + n], sizeof(pair));
 		out[n] = pair;
 	}
 	return (vec)out;
