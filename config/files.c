@@ -16,15 +16,17 @@ static int make_reference(struct loader *l, int kind, const float *frames, int c
 	struct config *c = l->config;
 	size_t cells = rig_view_count(&c->rig);
 	struct reference *r = &c->rig.reference[kind];
+	struct gathering gathering = gathering_create(frames ? cells : 0, &c->arena);
 
-	*r = (struct reference){ !frames, arena_new(&c->arena, float, cells),
-				 arena_new(&c->arena, float, cells) };
+	*r = reference_create(cells, &c->arena);
+	r->frames = !frames;
 	if (c->arena.failed)
 		return fail(l->err, ENOMEM, "out of memory");
 	for (size_t i = 0; !frames && i < cells; i++)
 		r->mean[i] = (float)level;
 	for (int k = 0; k < count; k++)
-		reference_add(r, frames + k * cells, cells);
+		reference_add(r, &gathering, frames + k * cells, cells);
+	reference_left_out(r, &gathering, kind, &c->warning);
 	return 0;
 }
 

@@ -111,7 +111,7 @@ static int resolve_method(struct loader *l)
 	if (arc_deg == 0)
 		error_format(&c->warning,
 			     "motion does not move, so every frame must carry its angle");
-	else if (method_at(r->method)->filters && arc_deg < FBP_MIN_ARC_DEG)
+	else if (method_at(r->method)->filters && arc_deg < HALF_TURN_DEG)
 		error_format(&c->warning,
 			     "the views span %.0f degrees, which distorts filtered backprojection; "
 			     "sirt, sart or dart will do better",

@@ -4,8 +4,6 @@
 #include "pipeline/io/angles.h"
 #include "pipeline/io/stack.h"
 
-/* A turntable's whole arc, if this short, was given in radians. */
-#define RADIANS_BELOW_DEG 6.6
 enum { MAX_HARDENING_TERMS = 4 };
 
 static int resolve_geometry(struct loader *l)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
+#include "pipeline/correct/spots.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/rig/short_scan.h"
 #include "pipeline/roi/roi.h"
@@ -71,9 +72,11 @@ bool inspector_in_slabs(const struct inspector *in)
 
 int inspector_first_advance(const struct inspector *in)
 {
+	const struct rig *rig = in->recipe->rig;
 	bool from_the_start = roi_is_fixed(in->recipe) && method_at(in->recipe->method)->advance;
 
-	return in->window ? in->window : from_the_start ? 1 : short_scan_views(in->recipe->rig);
+	return in->window ? in->window
+			  : spots_are_sought(rig) + (from_the_start ? 1 : short_scan_views(rig));
 }
 
 /* The stages keep what they have taken only while the scan stays the same. */
@@ -107,6 +110,7 @@ void inspector_advance(struct inspector *in, struct scan *scan, int views)
 
 		follow_scan(in);
 		go_on = in->stages[i]->take(in->state[i], &in->job, views);
+		views = scan->corrected;
 		scan->stage_ms[in->stages[i]->timer] += clock_ms_since(start_ns);
 	}
 }

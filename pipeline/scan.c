@@ -119,6 +119,7 @@ struct scan scan_window(const struct scan *s, int first, int views)
 			      .off_plane = s->off_plane + first,
 			      .state = s->state + first,
 			      .window = s->window + first,
+			      .air = s->air + first,
 			      .erratic = s->erratic,
 			      .offset = s->offset };
 }

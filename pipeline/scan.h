@@ -50,7 +50,7 @@ struct scan {
 	uint8_t *erratic;      /* per cell of a view: it is replaced in every view */
 	float *offset;	       /* per cell of a view: what is taken off in every view */
 	int stripes;	       /* how many cells have either */
-	int corrected;	       /* the views that are free of them */
+	int corrected;	       /* the views that it is done with */
 	bool examined, shaded; /* it has been checked; and something casts a shadow in it */
 	bool motion_shows;     /* its views differ enough to have proved their angles */
 	struct evidence evidence;

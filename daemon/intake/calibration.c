@@ -60,6 +60,11 @@ void calibration_add(struct calibration *c, int kind, const float *frame, int64_
 
 static void save(struct calibration *c, int kind)
 {
+	struct error note;
+
+	if (c->unsaved[kind] && reference_left_out(&c->flatfield->reference[kind],
+						   &c->flatfield->gathering[kind], kind, &note))
+		log_line(LOG_WARNING, "%s", note.text);
 	if (c->unsaved[kind])
 		journal_store_field(c->journal, kind, &c->flatfield->reference[kind],
 				    rig_view_count(c->flatfield->rig), c->files[kind]);

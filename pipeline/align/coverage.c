@@ -195,7 +195,7 @@ void coverage_check_detector(const struct sinogram *g, const struct scan *s, con
 	check_cells(g, s, mean, recipe, e);
 	check_sides(g, s, e);
 	check_starved(g, e);
-	if (!g->on_belt && g->arc_deg < FBP_MIN_ARC_DEG && method_at(recipe->method)->filters &&
+	if (!g->on_belt && g->arc_deg < HALF_TURN_DEG && method_at(recipe->method)->filters &&
 	    classifier_at(recipe->classifier)->kinds[0].name)
 		evidence_doubt(
 			e, DOUBT_COVERAGE,

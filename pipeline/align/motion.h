@@ -8,7 +8,6 @@
 
 /* What is corrected for one object: a shift by this share of the detector, and this error of the
  * turn. More is a fault of the rig. */
-#define MAX_SHIFT_SHARE 0.05
 #define MAX_TURN_ERROR 0.12
 
 struct motion_finder {

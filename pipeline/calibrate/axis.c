@@ -8,7 +8,7 @@
 #include "pipeline/base/numeric.h"
 
 /* Centres are sought this share of the detector away from each end. */
-#define EDGE_SHARE 0.125
+#define EDGE_SHARE 0.03
 /* Half a turn of parallel rays has no pairs, until both ends are extended by half a step. */
 #define REACH_VIEWS 0.8
 #define MAX_MISMATCH 0.25
@@ -208,7 +208,7 @@ static int decide(struct axis *out, const struct search *s, float *scores, struc
 		return fail(err, EDOM,
 			    "opposite views agree at no centre: the scan is empty, the object "
 			    "moved, the angles are wrong, "
-			    "or the axis is within an eighth of the detector's end");
+			    "or the axis is within 3%% of the detector's end");
 	if (!clear || !(out->uncertainty_cells < MAX_UNCERTAINTY_CELLS))
 		return fail(err, EDOM,
 			    "several centres fit about equally well; scan an object with more "

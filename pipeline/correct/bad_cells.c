@@ -7,8 +7,7 @@
 
 enum { MAX_STARVED_RUN = 2, MAX_DROPPED_RUN = 8 };
 
-/* A zinger dips this far, and further where the row is rough: a real gap has sloping sides. */
-#define ZINGER_DIP 0.08f
+/* A zinger dips further where the row is rough: a real gap has sloping sides. */
 #define ZINGER_ROUGHNESS 2.0f
 
 void bad_cells_bridge(float *row, int cells, int lo, int hi)

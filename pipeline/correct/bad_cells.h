@@ -25,4 +25,7 @@ void bad_cells_remove_zingers(float *row, uint16_t *replaced, int cells);
 /* Replace cells lo .. hi - 1 by the line between their neighbours. */
 void bad_cells_bridge(float *row, int cells, int lo, int hi);
 
+/* The least attenuation that a direct hit takes away, if it is to be replaced. */
+#define ZINGER_DIP 0.08f
+
 #endif

@@ -1,6 +1,9 @@
-/* The stage that takes stripes out of a scan, and sees that enough of it has come. */
+/* The stage that takes spots and stripes out of a scan, and sees that enough of it has come. */
 #include <string.h>
 
+#include "pipeline/correct/air.h"
+#include "pipeline/correct/spots.h"
+#include "pipeline/correct/standing.h"
 #include "pipeline/correct/stripes.h"
 #include "pipeline/rig/short_scan.h"
 #include "pipeline/slabs/plan.h"
@@ -9,6 +12,7 @@
 struct correct {
 	const struct rig *rig;
 	struct stripes *stripes;
+	struct standing *standing;
 	struct pose *poses;
 	int window; /* of a first slab, which cannot wait for more; or 0 */
 };
@@ -20,6 +24,7 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 	(void)engine;
 	if (c)
 		*c = (struct correct){ recipe->rig, stripes_create(recipe->rig, arena),
+				       standing_create(recipe->rig, arena),
 				       arena_new(arena, struct pose, recipe->rig->views),
 				       slab_plan_of(recipe).window };
 	return c;
@@ -38,36 +43,45 @@ static void blank_view(const struct correct *c, struct scan *s, int view, int vi
 		s->vectors[view] = s->vectors[beside], s->off_plane[view] = true;
 }
 
-/* Bring the first `views` views, which include the short scan, to their final values. */
-static void correct_views(struct correct *c, struct scan *s, int views)
+/* The views from which the stripes of all are known. That may be known only once they have come. */
+static bool ends_first_part(const struct correct *c, const struct scan *s, int views)
 {
-	for (int view = s->corrected; view < views; view++)
-		if (s->state[view] != VIEW_GOOD)
-			blank_view(c, s, view, views);
-	if (!s->corrected) {
-		struct scan first = scan_window(
-			s, 0, c->window ? c->window : short_scan_length(s->poses, c->rig));
-
-		s->stripes = stripes_remove(c->stripes, &first);
-		s->serial += s->stripes > 0;
-		s->corrected = first.views;
-	}
-	for (; s->corrected < views; s->corrected++)
-		if (s->stripes && s->state[s->corrected] == VIEW_GOOD)
-			stripes_carry(s, s->corrected);
+	if (c->window)
+		return views == c->window;
+	return views >= short_scan_views(c->rig) && views == short_scan_length(s->poses, c->rig);
 }
 
-/* Views go on uncorrected before that, since most scans have no stripes. */
+static void find_stripes(struct correct *c, struct scan *s, int views)
+{
+	struct scan first = scan_window(s, 0, views);
+
+	s->serial += air_carry_back(&first, c->rig) > 0;
+	s->stripes = stripes_remove(c->stripes, &first);
+	s->stripes += standing_remove(c->standing, &first);
+	s->serial += s->stripes > 0;
+}
+
+/* One view after the other, so that it does not matter how many come at once. They go on with their
+ * stripes until those are known, since most scans have none. */
+static void correct_views(struct correct *c, struct scan *s, int views)
+{
+	int ready = views < s->views && spots_are_sought(c->rig) ? views - 1 : views;
+
+	for (int view = s->corrected; view < ready; view = ++s->corrected) {
+		if (s->state[view] != VIEW_GOOD)
+			blank_view(c, s, view, views);
+		spots_remove(s, c->rig, view);
+		if (ends_first_part(c, s, view + 1))
+			find_stripes(c, s, view + 1);
+		else if (s->stripes && s->state[view] == VIEW_GOOD)
+			stripes_carry(s, view);
+	}
+}
+
 static bool take(void *self, struct inspection *job, int views)
 {
-	struct correct *c = self;
-	struct scan *s = job->scan;
-
-	if (s->corrected || (c->window ? views >= c->window
-				       : views >= short_scan_views(c->rig) &&
-						 views >= short_scan_length(s->poses, c->rig)))
-		correct_views(c, s, views);
-	return true;
+	correct_views(self, job->scan, views);
+	return job->scan->corrected > 0;
 }
 
 static bool finish(void *self, struct inspection *job)

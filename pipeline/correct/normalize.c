@@ -14,8 +14,6 @@
 #define MIN_TRANSMISSION 1e-5f
 #define LIT_TRANSMISSION 0.02f
 #define OPAQUE (-logf(MIN_TRANSMISSION))
-/* No object attenuates this much, and few detectors count this little. */
-#define MAX_ATTENUATION 30.0f
 
 /* Shares of a view's cells: that may be bridged, and that must be lit. */
 #define MAX_HOLE_SHARE 0.05

@@ -6,6 +6,9 @@
 #include "pipeline/rig/flatfield.h"
 #include "pipeline/scan.h"
 
+/* No object attenuates this much, and few detectors count this little. */
+#define MAX_ATTENUATION 30.0f
+
 /* Normalise a view in place and set its state. The caller has put the raw values in scan_view() and
  * the pose in `poses`. `full_scale` is the largest value of the sender's pixel type, or INFINITY.
  */

@@ -8,9 +8,6 @@
 #include "pipeline/roi/region.h"
 #include "pipeline/scan.h"
 
-/* A narrower arc leaves whole directions unmeasured. */
-#define FBP_MIN_ARC_DEG 170
-
 struct fbp_setup {
 	struct geometry geo;
 	int views;

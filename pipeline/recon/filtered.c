@@ -60,7 +60,7 @@ static bool arc_suffices(const struct filtered *f, const struct scan *s, double 
 	if (nominal_deg > 0 && !s->general &&
 	    poses_on_belt(s->poses, s->views) == poses_on_belt(r->rig->poses, r->rig->views))
 		return true;
-	return arc_deg >= FBP_MIN_ARC_DEG;
+	return arc_deg >= HALF_TURN_DEG;
 }
 
 const struct buffer *filtered_run(void *self, const struct task *task)

@@ -56,11 +56,11 @@ static int check_filtered_path(const struct method *m, const struct trajectory *
 			    "%s is trained on a turn about an upright axis, and this "
 			    "path is another; use fbp, sirt, sart or dart",
 			    m->name);
-	if (t->one_way && 360 * t->turns < FBP_MIN_ARC_DEG)
+	if (t->one_way && 360 * t->turns < HALF_TURN_DEG)
 		return fail(err, EINVAL,
 			    "%s needs %d degrees of views about the z axis, and this path gives "
 			    "%.0f; use sirt, sart or dart",
-			    m->name, FBP_MIN_ARC_DEG, 360 * t->turns);
+			    m->name, HALF_TURN_DEG, 360 * t->turns);
 	if (!t->helix && t->high_mm - t->low_mm > t->panel_mm / 2)
 		return fail(
 			err, EINVAL,
@@ -112,11 +112,11 @@ int method_check(const struct recipe *r, struct error *err)
 		return -EINVAL;
 	if (!m->filters || !poses_on_belt(r->rig->poses, r->rig->views))
 		return 0;
-	if (arc_deg < FBP_MIN_ARC_DEG)
+	if (arc_deg < HALF_TURN_DEG)
 		return fail(err, EINVAL,
 			    "%s needs %d degrees of views and this belt gives %.0f; use sirt, sart "
 			    "or dart",
-			    m->name, FBP_MIN_ARC_DEG, arc_deg);
+			    m->name, HALF_TURN_DEG, arc_deg);
 	if (belt_cuts_views(r))
 		return fail(err, EINVAL,
 			    "%s needs the whole object in every view, and on this belt the grid "

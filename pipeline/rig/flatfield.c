@@ -38,8 +38,8 @@ struct flatfield *flatfield_create(const struct rig *rig, struct arena *arena)
 				 .bad = arena_new(arena, int, n),
 				 .scratch = arena_new(arena, float, n + rig->geo.cells) };
 	for (int kind = 0; kind < REFERENCE_KINDS; kind++) {
-		f->reference[kind] = (struct reference){ 0, arena_new(arena, float, n),
-							 arena_new(arena, float, n) };
+		f->reference[kind] = reference_create(n, arena);
+		f->gathering[kind] = gathering_create(n, arena);
 		if (!arena->failed && rig->reference[kind].frames)
 			flatfield_set(f, kind, &rig->reference[kind]);
 	}
@@ -48,29 +48,13 @@ struct flatfield *flatfield_create(const struct rig *rig, struct arena *arena)
 
 void flatfield_clear(struct flatfield *f, int kind)
 {
-	struct reference *r = &f->reference[kind];
-
-	r->frames = 0;
-	memset(r->mean, 0, rig_view_count(f->rig) * sizeof(float));
-	memset(r->scatter, 0, rig_view_count(f->rig) * sizeof(float));
+	reference_clear(&f->reference[kind], &f->gathering[kind], rig_view_count(f->rig));
 	f->stale = true;
-}
-
-VECTORISED void reference_add(struct reference *r, const float *frame, size_t count)
-{
-	float share = 1 / (float)++r->frames;
-
-	for (size_t i = 0; i < count; i++) {
-		float step = frame[i] - r->mean[i];
-
-		r->mean[i] += step * share;
-		r->scatter[i] += step * step * (1 - share);
-	}
 }
 
 void flatfield_add(struct flatfield *f, int kind, const float *frame)
 {
-	reference_add(&f->reference[kind], frame, rig_view_count(f->rig));
+	reference_add(&f->reference[kind], &f->gathering[kind], frame, rig_view_count(f->rig));
 	f->stale = true;
 }
 

@@ -4,12 +4,12 @@
 
 #include <stdint.h>
 
-#include "pipeline/base/arena.h"
-#include "pipeline/rig/rig.h"
+#include "pipeline/rig/reference.h"
 
 struct flatfield {
 	const struct rig *rig;
 	struct reference reference[REFERENCE_KINDS];
+	struct gathering gathering[REFERENCE_KINDS];
 	bool stale; /* a reference has changed since the fields below were derived */
 
 	bool usable;
@@ -20,9 +20,6 @@ struct flatfield {
 	int *bad; /* indices into a view, rising */
 	float *scratch;
 };
-
-/* Add a frame of `count` cells to an average. */
-void reference_add(struct reference *r, const float *frame, size_t count);
 
 /* Starts with the rig's own dark and flat. NULL if the arena fails. */
 struct flatfield *flatfield_create(const struct rig *rig, struct arena *arena);

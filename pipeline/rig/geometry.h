@@ -8,6 +8,12 @@
 
 /* From this arc on, an offset detector's long side counts towards the field. */
 #define FULL_TURN_DEG 330
+/* And from this one on, the views have seen an object from all sides. */
+#define HALF_TURN_DEG 170
+/* A turntable's whole arc, if this short, was given in radians. */
+#define RADIANS_BELOW_DEG 6.6
+/* The axis is followed over this share of the detector. More is a fault of the rig. */
+#define MAX_SHIFT_SHARE 0.05
 
 enum beam { BEAM_PARALLEL, BEAM_FAN, BEAM_CONE };
 

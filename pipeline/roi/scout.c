@@ -76,7 +76,7 @@ void scout_widen(struct scout *sc, const struct traces *t, const struct scan *s,
 		sc->poses[view] = s->poses[MIN(view, s->views - 1)];
 		sc->state[view] = view < s->views ? s->state[view] : VIEW_MISSING;
 	}
-	if (fbp_plan(sc->fbp, sc->poses, sc->state, &sc->whole) < FBP_MIN_ARC_DEG)
+	if (fbp_plan(sc->fbp, sc->poses, sc->state, &sc->whole) < HALF_TURN_DEG)
 		return;
 	sc->be->ops->upload(sc->be, sc->views, t->binned, sc->views->count);
 	fbp_add(sc->fbp, sc->views, 0, s->views);

@@ -56,7 +56,7 @@ static const struct {
 	const char *why;
 } hopeless[] = {
 	{ "", 0, 0, "agree at no centre" },
-	{ "", 58, 0.02, "centre" },
+	{ "", 62, 0.02, "centre" },
 	{ "motion.step_deg=0.5", 0, 0.02, "half a turn" },
 	{ "motion.step_mm=0.1; reconstruct.method=sirt", 0, 0.02, "belt" },
 };

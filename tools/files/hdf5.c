@@ -96,7 +96,8 @@ static int read_frames(hid_t group, const char *name, struct stack *s, int first
 	return status;
 }
 
-static bool is_in_radians(hid_t set)
+/* Without a unit, angles that span no more than a turn of radians are taken for those. */
+static bool is_in_radians(hid_t set, double span)
 {
 	hid_t attribute = H5Aopen(set, "units", H5P_DEFAULT), type = H5Aget_type(attribute),
 	      space = H5Aget_space(attribute);
@@ -105,7 +106,8 @@ static bool is_in_radians(hid_t set)
 	if (H5Tget_class(type) == H5T_STRING && H5Sget_simple_extent_npoints(space) == 1 &&
 	    H5Tget_size(type) < sizeof(fixed))
 		H5Aread(attribute, type, H5Tis_variable_str(type) > 0 ? (void *)&variable : fixed);
-	bool radians = !strncasecmp(variable ? variable : fixed, "rad", 3);
+	const char *unit = variable ? variable : fixed;
+	bool radians = *unit ? !strncasecmp(unit, "rad", 3) : span < RADIANS_BELOW_DEG;
 
 	H5free_memory(variable);
 	H5Sclose(space);
@@ -114,8 +116,17 @@ static bool is_in_radians(hid_t set)
 	return radians;
 }
 
+static double span_of(const double *values, int count)
+{
+	double least = INFINITY, most = -INFINITY;
+
+	for (int k = 0; k < count; k++)
+		least = fmin(least, values[k]), most = fmax(most, values[k]);
+	return most - least;
+}
+
 /* One number for each frame, with angles in degrees. 1 if they are there, 0 if not. */
-static int read_numbers(hid_t group, const char *name, double *values, int frames,
+static int read_numbers(hid_t group, const char *name, bool angles, double *values, int frames,
 			struct error *err)
 {
 	hid_t set = H5Dopen2(group, name, H5P_DEFAULT);
@@ -126,7 +137,8 @@ static int read_numbers(hid_t group, const char *name, double *values, int frame
 	hssize_t count = H5Sget_simple_extent_npoints(space);
 	bool whole = count == frames &&
 		     H5Dread(set, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0;
-	double scale = is_in_radians(set) ? degrees(1) : 1;
+	double scale =
+		whole && angles && is_in_radians(set, span_of(values, frames)) ? degrees(1) : 1;
 
 	for (int k = 0; whole && k < frames; k++)
 		whole = isfinite(values[k] *= scale);
@@ -174,10 +186,10 @@ static int sort_frames(struct recording *r, hid_t group, const struct layout *l,
 		       const struct stack *all, struct error *err)
 {
 	double *keys = calloc(2 * (size_t)all->pages, sizeof(double)), *angles = keys + all->pages;
-	int status = keys ? read_numbers(group, l->keys, keys, all->pages, err)
+	int status = keys ? read_numbers(group, l->keys, false, keys, all->pages, err)
 			  : fail(err, ENOMEM, "out of memory");
 	int has_angles =
-		status < 0 ? status : read_numbers(group, l->angles, angles, all->pages, err);
+		status < 0 ? status : read_numbers(group, l->angles, true, angles, all->pages, err);
 
 	status = MIN(has_angles, 0);
 	if (!status)

@@ -9,6 +9,11 @@
 #include "pipeline/io/path.h"
 #include "pipeline/io/stack_file.h"
 
+/* A phantom is scaled by a power of ten, to at most this attenuation; its air has this share of its
+ * peak at most. */
+#define SCALED_PEAK 4
+#define AIR_SHARE 0.1f
+
 static struct config *load_with(const struct scans *s, const struct pose *poses, int views,
 				struct error *err)
 {
@@ -72,6 +77,7 @@ static void name_after(struct scans *s, const char *path)
 static int take_references(struct scans *s, struct error *err)
 {
 	const struct geometry *geo = &s->config->rig.geo;
+	struct error note;
 
 	lag_init(&s->lag, &s->config->rig, &s->arena);
 	if (!(s->flatfield = flatfield_create(&s->config->rig, &s->arena)))
@@ -87,6 +93,9 @@ static int take_references(struct scans *s, struct error *err)
 		for (int k = 0; k < own->pages; k++)
 			flatfield_add(s->flatfield, kind,
 				      own->data + (size_t)k * geo->rows * geo->cells);
+		if (reference_left_out(&s->flatfield->reference[kind],
+				       &s->flatfield->gathering[kind], kind, &note))
+			options_complain(s->line, 0, "warning: %s: %s", s->path, note.text);
 	}
 	return 0;
 }
@@ -154,6 +163,30 @@ static int load_stack(struct scans *s, const char *path, struct error *err)
 	return status;
 }
 
+/* A phantom's projections are sums in any unit. Unlike counts, they are 0 in the air on both sides.
+ */
+static void scale_sums(struct scans *s)
+{
+	const struct rig *r = &s->config->rig;
+	float *data = s->recording.views.data, peak = 0, air = 0;
+
+	for (size_t i = 0; r->signal == SIGNAL_ATTENUATION && i < rig_scan_count(r); i++)
+		peak = isfinite(data[i]) && data[i] > peak ? data[i] : peak;
+	for (size_t i = 0; peak >= MAX_ATTENUATION && i < rig_scan_count(r); i += r->geo.cells)
+		air = fmaxf(air, fabsf(data[i]) + fabsf(data[i + r->geo.cells - 1]));
+	if (peak < MAX_ATTENUATION || air > AIR_SHARE * peak)
+		return;
+	float scale = powf(10, -ceilf(log10f(peak / SCALED_PEAK)));
+
+	for (size_t i = 0; i < rig_scan_count(r); i++)
+		data[i] *= scale;
+	options_complain(
+		s->line, 0,
+		"warning: %s reaches %.0f, which no measured attenuation does; it is taken "
+		"for a phantom's sums, and multiplied by %g",
+		s->path, peak, scale);
+}
+
 int scans_next(struct scans *s, struct error *err)
 {
 	const char *path = s->path = s->line->operand[s->operand];
@@ -172,8 +205,10 @@ int scans_next(struct scans *s, struct error *err)
 	const struct rig *r = &s->config->rig;
 	int views = stack_frames(&s->recording.views, r->geo.rows, r->geo.cells, err);
 
-	if (views == r->views && !take_references(s, err))
+	if (views == r->views && !take_references(s, err)) {
+		scale_sums(s);
 		return 0;
+	}
 	if (views >= 0 && views != r->views)
 		error_format(
 			err,

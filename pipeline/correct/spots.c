@@ -1,0 +1,107 @@
+#include "pipeline/correct/spots.h"
+
+#include "pipeline/base/numeric.h"
+#include "pipeline/correct/bad_cells.h"
+
+/* The widest hit, and the furthest that a flaw is looked for in the next view. */
+enum { MAX_SPOT_CELLS = 12, MAX_REACH_CELLS = 24 };
+/* A hit stands this many times above the mean excess around it: five deviations of noise. It ends
+ * where it falls to that mean. */
+#define SPOT_RATIO 6
+
+struct rows {
+	float *own;
+	const float *before, *after;
+	int cells, reach;
+};
+
+/* How much more light a reading has than its neighbours in time. */
+static inline float excess(const struct rows *r, int i)
+{
+	return (r->before[i] + r->after[i]) / 2 - r->own[i];
+}
+
+static inline bool is_bright(const struct rows *r, int i)
+{
+	return MIN(r->before[i], r->after[i]) - r->own[i] > ZINGER_DIP;
+}
+
+VECTORISED static int count_bright(struct rows r)
+{
+	int count = 0;
+
+	for (int i = 0; i < r.cells; i++)
+		count += is_bright(&r, i);
+	return count;
+}
+
+/* The mean size of the excess beyond a spot's greatest width, on its quieter side. */
+static float clutter_at(const struct rows *r, int peak)
+{
+	float least = INFINITY;
+
+	for (int side = -1; side <= 1; side += 2) {
+		int from = peak + side * MAX_SPOT_CELLS / 2, to = from + side * 2 * MAX_SPOT_CELLS;
+		float sum = 0;
+
+		for (int i = from; to >= 0 && to < r->cells && i != to; i += side)
+			sum += fabsf(excess(r, i));
+		least = to >= 0 && to < r->cells ? fminf(least, sum / (2 * MAX_SPOT_CELLS)) : least;
+	}
+	return least;
+}
+
+static void judge_peak(const struct rows *r, uint16_t *replaced, int peak)
+{
+	float clutter = clutter_at(r, peak), own = 0, around = 0,
+	      foot = fmaxf(clutter, excess(r, peak) / (SPOT_RATIO * SPOT_RATIO));
+	int lo = peak, hi = peak + 1;
+
+	if (!(excess(r, peak) > SPOT_RATIO * clutter))
+		return;
+	while (lo > 0 && excess(r, lo - 1) > foot)
+		lo--;
+	while (hi < r->cells && excess(r, hi) > foot)
+		hi++;
+	for (int i = MAX(lo - r->reach, 0); i < MIN(hi + r->reach, r->cells); i++)
+		*(i >= lo && i < hi ? &own : &around) += excess(r, i);
+	for (int i = lo; hi - lo <= MAX_SPOT_CELLS && around > -own / 2 && i < hi; i++) {
+		r->own[i] = (r->before[i] + r->after[i]) / 2;
+		replaced[i]++;
+	}
+}
+
+/* How far anything in the field moves from this view to that. */
+static int cells_moved(const struct scan *s, const struct rig *rig, int from, int to)
+{
+	return (int)ceil(
+		fabs(radians(remainder(s->poses[to].angle_deg - s->poses[from].angle_deg, 360))) *
+			s->cells / 2 +
+		fabs(s->poses[to].position_mm - s->poses[from].position_mm) /
+			geometry_cell_mm(&rig->geo));
+}
+
+bool spots_are_sought(const struct rig *rig)
+{
+	return rig->correct.zingers && rig->views > 1 && !rig->general && rig->carrier_mm == 0;
+}
+
+void spots_remove(struct scan *s, const struct rig *rig, int view)
+{
+	int before = view ? view - 1 : 1, after = view + 1 < s->views ? view + 1 : view - 1;
+
+	if (!spots_are_sought(rig) || s->state[view] != VIEW_GOOD ||
+	    s->state[before] != VIEW_GOOD || s->state[after] != VIEW_GOOD || s->off_plane[view])
+		return;
+	int reach = 1 + MAX(cells_moved(s, rig, view, before), cells_moved(s, rig, view, after));
+
+	for (size_t at = 0; reach <= MAX_REACH_CELLS && at < rig_view_count(rig); at += s->cells) {
+		struct rows r = { scan_view(s, view) + at, scan_view(s, before) + at,
+				  scan_view(s, after) + at, s->cells, reach };
+
+		for (int i = count_bright(r) ? 0 : s->cells; i < s->cells; i++)
+			if (is_bright(&r, i) &&
+			    (i + 1 == s->cells || excess(&r, i) >= excess(&r, i + 1)))
+				judge_peak(&r, s->replaced + at, i);
+	}
+}
