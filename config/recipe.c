@@ -14,7 +14,7 @@
 #include "pipeline/recon/nn_model.h"
 #include "pipeline/slabs/plan.h"
 
-enum { HULL_AUTO, HULL_ALWAYS };
+enum { WHEN_AUTO, WHEN_ALWAYS, WHEN_NEVER };
 
 /* Finding the poses doubles a fruit's time, which would make a lane with a shorter budget late. */
 #define ROLLING_BUDGET_MS 200
@@ -92,18 +92,21 @@ static int resolve_method(struct loader *l)
 	r->hull =
 		r->grid.size.nz > 1 && r->grid.size.nz < UINT16_MAX &&
 		method_at(r->method) != &method_dart &&
-		(r->hull_choice == HULL_AUTO ? (!strcmp(classifier_name(r->classifier), "fruit") ||
+		(r->hull_choice == WHEN_AUTO ? (!strcmp(classifier_name(r->classifier), "fruit") ||
 						!strcmp(classifier_name(r->classifier), "taught"))
-					     : r->hull_choice == HULL_ALWAYS);
+					     : r->hull_choice == WHEN_ALWAYS);
 	bool can_roll = c->rig.geo.beam == BEAM_CONE && r->grid.size.nz > 1 && !c->rig.general &&
 			c->rig.correct.motion && poses_on_belt(c->rig.poses, c->rig.views);
 
-	r->rolls = can_roll && (r->rolling_choice == HULL_AUTO
+	r->rolls = can_roll && (r->rolling_choice == WHEN_AUTO
 					? !strcmp(classifier_name(r->classifier), "fruit") &&
 						  !method_at(r->method)->filters &&
 						  c->budget_ms >= ROLLING_BUDGET_MS
-					: r->rolling_choice == HULL_ALWAYS);
-	if (r->rolling_choice == HULL_ALWAYS && !can_roll)
+					: r->rolling_choice == WHEN_ALWAYS);
+	r->lies_free = r->rolling_choice != WHEN_NEVER &&
+		       !strcmp(classifier_name(r->classifier), "fruit") &&
+		       poses_on_belt(c->rig.poses, c->rig.views);
+	if (r->rolling_choice == WHEN_ALWAYS && !can_roll)
 		return refuse(l, "reconstruct.rolling",
 			      "it takes a volume, a cone beam, a belt and corrections.motion");
 	if (method_check(r, l->err))

@@ -57,6 +57,7 @@ TRIALS ?= 10000
 trials: $(BUILD)/trials
 	$(BUILD)/trials mishaps $(TRIALS)
 	$(BUILD)/trials clean $(TRIALS)
+	$(BUILD)/trials pots $$(($(TRIALS) / 5))
 	$(BUILD)/trials fruit $$(($(TRIALS) / 10))
 
 mutants: test-programs

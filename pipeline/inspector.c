@@ -10,17 +10,10 @@
 #include "pipeline/slabs/plan.h"
 
 /* Each list ends with NULL. A slab has most of the first list's stages to itself. */
-static const struct stage *const at_once[] = { &stage_correct,
-					       &stage_align,
-					       &stage_roi,
-					       &stage_reconstruct,
-					       &stage_collect,
-					       &stage_complete,
-					       &stage_classify,
-					       &stage_rules,
-					       &stage_verify,
-					       &stage_grades,
-					       NULL };
+static const struct stage *const at_once[] = { &stage_correct,	    &stage_examine, &stage_roi,
+					       &stage_reconstruct,  &stage_collect, &stage_complete,
+					       &stage_classify,	    &stage_sway,    &stage_rules,
+					       &stage_reprojection, &stage_grades,  NULL };
 static const struct stage *const in_slabs[] = { &stage_correct, &stage_slabs, &stage_rules,
 						&stage_grades, NULL };
 
@@ -170,7 +163,7 @@ void inspector_run(struct inspector *in, const struct inspection *request, struc
 		if (!run_stages(in))
 			engine_release(e, request->scan);
 		in->taken.scan = NULL;
-	} while (!in->job.image.pixels && engine_fail_over(e));
+	} while (in->job.again || (!in->job.image.pixels && engine_fail_over(e)));
 	if (!in->job.image.pixels && e->active->error)
 		result_set(result, VERDICT_UNKNOWN, "error", "%.200s", e->active->why.text);
 	memcpy(result->stage_ms, request->scan->stage_ms, sizeof(result->stage_ms));

@@ -64,7 +64,7 @@ struct recipe {
 
 	struct grid grid;
 	int rolling_choice;
-	bool rolls; /* its objects lie free, and each view's pose is found */
+	bool lies_free, rolls; /* its objects turn as they will; and each view's pose is found */
 	int method, roi, filter, hull_choice; /* rows of their tables */
 	int iterations, min_iterations, subset, bin;
 	double tolerance, relaxation, tv_per_mm, min_per_mm, max_per_mm;

@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-#include "pipeline/evidence.h"
+#include "pipeline/evidence/evidence.h"
 #include "pipeline/rig/geometry.h"
 
 enum verdict { VERDICT_UNKNOWN, VERDICT_PASS, VERDICT_REJECT, VERDICTS };

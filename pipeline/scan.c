@@ -78,7 +78,7 @@ void scan_reset(struct scan *s, const struct rig *rig)
 	s->normalized = 0;
 	s->last_air = 0;
 	s->outline_side = 0;
-	s->stripes = s->corrected = s->slabs = s->released = 0;
+	s->stripes = s->corrected = s->steadied = s->slabs = s->released = 0;
 	s->slab_failed = false;
 	s->examined = s->shaded = s->motion_shows = false;
 	evidence_reset(&s->evidence);

@@ -53,6 +53,7 @@ struct scan {
 	int corrected;	       /* the views that it is done with */
 	bool examined, shaded; /* it has been checked; and something casts a shadow in it */
 	bool motion_shows;     /* its views differ enough to have proved their angles */
+	int steadied;	       /* how often its stems have been put back in their places */
 	struct evidence evidence;
 	double stage_ms[TIMERS];
 

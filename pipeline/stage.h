@@ -35,6 +35,7 @@ struct inspection {
 	const struct buffer *volume; /* on the back end, and perhaps still being computed */
 	struct image image;
 	const uint8_t *voxels; /* on the image, from a classifier that works `in_slabs` */
+	bool again;	       /* with an early end: the views have been mended, so start anew */
 	int64_t reserve_ns;    /* the time that the stages after the reconstruction need */
 };
 
@@ -76,7 +77,8 @@ static inline bool inspection_stopped(struct inspection *job)
 	return false;
 }
 
-extern const struct stage stage_correct, stage_align, stage_roi, stage_reconstruct, stage_collect,
-	stage_complete, stage_classify, stage_rules, stage_verify, stage_slabs, stage_grades;
+extern const struct stage stage_correct, stage_examine, stage_roi, stage_reconstruct, stage_collect,
+	stage_complete, stage_classify, stage_sway, stage_rules, stage_reprojection, stage_slabs,
+	stage_grades;
 
 #endif

@@ -2,7 +2,7 @@
 #ifndef TOMOGATE_CALIBRATE_AXIS_H
 #define TOMOGATE_CALIBRATE_AXIS_H
 
-#include "pipeline/align/sinogram.h"
+#include "pipeline/pose/sinogram.h"
 
 struct axis {
 	double center_cell, uncertainty_cells;

@@ -3,8 +3,8 @@
 #ifndef TOMOGATE_PIPELINE_CALIBRATE_HALO_H
 #define TOMOGATE_PIPELINE_CALIBRATE_HALO_H
 
-#include "pipeline/align/sinogram.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/pose/sinogram.h"
 
 enum { HALO_WIDTHS = 12 };
 

@@ -67,8 +67,9 @@ double plane_find(struct motion_finder *f, const struct scan *s, const struct ri
 		sinogram_take(g, s, rig, row);
 		if (g->empty || !opposite_applies(g))
 			continue;
-		bands[count] = (struct band){ row, opposite_compare(&f->opposite, g, f->found).cost,
-					      steepness };
+		bands[count] =
+			(struct band){ row, opposite_compare(&f->opposite, g, f->found, NULL).cost,
+				       steepness };
 		count += isfinite(bands[count].cost) && bands[count].cost > 0;
 	}
 	for (int step = 0; count >= MIN_BANDS && step < STEPS_PER_ROW * s->rows; step++) {

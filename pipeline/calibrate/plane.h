@@ -3,7 +3,7 @@
 #ifndef TOMOGATE_PIPELINE_CALIBRATE_PLANE_H
 #define TOMOGATE_PIPELINE_CALIBRATE_PLANE_H
 
-#include "pipeline/align/motion.h"
+#include "pipeline/pose/motion.h"
 
 /* From a turntable scan whose motion is `f->found`; NAN if it cannot tell. The sinogram is left on
  * any row. */

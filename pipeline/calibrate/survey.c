@@ -2,16 +2,19 @@
 
 #include <string.h>
 
-#include "pipeline/align/roll.h"
-#include "pipeline/align/stillness.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/calibrate/plane.h"
+#include "pipeline/evidence/agreement.h"
 #include "pipeline/evidence/rigid.h"
+#include "pipeline/evidence/stillness.h"
+#include "pipeline/pose/roll.h"
 
 /* An object that sways by more cells than this is no witness to the rig. */
 #define MAX_SWAY_CELLS 1.0
 /* A turn that is further off is no setting's fault. */
 #define MAX_TURN_RATIO 1.5
+/* Over less, neither the turn nor the offset can be told from the object's shape and place. */
+#define LEAST_BELT_DEG 100
 
 struct surveyor {
 	struct rig rig; /* as it is found to be */
@@ -23,11 +26,10 @@ struct surveyor {
 };
 
 /* Each look is with the rig as it is known by then. */
-static bool look(struct surveyor *v, bool exact)
+static bool look(struct surveyor *v)
 {
 	motion_init(&v->finder, &v->rig, &v->arena);
-	v->finder.exact = exact;
-	v->finder.found = (struct motion){ 0, 1, NULL };
+	v->finder.found = motion_as_stated;
 	evidence_reset(&v->evidence);
 	if (!v->arena.failed)
 		sinogram_take(&v->finder.sinogram, v->scan, &v->rig, v->rig.geo.center_row);
@@ -44,8 +46,13 @@ static int refuse(const struct surveyor *v, struct error *err)
 static void find_motion(struct surveyor *v)
 {
 	struct motion_finder *f = &v->finder;
+	bool applies = motion_find(f, f->sinogram.on_belt);
 
-	motion_find(f, geometry_cell_mm(&v->rig.geo), true, &v->evidence);
+	agreement_check_mass(f, &v->evidence);
+	if (!applies)
+		return;
+	agreement_report(f, &v->evidence);
+	agreement_test(f, geometry_cell_mm(&v->rig.geo), &v->evidence);
 	if (v->evidence.figure[FIGURE_SWAY_MM] > MAX_SWAY_CELLS * geometry_cell_mm(&v->rig.geo) &&
 	    !f->sinogram.on_belt)
 		evidence_doubt(&v->evidence, DOUBT_INCONSISTENT,
@@ -84,14 +91,13 @@ static int survey_turntable(struct surveyor *v, struct error *err)
 	struct motion_finder *f = &v->finder;
 	double *value = v->out->value, turn = 1;
 
-	if (find_axis(v, 1, err) || !look(v, false))
+	if (find_axis(v, 1, err) || !look(v))
 		return -EDOM;
 	straighten(v);
-	if (!look(v, false))
+	if (!look(v))
 		return refuse(v, err);
 	if (v->out->axis.direction < 0)
-		motion_apply(f, v->scan, (struct motion){ 0, -1, NULL }, 0), look(v, false);
-	f->unbounded = true;
+		motion_apply(f, v->scan, (struct motion){ 0, -1, NULL }), look(v);
 	find_motion(v);
 	if (v->evidence.doubt)
 		return refuse(v, err);
@@ -105,8 +111,8 @@ static int survey_turntable(struct surveyor *v, struct error *err)
 	v->out->axis.direction = direction;
 	value[SURVEY_CENTER_CELL] = v->rig.geo.center_cell;
 	value[SURVEY_TURN] = direction < 0 ? -fabs(turn) : fabs(turn);
-	motion_apply(f, v->scan, (struct motion){ 0, turn, NULL }, 0);
-	if (look(v, false) && v->scan->rows > 1 && v->rig.geo.beam != BEAM_PARALLEL)
+	motion_apply(f, v->scan, (struct motion){ 0, turn, NULL });
+	if (look(v) && v->scan->rows > 1 && v->rig.geo.beam != BEAM_PARALLEL)
 		value[SURVEY_CENTER_ROW] = plane_find(f, v->scan, &v->rig, &v->arena);
 	/* The roll was taken out about the stated row, and the centre is wanted in the true one. */
 	if (isfinite(value[SURVEY_CENTER_ROW] + value[SURVEY_ROLL_DEG]))
@@ -120,11 +126,9 @@ static int survey_turntable(struct surveyor *v, struct error *err)
 static int survey_belt(struct surveyor *v, struct error *err)
 {
 	struct motion_finder *f = &v->finder;
-	struct track_fit fit;
 
-	f->exact = f->unbounded = true;
 	find_motion(v);
-	if (!f->tracked)
+	if (!f->tracked || f->sinogram.arc_deg < LEAST_BELT_DEG)
 		return fail(err, EDOM,
 			    "on a belt it takes a whole object in half of the views or more, seen "
 			    "over 100 degrees");
@@ -135,11 +139,11 @@ static int survey_belt(struct surveyor *v, struct error *err)
 			       100 * f->found.turn);
 	if (v->evidence.doubt)
 		return refuse(v, err);
-	motion_apply(f, v->scan, f->found, f->offset_mm);
+	motion_apply(f, v->scan, f->found);
 	v->out->value[SURVEY_TURN] = f->found.turn;
-	v->out->value[SURVEY_OFFSET_MM] = f->offset_mm;
-	if (track_fit(&f->track, &f->sinogram, f->found.turn, true, &fit))
-		v->out->value[SURVEY_SCALE] = fit.scale;
+	v->out->value[SURVEY_OFFSET_MM] = f->found.center * geometry_cell_mm(&v->rig.geo);
+	v->out->value[SURVEY_SCALE] =
+		centroid_fit(&f->centroid, &f->sinogram, f->found.turn, CENTROID_SCALED).scale;
 	return 0;
 }
 
@@ -192,7 +196,7 @@ static int survey(struct surveyor *v, bool rolls, struct backend *be, struct err
 {
 	const struct sinogram *g = &v->finder.sinogram;
 
-	if (!look(v, false))
+	if (!look(v))
 		return refuse(v, err);
 	stillness_check_detector(g, v->scan, &v->rig, &v->evidence);
 	/* A round object on a moved axis cannot be told from one that stands still beside it. */

@@ -43,11 +43,11 @@ void rigid_test(const struct estimate *e, const struct course *c, struct evidenc
 			       worst);
 }
 
-void rigid_check_arc(const struct course *c, struct evidence *out)
+void rigid_check_arc(double turn, double arc_deg, struct evidence *out)
 {
-	if (!(c->arc_deg >= LEAST_ARC_DEG))
+	if (!(arc_deg >= LEAST_ARC_DEG))
 		evidence_doubt(out, DOUBT_INCONSISTENT,
 			       "the object rolled %.0f%% as far as stated, and was seen over only "
 			       "%.0f degrees: it slid, or is wedged",
-			       100 * c->turn, c->arc_deg);
+			       100 * turn, arc_deg);
 }

@@ -6,6 +6,6 @@
 
 /* It also gives the course's figures. */
 void rigid_test(const struct estimate *e, const struct course *c, struct evidence *out);
-void rigid_check_arc(const struct course *c, struct evidence *out);
+void rigid_check_arc(double turn, double arc_deg, struct evidence *out);
 
 #endif

@@ -6,9 +6,10 @@
 #include "pipeline/classify/findings.h"
 #include "pipeline/slabs/joined.h"
 
-static const struct stage *const stages[] = { &stage_align,   &stage_roi,      &stage_reconstruct,
-					      &stage_collect, &stage_complete, &stage_classify,
-					      &stage_verify };
+static const struct stage *const stages[] = { &stage_examine,	  &stage_roi,
+					      &stage_reconstruct, &stage_collect,
+					      &stage_complete,	  &stage_classify,
+					      &stage_reprojection };
 
 struct slabs {
 	const struct recipe *whole;

@@ -19,13 +19,26 @@ struct product {
 	int weight; /* its share of the objects */
 };
 
-static const struct product flawed[] = {
-	{ "part, full turn", &part_rig, "", "pore", 8 },
-	{ "part, short scan", &part_rig, "motion={views: 140, step_deg: 1.5}", "pore", 3 },
-	{ "part, half turn", &part_rig, "motion={views: 120, step_deg: 1.5}; geometry={beam: parallel, source_to_axis_mm: ~, source_to_detector_mm: ~}", "pore", 2 },
-	{ "ball, panel", &part_rig, "detector={cells: 64, rows: 56, pitch_mm: 1.2}; motion={views: 60, step_deg: 6}", "pore", 2 },
-	{ "apple, belt", &profile_fruit, "belt.carrier_mm=0", "apple", 5 },
-	{ "whole fruit", &profile_fruit_3d, "", "whole", 1 },
+#define SHORT_SCAN "motion={views: 140, step_deg: 1.5}"
+#define HALF_TURN                                                                                  \
+	"motion={views: 120, step_deg: 1.5}; geometry={beam: parallel, source_to_axis_mm: ~, "     \
+	"source_to_detector_mm: ~}"
+#define PANEL "detector={cells: 64, rows: 56, pitch_mm: 1.2}; motion={views: 60, step_deg: 6}"
+
+/* Every profile but for the pots', whose counts have no flaw to pass. */
+static const struct product parts[] = {
+	{ "part, full turn", &part_rig, "", "pore", 60 },
+	{ "part, short scan", &part_rig, SHORT_SCAN, "pore", 24 },
+	{ "part, half turn", &part_rig, HALF_TURN, "pore", 16 },
+	{ "block, full turn", &part_rig, "", "block", 16 },
+	{ "block, half turn", &part_rig, HALF_TURN, "block", 10 },
+	{ "ball, panel", &part_rig, PANEL, "pore", 14 },
+	{ "block, belt", &profile_belt, "", "block", 12 },
+	{ "apple, belt", &profile_fruit, "belt.carrier_mm=0", "apple", 37 },
+	{ "whole fruit", &profile_fruit_3d, "", "whole", 6 },
+	{ "solder", &profile_solder, "", "solder", 3 },
+	{ "helix", &profile_helix, "", "shaft", 1 },
+	{ "board", &profile_board, "", "board", 1 },
 	{ 0 },
 }, whole[] = {
 	{ "whole fruit", &profile_fruit_3d, "", "whole", 1 },
@@ -33,14 +46,9 @@ static const struct product flawed[] = {
 }, faint[] = {
 	{ "whole fruit", &profile_fruit_3d, "", "faint", 1 },
 	{ 0 },
-}, clean[] = {
-	{ "pot", &profile_hsmart, "", "pot", 3 },
+}, pots[] = {
+	{ "pot", &profile_hsmart, "", "pot", 1 },
 	{ "pot, stressed", &profile_hsmart, "", "stressed", 1 },
-	{ "apple, belt", &profile_fruit, "belt.carrier_mm=0", "apple", 6 },
-	{ "part, full turn", &part_rig, "", "pore", 4 },
-	{ "part, short scan", &part_rig, "motion={views: 140, step_deg: 1.5}", "part", 3 },
-	{ "part, half turn", &part_rig, "motion={views: 120, step_deg: 1.5}; geometry={beam: parallel, source_to_axis_mm: ~, source_to_detector_mm: ~}", "pore", 2 },
-	{ "ball, panel", &part_rig, "detector={cells: 64, rows: 56, pitch_mm: 1.2}; motion={views: 60, step_deg: 6}", "pore", 1 },
 	{ 0 },
 };
 
@@ -67,10 +75,11 @@ struct trial {
 };
 
 static const struct trial trials[] = {
-	{ "mishaps", flawed, WANT_FLAWED, MISHAP_ANY, 100, 100, 0 },
+	{ "mishaps", parts, WANT_FLAWED, MISHAP_ANY, 100, 100, 0 },
 	{ "fruit", whole, WANT_ANY, MISHAP_NONE, 0.5, 1, 0.5 },
 	{ "limits", faint, WANT_ANY, MISHAP_NONE, 0.5, 100, 100 },
-	{ "clean", clean, WANT_ANY, MISHAP_NONE, 0.1, 1, 0.5 },
+	{ "clean", parts, WANT_ANY, MISHAP_NONE, 0.1, 1, 0.5 },
+	{ "pots", pots, WANT_ANY, MISHAP_NONE, 0.1, 1, 0.5 },
 };
 
 /* For a plot: the defect's kind, diameter and contrast, and whether it was found in its place. */

@@ -170,6 +170,8 @@ void line_scan(struct line *l)
 		bool late = f->mishap == MISHAP_LATE && view < 0.7 * big * rig->views;
 		float *frame = l->scan + view * rig_view_count(rig);
 
+		for (int stem = 1; stem <= p->stems; stem++)
+			p->swayed[stem] = fate_stem_sway(f, stem, rig->views, view);
 		d->view = view;
 		objects[0].pose.position_mm += d->wear.offset_mm;
 		detector_expose(d, objects + late, COUNT_OF(objects) - late, frame);

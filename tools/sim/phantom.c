@@ -205,6 +205,9 @@ void phantom_project(const struct phantom *p, const struct geometry *geo, struct
 			   p->moved };
 
 	for (const struct shape *s = p->shape; s < p->shape + p->shapes; s++) {
+		f.moved = s->stem ? (struct point){ p->moved.x + p->swayed[s->stem].x,
+						    p->moved.y + p->swayed[s->stem].y }
+				  : p->moved;
 		if (s->kind == SHAPE_POLYGON)
 			project_polygon(&f, s, p->vertex + s->first, view);
 		else if (s->kind == SHAPE_TURNED)

@@ -9,12 +9,14 @@
 #include "tools/sim/posed.h"
 #include "tools/sim/shape.h"
 
-enum { MAX_SHAPES = 400, MAX_VERTICES = 2048 };
+enum { MAX_SHAPES = 400, MAX_VERTICES = 2048, MAX_STEMS = 64 };
 
 struct phantom {
 	int shapes, vertices;
 	struct point moved; /* all of it, in its own frame, when it is projected */
-	struct posed posed; /* a user's own object, besides the shapes */
+	int stems;
+	struct point swayed[MAX_STEMS + 1]; /* and each stem besides */
+	struct posed posed;		    /* a user's own object, besides the shapes */
 	struct shape shape[MAX_SHAPES];
 	struct point vertex[MAX_VERTICES];
 };

@@ -106,6 +106,14 @@ static void add_leaf(struct plant *p)
 		rng_uniform(p->rng, 0.012, 0.024));
 }
 
+/* What has been added since the last call sways as one. */
+static void end_stem(struct phantom *p)
+{
+	p->swayed[++p->stems] = (struct point){ 0 };
+	for (int i = p->shapes - 1; i >= 0 && !p->shape[i].stem; i--)
+		p->shape[i].stem = p->stems;
+}
+
 static void grow(struct specimen *s, struct rng *rng, int tillers, double weak_share)
 {
 	struct plant p = { .phantom = &s->phantom,
@@ -114,9 +122,9 @@ static void grow(struct specimen *s, struct rng *rng, int tillers, double weak_s
 
 	p.middle = scene_polar(p.middle, rng_uniform(rng, 0, 30), scene_angle(rng));
 	while (p.tillers < tillers)
-		add_tiller(&p, rng_chance(rng, weak_share));
+		add_tiller(&p, rng_chance(rng, weak_share)), end_stem(p.phantom);
 	for (int leaves = rng_int(rng, tillers / 4, tillers * 3 / 4); leaves; leaves--)
-		add_leaf(&p);
+		add_leaf(&p), end_stem(p.phantom);
 	snprintf(s->truth, sizeof(s->truth), "%d", tillers);
 }
 

@@ -4,11 +4,11 @@
 
 #include "pipeline/base/numeric.h"
 
-static const struct scene *const scenes[] = { &scene_pot,      &scene_stressed, &scene_apple,
-					      &scene_part,     &scene_solder,	&scene_disc,
-					      &scene_pore,     &scene_whole,	&scene_faint,
-					      &scene_empty,    &scene_citrus,	&scene_nut,
-					      &scene_moulding, &scene_shaft,	&scene_board };
+static const struct scene *const scenes[] = {
+	&scene_pot,	 &scene_stressed, &scene_apple, &scene_part,  &scene_solder, &scene_disc,
+	&scene_pore,	 &scene_whole,	  &scene_faint, &scene_empty, &scene_citrus, &scene_nut,
+	&scene_moulding, &scene_shaft,	  &scene_board, &scene_block
+};
 
 const struct scene *scene_named(const char *name)
 {
@@ -23,7 +23,7 @@ void scene_make(const struct scene *scene, struct specimen *s, uint64_t seed, in
 {
 	struct rng rng = rng_stream(seed, index);
 
-	s->phantom.shapes = s->phantom.vertices = 0;
+	s->phantom.shapes = s->phantom.vertices = s->phantom.stems = 0;
 	s->diameter_mm = 0;
 	s->phantom.moved = (struct point){ 0 };
 	s->scene = scene;

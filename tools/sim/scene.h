@@ -25,8 +25,8 @@ struct scene {
 };
 
 extern const struct scene scene_pot, scene_stressed, scene_apple, scene_part, scene_solder,
-	scene_disc, scene_pore, scene_whole, scene_faint, scene_empty, scene_citrus, scene_nut,
-	scene_moulding, scene_shaft, scene_board;
+	scene_disc, scene_pore, scene_block, scene_whole, scene_faint, scene_empty, scene_citrus,
+	scene_nut, scene_moulding, scene_shaft, scene_board;
 
 /* NULL if there is none. */
 const struct scene *scene_named(const char *name);

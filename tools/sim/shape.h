@@ -17,6 +17,7 @@ struct shape {
 	double per_mm, x, y, z, a, b, c, angle_rad;
 	int first, vertices;
 	double rise_rad;
+	int stem; /* from 1, if it is part of a stem or a leaf that sways by itself */
 };
 
 #endif

@@ -78,3 +78,14 @@ struct pose fate_pose(const struct fate *f, const struct pose *stated, int views
 	return (struct pose){ stated[0].angle_deg + turned_deg,
 			      stated[view].position_mm + f->offset_mm };
 }
+
+/* Not measured: each stem swings in a line of its own, 3 to 30 times in a scan. */
+struct point fate_stem_sway(const struct fate *f, int stem, int views, int view)
+{
+	struct rng rng = rng_stream((uint64_t)(f->sway_rad * 1e9), stem);
+	double mm = f->sway_mm * rng_uniform(&rng, 0, 2), swings = rng_uniform(&rng, 3, 30),
+	       heading = rng_uniform(&rng, 0, 2 * M_PI);
+
+	mm *= sin(2 * M_PI * swings * view / views + rng_uniform(&rng, 0, 2 * M_PI));
+	return (struct point){ mm * cos(heading), mm * sin(heading) };
+}

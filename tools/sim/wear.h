@@ -63,4 +63,7 @@ struct fate fate_draw(const struct wear *w, int mishap, double size, const struc
 struct pose fate_pose(const struct fate *f, const struct pose *stated, int views, int view,
 		      double width_mm, struct point *moved);
 
+/* How far one stem of a plant is from its place, besides. */
+struct point fate_stem_sway(const struct fate *f, int stem, int views, int view);
+
 #endif

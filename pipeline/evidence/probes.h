@@ -1,6 +1,6 @@
 /* A few of a panel's views, each beside what the image would have cast on it. */
-#ifndef TOMOGATE_PIPELINE_ALIGN_PROBES_H
-#define TOMOGATE_PIPELINE_ALIGN_PROBES_H
+#ifndef TOMOGATE_PIPELINE_EVIDENCE_PROBES_H
+#define TOMOGATE_PIPELINE_EVIDENCE_PROBES_H
 
 #include "pipeline/stage.h"
 

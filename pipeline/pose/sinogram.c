@@ -1,14 +1,13 @@
-#include "pipeline/align/sinogram.h"
+#include "pipeline/pose/sinogram.h"
 
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
 
 /* A shadow begins at this share of the peak, or at this attenuation if that is less: above the
- * ghosts of lag and scatter. It also stands this many deviations clear of the noise. */
+ * ghosts of lag and scatter. */
 #define SHADOW_SHARE 0.1f
 #define SHADOW_ATTENUATION 0.1f
-#define SHADOW_SIGMAS 7
 #define LEAST_SHADOW 0.002f
 /* Views that follow each other by more than this are taken in no useful order. */
 #define MAX_STEP_DEG 50
@@ -199,7 +198,7 @@ static void find_shadows(struct sinogram *g)
 		g->scratch[k] = g->at[k].peak;
 	g->peak = quantile(g->scratch, g->views, 0.75);
 	g->level = MAX(MIN(SHADOW_SHARE * g->peak, SHADOW_ATTENUATION),
-		       MAX(SHADOW_SIGMAS * g->smooth_noise, LEAST_SHADOW));
+		       MAX(BEYOND_NOISE_SIGMAS * g->smooth_noise, LEAST_SHADOW));
 	g->lo = g->geo.cells, g->hi = -1;
 	g->empty = g->cut = 0;
 	for (int k = 0; k < g->views; k++) {

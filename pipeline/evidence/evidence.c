@@ -1,4 +1,4 @@
-#include "pipeline/evidence.h"
+#include "pipeline/evidence/evidence.h"
 
 #include <math.h>
 #include <stdarg.h>

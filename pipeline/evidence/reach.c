@@ -1,8 +1,8 @@
-#include "pipeline/align/reach.h"
+#include "pipeline/evidence/reach.h"
 
-#include "pipeline/align/coverage.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
+#include "pipeline/evidence/coverage.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/rig/trajectory.h"
 

@@ -1,4 +1,4 @@
-#include "pipeline/align/stillness.h"
+#include "pipeline/evidence/stillness.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -25,11 +25,20 @@
  * half as much as the liveliest. */
 #define LONG_PAUSE_SHARE 0.6
 #define LONG_PAUSE_RATIO 2.5
-/* Hardening aside, a view's total may differ from the others by this share, in this share of them.
- */
-#define MASS_SHARE 0.2
-#define ODD_VIEWS 0.03
 enum { STILL_PROBES = 12, BASELINE_CELLS = 12 };
+
+/* A raster's steps look like noise, but only in the shadow. */
+static bool is_computed(const struct sinogram *g)
+{
+	const float *row = sinogram_row(g, 0);
+	int air = 0, level = 0;
+
+	for (int i = g->at->first + 1; i <= g->at->last; i++) {
+		air += i < g->lo || i > g->hi;
+		level += (i < g->lo || i > g->hi) && row[i] == row[i - 1];
+	}
+	return g->noise <= LEAST_NOISE || 2 * level > air;
+}
 
 void stillness_check_detector(const struct sinogram *g, const struct scan *s, const struct rig *rig,
 			      struct evidence *e)
@@ -37,7 +46,9 @@ void stillness_check_detector(const struct sinogram *g, const struct scan *s, co
 	size_t middle = (size_t)(s->rows / 2) * s->cells;
 	int repeats = 0, run = 0, longest = 0, spare = s->views - scan_min_views(rig);
 
-	for (int k = 1; g->noise > LEAST_NOISE && k < s->views; k++) {
+	if (is_computed(g))
+		return;
+	for (int k = 1; k < s->views; k++) {
 		bool same = s->state[k] == VIEW_GOOD && s->state[k - 1] == VIEW_GOOD &&
 			    !memcmp((const char *)(scan_view(s, k) + middle),
 				    (const char *)(scan_view(s, k - 1) + middle),
@@ -239,27 +250,4 @@ void stillness_check_rows(struct sinogram *g, const struct scan *s, const struct
 		if (!g->empty && is_still(g))
 			doubt_table(e);
 	}
-}
-
-/* A long path hardens the beam and lowers the total, but then the peak rises. */
-void stillness_check_mass(const struct sinogram *g, const struct track *t, struct evidence *e)
-{
-	int odd = 0, allowed = (int)(ODD_VIEWS * g->views);
-
-	for (int k = 0; t && k < g->views; k++) {
-		double change = t->at[k].mass / t->mass - 1, rise = g->at[k].peak / g->peak - 1,
-		       noise = g->smooth_noise / SMOOTHED_NOISE *
-			       sqrt(2 * t->radius_mm * geometry_cell_mm(&g->geo)) / t->mass;
-
-		odd += !shadow_is_cut(&g->at[k]) && (!g->on_belt || shadow_is_whole(&g->at[k])) &&
-		       fabs(change) > MASS_SHARE + 8 * noise && change * rise > 0 &&
-		       (change > 0 || rise < change / 2);
-	}
-	if (!t && !g->on_belt && !g->cut && g->peak > 4 * g->level)
-		odd = g->empty;
-	if (odd > allowed)
-		evidence_doubt(e, DOUBT_INCONSISTENT,
-			       "%d of %d views show much more or less than the others: the object "
-			       "came late, left early or fell, or something else crossed the beam",
-			       odd, g->views);
 }

@@ -1,4 +1,4 @@
-#include "pipeline/align/opposite.h"
+#include "pipeline/pose/opposite.h"
 
 #include <string.h>
 
@@ -218,7 +218,7 @@ static float take_level(float sums[SUMS][VECTOR_WIDTH])
 }
 
 struct agreement opposite_compare(const struct opposite *o, const struct sinogram *g,
-				  struct motion m)
+				  struct motion m, const float *stripes)
 {
 	int paired = paired_views(g, m), probes = MIN(paired, PROBES);
 	double sum[SUMS] = { 0 }, noise = (double)g->smooth_noise * g->smooth_noise;
@@ -229,17 +229,19 @@ struct agreement opposite_compare(const struct opposite *o, const struct sinogra
 		int view = (2 * n + 1) * paired / (2 * probes);
 
 		gather(o, g, m, view, span);
+		for (int i = span.lo; stripes && i < span.hi; i++)
+			o->other[i] += stripes[i];
 		add_pairs(o, sinogram_row(g, view), span, lanes);
 		sum[SUM_SQUARES] -= take_level(lanes);
 	}
 	for (int i = 0; i < SUMS * VECTOR_WIDTH; i++)
 		sum[i / VECTOR_WIDTH] += lanes[i / VECTOR_WIDTH][i % VECTOR_WIDTH];
 	if (sum[SUM_RAYS] < MIN_RAYS)
-		return (struct agreement){ INFINITY, noise, NAN };
+		return (struct agreement){ INFINITY, NAN };
 	double excess = sum[SUM_SQUARES] - NOISE_MARGIN * sum[SUM_RAYS] * noise -
 			4 * powf(SLACK_VIEWS * MIN(sparseness(g), 2), 2) * sum[SUM_CHANGES];
 
-	return (struct agreement){ sum[SUM_SQUARES] / sum[SUM_RAYS], noise,
+	return (struct agreement){ sum[SUM_SQUARES] / sum[SUM_RAYS],
 				   sqrt(fmax(excess, 0) / fmax(sum[SUM_SLOPES], 1e-20)) };
 }
 

@@ -1,4 +1,4 @@
-#include "pipeline/align/shape.h"
+#include "pipeline/pose/shape.h"
 
 #include "pipeline/base/numeric.h"
 
@@ -6,8 +6,13 @@
 enum { FIRST_ORDER = 2, LAST_ORDER = MOMENTS - 2 };
 /* Keeps a fit over a short arc solvable. */
 #define DAMPING 1e-7
+/* The fan's higher terms are left out, which costs this much; scatter and lag, up to this. */
+#define FAN_ERROR 3e-4
+#define MAX_ERROR 2e-3
+/* Sampling moves a sharp edge by 1 / sqrt(12) of a cell, and a shadow has several. */
+#define SAMPLING_CELLS 0.1
 
-void shape_measure(struct shape_moments *m, const struct track *t, const struct sinogram *g)
+void shape_measure(struct shape_moments *m, const struct centroid *t, const struct sinogram *g)
 {
 	m->views = 0;
 	m->noise = 0;
@@ -17,7 +22,7 @@ void shape_measure(struct shape_moments *m, const struct track *t, const struct 
 
 		if (isnan(s->cell) || seen++ * (SHAPE_VIEWS - 1) < m->views * (t->seen - 1))
 			continue;
-		m->noise += track_moments(t, g, k, s->cell, s->distance_mm, moment) / t->mass;
+		m->noise += centroid_moments(t, g, k, s->cell, s->distance_mm, moment) / t->mass;
 		for (int n = MOMENTS - 1; n >= 0; n--)
 			moment[n] /= moment[0];
 		m->fan_rad[m->views] = geometry_fan_rad(&g->geo, s->cell);
@@ -25,6 +30,9 @@ void shape_measure(struct shape_moments *m, const struct track *t, const struct 
 		m->view[m->views++] = k;
 	}
 	m->noise /= m->views;
+	m->error = hypot(FAN_ERROR, t->unevenness / 4);
+	m->tolerance = MAX_ERROR + t->unevenness + pow(m->nearness[m->views / 2], 2) / 4 +
+		       2 * SAMPLING_CELLS * geometry_cell_mm(&g->geo) / t->radius_mm;
 }
 
 struct harmonics {

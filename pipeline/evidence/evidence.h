@@ -1,7 +1,7 @@
 /* What the checks measured of one object, what was corrected, and any doubt that is left.
  * docs/evidence.md explains each figure. */
-#ifndef TOMOGATE_PIPELINE_EVIDENCE_H
-#define TOMOGATE_PIPELINE_EVIDENCE_H
+#ifndef TOMOGATE_PIPELINE_EVIDENCE_EVIDENCE_H
+#define TOMOGATE_PIPELINE_EVIDENCE_EVIDENCE_H
 
 /* The gravest is last. */
 enum doubt { DOUBT_NONE, DOUBT_QUALITY, DOUBT_COVERAGE, DOUBT_INCONSISTENT, DOUBTS };

@@ -1,10 +1,10 @@
-/* Faults that show without any model of the motion: a frozen detector, a table that stands still,
- * and an object that comes or goes. */
-#ifndef TOMOGATE_PIPELINE_ALIGN_STILLNESS_H
-#define TOMOGATE_PIPELINE_ALIGN_STILLNESS_H
+/* Faults that show without any model of the motion: a frozen detector, and a table that stands
+ * still. */
+#ifndef TOMOGATE_PIPELINE_EVIDENCE_STILLNESS_H
+#define TOMOGATE_PIPELINE_EVIDENCE_STILLNESS_H
 
-#include "pipeline/align/track.h"
-#include "pipeline/evidence.h"
+#include "pipeline/evidence/evidence.h"
+#include "pipeline/pose/sinogram.h"
 
 /* True if all views of a turntable are alike. The object is then round and on the axis, which is
  * checked, or the table stands still. */
@@ -20,8 +20,5 @@ void stillness_check_rows(struct sinogram *g, const struct scan *s, const struct
 
 void stillness_check_detector(const struct sinogram *g, const struct scan *s, const struct rig *rig,
 			      struct evidence *e);
-
-/* `t` is NULL if the object could not be tracked. */
-void stillness_check_mass(const struct sinogram *g, const struct track *t, struct evidence *e);
 
 #endif

@@ -1,8 +1,8 @@
 /* Was all of the object inside the field and the grid, and seen by living cells? */
-#ifndef TOMOGATE_PIPELINE_ALIGN_COVERAGE_H
-#define TOMOGATE_PIPELINE_ALIGN_COVERAGE_H
+#ifndef TOMOGATE_PIPELINE_EVIDENCE_COVERAGE_H
+#define TOMOGATE_PIPELINE_EVIDENCE_COVERAGE_H
 
-#include "pipeline/align/sinogram.h"
+#include "pipeline/pose/sinogram.h"
 #include "pipeline/recipe.h"
 
 /* A point is lost once it is hidden in this share of the views. */

@@ -1,21 +1,23 @@
 /* Opposite rays. On a turntable, the ray at s cells to one side of the axis is measured again, s
  * cells to the other side, half a turn less twice its fan angle later. The two agree whatever the
  * object and the spectrum, and even if the object is wider than the detector. */
-#ifndef TOMOGATE_PIPELINE_ALIGN_OPPOSITE_H
-#define TOMOGATE_PIPELINE_ALIGN_OPPOSITE_H
+#ifndef TOMOGATE_PIPELINE_POSE_OPPOSITE_H
+#define TOMOGATE_PIPELINE_POSE_OPPOSITE_H
 
-#include "pipeline/align/sinogram.h"
+#include "pipeline/pose/sinogram.h"
 
 /* How the object really moved, against what is stated. */
 struct motion {
-	double center;	   /* the axis's cell, less the configured one */
-	double turn;	   /* how many times as far it turned; below 0, the other way */
+	double center; /* the axis's cell less the configured one; on a belt, the cells by which it
+			  is ahead */
+	double turn;   /* how many times as far it turned; below 0, the other way */
 	const float *sway; /* cells by which each view's shadow is displaced besides; or NULL */
 };
 
+static const struct motion motion_as_stated = { 0, 1, NULL };
+
 struct agreement {
 	double cost;	     /* the mean square difference, weighted; infinite with too few rays */
-	double noise_cost;   /* what noise alone would give */
 	double misfit_cells; /* the displacement that would explain the rest */
 };
 
@@ -33,11 +35,12 @@ void opposite_init(struct opposite *o, const struct rig *rig, struct arena *aren
 /* True if enough rays are measured twice for the rest to be of use. */
 bool opposite_applies(const struct sinogram *g);
 
+/* `stripes` is NULL, or a difference for each cell that is not to count. */
 struct agreement opposite_compare(const struct opposite *o, const struct sinogram *g,
-				  struct motion m);
+				  struct motion m, const float *stripes);
 
 /* The share of the views in which some small feature has no match in the opposite ones,
- * though edges may misfit as they do on the whole. */
+ * though edges may misfit as they do on the whole. It leaves what all views have in `stripes`. */
 double opposite_strays(struct opposite *o, const struct sinogram *g, struct motion m,
 		       double misfit_cells);
 

@@ -1,4 +1,4 @@
-#include "pipeline/align/track.h"
+#include "pipeline/pose/centroid.h"
 
 #include <string.h>
 
@@ -6,21 +6,23 @@
 
 /* Faint things, such as leaves, reach beyond the shadow. */
 #define WINDOW_GROWTH 1.08
-enum { WINDOW_CELLS = 3, MIN_SIGHTINGS = 12 };
+enum { WINDOW_CELLS = 3, MIN_SIGHTINGS = MOMENTS + 1 };
 /* However many views there are, errors of the model leave this many independent ones. */
 #define INDEPENDENT_VIEWS 12.0
-#define MIN_ARC_DEG 100
+/* Under a tube of 60 to 160 kV, simulated parts' centroids were wrong by up to this share of their
+ * radius, and by this many times the unevenness of their mass more. */
+#define CENTROID_ERROR 0.004
+#define CENTROID_HARDENING 0.35
 
-void track_init(struct track *t, const struct rig *rig, struct arena *arena)
+void centroid_init(struct centroid *t, const struct rig *rig, struct arena *arena)
 {
 	const struct geometry *geo = &rig->geo;
 
-	*t = (struct track){ .at = arena_new(arena, struct sighting, rig->views),
-			     .residual = arena_new(arena, float, rig->views),
-			     .sway = arena_new(arena, float, rig->views),
-			     .scratch = arena_new(arena, float, (size_t)3 * rig->views),
-			     .across_mm = arena_new(arena, float, geo->cells + VECTOR_WIDTH),
-			     .cosine = arena_new(arena, float, geo->cells + VECTOR_WIDTH) };
+	*t = (struct centroid){ .at = arena_new(arena, struct sighting, rig->views),
+				.residual = arena_new(arena, float, rig->views),
+				.scratch = arena_new(arena, float, (size_t)3 * rig->views),
+				.across_mm = arena_new(arena, float, geo->cells + VECTOR_WIDTH),
+				.cosine = arena_new(arena, float, geo->cells + VECTOR_WIDTH) };
 	for (int i = 0; !arena->failed && i < geo->cells; i++) {
 		t->across_mm[i] = (float)((i - geo->center_cell) * geometry_cell_mm(geo));
 		t->cosine[i] = (float)cos(geometry_fan_rad(geo, i));
@@ -85,7 +87,7 @@ VECTORISED static void integrate(const float *restrict row, const float *restric
 	}
 }
 
-static double moments_up_to(int orders, const struct track *t, const struct sinogram *g, int k,
+static double moments_up_to(int orders, const struct centroid *t, const struct sinogram *g, int k,
 			    double cell, double distance_mm, double *moments)
 {
 	double near = nearness(&g->geo), cell_mm = geometry_cell_mm(&g->geo),
@@ -113,8 +115,8 @@ static double moments_up_to(int orders, const struct track *t, const struct sino
 	       sqrt(2 * reach);
 }
 
-double track_moments(const struct track *t, const struct sinogram *g, int k, double cell,
-		     double distance_mm, double *moments)
+double centroid_moments(const struct centroid *t, const struct sinogram *g, int k, double cell,
+			double distance_mm, double *moments)
 {
 	return moments_up_to(MOMENTS, t, g, k, cell, distance_mm, moments);
 }
@@ -135,7 +137,8 @@ static struct sighting sight(const struct geometry *geo, struct point axis, doub
 }
 
 /* Millimetres at the object, across the ray, for one cell. */
-static double mm_per_cell(const struct track *t, const struct sinogram *g, const struct sighting *s)
+static double mm_per_cell(const struct centroid *t, const struct sinogram *g,
+			  const struct sighting *s)
 {
 	double cosine = t->cosine[(int)CLAMP(s->cell, 0, g->geo.cells - 1)];
 
@@ -146,7 +149,7 @@ static double mm_per_cell(const struct track *t, const struct sinogram *g, const
 
 /* The same disc in the object's frame is read in every view, so that nothing enters or leaves it.
  */
-static bool place_window(struct track *t, const struct sinogram *g)
+static bool place_window(struct centroid *t, const struct sinogram *g)
 {
 	struct fit fit = { .terms = 3 };
 	double basis[3] = { 0, 0, 1 };
@@ -163,7 +166,7 @@ static bool place_window(struct track *t, const struct sinogram *g)
 					s->pose.position_mm);
 	}
 	if (t->seen < MAX(MIN_SIGHTINGS, g->on_belt ? g->views / 2 : g->views * 9 / 10) ||
-	    g->arc_deg < MIN_ARC_DEG || fit_solve(&fit))
+	    fit_solve(&fit))
 		return false;
 	t->middle = (struct point){ fit.x[0], fit.x[1] };
 	t->radius_mm = 0;
@@ -193,7 +196,7 @@ static struct point doubled(const struct sinogram *g, const struct sighting *s)
 }
 
 /* A fan enlarges the near half of a long object, which draws its shadow's centroid aside. */
-static void remove_perspective(struct track *t, const struct sinogram *g)
+static void remove_perspective(struct centroid *t, const struct sinogram *g)
 {
 	struct fit fit = { .terms = 3 };
 
@@ -224,7 +227,7 @@ static double unevenness_of(const float *masses, int count, double median)
 	return sqrt(fmax(products, 0) / (count - 1));
 }
 
-bool track_measure(struct track *t, const struct sinogram *g)
+bool centroid_measure(struct centroid *t, const struct sinogram *g)
 {
 	int count = 0;
 
@@ -253,14 +256,18 @@ bool track_measure(struct track *t, const struct sinogram *g)
 	t->mass =
 		quantile(memcpy(t->scratch + count, t->scratch, count * sizeof(float)), count, 0.5);
 	t->unevenness = unevenness_of(t->scratch, count, t->mass);
+	t->mass_noise = g->smooth_noise / SMOOTHED_NOISE *
+			sqrt(2 * t->radius_mm * geometry_cell_mm(&g->geo));
+	t->error_cells = (CENTROID_ERROR + CENTROID_HARDENING * t->unevenness) * t->radius_mm /
+			 geometry_cell_mm(&g->geo);
 	remove_perspective(t, g);
 	return true;
 }
 
-bool track_fit(struct track *t, const struct sinogram *g, double turn, bool scale,
-	       struct track_fit *out)
+struct centroid_fit centroid_fit(struct centroid *t, const struct sinogram *g, double turn,
+				 int freedom)
 {
-	struct fit fit = { .terms = 3 + scale }, unit;
+	struct fit fit = { .terms = 2 + freedom }, unit;
 	double cell_mm = geometry_cell_mm(&g->geo), squares = 0, noise = 0;
 	float *known = t->scratch;
 
@@ -284,24 +291,26 @@ bool track_fit(struct track *t, const struct sinogram *g, double turn, bool scal
 	unit = fit;
 	memcpy(unit.x, (double[]){ 0, 0, 1, 0 }, 4 * sizeof(double));
 	if (fit_solve(&fit) || fit_solve(&unit))
-		return false;
+		return (struct centroid_fit){ turn, NAN, NAN, NAN, NAN, NAN, NAN };
 	for (int k = 0; k < g->views; k++) {
 		const float *b = known + 3 * k;
 		double left_mm = t->residual[k] - fit.x[0] * b[0] - fit.x[1] * b[1] -
-				 fit.x[2] * b[2] -
-				 (scale ? fit.x[3] * g->at[k].pose.position_mm : 0);
+				 fit.x[2] * b[2] - fit.x[3] * g->at[k].pose.position_mm;
 
 		t->residual[k] = isnan(t->at[k].cell) ? 0 : (float)(left_mm / (cell_mm * b[2]));
 		squares += t->residual[k] * t->residual[k];
 		noise += isnan(t->at[k].cell) ? 0 : t->at[k].noise_cells * t->at[k].noise_cells;
 	}
-	double slow = fmax(squares - noise, 0) / MIN(t->seen, INDEPENDENT_VIEWS),
-	       to_unit = g->on_belt ? cell_mm : 1;
+	double slow = fmax(squares - noise, 0) / MIN(t->seen, INDEPENDENT_VIEWS);
 
-	*out = (struct track_fit){ fit.x[2] / cell_mm * to_unit, 1 + (scale ? fit.x[3] : 0),
-				   to_unit * sqrt(unit.x[2] * (slow * t->seen + noise / t->seen)),
-				   sqrt(squares / t->seen), sqrt(noise / t->seen) };
-	return true;
+	return (struct centroid_fit){ .turn = turn,
+				      .center = fit.x[2] / cell_mm,
+				      .scale = 1 + fit.x[3],
+				      .center_error =
+					      sqrt(unit.x[2] * (slow * t->seen + noise / t->seen)),
+				      .lever = 1 / (unit.x[2] * t->seen),
+				      .residual_cells = sqrt(squares / t->seen),
+				      .noise_cells = sqrt(noise / t->seen) };
 }
 
 /* Two passes of a recursive filter, there and back. Returns the weight of a value in its own
@@ -330,14 +339,14 @@ static void smooth(float *out, const float *in, float *scratch, int count, float
 }
 
 /* Stein's estimate of each smoothing's error chooses among them. */
-double track_sway(struct track *t, const struct sinogram *g)
+double centroid_sway(struct centroid *t, const struct sinogram *g, float *sway)
 {
 	static const float keeps[] = { 0, 0.15f, 0.3f, 0.42f, 0.54f, 0.65f, 0.75f, 0.84f, 0.91f };
 	int n = g->views;
 	float *trial = t->scratch + n, *impulse = trial + n;
 	double noise = 0, least = 0, squares = 0;
 
-	memset(t->sway, 0, n * sizeof(float));
+	memset(sway, 0, n * sizeof(float));
 	memset(impulse, 0, n * sizeof(float));
 	impulse[n / 2] = 1;
 	for (int k = 0; k < n; k++) {
@@ -352,9 +361,9 @@ double track_sway(struct track *t, const struct sinogram *g)
 		for (int k = 0; k < n; k++)
 			risk += (trial[k] - t->residual[k]) * (trial[k] - t->residual[k]);
 		if (risk < least)
-			least = risk, memcpy(t->sway, trial, n * sizeof(float));
+			least = risk, memcpy(sway, trial, n * sizeof(float));
 	}
 	for (int k = 0; k < n; k++)
-		squares += t->sway[k] * t->sway[k];
+		squares += sway[k] * sway[k];
 	return sqrt(squares / n);
 }

@@ -1,11 +1,12 @@
 /* The stage that checks a scan, and corrects it for the way its object really moved. */
-#include "pipeline/align/coverage.h"
-#include "pipeline/align/motion.h"
-#include "pipeline/align/reach.h"
-#include "pipeline/align/roll.h"
-#include "pipeline/align/stillness.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/evidence/agreement.h"
+#include "pipeline/evidence/coverage.h"
+#include "pipeline/evidence/reach.h"
 #include "pipeline/evidence/rigid.h"
+#include "pipeline/evidence/stillness.h"
+#include "pipeline/pose/motion.h"
+#include "pipeline/pose/roll.h"
 #include "pipeline/stage.h"
 
 /* A roll is corrected if it displaces the object by this many cells. */
@@ -14,7 +15,7 @@
  * where a detector's blur leaves only five of them independent. */
 #define REACH_SIGMAS 2.4f
 
-struct align {
+struct examine {
 	const struct recipe *recipe;
 	struct motion_finder motion;
 	struct roll roll;
@@ -24,7 +25,7 @@ struct align {
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
 {
-	struct align *a = arena_new(arena, struct align, 1);
+	struct examine *a = arena_new(arena, struct examine, 1);
 
 	(void)engine;
 	if (a) {
@@ -39,7 +40,7 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 }
 
 /* Only the source's plane is a fan. If the object is not in it, its fullest row has to do. */
-static void take_panel(struct align *a, const struct scan *s)
+static void take_panel(struct examine *a, const struct scan *s)
 {
 	const struct rig *rig = a->recipe->rig;
 	double most = 0, middle = 0;
@@ -59,7 +60,7 @@ static void take_panel(struct align *a, const struct scan *s)
 		      4 * middle > most ? rig->geo.center_row : fullest);
 }
 
-static void straighten_panel(struct align *a, struct scan *s, struct evidence *e)
+static void straighten_panel(struct examine *a, struct scan *s, struct evidence *e)
 {
 	const struct rig *rig = a->recipe->rig;
 	const struct sinogram *g = &a->motion.sinogram;
@@ -99,48 +100,75 @@ static void merge_evidence(struct evidence *e, const struct evidence *found, boo
 		evidence_doubt(e, found->doubt, "%s", found->cause);
 }
 
-static void examine(struct align *a, struct scan *s)
+static unsigned corrections_of(struct motion m, bool on_belt)
+{
+	return (m.center == 0 ? 0
+		: on_belt     ? CORRECTED_OFFSET
+			      : CORRECTED_CENTER) |
+	       (m.turn != 1 ? CORRECTED_TURN : 0) | (m.sway ? CORRECTED_SWAY : 0);
+}
+
+/* Leaves what is to be corrected in `found`. */
+static void find_and_test(struct examine *a, struct evidence *coverage, struct evidence *e)
+{
+	const struct recipe *r = a->recipe;
+	struct motion_finder *f = &a->motion;
+	const struct sinogram *g = &f->sinogram;
+	bool applies = motion_find(f, false);
+
+	agreement_check_mass(f, e);
+	if (!applies) {
+		if (r->checks.consistency)
+			evidence_doubt(coverage, DOUBT_COVERAGE,
+				       "its motion could not be checked: too few views show all of "
+				       "the object, "
+				       "and no line is measured twice");
+		return;
+	}
+	agreement_report(f, e);
+	agreement_check_bounds(f, r->lies_free, e);
+	if (!r->rig->correct.motion &&
+	    fmax(fabs(f->found.center), f->sway_cells) + motion_turn_cells(g, f->found.turn) / 2 >
+		    r->grid.pixel_mm / geometry_cell_mm(&g->geo))
+		evidence_doubt(e, DOUBT_INCONSISTENT,
+			       "the object did not move as stated, and corrections.motion is off");
+	if (!r->rig->correct.motion || e->doubt == DOUBT_INCONSISTENT)
+		f->found = motion_as_stated;
+	e->corrected |= corrections_of(f->found, g->on_belt);
+	agreement_test(f, r->grid.pixel_mm, e);
+}
+
+static void examine_plane(struct examine *a, struct scan *s, struct evidence *coverage,
+			  struct evidence *consistency)
 {
 	const struct recipe *r = a->recipe;
 	struct motion_finder *f = &a->motion;
 	const struct sinogram *g = &f->sinogram;
 	const float *mean = s->rows > 1 ? a->roll.mean : NULL;
-	struct evidence coverage, consistency;
 	bool still = false;
 
-	evidence_reset(&coverage);
-	coverage.waived = waived_by(r);
-	evidence_reset(&consistency);
-	if (mean)
-		take_panel(a, s);
-	else
-		sinogram_take(&f->sinogram, s, r->rig, 0);
-	s->evidence.figure[FIGURE_NOISE] = g->noise;
 	s->shaded = g->empty < g->views / 2;
-	stillness_check_detector(g, s, r->rig, &consistency);
-	coverage_check_detector(g, s, mean, r, &coverage);
-	f->found = (struct motion){ 0, 1, NULL };
-	if (!consistency.doubt && g->hi >= g->lo &&
+	coverage_check_detector(g, s, mean, r, coverage);
+	f->found = motion_as_stated;
+	if (!consistency->doubt && g->hi >= g->lo &&
 	    (r->checks.consistency || r->rig->correct.motion)) {
 		if (mean)
-			straighten_panel(a, s, &consistency);
-		s->motion_shows = stillness_check_pauses(g, &consistency);
-		still = stillness_check_table(g, s, &consistency);
+			straighten_panel(a, s, consistency);
+		s->motion_shows = stillness_check_pauses(g, consistency);
+		still = stillness_check_table(g, s, consistency);
 		if (!still)
-			motion_find(f, r->grid.pixel_mm, r->rig->correct.motion, &consistency);
+			find_and_test(a, coverage, consistency);
 	}
-	if (consistency.corrected & ~(unsigned)CORRECTED_ROLL)
-		motion_apply(f, s, f->found, f->offset_mm);
-	s->serial += consistency.corrected != 0;
-	coverage_check_grid(g, s, mean, r, f->found.center, f->found.sway, &coverage);
+	if (consistency->corrected & ~(unsigned)CORRECTED_ROLL)
+		motion_apply(f, s, f->found);
+	s->serial += consistency->corrected != 0;
+	coverage_check_grid(g, s, mean, r, f->found.center, f->found.sway, coverage);
 	if (still && mean)
-		stillness_check_rows(&f->sinogram, s, r->rig, mean, &consistency);
-	merge_evidence(&s->evidence, &coverage, true);
-	merge_evidence(&s->evidence, &consistency, r->checks.consistency);
+		stillness_check_rows(&f->sinogram, s, r->rig, mean, consistency);
 }
 
 /* False if the views do not give the poses. */
-static bool follow(struct align *a, struct scan *s, struct evidence *consistency)
+static bool follow(struct examine *a, struct scan *s, struct evidence *consistency)
 {
 	struct estimate estimate;
 
@@ -150,39 +178,50 @@ static bool follow(struct align *a, struct scan *s, struct evidence *consistency
 	struct course course = course_of(&estimate);
 
 	rigid_test(&estimate, &course, consistency);
-	rigid_check_arc(&course, consistency);
+	rigid_check_arc(course.turn, course.arc_deg, consistency);
 	course_apply(&course, &estimate, s);
 	return true;
 }
 
 /* A general path is as stated, or that of a rolling object. Whether it is the true one shows in the
  * reprojection. */
-static void examine_path(struct align *a, struct scan *s)
+static void examine_path(struct examine *a, struct scan *s, struct evidence *coverage,
+			 struct evidence *consistency)
 {
 	const struct recipe *r = a->recipe;
 	const struct sinogram *g = &a->motion.sinogram;
-	struct evidence coverage, consistency;
-
-	evidence_reset(&coverage);
-	coverage.waived = waived_by(r);
-	evidence_reset(&consistency);
-	take_panel(a, s);
-	s->evidence.figure[FIGURE_NOISE] = g->noise;
-	stillness_check_detector(g, s, r->rig, &consistency);
-
-	bool lost = !s->general && !follow(a, s, &consistency);
+	bool lost = !s->general && !follow(a, s, consistency);
 
 	/* The other slabs may have shaded any cell. */
 	for (size_t i = 0; r->whole && i < rig_view_count(r->rig); i++)
 		a->roll.mean[i] = g->level;
-	coverage_check_readings(g, s, a->roll.mean, r, &coverage);
+	coverage_check_readings(g, s, a->roll.mean, r, coverage);
 	s->shaded =
-		reach_check(s, r, fmaxf(g->level, REACH_SIGMAS * g->noise), a->scratch, &coverage);
-	if (lost && s->shaded && !coverage.doubt)
-		evidence_doubt(&consistency, DOUBT_INCONSISTENT,
+		reach_check(s, r, fmaxf(g->level, REACH_SIGMAS * g->noise), a->scratch, coverage);
+	if (lost && s->shaded && !coverage->doubt)
+		evidence_doubt(consistency, DOUBT_INCONSISTENT,
 			       "under half of the views show a whole object, so its rolling cannot "
 			       "be followed: it is too large, or touches a neighbour or the "
 			       "rollers' shadow (see belt.empty)");
+}
+
+static void examine(struct examine *a, struct scan *s)
+{
+	const struct recipe *r = a->recipe;
+	struct sinogram *g = &a->motion.sinogram;
+	struct evidence coverage, consistency;
+
+	evidence_reset(&coverage);
+	evidence_reset(&consistency);
+	coverage.waived = waived_by(r);
+	consistency.waived = coverage.waived;
+	if (s->rows > 1)
+		take_panel(a, s);
+	else
+		sinogram_take(g, s, r->rig, 0);
+	s->evidence.figure[FIGURE_NOISE] = g->noise;
+	stillness_check_detector(g, s, r->rig, &consistency);
+	(s->general || a->estimator ? examine_path : examine_plane)(a, s, &coverage, &consistency);
 	merge_evidence(&s->evidence, &coverage, true);
 	merge_evidence(&s->evidence, &consistency, r->checks.consistency);
 }
@@ -194,10 +233,10 @@ static bool finish(void *self, struct inspection *job)
 	struct scan *s = job->scan;
 
 	if (!s->examined)
-		(s->general || ((struct align *)self)->estimator ? examine_path : examine)(self, s);
+		examine(self, s);
 	s->examined = true;
 	job->result->evidence = s->evidence;
 	return true;
 }
 
-const struct stage stage_align = { TIMER_NORMALIZE, STAGE_REWRITES, create, NULL, NULL, finish };
+const struct stage stage_examine = { TIMER_NORMALIZE, STAGE_REWRITES, create, NULL, NULL, finish };

@@ -3,11 +3,11 @@
  * not in the image. For a general path it is the one test of whether that is as stated. */
 #include <string.h>
 
-#include "pipeline/align/misfit.h"
-#include "pipeline/align/sinogram.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
+#include "pipeline/evidence/misfit.h"
 #include "pipeline/image/imageops.h"
+#include "pipeline/pose/sinogram.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/rig/trajectory.h"
 
@@ -264,4 +264,4 @@ static bool finish(void *self, struct inspection *job)
 	return true;
 }
 
-const struct stage stage_verify = { TIMER_CLASSIFY, STAGE_READS, create, NULL, NULL, finish };
+const struct stage stage_reprojection = { TIMER_CLASSIFY, STAGE_READS, create, NULL, NULL, finish };

@@ -1,9 +1,9 @@
 /* What an image leaves unexplained in a panel's views: edges that lie elsewhere, and spots that it
  * lacks. Both are weighed against the noise of what is left. */
-#ifndef TOMOGATE_PIPELINE_ALIGN_MISFIT_H
-#define TOMOGATE_PIPELINE_ALIGN_MISFIT_H
+#ifndef TOMOGATE_PIPELINE_EVIDENCE_MISFIT_H
+#define TOMOGATE_PIPELINE_EVIDENCE_MISFIT_H
 
-#include "pipeline/align/probes.h"
+#include "pipeline/evidence/probes.h"
 
 struct misfit;
 

@@ -1,13 +1,17 @@
 /* A scan as the checks read it: one smoothed row for each good view, in the order of their
  * bearings, with the object's shadow in each and the noise of all. */
-#ifndef TOMOGATE_PIPELINE_ALIGN_SINOGRAM_H
-#define TOMOGATE_PIPELINE_ALIGN_SINOGRAM_H
+#ifndef TOMOGATE_PIPELINE_POSE_SINOGRAM_H
+#define TOMOGATE_PIPELINE_POSE_SINOGRAM_H
 
 #include "pipeline/scan.h"
 
 /* The smoothing leaves this share of white noise, and widens a shadow by about this many cells. */
 #define SMOOTHED_NOISE 0.523f
 enum { SMOOTHING_CELLS = 2 };
+/* Noise passes this many deviations in no scan. */
+#define BEYOND_NOISE_SIGMAS 7
+/* One view in so many may stray, as by a flash of the tube, without harm to the image. */
+enum { STRAY_PARTS = 32 };
 /* Loops over `data` work in vectors of this length, and may read as far beyond its ends. */
 enum { VECTOR_WIDTH = 16 };
 

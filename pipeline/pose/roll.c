@@ -1,4 +1,4 @@
-#include "pipeline/align/roll.h"
+#include "pipeline/pose/roll.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "pipeline/align/coverage.h"
+#include "pipeline/evidence/coverage.h"
 
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
@@ -258,7 +258,7 @@ void coverage_check_grid(const struct sinogram *g, const struct scan *s, const f
 		outside += at->hi >= at->lo && mm > grid->pixel_mm / 2;
 		most_mm = at->hi >= at->lo ? fmax(most_mm, mm) : most_mm;
 	}
-	if (outside * stride >= MIN(STRAY_VIEWS, g->views / 32 + 1))
+	if (outside * stride >= MIN(STRAY_VIEWS, g->views / STRAY_PARTS + 1))
 		evidence_doubt(e, DOUBT_COVERAGE,
 			       "the object reaches %.1f mm beyond the grid: raise reconstruct.size "
 			       "or reconstruct.pixel_mm",

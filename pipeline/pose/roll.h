@@ -1,8 +1,8 @@
 /* A panel's roll. Over a full turn the mean of all views is its own mirror image about the axis. */
-#ifndef TOMOGATE_PIPELINE_ALIGN_ROLL_H
-#define TOMOGATE_PIPELINE_ALIGN_ROLL_H
+#ifndef TOMOGATE_PIPELINE_POSE_ROLL_H
+#define TOMOGATE_PIPELINE_POSE_ROLL_H
 
-#include "pipeline/align/sinogram.h"
+#include "pipeline/pose/sinogram.h"
 
 #define MAX_ROLL_DEG 5.0
 

@@ -1,4 +1,4 @@
-#include "pipeline/align/probes.h"
+#include "pipeline/evidence/probes.h"
 
 #include <string.h>
 

@@ -1,13 +1,13 @@
 /* If a view lies d off its place, what is left is d times its slope. The slopes of both are
  * compared, since scatter and a missing cone leave a smooth remainder. A void is a hollow in what
  * is left that curves both ways, which no misplaced edge does. */
-#include "pipeline/align/misfit.h"
+#include "pipeline/evidence/misfit.h"
 
 #include <string.h>
 
-#include "pipeline/align/sinogram.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/image/imageops.h"
+#include "pipeline/pose/sinogram.h"
 
 /* Views are smoothed by a Gaussian of this many cells, which suits a void of two in radius. That
  * leaves these shares of white noise in a central difference, and in a second one. */

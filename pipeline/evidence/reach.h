@@ -1,6 +1,6 @@
 /* Whether a general path saw all of its object, and the grid holds it. */
-#ifndef TOMOGATE_PIPELINE_ALIGN_REACH_H
-#define TOMOGATE_PIPELINE_ALIGN_REACH_H
+#ifndef TOMOGATE_PIPELINE_EVIDENCE_REACH_H
+#define TOMOGATE_PIPELINE_EVIDENCE_REACH_H
 
 #include "pipeline/recipe.h"
 #include "pipeline/scan.h"
