@@ -222,7 +222,9 @@ static void examine(struct examine *a, struct scan *s)
 	s->evidence.figure[FIGURE_NOISE] = g->noise;
 	stillness_check_detector(g, s, r->rig, &consistency);
 	(s->general || a->estimator ? examine_path : examine_plane)(a, s, &coverage, &consistency);
-	merge_evidence(&s->evidence, &coverage, true);
+	/* Stripes look like shadows, at the edges too. */
+	merge_evidence(&s->evidence, &coverage,
+		       !r->checks.consistency || consistency.doubt != DOUBT_QUALITY);
 	merge_evidence(&s->evidence, &consistency, r->checks.consistency);
 }
 

@@ -139,11 +139,10 @@ void agreement_check_mass(const struct motion_finder *f, struct evidence *e)
 	int odd = 0;
 
 	for (int k = 0; f->tracked && k < g->views; k++)
-		odd += (g->on_belt ? shadow_is_whole(&g->at[k]) : !shadow_is_cut(&g->at[k])) &&
-		       is_odd(f, k);
+		odd += f->centroid.at[k].due && !shadow_is_cut(&g->at[k]) && is_odd(f, k);
 	if (!f->tracked && !g->on_belt && !g->cut && g->peak > 4 * g->level)
 		odd = g->empty;
-	if (odd > g->views / STRAY_PARTS)
+	if (odd * STRAY_PARTS >= g->views)
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "%d of %d views show much more or less than the others: the object "
 			       "came late, left early or fell, or something else crossed the beam",

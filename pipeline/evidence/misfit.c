@@ -17,8 +17,6 @@
 /* The noise that is found in the shadow is held between white noise and this many times that: a
  * detector's own blur hides up to so much of it from one cell to the next. */
 #define MAX_NOISE_RATIO 1.8f
-/* The noise's share of a sum of squares is known to this factor. */
-#define NOISE_MARGIN 1.3
 /* A shift that is fitted to noise alone explains so many readings' worth of it, at three deviations
  * of a dozen views: 4 pi BLUR_CELLS^2 readings move together. */
 #define SHIFT_READINGS 47.0
@@ -29,8 +27,6 @@
 #define SPOT_FLOOR 0.004f
 /* An object that is alike all along one direction has this share of its other edges there. */
 #define LEAST_EDGE_SHARE 0.05
-/* Readings under this share of the peak are no part of the shadow. */
-#define SHADOW_SHARE 0.1f
 enum { BORDER = 3, NOISE_SAMPLES = 256, LEAST_SAMPLES = 16 };
 
 /* What is no misfit: a gain, beam hardening and a blur. Then what is left, and the edges. */
@@ -249,8 +245,9 @@ double misfit_of_edges(const struct misfit *m, bool down_too)
 	double cells[WAYS];
 
 	for (int way = 0; way < WAYS; way++)
-		cells[way] = root_of_excess(
-			unexcused(m, way) - NOISE_MARGIN * m->noise_squares[way], edges_of(m, way));
+		cells[way] = root_of_excess(unexcused(m, way) - BLURRED_NOISE * BLURRED_NOISE *
+									m->noise_squares[way],
+					    edges_of(m, way));
 	if (m->compared == 0)
 		return NAN;
 	return hypot(cells[ACROSS], down_too ? cells[DOWN] : 0);

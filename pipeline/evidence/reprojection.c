@@ -1,28 +1,28 @@
 /* The stage that projects the image again before it passes. A round part shows nothing of its
  * motion, so that a pore can be smeared to nothing with no sign but this: it is in the views, and
  * not in the image. For a general path it is the one test of whether that is as stated. */
-#include <string.h>
-
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
+#include "pipeline/evidence/line_misfit.h"
 #include "pipeline/evidence/misfit.h"
 #include "pipeline/image/imageops.h"
 #include "pipeline/pose/sinogram.h"
 #include "pipeline/recon/method.h"
 #include "pipeline/rig/trajectory.h"
 
-enum { RUN_VIEWS = 3, MIN_VIEWS = 40, BASELINE_CELLS = 9 };
+enum { RUN_VIEWS = 3, MIN_VIEWS = 40 };
 /* A larger volume is spared it, if its motion was plain to see and as stated. */
 #define MAX_SURE_VOXELS 4e6
-/* A spot stands out by this many deviations, in this share of the views. Besides noise those allow
- * for this many cells of the image's slope, and this share of the peak. */
+/* A spot stands out by this many deviations, in this share of the views. Noise does so in one view
+ * of a hundred, and so in that share in fewer than one scan of 10^5. */
 #define SPOT_SIGMAS 3.8f
-/* This many, in a slice whose motion nothing else has borne out. */
-#define UNCHECKED_SPOT_SIGMAS 2.9f
 #define SPOTTED_SHARE 0.3
-#define SLACK_CELLS 0.25f
-#define SLACK_PEAK 0.0012f
-#define BLUR_CELLS 1.0f
+/* In a slice whose motion nothing else has borne out, one false alarm in 10^3 is the lesser evil.
+ */
+#define UNCHECKED_SPOT_SIGMAS 2.9f
+/* DART rounds each of a ray's edges to a whole pixel, and takes no account of hardening. That
+ * leaves this much in a ray. */
+#define DART_ROUGHNESS_PX 0.4f
 /* A path is not as stated if its edges lie further off than this many pixels, RMS. Sampling alone
  * moves a sharp edge by up to 1 / sqrt(12) of one, and so does DART's rounding. */
 #define MAX_MISFIT_PX 0.3
@@ -31,36 +31,35 @@ enum { RUN_VIEWS = 3, MIN_VIEWS = 40, BASELINE_CELLS = 9 };
 #define MAX_WANDER_PX 0.15
 #define MAX_HELIX_WANDER_PX 0.42
 
-struct verify {
+struct reprojection {
 	const struct recipe *recipe;
 	struct geometry geo; /* with cells about as large as the pixels */
 	int factor;
-	struct probes *probes; /* these two for a panel, and the rest for a line */
+	struct probes *probes; /* these two for a panel */
 	struct misfit *misfit;
-	struct buffer *sino;
-	float *made, *left, *weight, *scratch;
+	struct line_misfit *line;
 };
 
 static bool seeks_spots(const struct recipe *r)
 {
 	const struct method *m = method_at(r->method);
 
-	return classifier_at(r->classifier)->sharp && r->rig->views >= MIN_VIEWS &&
-	       m != &method_dart && m != &method_nn_hfbp &&
+	return classifier_at(r->classifier)->sharp && m != &method_nn_hfbp &&
+	       (m == &method_dart ? r->rig->geo.rows == 1 : r->rig->views >= MIN_VIEWS) &&
 	       (r->rig->geo.rows == 1 || r->grid.size.nz > 1);
 }
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
 {
-	struct verify *v =
+	struct reprojection *v =
 		recipe->checks.consistency && (seeks_spots(recipe) || recipe->rig->geo.rows > 1)
-			? arena_new(arena, struct verify, 1)
+			? arena_new(arena, struct reprojection, 1)
 			: NULL;
 	const struct geometry *geo = &recipe->rig->geo;
 
 	if (!v)
 		return NULL;
-	*v = (struct verify){
+	*v = (struct reprojection){
 		recipe,
 		.factor = (int)CLAMP(
 			recipe->grid.pixel_mm / geometry_cell_mm(geo) + 0.3, 1,
@@ -75,76 +74,8 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 		v->misfit = misfit_create(rays, arena);
 		return v;
 	}
-	v->sino = engine->cpu->ops->alloc(engine->cpu, rays);
-	v->made = arena_new(arena, float, rays), v->left = arena_new(arena, float, rays);
-	v->weight = arena_new(arena, float, rays), v->scratch = arena_new(arena, float, rays);
+	v->line = line_misfit_create(geo, v->factor, engine->cpu, arena);
 	return v;
-}
-
-/* A line's projection and what its views have besides, for the mean of a few in a row. */
-static void compare_lines(struct verify *v, const struct inspection *job, int first, int views)
-{
-	const struct scan *s = job->scan;
-	const float share = 1 / (float)views;
-	struct view_map map;
-
-	memset(v->made, 0, v->geo.cells * sizeof(float));
-	memset(v->left, 0, v->geo.cells * sizeof(float));
-	for (int view = first; view < first + views; view++) {
-		if (s->state[view] != VIEW_GOOD)
-			continue;
-		struct projection p = geometry_project(&v->geo, &s->poses[view], 1,
-						       &job->image.grid, INFINITY, &map);
-		const float *rays = (const float *)v->sino->handle + p.sino.origin;
-
-		job->cpu->ops->project(job->cpu, v->sino,
-				       &(struct buffer){ job->image.pixels, extent_count(p.size) },
-				       &p);
-		scan_bin_row(v->scratch, scan_view(s, view), v->geo.cells, v->factor);
-		for (int i = 0; i < v->geo.cells; i++)
-			v->made[i] += share * rays[i],
-				v->left[i] += share * (v->scratch[i] - rays[i]);
-	}
-	imageops_blur(v->left, v->left, v->scratch, v->geo.cells, 1, BLUR_CELLS);
-	imageops_blur(v->made, v->made, v->scratch, v->geo.cells, 1, BLUR_CELLS);
-}
-
-/* An edge is where the projection bends: the slope of a round part's flank is no excuse. */
-static void weigh(struct verify *v, float noise)
-{
-	int count = v->geo.cells;
-	float peak = 0;
-
-	for (int i = 0; i < count; i++)
-		peak = MAX(peak, v->made[i]), v->weight[i] = 0, v->scratch[i] = 0;
-	for (int i = 1; i < count - 1; i++)
-		v->scratch[i] = fabsf(v->made[i - 1] - 2 * v->made[i] + v->made[i + 1]);
-	for (int i = 2; i < count - 2; i++) {
-		const float *bend = v->scratch + i;
-		float give = 4 * SLACK_CELLS * MAX(MAX(bend[-2], bend[2]), bend[0]) +
-			     SLACK_PEAK * peak,
-		      own = noise * noise_growth(v->made[i]);
-
-		v->weight[i] = v->made[i] > 0.1f * peak ? 1 / (own * own + give * give) : 0;
-	}
-}
-
-static bool has_spot(const struct verify *v, float sigmas)
-{
-	for (int i = BASELINE_CELLS; i < v->geo.cells - BASELINE_CELLS; i++) {
-		float sum = 0, total = 0;
-
-		if (v->left[i] >= MIN(v->left[i - 1], v->left[i + 1]) || v->weight[i] == 0)
-			continue;
-		for (int j = i - BASELINE_CELLS; j <= i + BASELINE_CELLS; j++)
-			if (j < i - 2 || j > i + 2)
-				sum += v->weight[j] * v->left[j], total += v->weight[j];
-		float lack = total > v->weight[i] ? sum / total - v->left[i] : 0;
-
-		if (lack > 0 && lack * lack * v->weight[i] > sigmas * sigmas)
-			return true;
-	}
-	return false;
 }
 
 static void doubt_spots(struct evidence *e)
@@ -155,19 +86,32 @@ static void doubt_spots(struct evidence *e)
 }
 
 /* False if the job must stop. */
-static bool verify_line(struct verify *v, const struct inspection *job, struct evidence *e)
+static bool verify_line(struct reprojection *v, const struct inspection *job, struct evidence *e)
 {
 	const struct scan *s = job->scan;
+	const double pixel_mm = job->image.grid.pixel_mm, cell_mm = geometry_cell_mm(&v->geo);
+	const bool dart = method_at(v->recipe->method) == &method_dart;
 	int spotted = 0, views = CLAMP(s->views / MIN_VIEWS, 1, RUN_VIEWS);
-	float noise = (float)e->figure[FIGURE_NOISE] * (SMOOTHED_NOISE / sqrtf((float)v->factor));
 
-	for (int n = 0; n < PROBES && spotted + PROBES - n > SPOTTED_SHARE * PROBES; n++) {
+	line_misfit_begin(
+		v->line, (float)e->figure[FIGURE_NOISE],
+		dart ? DART_ROUGHNESS_PX * (float)pixel_mm *
+				imageops_peak(job->image.pixels, extent_count(job->image.grid.size))
+		     : 0);
+	for (int n = 0; n < PROBES && (dart || spotted + PROBES - n > SPOTTED_SHARE * PROBES);
+	     n++) {
 		if (inspection_must_stop(job))
 			return false;
-		compare_lines(v, job, n * s->views / PROBES, views);
-		weigh(v, 1.2f * noise / sqrtf((float)views));
-		spotted += has_spot(v, s->motion_shows ? SPOT_SIGMAS : UNCHECKED_SPOT_SIGMAS);
+		spotted += line_misfit_add(v->line, job, n * s->views / PROBES, views) >
+			   (s->motion_shows ? SPOT_SIGMAS : UNCHECKED_SPOT_SIGMAS);
 	}
+	double edges_mm = dart ? line_misfit_of_edges(v->line) * cell_mm : 0;
+
+	if (!(edges_mm <= M_SQRT2 * MAX_MISFIT_PX * fmax(pixel_mm, cell_mm)))
+		evidence_doubt(e, DOUBT_INCONSISTENT,
+			       "the views lie %.2g mm from where the image puts them: the part "
+			       "slipped or was bumped, or is not of the materials that DART allows",
+			       edges_mm);
 	if (spotted > SPOTTED_SHARE * PROBES)
 		doubt_spots(e);
 	return true;
@@ -176,7 +120,7 @@ static bool verify_line(struct verify *v, const struct inspection *job, struct e
 /* A plain path has had other checks, which see all but its heights; and FDK cannot give the edges
  * far from its plane. Nor can an image that still lacks a cone of frequencies. A helix's shades
  * it a little from slice to slice. */
-static void judge_misfit(const struct verify *v, const struct scan *s, struct trajectory path,
+static void judge_misfit(const struct reprojection *v, const struct scan *s, struct trajectory path,
 			 struct evidence *e)
 {
 	const struct recipe *r = v->recipe;
@@ -210,7 +154,7 @@ static void judge_misfit(const struct verify *v, const struct scan *s, struct tr
 }
 
 /* Each point of a helix is seen in one round's share of the views. */
-static bool verify_panel(struct verify *v, const struct inspection *job, struct evidence *e)
+static bool verify_panel(struct reprojection *v, const struct inspection *job, struct evidence *e)
 {
 	const struct scan *s = job->scan;
 	struct trajectory path = s->general ? trajectory_of(s->vectors, s->views,
@@ -238,7 +182,7 @@ static bool verify_panel(struct verify *v, const struct inspection *job, struct 
 	return true;
 }
 
-static bool is_due(const struct verify *v, const struct inspection *job)
+static bool is_due(const struct reprojection *v, const struct inspection *job)
 {
 	const struct scan *s = job->scan;
 
@@ -252,7 +196,7 @@ static bool is_due(const struct verify *v, const struct inspection *job)
 /* On a path that is stated wrongly, the defects that were found mean nothing either. */
 static bool finish(void *self, struct inspection *job)
 {
-	struct verify *v = self;
+	struct reprojection *v = self;
 	struct evidence *e = &job->result->evidence;
 
 	if (!v || !is_due(v, job) || (job->result->verdict == VERDICT_UNKNOWN && !v->recipe->whole))

@@ -239,6 +239,7 @@ bool centroid_measure(struct centroid *t, const struct sinogram *g)
 			     scale = mm_per_cell(t, g, s), mean = t->radius_mm * m[1] / (2 * m[0]);
 
 		s->mass = m[0];
+		s->due = s->cell > g->at[k].first && s->cell < g->at[k].last;
 		if (!shadow_is_whole(&g->at[k]) || !(m[0] > 3 * noise) ||
 		    !(fabs(mean) < t->radius_mm)) {
 			s->cell = NAN;

@@ -11,6 +11,7 @@ struct sighting {
 	double noise_cells;    /* of that */
 	double mass, variance; /* the integral of the attenuation, in mm; its spread, in mm2 */
 	double distance_mm;    /* from the source; infinite for parallel rays */
+	bool due;	       /* its place is before the cells that are its own */
 	struct point axis;     /* the cosine and the sine of the stated angle */
 };
 

@@ -7,8 +7,6 @@
 /* Views that are compared. In the search for strays each stands for a few in a row. */
 enum { PROBES = 24, STRAY_VIEWS = 4, MIN_RAYS = 48, MARGIN_CELLS = 6, BASELINE_CELLS = 12 };
 #define MIN_OVERLAP_DEG 12
-/* The noise may be this much larger, as a variance, than was measured. */
-#define NOISE_MARGIN 1.3
 /* A feature strays by this many deviations. Besides noise those allow for this much displacement,
  * this share of the change between the two views that a ray is interpolated from, and this share
  * of the peak. */
@@ -238,7 +236,7 @@ struct agreement opposite_compare(const struct opposite *o, const struct sinogra
 		sum[i / VECTOR_WIDTH] += lanes[i / VECTOR_WIDTH][i % VECTOR_WIDTH];
 	if (sum[SUM_RAYS] < MIN_RAYS)
 		return (struct agreement){ INFINITY, NAN };
-	double excess = sum[SUM_SQUARES] - NOISE_MARGIN * sum[SUM_RAYS] * noise -
+	double excess = sum[SUM_SQUARES] - BLURRED_NOISE * BLURRED_NOISE * sum[SUM_RAYS] * noise -
 			4 * powf(SLACK_VIEWS * MIN(sparseness(g), 2), 2) * sum[SUM_CHANGES];
 
 	return (struct agreement){ sum[SUM_SQUARES] / sum[SUM_RAYS],

@@ -5,9 +5,9 @@
 
 /* A stem's blur and its sheath reach this far beyond it. */
 #define SKIRT_PX 2.5f
-/* A leaf has this share of the stems' usual peak, which their streaks do not reach; and this many
+/* A leaf, or a stem that was missed, has this share of the stems' usual peak, and this many
  * pixels. */
-#define LEAF_SHARE 0.3f
+#define LEAF_SHARE 0.12f
 enum { LEAST_LEAF_PX = 8 };
 /* A plant fills at most one part in so many of the field. */
 enum { FIELD_PARTS = 8 };

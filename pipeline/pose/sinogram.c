@@ -4,9 +4,7 @@
 
 #include "pipeline/base/numeric.h"
 
-/* A shadow begins at this share of the peak, or at this attenuation if that is less: above the
- * ghosts of lag and scatter. */
-#define SHADOW_SHARE 0.1f
+/* A shadow begins at this attenuation at the latest. */
 #define SHADOW_ATTENUATION 0.1f
 #define LEAST_SHADOW 0.002f
 /* Views that follow each other by more than this are taken in no useful order. */

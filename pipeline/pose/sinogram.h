@@ -8,9 +8,15 @@
 /* The smoothing leaves this share of white noise, and widens a shadow by about this many cells. */
 #define SMOOTHED_NOISE 0.523f
 enum { SMOOTHING_CELLS = 2 };
+/* A shadow begins at this share of the peak, above the ghosts of lag and scatter. */
+#define SHADOW_SHARE 0.1f
+/* A detector's own blur hides noise from one cell to the next: with a tenth of the light in each
+ * neighbour, a smoothed reading has this many times what was measured. */
+#define BLURRED_NOISE 1.2f
 /* Noise passes this many deviations in no scan. */
 #define BEYOND_NOISE_SIGMAS 7
-/* One view in so many may stray, as by a flash of the tube, without harm to the image. */
+/* Fewer than one view in so many may stray, as by a flash of the tube, without harm to the image.
+ */
 enum { STRAY_PARTS = 32 };
 /* Loops over `data` work in vectors of this length, and may read as far beyond its ends. */
 enum { VECTOR_WIDTH = 16 };

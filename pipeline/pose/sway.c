@@ -1,10 +1,9 @@
-/* The stage that steadies a plant whose stems sway each by itself. Their streaks hide faint
+/* The stage that steadies a plant whose shoots sway each by itself. Their streaks hide faint
  * tillers.
  *
- * The first image gives each shoot's shadow t in each view. The view p is about the sum of t(u -
- * d), and least squares give each shoot's d, one shoot after another. Then p + sum of t(u) - t(u -
- * d) is the view of a plant that stood still, and the inspection is made again. */
-#include <stdlib.h>
+ * The image gives each shoot's shadow t in each view. The view p is about the sum of t(u - d), and
+ * least squares give each shoot's d, one shoot after another. Then p + sum of t(u) - t(u - d) is
+ * the view of a plant that stood still, and the inspection is made again. */
 #include <string.h>
 
 #include "pipeline/base/matrix.h"
@@ -15,25 +14,37 @@
 #include "pipeline/pose/sinogram.h"
 #include "pipeline/stage.h"
 
-/* The views of a plant that stands still misfit by less. */
-#define STILL_CELLS 0.2
-/* A stem sways by about this much, and at most by that. Its speed changes by this much in a view,
- * if it takes a dozen views or more to swing. */
-#define SWAY_CELLS 1.5
+/* A round is made for each time that the views misfit by this much, which is about where faint
+ * tillers are first lost. The second has sharper shadows, and a third gains nothing. */
+#define ROUND_CELLS 0.22
+enum { MAX_ROUNDS = 2, SWEEPS = 3 };
+/* A shoot sways by up to this much, which is three deviations. Its speed changes by that much in a
+ * view, if it takes a dozen views or more to swing. */
 enum { MAX_SWAY_CELLS = 4 };
-#define SWERVE_CELLS (getenv("SW") ? atof(getenv("SW")) : 0.15)
+#define SWERVE_CELLS 0.15
 /* What the shadows leave of a view, as a share of its peak: faint stems, and the image's blur. */
 #define UNEXPLAINED_SHARE 0.03
-#define SHARPEN (getenv("SH") ? (float)atof(getenv("SH")) : 0.3f)
-#define ROUNDS (getenv("RO") ? atoi(getenv("RO")) : 1)
-enum { SWEEPS = 3, SHADOW_ROOM = 4, MARGIN = MAX_SWAY_CELLS + 3 };
+/* Spreading a pixel over two cells blurs by a variance of 1/6, and the image's own pixels as much.
+ * A second difference of this weight takes that off. */
+#define SHARPEN (1 / 6.0f)
+/* A shadow is cast anew once its shoot's rim has moved by this much. */
+#define RECAST_CELLS 0.5
+/* All shadows side by side are at most so many times the detector's width. Each has zeros on both
+ * sides, for its shift and the interpolation. */
+enum { SHADOW_ROOM = 6, MARGIN = MAX_SWAY_CELLS + 3 };
 
-/* A shoot's, in all views. */
+/* One shoot in one view. */
+struct shadow_place {
+	int first; /* the cell that its shadow begins at; or -1 if that is not all on the detector
+		    */
+	float rest, shift; /* in cells: where it would stand still, from there; and its sway */
+	const float *cast;
+};
+
 struct shadows {
-	int width;
-	float *cells; /* [view][width] */
-	int *first;   /* per view: the cell that it begins at */
-	float *shift; /* per view */
+	int width;  /* in whole vectors */
+	float *now; /* [view][width], at its shift */
+	struct shadow_place *at;
 };
 
 struct sway {
@@ -41,17 +52,32 @@ struct sway {
 	struct shoots shoots;
 	struct view_map *maps;
 	struct shadows of[MAX_FINDINGS];
-	int count;
-	float *room, *left,
-		*row; /* for the shadows; what they leave of the scan; and one of them */
+	int count, views, cells;
+	float *casts, *moved; /* for all shadows: as they were cast, and as they are now */
+	float *read, *left;   /* the scan as it came, and what the shadows leave of it */
 	struct band band;
-	double *step;
+	double *step, *prior;
 };
+
+/* The inverse of the covariance of a shoot's shifts. */
+static void make_prior(struct sway *s)
+{
+	static const double taps[] = { 1, -2, 1 };
+	const struct band prior = { s->views, COUNT_OF(taps), s->prior };
+
+	for (int k = 0; k < s->views; k++) {
+		*band_at(&prior, k, k) += pow(3.0 / MAX_SWAY_CELLS, 2);
+		for (int i = 0; k + 2 < s->views && i < COUNT_OF(taps); i++)
+			for (int j = 0; j <= i; j++)
+				*band_at(&prior, k + i, k + j) +=
+					taps[i] * taps[j] / (SWERVE_CELLS * SWERVE_CELLS);
+	}
+}
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
 {
 	const struct rig *rig = recipe->rig;
-	const size_t views = rig->views;
+	const size_t views = rig->views, readings = rig_scan_count(rig);
 	const char *kind = classifier_at(recipe->classifier)->kinds[0].name;
 	struct sway *s =
 		rig->correct.motion && rig->geo.rows == 1 && kind && !strcmp(kind, "tiller")
@@ -61,196 +87,210 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 	(void)engine;
 	if (!s)
 		return NULL;
-	s->recipe = recipe;
+	s->recipe = recipe, s->views = rig->views, s->cells = rig->geo.cells;
 	shoots_init(&s->shoots, &recipe->grid, arena);
 	s->maps = arena_new(arena, struct view_map, views);
-	s->room = arena_new(arena, float, SHADOW_ROOM *rig_scan_count(rig));
-	s->left = arena_new(arena, float, rig_scan_count(rig));
-	s->row = arena_new(arena, float, rig->geo.cells);
+	s->casts = arena_new(arena, float, SHADOW_ROOM *readings + (size_t)2 * MARGIN);
+	s->moved = arena_new(arena, float, SHADOW_ROOM *readings + (size_t)2 * MARGIN);
+	s->read = arena_new(arena, float, readings), s->left = arena_new(arena, float, readings);
 	s->band = (struct band){ rig->views, 3, arena_new(arena, double, 3 * views) };
-	s->step = arena_new(arena, double, views);
+	s->step = arena_new(arena, double, views), s->prior = arena_new(arena, double, 3 * views);
 	for (int n = 0; n < MAX_FINDINGS; n++)
-		s->of[n] = (struct shadows){ .first = arena_new(arena, int, views),
-					     .shift = arena_new(arena, float, views) };
+		s->of[n].at = arena_new(arena, struct shadow_place, views);
+	if (!arena->failed)
+		make_prior(s);
 	return s;
 }
 
-/* A shoot is small, so the map is taken as linear over it. Returns the first cell; or -1 if the
- * shadow is not all on the detector. */
-static int cast(float *out, int width, const struct sway *s, const struct shoot *b,
-		const struct view_map *m, float pixel_mm)
+/* A shoot is small, so the map is taken as linear over it. Its middle falls on that of `out`. */
+static void cast(float *out, int width, const struct shoots *all, const struct shoot *b,
+		 struct point slope, float pixel_mm)
 {
-	const float near = 1 / (m->w0 + m->wx * b->x + m->wy * b->y),
-		    cell = (m->u0 + m->ux * b->x + m->uy * b->y) * near,
-		    across = (m->ux - cell * m->wx) * near, down = (m->uy - cell * m->wy) * near,
-		    per_pixel = sqrtf(across * across + down * down);
-	const float *dx = s->shoots.dx + b->first, *dy = s->shoots.dy + b->first,
-		    *value = s->shoots.value + b->first;
-	const int first = (int)cell - width / 2;
-
-	memset(out, 0, width * sizeof(float));
-	if (first < 0 || first + width > s->recipe->rig->geo.cells ||
-	    2 * (per_pixel * b->radius + 2) > (float)width)
-		return -1;
-	for (int n = 0; n < b->count; n++) {
-		float at = cell - (float)first + across * dx[n] + down * dy[n],
-		      all = value[n] * pixel_mm * per_pixel, later = (at - (float)(int)at) * all;
-
-		out[(int)at] += all - later;
-		out[(int)at + 1] += later;
-	}
-	return first;
-}
-
-/* to += times * the shadow, moved by its shift. */
-static inline void add_shadow(float *restrict to, const struct shadows *o, int view, float times)
-{
-	const float *t = o->cells + (size_t)view * o->width,
-		    part = o->shift[view] - floorf(o->shift[view]);
-	const int whole = (int)floorf(o->shift[view]);
-
-	for (int i = MAX(whole + 1, 0); i < o->width + MIN(whole, 0); i++)
-		to[i] += times * (t[i - whole] + part * (t[i - whole - 1] - t[i - whole]));
-}
-
-/* The image is blurred by the sway, and its shadow by the casting: this takes a cell's worth off.
- */
-static void sharpen(float *t, int width)
-{
+	const float *dx = all->dx + b->first, *dy = all->dy + b->first,
+		    *value = all->value + b->first, across = (float)slope.x, down = (float)slope.y,
+		    middle = (float)width / 2,
+		    scale = pixel_mm * sqrtf(across * across + down * down);
 	float before = 0;
 
-	for (int i = 0; i < width - 1; i++) {
-		float own = t[i];
+	memset(out, 0, width * sizeof(float));
+	for (int n = 0; n < b->count; n++) {
+		float at = middle + across * dx[n] + down * dy[n],
+		      later = (at - (float)(int)at) * value[n];
 
-		t[i] += SHARPEN * (2 * own - before - t[i + 1]);
+		out[(int)at] += value[n] - later;
+		out[(int)at + 1] += later;
+	}
+	for (int i = 0; i < width - 1; i++) {
+		float own = out[i];
+
+		out[i] = scale * (own + SHARPEN * (2 * own - before - out[i + 1]));
 		before = own;
 	}
 }
 
+/* Move the shadow to its shift, by Catmull and Rom's cubic, and take the change off `left`. */
+static inline void place(const struct sway *s, const struct shadows *o, int view)
+{
+	const struct shadow_place *at = o->at + view;
+	const float whole = floorf(at->rest + at->shift), part = at->rest + at->shift - whole,
+		    rest = 1 - part, a = -part * rest * rest / 2, d = -part * part * rest / 2,
+		    b = rest - 2 * a + d, c = part - 2 * d + a;
+	const float *t = at->cast - (int)whole;
+	float *now = o->now + (size_t)view * o->width,
+	      *left = s->left + (size_t)view * s->cells + at->first;
+
+	for (int first = 0; at->first >= 0 && first < o->width; first += VECTOR_WIDTH) {
+		INDEPENDENT
+		for (int i = first; i < first + VECTOR_WIDTH; i++) {
+			float value = a * t[i + 1] + b * t[i] + c * t[i - 1] + d * t[i - 2];
+
+			left[i] += now[i] - value;
+			now[i] = value;
+		}
+	}
+}
+
+VECTORISED static void cast_shoot(struct sway *s, struct shadows *o, const struct shoot *b,
+				  float *room, float pixel_mm)
+{
+	const float *latest = NULL;
+	struct point cast_at = { 0 };
+
+	for (int k = 0; k < s->views; k++) {
+		const struct view_map *m = s->maps + k;
+		float near = 1 / (m->w0 + m->wx * b->x + m->wy * b->y),
+		      cell = (m->u0 + m->ux * b->x + m->uy * b->y) * near;
+		struct point slope = { (m->ux - cell * m->wx) * near,
+				       (m->uy - cell * m->wy) * near };
+		int first = (int)cell - o->width / 2;
+
+		if (!latest || (fabs(slope.x - cast_at.x) + fabs(slope.y - cast_at.y)) * b->radius >
+				       RECAST_CELLS) {
+			latest = room, cast_at = slope;
+			cast(room, o->width, &s->shoots, b, slope, pixel_mm);
+			room += o->width;
+			memset(room, 0, MARGIN * sizeof(float));
+		}
+		o->at[k] = (struct shadow_place){ first + o->width > s->cells ? -1 : MAX(first, -1),
+						  cell - (float)(int)cell, 0, latest };
+	}
+	memset(o->now, 0, sizeof(float) * s->views * o->width);
+	for (int k = 0; k < s->views; k++)
+		place(s, o, k);
+}
+
 static void cast_all(struct sway *s, const struct inspection *job)
 {
-	const struct scan *scan = job->scan;
-	struct projection p = geometry_project(&s->recipe->rig->geo, scan->poses, scan->views,
+	struct projection p = geometry_project(&s->recipe->rig->geo, job->scan->poses, s->views,
 					       &job->image.grid, INFINITY, s->maps);
-	int used = 0;
+	size_t used = 0;
 
-	memcpy(s->left, scan->data, rig_scan_count(s->recipe->rig) * sizeof(float));
 	s->count = 0;
 	for (const struct shoot *b = s->shoots.at; b < s->shoots.at + s->shoots.count; b++) {
 		struct shadows *o = s->of + s->count;
 
-		o->width = 2 * ((int)(b->radius * p.max_cells_per_pixel) + MARGIN);
-		if (o->width > scan->cells || used + o->width > SHADOW_ROOM * scan->cells)
+		/* The bound holds for each axis of the grid. */
+		o->width = VECTOR_WIDTH *
+			   div_up(2 * ((int)(M_SQRT2 * b->radius * p.max_cells_per_pixel) + 2 +
+				       MARGIN),
+				  VECTOR_WIDTH);
+		if (o->width > s->cells || used + o->width > (size_t)SHADOW_ROOM * s->cells)
 			continue;
-		o->cells = s->room + (size_t)used * scan->views;
+		o->now = s->moved + MARGIN + used * s->views;
+		memset(s->casts + used * s->views, 0, MARGIN * sizeof(float));
+		o->now[(size_t)s->views * o->width] = 0;
+		cast_shoot(s, o, b, s->casts + MARGIN + used * s->views, p.pixel_mm);
 		used += o->width, s->count++;
-		for (int k = 0; k < scan->views; k++) {
-			float *t = o->cells + (size_t)k * o->width;
-
-			o->first[k] = scan->state[k] == VIEW_GOOD
-					      ? cast(t, o->width, s, b, s->maps + k, p.pixel_mm)
-					      : -1;
-			o->shift[k] = 0;
-			if (o->first[k] < 0)
-				continue;
-			sharpen(t, o->width);
-			add_shadow(s->left + (size_t)k * scan->cells + o->first[k], o, k, -1);
-		}
 	}
 }
 
-static void add_prior(struct sway *s, const struct shadows *o)
+/* One step of Gauss and Newton's method. `weight` is one over the variance of a cell of `left`. */
+VECTORISED static void follow_shoot(struct sway *s, struct shadows *o, const uint8_t *state,
+				    double weight)
 {
-	static const double taps[] = { 1, -2, 1 };
+	memcpy(s->band.at, s->prior, sizeof(double) * 3 * s->views);
+	for (int k = 0; k < s->views; k++) {
+		const float *left = s->left + (size_t)k * s->cells + o->at[k].first,
+			    *now = o->now + (size_t)k * o->width;
+		float sums[2][VECTOR_WIDTH] = { { 0 } }, slopes = 0, along = 0;
 
-	for (int k = 0; k < s->band.size; k++) {
-		*band_at(&s->band, k, k) += 1 / (SWAY_CELLS * SWAY_CELLS);
-		s->step[k] -= o->shift[k] / (SWAY_CELLS * SWAY_CELLS);
-		for (int i = 0; k + 2 < s->band.size && i < 3; i++) {
-			double weight = taps[i] / (SWERVE_CELLS * SWERVE_CELLS);
+		for (int first = 0;
+		     o->at[k].first >= 0 && state[k] == VIEW_GOOD && first < o->width;
+		     first += VECTOR_WIDTH) {
+#pragma GCC unroll 1
+			for (int i = 0; i < VECTOR_WIDTH; i++) {
+				float slope = (now[first + i - 1] - now[first + i + 1]) / 2;
 
-			s->step[k + i] -=
-				weight * (o->shift[k] - 2 * o->shift[k + 1] + o->shift[k + 2]);
-			for (int j = 0; j <= i; j++)
-				*band_at(&s->band, k + i, k + j) += weight * taps[j];
+				sums[0][i] += slope * slope, sums[1][i] += slope * left[first + i];
+			}
 		}
+		for (int i = 0; i < VECTOR_WIDTH; i++)
+			slopes += sums[0][i], along += sums[1][i];
+		*band_at(&s->band, k, k) += weight * slopes;
+		s->step[k] = weight * (along + slopes * o->at[k].shift);
+	}
+	if (!band_factor(&s->band))
+		return;
+	band_forward(&s->band, s->step, 1);
+	band_backward(&s->band, s->step);
+	for (int k = 0; k < s->views; k++) {
+		o->at[k].shift = (float)CLAMP(s->step[k], -MAX_SWAY_CELLS, MAX_SWAY_CELLS);
+		place(s, o, k);
 	}
 }
 
-/* One step of Gauss and Newton's method. `variance` is that of a cell of `left`. */
-VECTORISED static void follow_shoot(struct sway *s, struct shadows *o, int cells, double variance)
+/* Adds each shadow to `left`, where it would stand still. */
+VECTORISED static void put_back(struct sway *s, struct shadows *o)
 {
-	const int views = s->band.size;
+	for (int k = 0; k < s->views; k++) {
+		float *now = o->now + (size_t)k * o->width,
+		      *left = s->left + (size_t)k * s->cells + o->at[k].first;
 
-	memset(s->band.at, 0, sizeof(double) * 3 * views);
-	for (int k = 0; k < views; k++) {
-		float *left = s->left + (size_t)k * cells + o->first[k], slopes = 0, along = 0;
-
-		s->step[k] = 0;
-		if (o->first[k] < 0)
-			continue;
-		memset(s->row, 0, o->width * sizeof(float));
-		add_shadow(s->row, o, k, 1);
-		for (int i = 1; i < o->width - 1; i++) {
-			float slope = (s->row[i - 1] - s->row[i + 1]) / 2;
-
-			slopes += slope * slope, along += slope * left[i];
-		}
-		for (int i = 0; i < o->width; i++)
-			left[i] += s->row[i];
-		*band_at(&s->band, k, k) = slopes / variance;
-		s->step[k] = along / variance;
-	}
-	add_prior(s, o);
-	bool solved = band_factor(&s->band);
-
-	if (solved)
-		band_forward(&s->band, s->step, 1), band_backward(&s->band, s->step);
-	for (int k = 0; k < views; k++) {
-		o->shift[k] = (float)CLAMP(o->shift[k] + (solved ? s->step[k] : 0), -MAX_SWAY_CELLS,
-					   MAX_SWAY_CELLS);
-		if (o->first[k] >= 0)
-			add_shadow(s->left + (size_t)k * cells + o->first[k], o, k, -1);
+		o->at[k].shift = 0;
+		memset(now, 0, o->width * sizeof(float));
+		place(s, o, k);
+		for (int i = 0; o->at[k].first >= 0 && i < o->width; i++)
+			left[i] += 2 * now[i];
 	}
 }
 
-static void put_back(struct sway *s, struct scan *scan)
+static bool is_due(const struct sway *s, const struct inspection *job)
 {
-	for (struct shadows *o = s->of; o < s->of + s->count; o++) {
-		for (int k = 0; k < scan->views; k++) {
-			o->shift[k] = 0;
-			if (o->first[k] >= 0)
-				add_shadow(s->left + (size_t)k * scan->cells + o->first[k], o, k,
-					   1);
-		}
-	}
-	memcpy(scan->data, s->left, rig_scan_count(s->recipe->rig) * sizeof(float));
+	const struct evidence *e = &job->scan->evidence;
+	double cells = e->figure[FIGURE_MISFIT_MM] / geometry_cell_mm(&s->recipe->rig->geo);
+
+	return e->doubt != DOUBT_INCONSISTENT && job->result->findings &&
+	       job->scan->steadied < MAX_ROUNDS && cells > (job->scan->steadied + 1) * ROUND_CELLS;
 }
 
 static bool finish(void *self, struct inspection *job)
 {
 	struct sway *s = self;
 	struct scan *scan = job->scan;
-	struct evidence *e = &scan->evidence;
 
-	if (!s || scan->steadied >= ROUNDS || e->doubt == DOUBT_INCONSISTENT ||
-	    !job->result->findings ||
-	    !(e->figure[FIGURE_MISFIT_MM] > STILL_CELLS * geometry_cell_mm(&s->recipe->rig->geo)))
+	if (!s || !is_due(s, job))
 		return true;
+	const size_t readings = rig_scan_count(s->recipe->rig);
+	double deviation = hypot(scan->evidence.figure[FIGURE_NOISE],
+				 UNEXPLAINED_SHARE * imageops_peak(scan->data, readings));
+
+	if (!scan->steadied)
+		memcpy(s->read, scan->data, readings * sizeof(float));
+	memcpy(s->left, s->read, readings * sizeof(float));
 	shoots_take(&s->shoots, &job->image, job->result);
 	cast_all(s, job);
-
-	double deviation = hypot(e->figure[FIGURE_NOISE],
-				 UNEXPLAINED_SHARE *
-					 imageops_peak(scan->data, rig_scan_count(s->recipe->rig)));
-
 	for (int n = 0; n < SWEEPS * s->count; n++) {
 		if (inspection_must_stop(job))
 			return inspection_stopped(job);
-		follow_shoot(s, s->of + n % s->count, scan->cells, deviation * deviation);
+		follow_shoot(s, s->of + n % s->count, scan->state, 1 / (deviation * deviation));
 	}
-	put_back(s, scan);
-	e->corrected |= CORRECTED_SWAY;
+	for (int n = 0; n < s->count; n++)
+		put_back(s, s->of + n);
+	for (int k = 0; k < s->views; k++)
+		if (scan->state[k] == VIEW_GOOD)
+			memcpy(scan_view(scan, k), s->left + (size_t)k * s->cells,
+			       s->cells * sizeof(float));
+	scan->evidence.corrected |= CORRECTED_SWAY;
 	scan->steadied++;
 	scan->serial++;
 	job->again = true;
