@@ -56,6 +56,7 @@ static const struct key fixed_keys[] = {
 	PATH("detector.flat", flat),
 	REAL("detector.saturation", rig.saturation, "0", 0, 1e30),
 	REAL("detector.lag", rig.lag, "0", 0, 0.5),
+	NUMBERS("detector.afterglow", rig.afterglow, 0, 1e6),
 	REAL("detector.scatter", rig.scatter, "0", 0, 1),
 	REAL("detector.scatter_mm", rig.scatter_mm, "30", 1e-3, 1e5),
 	NUMBERS("detector.beam_hardening", rig.hardening, -100, 100),

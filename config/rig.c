@@ -1,6 +1,7 @@
 /* The rig: defaults that depend on other keys, and the refusal of what cannot work. */
 #include "config/loader.h"
 #include "pipeline/base/numeric.h"
+#include "pipeline/correct/lag.h"
 #include "pipeline/io/angles.h"
 #include "pipeline/io/stack.h"
 
@@ -35,6 +36,11 @@ static int resolve_geometry(struct loader *l)
 		return refuse(l, "detector.beam_hardening",
 			      "it takes up to %d coefficients, of which the first is positive",
 			      MAX_HARDENING_TERMS);
+	if (!lag_is_possible(r))
+		return refuse(l, "detector.afterglow",
+			      "it takes up to %d pairs of a share and a number of frames above 0, "
+			      "and with detector.lag the shares are at most %g",
+			      MAX_AFTERGLOWS, MAX_LAG);
 	if (geo->beam == BEAM_PARALLEL || l->config->vectors)
 		return 0;
 	if (isnan(geo->source_to_axis_mm) || isnan(geo->source_to_detector_mm))

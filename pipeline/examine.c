@@ -154,7 +154,7 @@ static void examine_plane(struct examine *a, struct scan *s, struct evidence *co
 	    (r->checks.consistency || r->rig->correct.motion)) {
 		if (mean)
 			straighten_panel(a, s, consistency);
-		s->motion_shows = stillness_check_pauses(g, consistency);
+		s->motion_shows = stillness_check_pauses(g, s, consistency);
 		still = stillness_check_table(g, s, consistency);
 		if (!still)
 			find_and_test(a, coverage, consistency);
@@ -224,7 +224,8 @@ static void examine(struct examine *a, struct scan *s)
 	(s->general || a->estimator ? examine_path : examine_plane)(a, s, &coverage, &consistency);
 	/* Stripes look like shadows, at the edges too. */
 	merge_evidence(&s->evidence, &coverage,
-		       !r->checks.consistency || consistency.doubt != DOUBT_QUALITY);
+		       !r->checks.consistency || !consistency.ringed || !consistency.doubt);
+	s->evidence.ringed = consistency.ringed;
 	merge_evidence(&s->evidence, &consistency, r->checks.consistency);
 }
 

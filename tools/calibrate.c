@@ -62,7 +62,9 @@ static int load(struct calibration *c, bool for_air, struct error *err)
 	r->hardening.count = 0;
 	r->lag = c->report.halo.lag, r->scatter = c->report.halo.scatter,
 	r->scatter_mm = c->report.halo.scatter_mm;
+	r->afterglow = (struct numbers){ c->report.halo.afterglows, c->report.halo.afterglow };
 	r->correct.cells = true;
+	lag_init(&c->scans.lag, r, &c->scan_arena);
 	r->correct.air &= !for_air;
 	struct stripes *stripes = stripes_create(r, &c->scan_arena);
 

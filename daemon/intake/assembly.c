@@ -16,7 +16,7 @@ static bool follows_last(struct assembly *a, const struct frame *f, int k)
 		a->lag_primed && (a->config->rig.carrier_mm > 0 ||
 				  (object == a->last_object && f->view + k == a->last_view + 1));
 
-	a->lag_primed = a->config->rig.lag > 0;
+	a->lag_primed = rig_lags(&a->config->rig);
 	a->last_object = object;
 	a->last_view = (int)(f->view + k);
 	return follows;

@@ -121,7 +121,7 @@ bool record_seal(struct record *r, const struct config *config, const struct rec
 			r->vectors[view] = c.rig.vectors[view];
 	}
 	/* Its views were recorded without their lag. */
-	c.rig.lag = 0;
+	c.rig.lag = 0, c.rig.afterglow.count = 0;
 	c.dark = file_if_present(r, FILE_DARK, NULL);
 	c.flat = file_if_present(r, FILE_FLAT, NULL);
 	c.recipe = *recipe;

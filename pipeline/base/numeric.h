@@ -73,7 +73,7 @@ double parabola_peak(double before, double at, double after);
 int solve_spd(double *a, double *b, int n);
 
 /* A linear least-squares fit, gathered one observation at a time. Set `terms`, zero the rest. */
-enum { FIT_MAX_TERMS = 8 };
+enum { FIT_MAX_TERMS = 9 };
 struct fit {
 	int terms;
 	double normal[FIT_MAX_TERMS * FIT_MAX_TERMS], x[FIT_MAX_TERMS];

@@ -1,4 +1,4 @@
-/* Lag and scatter, from the air beside an object's shadow. Lag leaves a ghost there of the view
+/* Lag and scatter, from the air beside an object's shadow. Lag leaves a ghost there of the views
  * before, and scatter a glow that fades with distance. */
 #ifndef TOMOGATE_PIPELINE_CALIBRATE_HALO_H
 #define TOMOGATE_PIPELINE_CALIBRATE_HALO_H
@@ -6,7 +6,7 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/pose/sinogram.h"
 
-enum { HALO_WIDTHS = 12 };
+enum { HALO_WIDTHS = 12, HALO_GLOWS = 3 };
 
 /* Gathers any number of scans. Start it zeroed. */
 struct halo {
@@ -16,6 +16,8 @@ struct halo {
 
 struct halo_found {
 	double lag, scatter, scatter_mm; /* 0 if the air shows none */
+	int afterglows;
+	double afterglow[2 * HALO_GLOWS]; /* as the rig has them */
 };
 
 /* The scan is free of every correction for these, for the air and for hardening. */

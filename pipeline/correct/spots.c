@@ -4,10 +4,10 @@
 #include "pipeline/correct/bad_cells.h"
 
 /* The widest hit, and the furthest that a flaw is looked for in the next view. */
-enum { MAX_SPOT_CELLS = 12, MAX_REACH_CELLS = 24 };
-/* A hit stands this many times above the mean excess around it: five deviations of noise. It ends
- * where it falls to that mean. */
-#define SPOT_RATIO 6
+enum { MAX_SPOT_CELLS = 12, MAX_REACH_CELLS = 12 };
+/* A hit stands this many deviations above the excess around it. It ends where it falls to one, or
+ * in exact data to a trace of its height. */
+#define SPOT_SIGMAS 5
 
 struct rows {
 	float *own;
@@ -35,29 +35,25 @@ VECTORISED static int count_bright(struct rows r)
 	return count;
 }
 
-/* The mean size of the excess beyond a spot's greatest width, on its quieter side. */
+/* The excess's deviation nearby, by its median: there may be other hits. */
 static float clutter_at(const struct rows *r, int peak)
 {
-	float least = INFINITY;
+	float sizes[4 * MAX_SPOT_CELLS];
+	int count = 0;
 
-	for (int side = -1; side <= 1; side += 2) {
-		int from = peak + side * MAX_SPOT_CELLS / 2, to = from + side * 2 * MAX_SPOT_CELLS;
-		float sum = 0;
-
-		for (int i = from; to >= 0 && to < r->cells && i != to; i += side)
-			sum += fabsf(excess(r, i));
-		least = to >= 0 && to < r->cells ? fminf(least, sum / (2 * MAX_SPOT_CELLS)) : least;
-	}
-	return least;
+	for (int i = MAX(peak - 2 * MAX_SPOT_CELLS, 0);
+	     i < MIN(peak + 2 * MAX_SPOT_CELLS, r->cells); i++)
+		sizes[count++] = excess(r, i);
+	return robust_sigma(sizes, count);
 }
 
 static void judge_peak(const struct rows *r, uint16_t *replaced, int peak)
 {
 	float clutter = clutter_at(r, peak), own = 0, around = 0,
-	      foot = fmaxf(clutter, excess(r, peak) / (SPOT_RATIO * SPOT_RATIO));
+	      foot = fmaxf(clutter, excess(r, peak) / (SPOT_SIGMAS * SPOT_SIGMAS));
 	int lo = peak, hi = peak + 1;
 
-	if (!(excess(r, peak) > SPOT_RATIO * clutter))
+	if (!(excess(r, peak) > SPOT_SIGMAS * clutter))
 		return;
 	while (lo > 0 && excess(r, lo - 1) > foot)
 		lo--;
@@ -65,7 +61,7 @@ static void judge_peak(const struct rows *r, uint16_t *replaced, int peak)
 		hi++;
 	for (int i = MAX(lo - r->reach, 0); i < MIN(hi + r->reach, r->cells); i++)
 		*(i >= lo && i < hi ? &own : &around) += excess(r, i);
-	for (int i = lo; hi - lo <= MAX_SPOT_CELLS && around > -own / 2 && i < hi; i++) {
+	for (int i = lo; hi - lo <= MAX_SPOT_CELLS && fabsf(around) < own / 2 && i < hi; i++) {
 		r->own[i] = (r->before[i] + r->after[i]) / 2;
 		replaced[i]++;
 	}

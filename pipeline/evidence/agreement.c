@@ -82,8 +82,10 @@ static void test_opposites(struct motion_finder *f, double pixel_mm, struct evid
 	       strays = opposite_strays(&f->opposite, g, f->found, cells);
 
 	e->figure[FIGURE_MISFIT_MM] = cells * cell_mm;
-	if (cells > most &&
-	    opposite_compare(&f->opposite, g, f->found, f->opposite.stripes).misfit_cells < most)
+	e->ringed = cells > most &&
+		    opposite_compare(&f->opposite, g, f->found, f->opposite.stripes).misfit_cells <
+			    most;
+	if (e->ringed)
 		evidence_doubt(
 			e, DOUBT_QUALITY,
 			"the views are full of stripes, which draw rings: take a new flat field");

@@ -17,6 +17,7 @@ void evidence_reset(struct evidence *e)
 		e->figure[i] = NAN;
 	e->corrected = e->waived = 0;
 	e->doubt = DOUBT_NONE;
+	e->ringed = false;
 	*e->cause = '\0';
 }
 

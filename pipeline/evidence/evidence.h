@@ -33,6 +33,7 @@ struct evidence {
 	double figure[FIGURES]; /* NAN if it was not measured */
 	unsigned corrected;
 	unsigned waived; /* a bit for each doubt that is not to be raised */
+	bool ringed;	 /* the image has rings, which look like defects */
 	int doubt;
 	char cause[256];
 };

@@ -96,9 +96,27 @@ static bool is_still(const struct sinogram *g)
 	return sum <= STILL_PROBES;
 }
 
+/* A flaw may pass through a panel's middle rows in only some views. In a pause no row changes by
+ * more than the others. */
+static bool other_rows_change(const struct sinogram *g, const struct scan *s, int one, int other)
+{
+	const float *a = scan_view(s, g->at[one].view), *b = scan_view(s, g->at[other].view);
+	float most = 0, usual[STILL_PROBES];
+
+	for (int row = 0; row < s->rows; row++, a += s->cells, b += s->cells) {
+		float sum = 0;
+
+		for (int i = g->lo; i <= g->hi; i++)
+			sum += powf((a[i] - b[i]) / noise_growth(a[i]), 2);
+		most = MAX(most, sum);
+		usual[row * STILL_PROBES / s->rows] = sum;
+	}
+	return most > LONG_PAUSE_RATIO * quantile(usual, STILL_PROBES, 0.5);
+}
+
 /* Where a shadow turns round it slows down, but over this arc it still changes by a fiftieth of
  * what it does elsewhere. */
-bool stillness_check_pauses(const struct sinogram *g, struct evidence *e)
+bool stillness_check_pauses(const struct sinogram *g, const struct scan *s, struct evidence *e)
 {
 	int length = (int)ceil(PAUSE_DEG / g->arc_deg * g->views), pause = -1, arcs = 0, still = 0;
 	float most = 0;
@@ -113,7 +131,8 @@ bool stillness_check_pauses(const struct sinogram *g, struct evidence *e)
 		pause = change <= 1 ? k : pause;
 		arcs++, still += change <= 1;
 	}
-	if (still && most > (still > LONG_PAUSE_SHARE * arcs ? LONG_PAUSE_RATIO : PAUSE_RATIO))
+	if (still && most > (still > LONG_PAUSE_SHARE * arcs ? LONG_PAUSE_RATIO : PAUSE_RATIO) &&
+	    !(s->rows >= STILL_PROBES && other_rows_change(g, s, pause, pause + length)))
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "the views around number %d are alike, and others are not: the "
 			       "table has stalled for a part of the scan",
@@ -172,15 +191,34 @@ static bool is_lopsided(const float *difference, const struct sinogram *g, const
 	return false;
 }
 
-/* In a still scan a small flaw draws a stripe, and has been taken for a faulty cell. */
-static int stripe_in_shadow(const struct sinogram *g, const struct scan *s)
+/* A cell of the mean view, as it was before its stripes were taken off. */
+static float with_stripes(const struct sinogram *g, const struct scan *s, size_t row, double cell)
 {
-	for (int i = 0; s->stripes && i < s->rows * s->cells; i++)
-		if (i % s->cells >= g->lo && i % s->cells <= g->hi &&
-		    (s->erratic[i] ||
-		     fabsf(s->offset[i]) >
-			     MIRROR_SIGMAS * (SLACK_PEAK * g->peak + FLAT_NOISE * g->noise)))
-			return i;
+	float sum = cell_at(s->offset + row, s->cells, cell);
+
+	for (int n = 0; n < STILL_PROBES; n++)
+		sum += cell_at(scan_view(s, g->at[n * g->views / STILL_PROBES].view) + row,
+			       s->cells, cell) /
+		       STILL_PROBES;
+	return sum;
+}
+
+/* In a still scan a small flaw draws a stripe, and has been taken for a faulty cell. So may a round
+ * object's sharp edge, but that has its mirror image. */
+static int stripe_in_shadow(const struct sinogram *g, const struct scan *s, double center)
+{
+	const float least = MIRROR_SIGMAS * (SLACK_PEAK * g->peak + FLAT_NOISE * g->noise);
+
+	for (size_t row = 0; s->stripes && row < (size_t)s->rows * s->cells; row += s->cells)
+		for (int i = g->lo; i <= g->hi; i++)
+			if ((s->erratic[row + i] &&
+			     !s->erratic[row +
+					 (size_t)CLAMP(lround(2 * center - i), 0, s->cells - 1)]) ||
+			    (fabsf(s->offset[row + i]) > least &&
+			     fabsf(with_stripes(g, s, row, i) -
+				   with_stripes(g, s, row, 2 * center - i)) >
+				     fmaxf(least, fabsf(s->offset[row + i]) / 2)))
+				return (int)row + i;
 	return -1;
 }
 
@@ -213,14 +251,16 @@ bool stillness_check_table(const struct sinogram *g, const struct scan *s, struc
 			least = cost, center = at;
 	}
 	mirror(difference, g, mean, center);
+	int stripe = stripe_in_shadow(g, s, center);
+
 	if (is_lopsided(difference, g, mean))
 		doubt_table(e);
-	else if (stripe_in_shadow(g, s) >= 0)
+	else if (stripe >= 0)
 		evidence_doubt(
 			e, DOUBT_INCONSISTENT,
 			"all views are alike but for a stripe at cell %d: the table has stalled "
 			"with a flaw there, or that cell belongs in detector.bad_cells",
-			stripe_in_shadow(g, s));
+			stripe);
 	else
 		e->figure[FIGURE_CENTER_CELL] = center;
 	return true;

@@ -64,9 +64,21 @@ static double shape_cost(const struct motion_finder *f, double misfit)
 	return in_prices(misfit * misfit + f->shape.error * f->shape.error, MOMENT_SHARE);
 }
 
+static double rms_of(const float *sway, int views)
+{
+	double squares = 0;
+
+	for (int k = 0; sway && k < views; k++)
+		squares += sway[k] * sway[k];
+	return sqrt(squares / views);
+}
+
+/* A sway comes from the centroid, with its errors. The more of it may be those, the more it costs.
+ */
 static struct candidate tried(struct motion_finder *f, struct motion m)
 {
-	double cost = 0;
+	double cost =
+		m.sway ? pow(f->centroid.error_cells / rms_of(m.sway, f->sinogram.views), 2) : 0;
 
 	if (f->paired)
 		cost += in_prices(opposite_compare(&f->opposite, &f->sinogram, m, NULL).cost,
@@ -228,7 +240,6 @@ static bool turn_may_help(struct motion_finder *f, struct candidate rigid, struc
 bool motion_find(struct motion_finder *f, bool exact)
 {
 	const struct sinogram *g = &f->sinogram;
-	double squares = 0;
 
 	f->found = motion_as_stated;
 	f->center = f->sway_cells = f->fit.turn = NAN;
@@ -257,9 +268,7 @@ bool motion_find(struct motion_finder *f, bool exact)
 				    ? f->fit.center
 				    : NAN;
 	f->found = best.m;
-	for (int k = 0; best.m.sway && k < g->views; k++)
-		squares += best.m.sway[k] * best.m.sway[k];
-	f->sway_cells = sqrt(squares / g->views);
+	f->sway_cells = rms_of(best.m.sway, g->views);
 	return true;
 }
 

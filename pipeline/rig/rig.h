@@ -20,6 +20,8 @@ struct reference {
 	float *scatter; /* the sum of squared deviations */
 };
 
+enum { MAX_AFTERGLOWS = 4 };
+
 struct corrections {
 	bool cells, air, zingers, rings, truncation, motion;
 };
@@ -42,6 +44,7 @@ struct rig {
 	bool mirrored;
 	double roll_deg, radius_mm; /* the latter is infinite for a flat detector */
 	double lag, scatter, scatter_mm;
+	struct numbers afterglow; /* pairs of a share and the frames in which it fades to 1/e */
 	struct reference
 		reference[REFERENCE_KINDS]; /* from files; with no frames if there is none */
 	struct corrections correct;
@@ -51,6 +54,11 @@ struct rig {
 	bool crowded; /* the neighbours' rollers are in the frames too */
 	double empty_start_mm, empty_step_mm;
 };
+
+static inline bool rig_lags(const struct rig *r)
+{
+	return r->lag > 0 || r->afterglow.count;
+}
 
 /* Where a cell of a raw frame is in a normalised view, and the other way round. */
 static inline size_t rig_cell_as_read(const struct rig *r, size_t cell)

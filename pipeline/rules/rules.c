@@ -64,8 +64,8 @@ static bool breaks_rule(struct result *result, const struct tally *t, const stru
 static bool plainly_breaks_rule(struct result *r, int kind, struct rule rule)
 {
 	rule.min_count = 0;
-	return r->evidence.doubt != DOUBT_INCONSISTENT && r->plain[kind].count &&
-	       breaks_rule(r, &r->plain[kind], &rule);
+	return r->evidence.doubt != DOUBT_INCONSISTENT && !r->evidence.ringed &&
+	       r->plain[kind].count && breaks_rule(r, &r->plain[kind], &rule);
 }
 
 static bool finish(void *self, struct inspection *job)

@@ -95,6 +95,27 @@ def test_nxtomo_in_radians():
     assert findings("tomo.nx", without_motion()) == findings("s/part-001.tif")
 
 
+def test_nxtomo_without_a_unit():
+    with h5py.File("tomo.nx", "w") as file:
+        add_entry(file, "entry0000", "part-001")
+        del file["entry0000/sample/rotation_angle"].attrs["units"]
+    assert findings("tomo.nx", without_motion()) == findings("s/part-001.tif")
+
+
+def test_sums_of_a_phantom_are_scaled():
+    u = np.arange(128) - 63.5
+    pore = u[None] - 20 * np.cos(np.radians(np.arange(180)))[:, None]
+    sums = 2 * np.sqrt(np.maximum(50**2 - u**2, 0)) - 2 * np.sqrt(np.maximum(16 - pore**2, 0))
+    tifffile.imwrite("ones.tif", sums.astype("float32"))
+    Path("ones.yaml").write_text(
+        "detector: {cells: 128, pitch_mm: 1, signal: attenuation}\ngeometry: {beam: parallel}\n"
+        "motion: {views: 180, step_deg: 1}\nclassify: {kind: voids}\n"
+    )
+    done = tomogate("inspect", "-c", "ones.yaml", "ones.tif")
+    assert json.loads(done.stdout)["counts"] == {"void": 1}
+    assert "multiplied by 0.01" in done.stderr
+
+
 def test_every_entry_is_an_object():
     with h5py.File("tomo.nx", "w") as file:
         add_entry(file, "entry0000", "part-000")

@@ -1,4 +1,5 @@
 /* What a pass needs: views that agree, all of the object seen, and little enough noise. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
@@ -226,6 +227,80 @@ START_TEST(a_count_is_right_or_unknown)
 }
 END_TEST
 
+START_TEST(stems_that_sway_apart_are_steadied)
+{
+	int wrong[2] = { 0 };
+
+	for (int steadied = 0; steadied < 2; steadied++) {
+		struct lab *l = lab_open(profile_hsmart, steadied ? "" : "corrections.motion=false",
+					 "stressed", 1);
+
+		l->line.detector.wear.sway_mm = 0.3;
+		for (int i = 0; i < 5; i++) {
+			line_next(&l->line, i);
+			ck_assert_int_eq(lab_inspect(l)->verdict, VERDICT_PASS);
+			ck_assert_int_eq(l->result.evidence.corrected & CORRECTED_SWAY,
+					 steadied ? CORRECTED_SWAY : 0);
+			wrong[steadied] += abs(result_count(&l->result, "tiller") -
+					       (int)strtol(l->line.specimen.truth, NULL, 10));
+		}
+		lab_close(l);
+	}
+	ck_assert_msg(3 * wrong[1] <= wrong[0], "%d against %d", wrong[1], wrong[0]);
+	ck_assert_int_ge(wrong[0], 5);
+}
+END_TEST
+
+static const struct {
+	const char *mishap;
+	double size;
+	const char *cause; /* NULL if it is corrected */
+} narrow[] = { { "bump", 0.5, NULL },
+	       { "stall", 0.15, "where the image puts them" },
+	       { "late", 0.1, "came late" } };
+
+START_TEST(a_narrow_arc_is_checked_too)
+{
+	struct lab *l = lab_open(profile_belt, "reconstruct={size: 96, pixel_mm: 0.7}", "block", 1);
+
+	l->line.wanted = WANT_SOUND;
+	line_make(&l->line, &l->line.specimen, 1);
+	befall(l, narrow[_i].mishap, narrow[_i].size);
+	ck_assert_str_eq(lab_inspect(l)->reason, narrow[_i].cause ? "inconsistent" : "ok");
+	assert_has(l->result.detail, narrow[_i].cause ? narrow[_i].cause : "");
+	ck_assert(narrow[_i].cause || l->result.evidence.corrected & CORRECTED_SWAY);
+	lab_close(l);
+}
+END_TEST
+
+START_TEST(too_few_views_to_check_are_a_doubt)
+{
+	struct lab *l = lab_open(plain_rig,
+				 PART "; motion={views: 6, step_deg: 30}; reconstruct.method=sart",
+				 NULL, 1);
+
+	make_part(l, 8, false);
+	befall(l, "none", 0);
+	ck_assert_str_eq(lab_inspect(l)->reason, "coverage");
+	assert_has(l->result.detail, "could not be checked");
+	lab_close(l);
+}
+END_TEST
+
+/* A small fruit turns a quarter further than stated. */
+START_TEST(a_fruit_before_a_line_turns_as_it_will)
+{
+	struct lab *l = lab_open(profile_fruit, _i ? "reconstruct.rolling=never" : "", "apple", 1);
+
+	l->line.wanted = WANT_SOUND;
+	line_make(&l->line, &l->line.specimen, 2);
+	befall(l, "slip", M_SQRT1_2);
+	ck_assert_str_eq(lab_inspect(l)->reason, _i ? "inconsistent" : "ok");
+	ck_assert_double_eq_tol(l->result.evidence.figure[FIGURE_TURN_PERCENT], 125, 4);
+	lab_close(l);
+}
+END_TEST
+
 START_TEST(a_belt_offset_is_measured_and_taken_out)
 {
 	struct lab *l = lab_open(profile_fruit, "", "apple", 1);
@@ -324,6 +399,10 @@ void suite_evidence(TCase *tc)
 	tcase_add_test(tc, a_waived_doubt_hides_no_lesser_one);
 	tcase_add_test(tc, an_offset_detector_sees_its_whole_field);
 	add_table_test(tc, a_count_is_right_or_unknown, pots);
+	tcase_add_test(tc, stems_that_sway_apart_are_steadied);
+	add_table_test(tc, a_narrow_arc_is_checked_too, narrow);
+	tcase_add_test(tc, too_few_views_to_check_are_a_doubt);
+	tcase_add_loop_test(tc, a_fruit_before_a_line_turns_as_it_will, 0, 2);
 	tcase_add_test(tc, a_belt_offset_is_measured_and_taken_out);
 	tcase_add_test(tc, without_the_correction_an_error_is_unknown);
 	add_table_test(tc, a_stated_fault_of_the_detector_is_undone, detectors);

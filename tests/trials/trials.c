@@ -111,7 +111,8 @@ static void judge(struct lab *l, const struct trial *t, int index, struct score 
 	if (counted && r->verdict != VERDICT_UNKNOWN)
 		s->counted++, s->miscounted +=
 			      abs(result_headline(r) - (int)strtol(line->specimen.truth, NULL, 10));
-	if (line->rolls && r->verdict != VERDICT_UNKNOWN && rolled < COUNT_OF(pose_error_deg))
+	if (line->rolls && l->config->recipe.rolls && r->verdict != VERDICT_UNKNOWN &&
+	    rolled < COUNT_OF(pose_error_deg))
 		pose_error_deg[rolled++] = (float)lab_pose_error_deg(l);
 	s->verdicts[r->verdict]++;
 	s->sound += sound, s->sound_rejected += sound && r->verdict == VERDICT_REJECT;

@@ -106,6 +106,9 @@ static void print_detector(const struct rig_report *r, const struct config *c, F
 	print_bad_cells(r, out);
 	if (r->halo.lag > 0)
 		fprintf(out, "  lag: %.4f\n", r->halo.lag);
+	for (int i = 0; i < r->halo.afterglows; i += 2)
+		fprintf(out, "%s%.4f, %g%s", i ? ", " : "  afterglow: [", r->halo.afterglow[i],
+			r->halo.afterglow[i + 1], i + 2 < r->halo.afterglows ? "" : "]\n");
 	if (r->halo.scatter > 0)
 		fprintf(out, "  scatter: %.4f\n  scatter_mm: %.3g\n", r->halo.scatter,
 			r->halo.scatter_mm);

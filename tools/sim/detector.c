@@ -39,6 +39,8 @@ bool detector_init(struct detector *d, const struct rig *rig, double dose, uint6
 				.sharp = arena_new(arena, float, n),
 				.glow = arena_new(arena, float, n),
 				.before = arena_new(arena, float, n),
+				.trapped = { arena_new(arena, float, n),
+					     arena_new(arena, float, n) },
 				.rng = rng_stream(seed, UINT64_MAX) };
 	for (size_t i = 0; !arena->failed && i < n; i++) {
 		d->gain[i] = FLAT_COUNTS * (1 + (dose > 0 ? 0.03f * rng_normal(&maker) : 0));
@@ -175,6 +177,21 @@ static void project(struct detector *d, const struct placed *object, double shif
 			shift + rig->geo.center_cell - d->geo.center_cell, d->sharp);
 }
 
+/* What it adds to a cell's light. Half of it fades in 4 frames, and half in 25. */
+static float afterglow(struct detector *d, size_t cell, float light)
+{
+	static const float frames[] = { 4, 25 };
+	float sum = 0;
+
+	for (int n = 0; n < COUNT_OF(frames); n++) {
+		float more = d->lags ? d->trapped[n][cell] - light : 0;
+
+		d->trapped[n][cell] = light + expf(-1 / frames[n]) * more;
+		sum += more;
+	}
+	return (float)d->wear.afterglow * sum / (float)COUNT_OF(frames);
+}
+
 void detector_expose(struct detector *d, const struct placed *objects, int count, float *frame)
 {
 	memset(d->sharp, 0, cells_of(d) * sizeof(float));
@@ -193,6 +210,7 @@ void detector_expose(struct detector *d, const struct placed *objects, int count
 			      d->sharp[i + (cell + 1 < (size_t)d->geo.cells)];
 
 		frame[i] = d->sharp[i] + (d->photons > 0 ? CROSSTALK * curve : 0);
+		frame[i] += d->wear.afterglow > 0 ? afterglow(d, i, frame[i]) : 0;
 		d->before[i] = frame[i] +=
 			d->lags ? (float)d->wear.lag * (d->before[i] - frame[i]) : 0;
 	}

@@ -22,6 +22,7 @@ struct detector {
 	struct wear wear;
 	double roll_deg;
 	float *glow, *before;		   /* the scatter; and the last frame's light */
+	float *trapped[2];		   /* the light of its afterglows */
 	bool lags;			   /* there has been such a frame */
 	float through[SPECTRUM_STEPS + 1]; /* the tube's transmission, by the line integral */
 };

@@ -9,7 +9,8 @@ void simulated_options(struct simulated *s, struct option_row *rows)
 {
 	const struct option_row own[] = {
 		{ "scene", "NAME",
-		  "pot, stressed, apple, whole, faint, empty, part, pore, solder, disc, citrus, "
+		  "pot, stressed, apple, whole, faint, empty, part, block, pore, solder, disc, "
+		  "citrus, "
 		  "nut, moulding, shaft or board (to suit "
 		  "the classifier)",
 		  OPTION_TEXT, &s->scene, 0, 0 },
@@ -19,7 +20,7 @@ void simulated_options(struct simulated *s, struct option_row *rows)
 		  2e9 },
 		{ "dose", "X", "relative to the usual; 0 is free of noise and blur (1)",
 		  OPTION_REAL, &s->dose, 0, 1e6 },
-		{ "realistic", NULL, "a rig in ordinary repair, which the next seven options alter",
+		{ "realistic", NULL, "a rig in ordinary repair, which the next eight options alter",
 		  OPTION_FLAG, &s->realistic, 0, 0 },
 		{ "kv", "KV", "a tube's spectrum; 0 is one energy", OPTION_REAL, &s->wear.kv, 0,
 		  600 },
@@ -27,6 +28,8 @@ void simulated_options(struct simulated *s, struct option_row *rows)
 		  OPTION_REAL, &s->wear.scatter, 0, 100 },
 		{ "lag", "PERCENT", "of each frame stays in the next", OPTION_REAL, &s->wear.lag, 0,
 		  50 },
+		{ "afterglow", "PERCENT", "of each frame fades over dozens", OPTION_REAL,
+		  &s->wear.afterglow, 0, 30 },
 		{ "sway", "MM", "each object sways by up to this", OPTION_REAL, &s->wear.sway_mm, 0,
 		  1e3 },
 		{ "slip", "PERCENT", "each turns too far or too little by up to this", OPTION_REAL,
@@ -35,6 +38,8 @@ void simulated_options(struct simulated *s, struct option_row *rows)
 		  &s->wear.jitter_mm, 0, 1e3 },
 		{ "offset", "MM", "all lie off their marks by this", OPTION_REAL,
 		  &s->wear.offset_mm, -1e3, 1e3 },
+		{ "rolling", NULL, "fruit roll freely before a line detector too", OPTION_FLAG,
+		  &s->rolling, 0, 0 },
 		{ "driven", NULL, "fruit turn as stated, where they would roll freely", OPTION_FLAG,
 		  &s->driven, 0, 0 },
 		{ "rollers", NULL, "two rollers are in the beam with each object", OPTION_FLAG,
@@ -51,7 +56,7 @@ void simulated_options(struct simulated *s, struct option_row *rows)
 	*s = (struct simulated){ .seed = 1,
 				 .dose = 1,
 				 .mishap_size = NAN,
-				 .wear = { NAN, NAN, NAN, NAN, NAN, NAN, NAN } };
+				 .wear = { NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN } };
 	memcpy(rows, own, sizeof(own));
 }
 
@@ -89,8 +94,9 @@ int simulated_line(struct line *l, const struct simulated *s, const struct confi
 						    given_or(s->wear.sway_mm, w.sway_mm),
 						    given_or(s->wear.slip_percent, w.slip_percent),
 						    given_or(s->wear.jitter_mm, w.jitter_mm),
-						    given_or(s->wear.offset_mm, 0) });
-	l->rolls &= !s->driven;
+						    given_or(s->wear.offset_mm, 0),
+						    given_or(s->wear.afterglow / 100, 0) });
+	l->rolls = (l->rolls || s->rolling) && !s->driven;
 	if (s->rollers)
 		line_add_rollers(l);
 	l->wanted = !s->only ? WANT_ANY : *s->only == 's' ? WANT_SOUND : WANT_FLAWED;

@@ -10,11 +10,11 @@ struct simulated {
 	const struct scene *own; /* in place of `scene` */
 	int seed;
 	double dose, mishap_size;
-	bool realistic, rollers, driven;
+	bool realistic, rollers, driven, rolling;
 	struct wear wear; /* NAN where it is not given; percent where that is a share */
 };
 
-enum { SIMULATED_OPTIONS = 16 };
+enum { SIMULATED_OPTIONS = 18 };
 
 /* Set the defaults, and fill that many rows. */
 void simulated_options(struct simulated *s, struct option_row *rows);

@@ -13,6 +13,7 @@ struct wear {
 	/* Each object has its own, up to: */
 	double sway_mm, slip_percent, jitter_mm;
 	double offset_mm; /* of all objects, along a belt or across the detector */
+	double afterglow; /* the share of a frame that fades over many */
 };
 
 /* A rig in ordinary repair, with objects that are `swaying` or rigid. */
