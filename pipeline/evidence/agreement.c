@@ -94,7 +94,7 @@ static void test_opposites(struct motion_finder *f, double pixel_mm, struct evid
 			       "opposite views differ as if by %.2f mm: the object moved, or the "
 			       "table slipped or stalled",
 			       cells * cell_mm);
-	if (strays > MAX_STRAY_SHARE)
+	else if (strays > MAX_STRAY_SHARE)
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "%.0f%% of the views show something that their opposites do not: "
 			       "the object moved, or the table slipped or stalled",

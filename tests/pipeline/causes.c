@@ -110,10 +110,10 @@ START_TEST(stripes_are_called_stripes)
 {
 	struct lab *l = scan_part("", 6, false);
 	struct rng rng = rng_stream(2, 0);
+	float gain = 1;
 
 	for (int cell = 0; cell < CELLS; cell++) {
-		float gain = 1 + 0.2f * rng_normal(&rng);
-
+		gain = 1 + 0.8f * (gain - 1) + 0.1f * rng_normal(&rng);
 		for (int view = 0; view < VIEWS; view++)
 			dim(l, view, cell, gain);
 	}
@@ -134,6 +134,31 @@ START_TEST(the_first_views_take_the_air_of_the_next)
 	ck_assert_msg(lab_inspect(l)->verdict == VERDICT_PASS, "%s", l->result.detail);
 	ck_assert(isnan(l->processor.scan->air[0]));
 	lab_close(l);
+}
+END_TEST
+
+START_TEST(a_stated_afterglow_is_undone)
+{
+	struct lab *clean = lab_open(plain_rig, "", NULL, 0);
+	double off[2];
+
+	lab_scan_disc(clean, 15, 0, 12, MU);
+	lab_inspect(clean);
+	for (int stated = 0; stated < 2; stated++) {
+		struct lab *l =
+			lab_open(plain_rig,
+				 text_of("corrections.motion=false%s",
+					 stated ? "; detector.afterglow=[0.05, 4, 0.05, 25]" : ""),
+				 NULL, 0);
+
+		l->line.detector.wear.afterglow = 0.1;
+		lab_scan_disc(l, 15, 0, 12, MU);
+		lab_inspect(l);
+		off[stated] = lab_difference(clean, l);
+		lab_close(l);
+	}
+	ck_assert_double_lt(off[1], off[0] / 5);
+	lab_close(clean);
 }
 END_TEST
 
@@ -200,6 +225,7 @@ void suite_causes(TCase *tc)
 	tcase_add_test(tc, a_sleeve_about_the_axis_stays);
 	tcase_add_test(tc, stripes_are_called_stripes);
 	tcase_add_test(tc, the_first_views_take_the_air_of_the_next);
+	tcase_add_test(tc, a_stated_afterglow_is_undone);
 	tcase_add_test(tc, exact_views_may_be_equal);
 	add_table_test(tc, odd_darks_and_flats_are_named_and_left_out, odd_frames);
 }

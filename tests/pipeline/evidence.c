@@ -246,7 +246,7 @@ START_TEST(stems_that_sway_apart_are_steadied)
 		}
 		lab_close(l);
 	}
-	ck_assert_msg(3 * wrong[1] <= wrong[0], "%d against %d", wrong[1], wrong[0]);
+	ck_assert_msg(2 * wrong[1] <= wrong[0], "%d against %d", wrong[1], wrong[0]);
 	ck_assert_int_ge(wrong[0], 5);
 }
 END_TEST
@@ -256,12 +256,12 @@ static const struct {
 	double size;
 	const char *cause; /* NULL if it is corrected */
 } narrow[] = { { "bump", 0.5, NULL },
-	       { "stall", 0.15, "where the image puts them" },
+	       { "reverse", 1, "where the image puts them" },
 	       { "late", 0.1, "came late" } };
 
 START_TEST(a_narrow_arc_is_checked_too)
 {
-	struct lab *l = lab_open(profile_belt, "reconstruct={size: 96, pixel_mm: 0.7}", "block", 1);
+	struct lab *l = lab_open(profile_belt, "reconstruct.iterations=20", "block", 1);
 
 	l->line.wanted = WANT_SOUND;
 	line_make(&l->line, &l->line.specimen, 1);

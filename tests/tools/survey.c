@@ -46,7 +46,7 @@ START_TEST(a_worn_belt_is_measured_from_its_own_fruit)
 }
 END_TEST
 
-START_TEST(an_afterglow_is_measured_and_undone)
+START_TEST(an_afterglow_is_measured)
 {
 	double sum = 0;
 
@@ -59,13 +59,6 @@ START_TEST(an_afterglow_is_measured_and_undone)
 	for (at = strchr(at, '['); *at != ']'; strtod(at + 1, &at))
 		sum += strtod(at + 1, &at);
 	ck_assert_double_eq_tol(sum, 0.1, 0.025);
-	for (int undone = 0; undone < 2; undone++) {
-		struct outcome o =
-			shell("tomogate inspect -c rig.yaml -c fields.yaml %s s/part-000.tif",
-			      undone ? "-c measured.yaml" : "");
-
-		ck_assert_int_eq(strstr(o.out, "\"misfit_mm\":0.0,") != NULL, undone);
-	}
 }
 END_TEST
 
@@ -136,7 +129,7 @@ END_TEST
 void suite_survey(TCase *tc)
 {
 	tcase_add_test(tc, a_worn_belt_is_measured_from_its_own_fruit);
-	tcase_add_test(tc, an_afterglow_is_measured_and_undone);
+	tcase_add_test(tc, an_afterglow_is_measured);
 	tcase_add_test(tc, an_axis_near_the_end_is_found);
 	tcase_add_test(tc, an_ideal_rig_needs_nothing);
 	tcase_add_test(tc, a_fast_table_gets_its_true_step);

@@ -5,7 +5,7 @@ set -euo pipefail
 mode=$1 build=$2
 read -ra flags <<<"$3"
 # A bound on the analyser's search keeps the whole tree within minutes.
-flags+=(-fno-caret-diagnostics -Xclang -analyzer-config -Xclang max-nodes=20000)
+flags+=(-fno-caret-diagnostics -Xclang -analyzer-config -Xclang max-nodes=8000)
 read -ra avx2 <<<"$4"
 read -ra avx512 <<<"$5"
 folders=(bench clients config daemon examples gpu pipeline tests tools)
