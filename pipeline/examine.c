@@ -125,6 +125,10 @@ static void find_and_test(struct examine *a, struct evidence *coverage, struct e
 				       "and no line is measured twice");
 		return;
 	}
+	if (agreement_check_stripes(f, r->grid.pixel_mm, e) && r->checks.quality) {
+		motion_adopt(f, motion_as_stated);
+		return;
+	}
 	agreement_report(f, e);
 	agreement_check_bounds(f, r->lies_free, e);
 	if (!r->rig->correct.motion &&
@@ -133,7 +137,7 @@ static void find_and_test(struct examine *a, struct evidence *coverage, struct e
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "the object did not move as stated, and corrections.motion is off");
 	if (!r->rig->correct.motion || e->doubt == DOUBT_INCONSISTENT)
-		f->found = motion_as_stated;
+		motion_adopt(f, motion_as_stated);
 	e->corrected |= corrections_of(f->found, g->on_belt);
 	agreement_test(f, r->grid.pixel_mm, e);
 }

@@ -72,28 +72,43 @@ void agreement_check_bounds(const struct motion_finder *f, bool free, struct evi
 			       g->geo.center_cell + m.center);
 }
 
-/* What differs alike in all views is the detector's, and no motion. */
-static void test_opposites(struct motion_finder *f, double pixel_mm, struct evidence *e)
+static double most_cells(const struct sinogram *g, double pixel_mm)
 {
-	const struct sinogram *g = &f->sinogram;
-	const double cell_mm = geometry_cell_mm(&g->geo),
-		     most = MAX_MISFIT_PIXELS * fmax(pixel_mm / cell_mm, 1);
-	double cells = opposite_compare(&f->opposite, g, f->found, NULL).misfit_cells,
-	       strays = opposite_strays(&f->opposite, g, f->found, cells);
+	return MAX_MISFIT_PIXELS * fmax(pixel_mm / geometry_cell_mm(&g->geo), 1);
+}
 
-	e->figure[FIGURE_MISFIT_MM] = cells * cell_mm;
-	e->ringed = cells > most &&
-		    opposite_compare(&f->opposite, g, f->found, f->opposite.stripes).misfit_cells <
-			    most;
+static double misfit_without_stripes(struct motion_finder *f, struct motion m)
+{
+	opposite_strays(&f->opposite, &f->sinogram, m, 0);
+	return opposite_compare(&f->opposite, &f->sinogram, m, f->opposite.stripes).misfit_cells;
+}
+
+/* The search for a motion may have followed them, so the stated one is tried too. */
+bool agreement_check_stripes(struct motion_finder *f, double pixel_mm, struct evidence *e)
+{
+	const double most = most_cells(&f->sinogram, pixel_mm);
+
+	e->ringed = f->paired && f->misfit_cells > most &&
+		    fmin(misfit_without_stripes(f, f->found),
+			 misfit_without_stripes(f, motion_as_stated)) < most;
 	if (e->ringed)
 		evidence_doubt(
 			e, DOUBT_QUALITY,
 			"the views are full of stripes, which draw rings: take a new flat field");
-	else if (!(cells <= most))
+	return e->ringed;
+}
+
+static void test_opposites(struct motion_finder *f, double pixel_mm, struct evidence *e)
+{
+	const struct sinogram *g = &f->sinogram;
+	double cells = f->misfit_cells, strays = opposite_strays(&f->opposite, g, f->found, cells);
+
+	e->figure[FIGURE_MISFIT_MM] = cells * geometry_cell_mm(&g->geo);
+	if (!(cells <= most_cells(g, pixel_mm)))
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "opposite views differ as if by %.2f mm: the object moved, or the "
 			       "table slipped or stalled",
-			       cells * cell_mm);
+			       e->figure[FIGURE_MISFIT_MM]);
 	else if (strays > MAX_STRAY_SHARE)
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "%.0f%% of the views show something that their opposites do not: "

@@ -13,6 +13,10 @@ void agreement_report(const struct motion_finder *f, struct evidence *e);
  * as it will. */
 void agreement_check_bounds(const struct motion_finder *f, bool free, struct evidence *e);
 
+/* True if the views misfit, but only by what differs alike in all of them: that is the detector's,
+ * and no motion. */
+bool agreement_check_stripes(struct motion_finder *f, double pixel_mm, struct evidence *e);
+
 /* Errors well below `pixel_mm` do no harm. */
 void agreement_test(struct motion_finder *f, double pixel_mm, struct evidence *e);
 

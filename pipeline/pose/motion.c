@@ -237,6 +237,14 @@ static bool turn_may_help(struct motion_finder *f, struct candidate rigid, struc
 		 2 * LEAST_CELLS);
 }
 
+void motion_adopt(struct motion_finder *f, struct motion m)
+{
+	f->found = m;
+	f->misfit_cells =
+		f->paired ? opposite_compare(&f->opposite, &f->sinogram, m, NULL).misfit_cells
+			  : NAN;
+}
+
 bool motion_find(struct motion_finder *f, bool exact)
 {
 	const struct sinogram *g = &f->sinogram;
@@ -267,7 +275,7 @@ bool motion_find(struct motion_finder *f, bool exact)
 		f->center = fit_at(f, best.m.turn)->center_error < (g->on_belt ? 1 : LEAST_CELLS)
 				    ? f->fit.center
 				    : NAN;
-	f->found = best.m;
+	motion_adopt(f, best.m);
 	f->sway_cells = rms_of(best.m.sway, g->views);
 	return true;
 }

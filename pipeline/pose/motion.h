@@ -21,6 +21,7 @@ struct motion_finder {
 	struct motion found; /* what is worth correcting */
 	double center;	     /* the best value, however small; NAN if the scan cannot tell */
 	double sway_cells;   /* RMS */
+	double misfit_cells; /* that `found` leaves in the opposite rays */
 };
 
 void motion_init(struct motion_finder *f, const struct rig *rig, struct arena *arena);
@@ -28,6 +29,9 @@ void motion_init(struct motion_finder *f, const struct rig *rig, struct arena *a
 /* From `sinogram`, which has been taken. With `exact`, for whoever calibrates, the centre and the
  * turn are free of charge. False if nothing applies. */
 bool motion_find(struct motion_finder *f, bool exact);
+
+/* Take this for `found`, in place of what was. */
+void motion_adopt(struct motion_finder *f, struct motion m);
 
 /* How far an error of the turn moves the object's rim in half a turn. */
 double motion_turn_cells(const struct sinogram *g, double turn);

@@ -117,7 +117,7 @@ START_TEST(stripes_are_called_stripes)
 		for (int view = 0; view < VIEWS; view++)
 			dim(l, view, cell, gain);
 	}
-	ck_assert_str_eq(lab_inspect(l)->reason, "quality");
+	ck_assert_msg(!strcmp(lab_inspect(l)->reason, "quality"), "%s", l->result.detail);
 	assert_has(l->result.detail, "stripes");
 	lab_close(l);
 }

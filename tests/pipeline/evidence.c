@@ -256,7 +256,7 @@ static const struct {
 	double size;
 	const char *cause; /* NULL if it is corrected */
 } narrow[] = { { "bump", 0.5, NULL },
-	       { "reverse", 1, "where the image puts them" },
+	       { "jerk", 0.3, "not those of one object" },
 	       { "late", 0.1, "came late" } };
 
 START_TEST(a_narrow_arc_is_checked_too)
@@ -269,6 +269,27 @@ START_TEST(a_narrow_arc_is_checked_too)
 	ck_assert_str_eq(lab_inspect(l)->reason, narrow[_i].cause ? "inconsistent" : "ok");
 	assert_has(l->result.detail, narrow[_i].cause ? narrow[_i].cause : "");
 	ck_assert(narrow[_i].cause || l->result.evidence.corrected & CORRECTED_SWAY);
+	lab_close(l);
+}
+END_TEST
+
+/* DART fills in both of these parts' holes, and their shadows give no sign. */
+static const struct {
+	int index;
+	const char *cause;
+} filled[] = { { 80, "where the image puts them" },
+	       { 98, "a small flaw that the image does not" } };
+
+START_TEST(darts_image_must_explain_its_views)
+{
+	struct lab *l = lab_open(profile_belt, "", "block", 1);
+	struct wear wear = line_realistic(&l->line);
+
+	detector_wear(&l->line.detector, &wear);
+	l->line.seed = 1, l->line.wanted = WANT_FLAWED, l->line.mishap = MISHAP_ANY;
+	line_next(&l->line, filled[_i].index);
+	ck_assert_str_eq(lab_inspect(l)->reason, "inconsistent");
+	assert_has(l->result.detail, filled[_i].cause);
 	lab_close(l);
 }
 END_TEST
@@ -401,6 +422,7 @@ void suite_evidence(TCase *tc)
 	add_table_test(tc, a_count_is_right_or_unknown, pots);
 	tcase_add_test(tc, stems_that_sway_apart_are_steadied);
 	add_table_test(tc, a_narrow_arc_is_checked_too, narrow);
+	add_table_test(tc, darts_image_must_explain_its_views, filled);
 	tcase_add_test(tc, too_few_views_to_check_are_a_doubt);
 	tcase_add_loop_test(tc, a_fruit_before_a_line_turns_as_it_will, 0, 2);
 	tcase_add_test(tc, a_belt_offset_is_measured_and_taken_out);
