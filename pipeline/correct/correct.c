@@ -15,6 +15,7 @@ struct correct {
 	struct standing *standing;
 	struct pose *poses;
 	int window; /* of a first slab, which cannot wait for more; or 0 */
+	int short_views;
 };
 
 static void *create(const struct recipe *recipe, struct engine *engine, struct arena *arena)
@@ -23,10 +24,12 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 
 	(void)engine;
 	if (c)
-		*c = (struct correct){ recipe->rig, stripes_create(recipe->rig, arena),
+		*c = (struct correct){ recipe->rig,
+				       stripes_create(recipe->rig, arena),
 				       standing_create(recipe->rig, arena),
 				       arena_new(arena, struct pose, recipe->rig->views),
-				       slab_plan_of(recipe).window };
+				       slab_plan_of(recipe).window,
+				       short_scan_views(recipe->rig) };
 	return c;
 }
 
@@ -48,7 +51,8 @@ static bool ends_first_part(const struct correct *c, const struct scan *s, int v
 {
 	if (c->window)
 		return views == c->window;
-	return views >= short_scan_views(c->rig) && views == short_scan_length(s->poses, c->rig);
+	return (views == c->short_views || views == s->views) &&
+	       views == short_scan_length(s->poses, c->rig);
 }
 
 static void find_stripes(struct correct *c, struct scan *s, int views)

@@ -273,23 +273,31 @@ START_TEST(a_narrow_arc_is_checked_too)
 }
 END_TEST
 
-/* DART fills in both of these parts' holes, and their shadows give no sign. */
-static const struct {
-	int index;
-	const char *cause;
-} filled[] = { { 80, "where the image puts them" },
-	       { 98, "a small flaw that the image does not" } };
-
-START_TEST(darts_image_must_explain_its_views)
+/* DART fills in this part's hole, since it stalled; its shadows give no sign of that. */
+START_TEST(darts_edges_must_lie_where_the_views_have_them)
 {
 	struct lab *l = lab_open(profile_belt, "", "block", 1);
 	struct wear wear = line_realistic(&l->line);
 
 	detector_wear(&l->line.detector, &wear);
 	l->line.seed = 1, l->line.wanted = WANT_FLAWED, l->line.mishap = MISHAP_ANY;
-	line_next(&l->line, filled[_i].index);
+	line_next(&l->line, 80);
 	ck_assert_str_eq(lab_inspect(l)->reason, "inconsistent");
-	assert_has(l->result.detail, filled[_i].cause);
+	assert_has(l->result.detail, "where the image puts them");
+	lab_close(l);
+}
+END_TEST
+
+START_TEST(a_flaw_that_dart_rounds_away_does_not_pass)
+{
+	struct lab *l = lab_open(profile_belt, "", NULL, 1);
+
+	lab_phantom(l)->shapes = 0;
+	phantom_add_disc(lab_phantom(l), (struct point){ 0 }, 22, 2 * MU);
+	phantom_add_disc(lab_phantom(l), (struct point){ 5, 6 }, 1.3, -0.8 * MU);
+	befall(l, "none", 0);
+	ck_assert_int_ne(lab_inspect(l)->verdict, VERDICT_PASS);
+	assert_has(l->result.detail, "a small flaw that the image does not");
 	lab_close(l);
 }
 END_TEST
@@ -422,7 +430,8 @@ void suite_evidence(TCase *tc)
 	add_table_test(tc, a_count_is_right_or_unknown, pots);
 	tcase_add_test(tc, stems_that_sway_apart_are_steadied);
 	add_table_test(tc, a_narrow_arc_is_checked_too, narrow);
-	add_table_test(tc, darts_image_must_explain_its_views, filled);
+	tcase_add_test(tc, darts_edges_must_lie_where_the_views_have_them);
+	tcase_add_test(tc, a_flaw_that_dart_rounds_away_does_not_pass);
 	tcase_add_test(tc, too_few_views_to_check_are_a_doubt);
 	tcase_add_loop_test(tc, a_fruit_before_a_line_turns_as_it_will, 0, 2);
 	tcase_add_test(tc, a_belt_offset_is_measured_and_taken_out);
