@@ -10,7 +10,8 @@ enum { WINDOW_CELLS = 3, MIN_SIGHTINGS = MOMENTS + 1 };
 /* However many views there are, errors of the model leave this many independent ones. */
 #define INDEPENDENT_VIEWS 12.0
 /* Under a tube of 60 to 160 kV, simulated parts' centroids were wrong by up to this share of their
- * radius, and by this many times the unevenness of their mass more. */
+ * radius, or less if they attenuate less than 1; and by this many times the unevenness of their
+ * mass more. */
 #define CENTROID_ERROR 0.004
 #define CENTROID_HARDENING 0.35
 
@@ -259,8 +260,8 @@ bool centroid_measure(struct centroid *t, const struct sinogram *g)
 	t->unevenness = unevenness_of(t->scratch, count, t->mass);
 	t->mass_noise = g->smooth_noise / SMOOTHED_NOISE *
 			sqrt(2 * t->radius_mm * geometry_cell_mm(&g->geo));
-	t->error_cells = (CENTROID_ERROR + CENTROID_HARDENING * t->unevenness) * t->radius_mm /
-			 geometry_cell_mm(&g->geo);
+	t->error_cells = (CENTROID_ERROR * fmin(g->peak, 1) + CENTROID_HARDENING * t->unevenness) *
+			 t->radius_mm / geometry_cell_mm(&g->geo);
 	remove_perspective(t, g);
 	return true;
 }

@@ -18,7 +18,7 @@
 #define TURN_STEP_CELLS 5
 #define NEAR_TURN 0.3
 enum { MAX_TURN_STEPS = 30, POLISH_ROUNDS = 4 };
-static const double far_turns[] = { -1, 0, 0.25, 0.5, 0.6, 1.45, 1.6, 2 };
+static const double far_turns[] = { -1, 0, 0.25, 0.5, 0.6, 0.75, 0.9, 1.1, 1.25, 1.4, 1.5, 1.7, 2 };
 
 struct candidate {
 	struct motion m;
@@ -226,15 +226,27 @@ static struct candidate trimmed(struct motion_finder *f, struct candidate c)
 	return m.center == c.m.center && m.turn == c.m.turn ? c : tried(f, m);
 }
 
-/* No rig fits exactly, so a search is made only if a step of it helps, or the misfit is as large as
- * half a step's. */
+/* A part that slips beside the axis seems to sway. */
+static bool turn_explains_centroid(struct motion_finder *f)
+{
+	double stated = centroid_cost(f, pow(fit_at(f, 1)->residual_cells, 2));
+
+	for (int i = 0; i < COUNT_OF(far_turns); i++)
+		if (centroid_cost(f, pow(fit_at(f, far_turns[i])->residual_cells, 2)) + 1 < stated)
+			return true;
+	return false;
+}
+
+/* The search is slow, and no rig fits exactly. So it needs a sign: a step of it helps, or the
+ * misfit is large, or the centroid asks for it. */
 static bool turn_may_help(struct motion_finder *f, struct candidate rigid, struct candidate best)
 {
 	if (rigid.cost < least_cost(f) + 1)
 		return false;
 	return !f->paired || descend(f, rigid, 0, turn_step(f) / 2).cost < rigid.cost - 0.5 ||
 	       !(opposite_compare(&f->opposite, &f->sinogram, best.m, NULL).misfit_cells <
-		 2 * LEAST_CELLS);
+		 2 * LEAST_CELLS) ||
+	       (best.m.sway && turn_explains_centroid(f));
 }
 
 void motion_adopt(struct motion_finder *f, struct motion m)

@@ -95,6 +95,7 @@ static const struct {
 	{ PART, 8, "stall", 0.6, "inconsistent", "a part of the scan", NULL, NULL },
 	{ PART, 0, "stall", 0.8, "inconsistent", "table has stalled", NULL, NULL },
 	{ PART, 14, "slip", 0.65, "inconsistent", "as far as stated", NULL, NULL },
+	{ PART, 1.5, "slip", 0.76, "inconsistent", "as far as stated", NULL, NULL },
 	{ PART, 14, "jerk", 0.8, "inconsistent", "moved", NULL, NULL },
 	{ PART, 16, "reverse", 1, "inconsistent", "the other way", NULL, NULL },
 	{ PART, 0, "freeze", 0.5, "inconsistent", "frozen", "consistency", "quality" },
