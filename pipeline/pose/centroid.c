@@ -148,6 +148,14 @@ static double mm_per_cell(const struct centroid *t, const struct sinogram *g,
 					 : 1);
 }
 
+/* For an object that does not turn, a shift is just another place. This trace of a prior decides.
+ */
+static void hold_shift(struct fit *fit)
+{
+	if (fit->terms > 2)
+		fit->normal[2 * fit->terms + 2] *= 1 + 1e-6;
+}
+
 /* The same disc in the object's frame is read in every view, so that nothing enters or leaves it.
  */
 static bool place_window(struct centroid *t, const struct sinogram *g)
@@ -166,6 +174,7 @@ static bool place_window(struct centroid *t, const struct sinogram *g)
 					 basis) -
 					s->pose.position_mm);
 	}
+	hold_shift(&fit);
 	if (t->seen < MAX(MIN_SIGHTINGS, g->on_belt ? g->views / 2 : g->views * 9 / 10) ||
 	    fit_solve(&fit))
 		return false;
@@ -290,6 +299,7 @@ struct centroid_fit centroid_fit(struct centroid *t, const struct sinogram *g, d
 		for (int i = 0; i < 3; i++)
 			known[3 * k + i] = (float)basis[i];
 	}
+	hold_shift(&fit);
 	unit = fit;
 	memcpy(unit.x, (double[]){ 0, 0, 1, 0 }, 4 * sizeof(double));
 	if (fit_solve(&fit) || fit_solve(&unit))

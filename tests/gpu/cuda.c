@@ -322,7 +322,7 @@ START_TEST(a_gpu_works_while_the_views_come)
 				"part", 1);
 		lab_scan_specimen(l[i], 2);
 		lab_normalize(l[i], l[i]->processor.scan);
-		for (int views = 8; i && views < 60; views += 8)
+		for (int views = 9; i && views < 60; views += 8)
 			inspector_advance(l[i]->processor.inspector[0], l[i]->processor.scan,
 					  views);
 		fake->launches = 0;

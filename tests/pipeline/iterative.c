@@ -9,7 +9,7 @@ static double mcc_of(const char *geo, const char *settings)
 	struct lab *l = lab_open(geo, settings, "part", 1);
 
 	lab_scan_specimen(l, 2);
-	ck_assert_int_ne(lab_inspect(l)->verdict, VERDICT_UNKNOWN);
+	ck_assert_msg(lab_inspect(l)->verdict != VERDICT_UNKNOWN, "%s", l->result.detail);
 	double mcc = lab_metrics(l).mcc;
 
 	lab_close(l);
