@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "config/callouts.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/classifier.h"
 #include "pipeline/io/table.h"
@@ -17,7 +18,9 @@ static const char *path_of(char path[MAX_PATH], struct grade_limit limit)
 {
 	const char *side = limit.is_most ? "max" : "min";
 
-	if (limit.kind < 0)
+	if (limit.named)
+		snprintf(path, MAX_PATH, "%s" CALLOUT_UNIT ".%s", limit.named, side);
+	else if (limit.kind < 0)
 		snprintf(path, MAX_PATH, "%s.%s", measure_names[limit.quantity], side);
 	else
 		snprintf(path, MAX_PATH, "%s.%s_%s", classifier_kind_at(limit.kind)->name, side,
@@ -31,7 +34,7 @@ static bool find_limit(struct grade_limit *limit, const char *wanted)
 
 	for (int kind = -1; kind < 0 || classifier_kind_at(kind); kind++) {
 		for (int n = 0; n < 2 * (kind < 0 ? MEASURES : TOTALS); n++) {
-			*limit = (struct grade_limit){ kind, n / 2, n % 2, 0 };
+			*limit = (struct grade_limit){ kind, n / 2, n % 2, 0, NULL };
 			if (!strcmp(path_of(path, *limit), wanted))
 				return true;
 		}
@@ -39,7 +42,30 @@ static bool find_limit(struct grade_limit *limit, const char *wanted)
 	return false;
 }
 
-static int set_field(struct grade *g, const char *path, const char *word, struct error *err)
+/* A zone's or a gauge's, which may be set later than the grades are. */
+static bool name_limit(struct grade_limit *limit, const char *path, struct arena *arena)
+{
+	const size_t length = strlen(path), ending = strlen(CALLOUT_UNIT ".max");
+
+	if (length <= ending || length > ending + MAX_CALLOUT_NAME)
+		return false;
+	char *name = arena_strdup(arena, path);
+
+	*limit = (struct grade_limit){ .kind = -1, .quantity = MEASURES, .named = name };
+	limit->is_most = !strcmp(path + length - ending, CALLOUT_UNIT ".max");
+	if (name)
+		name[length - ending] = 0;
+	return name && (limit->is_most || !strcmp(path + length - ending, CALLOUT_UNIT ".min"));
+}
+
+static bool limits_the_same(const struct grade_limit *a, const struct grade_limit *b)
+{
+	return a->kind == b->kind && a->quantity == b->quantity &&
+	       (!a->named || !strcmp(a->named, b->named));
+}
+
+static int set_field(struct grade *g, const char *path, const char *word, struct arena *arena,
+		     struct error *err)
 {
 	struct grade_limit limit = { 0 };
 	double number;
@@ -58,7 +84,8 @@ static int set_field(struct grade *g, const char *path, const char *word, struct
 			       ? 0
 			       : fail(err, EINVAL, "verdict is pass or reject, not '%.40s'", word);
 	}
-	if (strcmp(path, "outlet") != 0 && !find_limit(&limit, path))
+	if (strcmp(path, "outlet") != 0 && !find_limit(&limit, path) &&
+	    !name_limit(&limit, path, arena))
 		return fail(err, EINVAL,
 			    "'%.60s' is not name, outlet, verdict, or a limit like length_mm: "
 			    "{min: 70} or dent: {max_count: 0}",
@@ -74,7 +101,7 @@ static int set_field(struct grade *g, const char *path, const char *word, struct
 	}
 	limit.bound = number;
 	for (const struct grade_limit *other = g->limit; other < g->limit + g->limits; other++)
-		if (other->kind == limit.kind && other->quantity == limit.quantity &&
+		if (limits_the_same(other, &limit) &&
 		    (other->is_most == limit.is_most ||
 		     (limit.is_most ? other->bound > number : other->bound < number)))
 			return fail(err, EINVAL,
@@ -110,7 +137,7 @@ int grades_parse(struct grades *out, struct words words, struct arena *arena, st
 
 		*g = (struct grade){ .verdict = VERDICT_PASS, .limit = limits + i };
 		for (i++; !status && i + 1 < words.count && strcmp(words.at[i], "-") != 0; i += 2)
-			status = set_field(g, words.at[i], words.at[i + 1], err);
+			status = set_field(g, words.at[i], words.at[i + 1], arena, err);
 		if (status || (status = check_whole(out, g, err)))
 			error_prefix(err, "number %d", out->count);
 	}
@@ -125,8 +152,14 @@ void grades_print(const struct grades *grades, FILE *out, void (*print_text)(con
 		fputs(g == grades->at ? "[{name: " : ", {name: ", out);
 		print_text(g->name, out);
 		fprintf(out, ", outlet: %d, verdict: %s", g->outlet, verdict_names[g->verdict]);
-		for (int i = 0; i < g->limits; i++)
-			fprintf(out, ", %s: %.15g", path_of(path, g->limit[i]), g->limit[i].bound);
+		for (const struct grade_limit *l = g->limit; l < g->limit + g->limits; l++) {
+			fputs(", ", out);
+			if (l->named)
+				print_text(path_of(path, *l), out);
+			else
+				fputs(path_of(path, *l), out);
+			fprintf(out, ": %.15g", l->bound);
+		}
 		fputc('}', out);
 	}
 	fputc(']', out);
@@ -137,6 +170,8 @@ static bool is_known(const struct recipe *recipe, struct grade_limit limit)
 	const struct classifier *c = classifier_at(recipe->classifier);
 	bool volume = recipe->grid.size.nz > 1;
 
+	if (limit.named)
+		return callouts_find(recipe, limit.named);
 	for (int i = 0; limit.kind >= 0 && i < MAX_KINDS && c->kinds[i].name; i++)
 		if (classifier_kind_index(c->kinds[i].name) == limit.kind)
 			return volume || limit.quantity != TOTAL_VOLUME_MM3;

@@ -120,7 +120,9 @@ static const struct key fixed_keys[] = {
 
 	PATH("classify.model", recipe.product_file),
 	TEXT("classify.endpoint", recipe.endpoint, NULL),
-CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
+	CHOICE("classify.kind", recipe.classifier, "none", classifier_name),
+	{ "classify.zones", KEY_ZONES, AT(recipe.zones), NULL, 0, 0, NULL },
+	{ "classify.gauges", KEY_GAUGES, AT(recipe.gauges), NULL, 0, 0, NULL },
 
 	BOOL("checks.consistency", recipe.checks.consistency, "true"),
 	BOOL("checks.coverage", recipe.checks.coverage, "true"),

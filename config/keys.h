@@ -19,7 +19,9 @@ enum key_type {
 	KEY_NUMBERS,
 	KEY_WORDS,
 	KEY_FEATURES, /* words like Width=512, which a mapping may give too */
-	KEY_GRADES
+	KEY_GRADES,   /* this and the rest are lists of mappings */
+	KEY_ZONES,
+	KEY_GAUGES
 };
 
 struct key {

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/callouts.h"
 #include "config/grades.h"
 #include "config/loader.h"
 #include "pipeline/base/hash.h"
@@ -153,6 +154,17 @@ static void warn_of_unmeasured_limits(struct config *config)
 	}
 }
 
+/* Two classifiers that share a kind may differ in that. */
+static bool is_tolerated(const struct recipe *r, const struct finding_kind *kind)
+{
+	const struct classifier *c = classifier_at(r->classifier);
+
+	for (int i = 0; i < MAX_KINDS && c->kinds[i].name; i++)
+		if (!strcmp(c->kinds[i].name, kind->name))
+			return c->kinds[i].tolerated;
+	return kind->tolerated;
+}
+
 static int resolve_rules(struct loader *l)
 {
 	struct recipe *r = &l->config->recipe;
@@ -170,13 +182,18 @@ static int resolve_rules(struct loader *l)
 	}
 	for (int i = 0; (kind = classifier_kind_at(i)); i++) {
 		struct rule *rule = &r->rules[i];
-		bool tolerated = kind->tolerated || rule->min_count > 0 ||
+		bool tolerated = is_tolerated(r, kind) || rule->min_count > 0 ||
 				 isfinite(rule->max_area_mm2) || isfinite(rule->max_percent) ||
 				 isfinite(rule->max_volume_mm3) || isfinite(rule->max_part_percent);
 
+		rule->any_by_default = tolerated && isnan(rule->max_count);
 		rule->max_count = or_else(rule->max_count, tolerated ? INFINITY : 0);
 	}
 	warn_of_unmeasured_limits(l->config);
+	if (callouts_check(r, &r->zones, l->err))
+		return loader_blame(l, "classify.zones");
+	if (callouts_check(r, &r->gauges, l->err))
+		return loader_blame(l, "classify.gauges");
 	return grades_check(r, l->err) ? loader_blame(l, "grades") : 0;
 }
 

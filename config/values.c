@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/callouts.h"
 #include "config/grades.h"
 #include "config/keys.h"
 #include "pipeline/base/numeric.h"
@@ -123,7 +124,9 @@ static size_t field_size(const struct key *key)
 					[KEY_NUMBERS] = sizeof(struct numbers),
 					[KEY_WORDS] = sizeof(struct words),
 					[KEY_FEATURES] = sizeof(struct words),
-					[KEY_GRADES] = sizeof(struct grades) };
+					[KEY_GRADES] = sizeof(struct grades),
+					[KEY_ZONES] = sizeof(struct callouts),
+					[KEY_GAUGES] = sizeof(struct callouts) };
 
 	return sizes[key->type];
 }
@@ -175,6 +178,10 @@ int key_assign(const struct key *key, struct config *c, const struct value *valu
 				   "it takes a list like [{name: large, outlet: 1, length_mm: "
 				   "{min: 70}}]")
 			    : grades_parse(field, value->words, &c->arena, err);
+	else if (key->type == KEY_ZONES || key->type == KEY_GAUGES)
+		return word ? fail(err, EINVAL, "it takes a list like [{name: bore, ...}]")
+			    : callouts_parse(field, value->words, key->type == KEY_ZONES, &c->arena,
+					     err);
 	else if (!word)
 		return fail(err, EINVAL, "it takes one value, not a list");
 	else
@@ -243,15 +250,29 @@ bool key_print(const struct key *key, const struct config *c, FILE *out)
 		print_text(*(const char *const *)field, out);
 	else if (key->type == KEY_GRADES)
 		grades_print(field, out, print_text);
+	else if (key->type == KEY_ZONES || key->type == KEY_GAUGES)
+		callouts_print(field, out, print_text);
 	else
 		print_list(key, field, out);
 	fputc('\n', out);
 	return true;
 }
 
+/* Written out, what one classifier lets pass by default would pass under any other too. */
+static bool is_default_tolerance(const struct key *key, const struct config *c)
+{
+	const void *field = (const char *)c + key->offset;
+
+	for (const struct rule *r = c->recipe.rules; r < c->recipe.rules + MAX_ALL_KINDS; r++)
+		if (field == &r->max_count)
+			return r->any_by_default;
+	return false;
+}
+
 /* Those are the ones before the service's in the table. */
 void keys_print_inspection(const struct config *c, FILE *out)
 {
 	for (const struct key *key = key_at(0); key < key_named("verdict.slots"); key++)
-		key_print(key, c, out);
+		if (!is_default_tolerance(key, c))
+			key_print(key, c, out);
 }

@@ -81,8 +81,24 @@ static int add_word(struct reader *r, struct words *words, const char *word)
 	return 0;
 }
 
-/* The mapping that starts at the current event, as pairs of a dotted path and a value. */
-static int read_pairs(struct reader *r, struct words *words, const char *within)
+/* The list that starts at the current event, as one word with blanks between its items. */
+static int read_joined(struct reader *r, struct words *words, const char *path)
+{
+	char joined[MAX_NAME] = "";
+	struct value list;
+	int status = read_value(r, &list, path);
+
+	for (size_t i = 0, length = 0; !status && i < (size_t)list.words.count; i++)
+		if ((length += snprintf(joined + length, sizeof(joined) - length, "%s%s",
+					i ? " " : "", list.words.at[i])) >= sizeof(joined))
+			return at_line(r, r->event.start_mark.line,
+				       fail(r->loader->err, EINVAL, "%s is too long", path));
+	return status || add_word(r, words, path) ? -EINVAL : add_word(r, words, joined);
+}
+
+/* The mapping that starts at the current event, as pairs of a dotted path and a value; with
+ * `lists`, a value may be one. */
+static int read_pairs(struct reader *r, struct words *words, const char *within, bool lists)
 {
 	char path[MAX_NAME];
 	int status;
@@ -94,7 +110,9 @@ static int read_pairs(struct reader *r, struct words *words, const char *within)
 		if ((status = advance(r)))
 			break;
 		if (r->event.type == YAML_MAPPING_START_EVENT && !within)
-			status = read_pairs(r, words, path);
+			status = read_pairs(r, words, path, false);
+		else if (r->event.type == YAML_SEQUENCE_START_EVENT && lists)
+			status = read_joined(r, words, path);
 		else if (r->event.type != YAML_SCALAR_EVENT)
 			return at_line(r, r->event.start_mark.line,
 				       fail(r->loader->err, EINVAL, "%s takes one value", path));
@@ -124,7 +142,7 @@ static int read_features(struct reader *r, struct value *value, const char *name
 	char joined[2 * MAX_NAME];
 	int status = begin_list(r, value);
 
-	if (status || (status = read_pairs(r, words, NULL)))
+	if (status || (status = read_pairs(r, words, NULL, false)))
 		return status;
 
 	int count = words->count;
@@ -143,20 +161,21 @@ static int read_features(struct reader *r, struct value *value, const char *name
 /* A list of mappings, each as "-" and its pairs. */
 static int read_items(struct reader *r, struct value *value, const char *name)
 {
+	const bool of_grades = key_named(name)->type == KEY_GRADES;
 	int status = begin_list(r, value);
 
 	if (status)
 		return status;
 	while (!(status = advance(r)) && r->event.type == YAML_MAPPING_START_EVENT)
 		if ((status = add_word(r, &value->words, "-")) ||
-		    (status = read_pairs(r, &value->words, NULL)))
+		    (status = read_pairs(r, &value->words, NULL, !of_grades)))
 			break;
 	if (status || r->event.type == YAML_SEQUENCE_END_EVENT)
 		return status;
 	return at_line(r, r->event.start_mark.line,
 		       fail(r->loader->err, EINVAL,
-			    "each of %s holds 'key: value' lines, as in {name: large, outlet: 1}",
-			    name));
+			    "each of %s holds 'key: value' lines, as in {name: %s}", name,
+			    of_grades ? "large, outlet: 1" : "bore, ..."));
 }
 
 /* With an overlay, the value is kept there. */
@@ -178,13 +197,13 @@ static int read_key(struct reader *r, const struct key *key, struct overlay *ove
 			       fail(l->err, EINVAL, "%s is set again; it is already on line %d",
 				    key->name, origin->line));
 	*origin = (struct origin){ r->file, r->numbered ? (int)line + 1 : 0 };
-	if (key->type == KEY_GRADES && r->event.type == YAML_MAPPING_START_EVENT)
+	if (key->type >= KEY_GRADES && r->event.type == YAML_MAPPING_START_EVENT)
 		return at_line(r, line,
 			       fail(l->err, EINVAL, "%s is a list: begin each with '- name: ...'",
 				    key->name));
 
 	int status =
-		(key->type == KEY_GRADES && r->event.type == YAML_SEQUENCE_START_EVENT ? read_items
+		(key->type >= KEY_GRADES && r->event.type == YAML_SEQUENCE_START_EVENT ? read_items
 		 : key->type == KEY_FEATURES && r->event.type == YAML_MAPPING_START_EVENT
 			 ? read_features
 			 : read_value)(r, &value, key->name);

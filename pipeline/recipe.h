@@ -17,6 +17,7 @@ enum { RECIPE_HASH_CHARS = 12 };
 struct rule {
 	double min_area_mm2, min_volume_mm3;
 	double min_count, max_count, max_area_mm2, max_volume_mm3, max_percent, max_part_percent;
+	bool any_by_default; /* no max_count was set, and none applies */
 };
 
 /* What a grade may limit of one kind of finding. */
@@ -34,6 +35,7 @@ struct grade_limit {
 	int quantity; /* an enum total, or an enum measure */
 	bool is_most;
 	double bound;
+	const char *named; /* the measure of a zone or a gauge, in place of those two; or NULL */
 };
 
 struct grade {
@@ -83,6 +85,7 @@ struct recipe {
 	struct product_model product;
 	double settings[MAX_CLASSIFIERS][MAX_SETTINGS]; /* by the rows of their tables */
 	struct rule rules[MAX_ALL_KINDS];		/* by classifier_kind_index() */
+	struct callouts zones, gauges;
 	struct grades grades;
 };
 

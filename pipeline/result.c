@@ -17,6 +17,7 @@ void result_reset(struct result *r)
 	r->verdict = VERDICT_UNKNOWN;
 	r->reason = "error";
 	r->backend = "none";
+	r->fit.percent = NAN;
 	evidence_reset(&r->evidence);
 	for (int i = 0; i < MEASURES; i++)
 		r->measure[i] = NAN;
@@ -36,9 +37,17 @@ void result_set(struct result *r, int verdict, const char *reason, const char *f
 void result_doubted(struct result *r)
 {
 	result_set(r, VERDICT_UNKNOWN, doubt_names[r->evidence.doubt], "%s", r->evidence.cause);
-	r->kinds = r->findings = r->parts = 0;
+	r->kinds = r->findings = r->parts = r->readings = r->deviations = 0;
 	for (int i = 0; i < MEASURES; i++)
 		r->measure[i] = NAN;
+}
+
+const struct reading_mm *result_failed_reading(const struct result *r)
+{
+	for (const struct reading_mm *m = r->reading; m < r->reading + r->readings; m++)
+		if (m->failed && !strcmp(r->reason, m->of_zone ? "zone" : "gauge"))
+			return m;
+	return NULL;
 }
 
 int result_count(const struct result *r, const char *kind)

@@ -4,6 +4,8 @@
 
 #include <stdbool.h>
 
+#include "pipeline/base/rotation.h"
+#include "pipeline/callout.h"
 #include "pipeline/evidence.h"
 #include "pipeline/rig/geometry.h"
 
@@ -30,6 +32,10 @@ struct finding {
 	float contrast_percent;
 	float wall_mm, wall_area_mm2, lean_deg; /* of a stem */
 	float score; /* how far it stands out, in deviations of the noise */
+	/* Against a reference: */
+	bool in_part;
+	float part_mm[3]; /* its place in the part's own frame */
+	int reading;	  /* its zone's or its gauge's place among the result's, from 1; or 0 */
 };
 
 /* Findings past the list are counted and judged all the same. */
@@ -58,6 +64,27 @@ struct tally {
 	float part_percent; /* the most in one part */
 };
 
+/* Of a zone or a gauge. What was not measured, and a limit that is not set, is NAN. */
+struct reading_mm {
+	char name[MAX_CALLOUT_NAME + 1];
+	bool of_zone, failed;
+	int code; /* as a reason, for a PLC; or 0 */
+	double value, min, max;
+};
+
+/* How a part lay: a place p in its own frame was at turn * p + shift_mm. */
+struct part_fit {
+	double percent; /* of its surface that is in place; NAN if it had no reference */
+	struct rotation turn;
+	struct vec3 shift_mm;
+};
+
+/* A point of a reference's surface, in the object's frame; and how far out of it the part's lies,
+ * as a share of the tolerance there. */
+struct deviation {
+	float x_mm, y_mm, z_mm, share;
+};
+
 enum { MAX_GRADE_NAME = 32 };
 
 struct result {
@@ -76,10 +103,16 @@ struct result {
 	int grade, outlet; /* its place among the recipe's, from 1; and that one's outlet. Both 0 if
 			      it meets none. */
 	char grade_name[MAX_GRADE_NAME + 1];
+	struct part_fit fit;
+	/* For pictures. They last only as long as the inspector's image. */
+	const struct deviation *deviation;
+	int deviations;
+	int readings;
 	int parts;
 	int findings;
 	struct finding finding[MAX_FINDINGS];
 	struct part_found part[MAX_PARTS];
+	struct reading_mm reading[2 * MAX_CALLOUTS];
 };
 
 extern const char *const verdict_names[VERDICTS];
@@ -93,6 +126,9 @@ void result_set(struct result *r, int verdict, const char *reason, const char *f
 
 /* Make it `unknown` for the doubt in its evidence. What was found cannot be trusted, and goes. */
 void result_doubted(struct result *r);
+
+/* The first zone or gauge that failed, if the reason is that one did; or NULL. */
+const struct reading_mm *result_failed_reading(const struct result *r);
 
 /* How many were found of a kind; with NULL, of all kinds. */
 int result_count(const struct result *r, const char *kind);

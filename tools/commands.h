@@ -14,6 +14,9 @@ int command_export(int argc, char **argv);
 int command_report(int argc, char **argv);
 int command_calibrate(int argc, char **argv);
 int command_teach(int argc, char **argv);
+/* The same command, if the arguments ask for a reference. */
+bool teach_is_rigid(int argc, char **argv);
+int command_teach_rigid(int argc, char **argv);
 int command_qualify(int argc, char **argv);
 int command_train(int argc, char **argv);
 int command_bench(int argc, char **argv);

@@ -5,6 +5,11 @@
 #include "pipeline/base/numeric.h"
 #include "tools/commands.h"
 
+static int teach_either(int argc, char **argv)
+{
+	return (teach_is_rigid(argc, argv) ? command_teach_rigid : command_teach)(argc, argv);
+}
+
 static const struct {
 	const char *name, *about;
 	int (*run)(int argc, char **argv);
@@ -17,7 +22,8 @@ static const struct {
 	{ "export", "write the journal as CSV or JSON Lines", command_export },
 	{ "report", "sum up a lot or a period, as a page or as CSV", command_report },
 	{ "calibrate", "measure a rig from a few scans", command_calibrate },
-	{ "teach", "learn what is normal in a product", command_teach },
+	{ "teach", "learn what is normal in a product; with --rigid, a part's reference",
+	  teach_either },
 	{ "qualify", "report what a rig can find in a product", command_qualify },
 	{ "train", "train NN-hFBP for a rig", command_train },
 	{ "bench", "time every kernel and pipeline", command_bench },

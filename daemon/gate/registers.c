@@ -11,10 +11,10 @@ static const struct {
 	const char *name;
 	uint16_t code;
 } reasons[] = {
-	{ "ok", 1 },	    { "empty", 9 },	      { "incomplete", 10 }, { "deadline", 11 },
-	{ "overload", 12 }, { "no-calibration", 13 }, { "bad-signal", 14 }, { "shutdown", 15 },
-	{ "error", 16 },    { "inconsistent", 17 },   { "coverage", 18 },   { "quality", 19 },
-	{ "no-recipe", 20 }
+	{ "ok", 1 },	     { "empty", 9 },	       { "incomplete", 10 }, { "deadline", 11 },
+	{ "overload", 12 },  { "no-calibration", 13 }, { "bad-signal", 14 }, { "shutdown", 15 },
+	{ "error", 16 },     { "inconsistent", 17 },   { "coverage", 18 },   { "quality", 19 },
+	{ "no-recipe", 20 }, { "mismatch", 44 }
 };
 
 /* The result codes of OPC UA for Machinery. */
@@ -41,6 +41,7 @@ struct gate_result registers_result(const struct verdict_stamp *stamp, const str
 				   .grade = stamp->test ? 0 : (uint16_t)result->grade,
 				   .outlet = stamp->test ? 0 : (uint16_t)result->outlet,
 				   .test = (uint16_t)stamp->test };
+	const struct reading_mm *failed = result_failed_reading(result);
 	int count = result_headline(result);
 
 	for (int i = 0; i < COUNT_OF(reasons); i++)
@@ -49,6 +50,8 @@ struct gate_result registers_result(const struct verdict_stamp *stamp, const str
 	for (const struct tally *t = result->tally; t < result->tally + result->kinds; t++)
 		if (!strcmp(t->kind->name, result->reason))
 			out.reason = (uint16_t)t->kind->code;
+	if (failed && failed->code)
+		out.reason = (uint16_t)failed->code;
 	out.count = (uint16_t)MIN(count, UINT16_MAX);
 	return out;
 }

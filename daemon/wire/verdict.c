@@ -81,6 +81,7 @@ static void set_label(json_t *object, const char *key, const char *text)
 
 static json_t *findings_to_json(const struct result *r)
 {
+	static const char *const part_keys[] = { "part_x_mm", "part_y_mm", "part_z_mm" };
 	json_t *list = json_array();
 
 	for (const struct finding *f = r->finding; f < r->finding + r->findings; f++) {
@@ -99,6 +100,11 @@ static json_t *findings_to_json(const struct result *r)
 		set_measure(one, "wall_area_mm2", f->wall_area_mm2);
 		set_measure(one, "lean_deg", f->lean_deg);
 		set_measure(one, "score", f->score);
+		for (int i = 0; f->in_part && i < 3; i++)
+			set_measure(one, part_keys[i], f->part_mm[i]);
+		if (f->reading)
+			set_label(one, r->reading[f->reading - 1].of_zone ? "zone" : "gauge",
+				  r->reading[f->reading - 1].name);
 		json_array_append_new(list, one);
 	}
 	return list;
@@ -118,6 +124,48 @@ static json_t *region_to_json(const struct grid *g)
 	return region;
 }
 
+/* Takes the value. */
+static void set_reading(json_t *object, const struct reading_mm *m, json_t *value)
+{
+	char key[MAX_CALLOUT_NAME + sizeof(CALLOUT_UNIT)];
+
+	snprintf(key, sizeof(key), "%.*s" CALLOUT_UNIT, MAX_CALLOUT_NAME, m->name);
+	text_repair(key);
+	json_object_set_new(object, key, value);
+}
+
+/* NULL if no zone or gauge was read. */
+static json_t *limits_to_json(const struct result *r)
+{
+	json_t *object = r->readings ? json_object() : NULL;
+
+	for (const struct reading_mm *m = r->reading; m < r->reading + r->readings; m++)
+		set_reading(object, m,
+			    json_pack("{ss so* so* sb}", "of", m->of_zone ? "zone" : "gauge", "min",
+				      isfinite(m->min) ? json_real(m->min) : NULL, "max",
+				      isfinite(m->max) ? json_real(m->max) : NULL, "met",
+				      !m->failed));
+	return object;
+}
+
+static json_t *vector_to_json(struct vec3 v)
+{
+	const double scale = 1e5;
+
+	return json_pack("[fff]", round(v.x * scale) / scale + 0.0,
+			 round(v.y * scale) / scale + 0.0, round(v.z * scale) / scale + 0.0);
+}
+
+/* NULL if the object was laid over no reference. */
+static json_t *fit_to_json(const struct part_fit *f)
+{
+	if (isnan(f->percent))
+		return NULL;
+	return json_pack("{so s[ooo] so}", "percent", verdict_number(f->percent), "turn",
+			 vector_to_json(f->turn.x), vector_to_json(f->turn.y),
+			 vector_to_json(f->turn.z), "shift_mm", vector_to_json(f->shift_mm));
+}
+
 /* NULL if there are none. */
 static json_t *measures_to_json(const struct result *r)
 {
@@ -126,6 +174,9 @@ static json_t *measures_to_json(const struct result *r)
 	for (int i = 0; i < MEASURES; i++)
 		if (isfinite(r->measure[i]))
 			json_object_set_new(object, measure_names[i], precise(r->measure[i]));
+	for (const struct reading_mm *m = r->reading; m < r->reading + r->readings; m++)
+		if (isfinite(m->value))
+			set_reading(object, m, precise(m->value));
 	if (json_object_size(object))
 		return object;
 	json_decref(object);
@@ -191,6 +242,8 @@ json_t *verdict_to_json(const struct verdict_stamp *stamp, const struct result *
 			      stages, "evidence", evidence_to_json(&r->evidence), "measures",
 			      measures_to_json(r), "parts", parts_to_json(r));
 
+	json_object_set_new(v, "limits", limits_to_json(r));
+	json_object_set_new(v, "fit", fit_to_json(&r->fit));
 	set_measure(v, "position_mm", stamp->position_mm);
 	if (result_count(r, NULL) > r->findings)
 		json_object_set_new(v, "findings_unlisted",

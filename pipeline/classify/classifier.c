@@ -7,12 +7,12 @@
 #include "pipeline/base/numeric.h"
 
 extern const struct classifier classifier_tillers, classifier_fruit, classifier_voids,
-	classifier_taught, classifier_external;
+	classifier_taught, classifier_external, classifier_reference;
 static const struct classifier classifier_none = { .name = "none" };
 
 static const struct classifier *const classifiers[] = {
-	&classifier_none,  &classifier_tillers, &classifier_fruit,
-	&classifier_voids, &classifier_taught,	&classifier_external,
+	&classifier_none,   &classifier_tillers,  &classifier_fruit,	 &classifier_voids,
+	&classifier_taught, &classifier_external, &classifier_reference,
 };
 
 static_assert(COUNT_OF(classifiers) <= MAX_CLASSIFIERS, "a recipe has no room for their settings");

@@ -1,8 +1,11 @@
 #include "pipeline/io/model_file.h"
 
 #include <inttypes.h>
+#include <limits.h>
 #include <math.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "pipeline/base/hash.h"
 #include "pipeline/io/text.h"
@@ -102,7 +105,8 @@ json_t *model_file_begin(struct model_format format, const struct recipe *recipe
 			 rig_to_json(recipe));
 }
 
-int model_file_save(json_t *body, const char *path, struct error *err)
+/* Takes the body. */
+static char *sealed_text(json_t *body)
 {
 	char checksum[17];
 
@@ -110,10 +114,51 @@ int model_file_save(json_t *body, const char *path, struct error *err)
 	json_object_set_new(body, "checksum", json_string(checksum));
 
 	char *text = json_dumps(body, JSON_INDENT(1) | JSON_REAL_PRECISION(9));
+
+	json_decref(body);
+	return text;
+}
+
+int model_file_save(json_t *body, const char *path, struct error *err)
+{
+	char *text = sealed_text(body);
 	int status = text ? text_save(path, text, err) : fail(err, ENOMEM, "out of memory");
 
 	free(text);
-	json_decref(body);
+	return status;
+}
+
+/* 64-bit FNV-1a, as hash_text(). */
+static json_t *describe_data(struct model_data data)
+{
+	uint64_t hash = hash_text("");
+	char text[17];
+
+	for (size_t i = 0; i < data.size; i++)
+		hash = (hash ^ ((const uint8_t *)data.bytes)[i]) * HASH_PRIME;
+	snprintf(text, sizeof(text), "%016" PRIx64, hash);
+	return json_pack("{sI ss}", "bytes", (json_int_t)data.size, "checksum", text);
+}
+
+int model_file_save_with(json_t *body, struct model_data data, const char *path, struct error *err)
+{
+	char temporary[PATH_MAX + 8];
+
+	json_object_set_new(body, "data", describe_data(data));
+	snprintf(temporary, sizeof(temporary), "%s.new", path);
+
+	char *text = sealed_text(body);
+	FILE *file = text ? fopen(temporary, "we") : NULL;
+	bool written = file && fwrite(text, strlen(text) + 1, 1, file) &&
+		       fwrite(data.bytes, data.size, 1, file) && !fflush(file) &&
+		       !fsync(fileno(file));
+	int status = file && !fclose(file) && written && !rename(temporary, path)
+			     ? 0
+			     : fail(err, EIO, "cannot write %s: %s", path, strerror(errno));
+
+	if (status)
+		unlink(temporary);
+	free(text);
 	return status;
 }
 
@@ -140,21 +185,78 @@ static int check_body(json_t *body, struct model_format wanted, struct error *er
 		       : 0;
 }
 
+static int parse_body(json_t **body, struct model_format format, const char *text,
+		      struct error *err)
+{
+	json_error_t problem;
+
+	*body = json_loads(text, 0, &problem);
+	return *body ? check_body(*body, format, err)
+		     : fail(err, EINVAL, "it is damaged, or is not a model: line %d: %s",
+			    problem.line, problem.text);
+}
+
 int model_file_load(json_t **body, struct model_format format, const char *path, struct error *err)
 {
 	char *text;
-	json_error_t problem;
 	int status = text_load(&text, path, err);
 
 	*body = NULL;
 	if (status)
 		return status;
-	*body = json_loads(text, 0, &problem);
-	status = *body ? check_body(*body, format, err)
-		       : fail(err, EINVAL, "it is damaged, or is not a model: line %d: %s",
-			      problem.line, problem.text);
-	if (status)
+	if ((status = parse_body(body, format, text, err)))
 		error_prefix(err, "%s", path);
 	free(text);
 	return status;
+}
+
+/* With a zero byte after them. */
+static int read_whole(struct model_data *file, const char *path, struct error *err)
+{
+	struct stat about;
+
+	if (stat(path, &about))
+		return fail(err, EIO, "%s", strerror(errno));
+	if (!S_ISREG(about.st_mode))
+		return fail(err, EINVAL, "it is not a file");
+
+	FILE *in = fopen(path, "re");
+
+	*file = (struct model_data){ in ? calloc(about.st_size + 1, 1) : NULL, about.st_size };
+
+	int status = file->bytes && fread(file->bytes, 1, file->size, in) == file->size
+			     ? 0
+			     : fail(err, EIO, "it cannot be read: %s", strerror(errno));
+
+	if (in)
+		fclose(in);
+	return status;
+}
+
+/* Drop the text from the front of the file's bytes, and check the rest. */
+static int check_data(struct model_data *data, const json_t *body, struct error *err)
+{
+	const size_t head = strlen(data->bytes) + 1;
+
+	data->size -= head > data->size ? data->size : head;
+	memmove(data->bytes, (char *)data->bytes + head, data->size);
+
+	json_t *found = describe_data(*data);
+	bool same = json_equal(found, json_object_get(body, "data"));
+
+	json_decref(found);
+	return same ? 0
+		    : fail(err, EINVAL, "it is damaged or cut short: the checksum does not match");
+}
+
+int model_file_load_with(json_t **body, struct model_data *data, struct model_format format,
+			 const char *path, struct error *err)
+{
+	*body = NULL;
+	*data = (struct model_data){ 0 };
+	if (!read_whole(data, path, err) && !parse_body(body, format, data->bytes, err) &&
+	    !check_data(data, *body, err))
+		return 0;
+	error_prefix(err, "%s", path);
+	return -EINVAL;
 }

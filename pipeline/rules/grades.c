@@ -1,6 +1,7 @@
 /* The stage that gives an object the first of its recipe's grades that it meets. */
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "pipeline/classify/classifier.h"
 
@@ -13,8 +14,11 @@ static void *create(const struct recipe *recipe, struct engine *engine, struct a
 /* NAN if it was not measured, which meets no limit. */
 static double quantity_of(const struct result *r, const struct grade_limit *limit)
 {
+	for (int i = 0; limit->named && i < r->readings; i++)
+		if (!strcmp(r->reading[i].name, limit->named))
+			return r->reading[i].value;
 	if (limit->kind < 0)
-		return r->measure[limit->quantity];
+		return limit->named ? NAN : r->measure[limit->quantity];
 	for (const struct tally *t = r->tally; t < r->tally + r->kinds; t++)
 		if (classifier_kind_index(t->kind->name) == limit->kind)
 			return (double[TOTALS]){ t->count, t->area_mm2, t->volume_mm3, t->percent,

@@ -68,6 +68,22 @@ static bool plainly_breaks_rule(struct result *r, int kind, struct rule rule)
 	       breaks_rule(r, &r->plain[kind], &rule);
 }
 
+static void name_reading(struct result *r)
+{
+	const struct reading_mm *m = result_failed_reading(r);
+	const bool low = m && m->value < m->min;
+
+	if (m && m->of_zone)
+		result_set(r, VERDICT_REJECT, r->reason, "zone %s has a flaw beyond its own limits",
+			   m->name);
+	else if (m && isnan(m->value))
+		result_set(r, VERDICT_REJECT, r->reason,
+			   "gauge %s: its surfaces are not where they should be", m->name);
+	else if (m)
+		result_set(r, VERDICT_REJECT, r->reason, "gauge %s: %.5g mm, and at %s %g pass",
+			   m->name, m->value, low ? "least" : "most", low ? m->min : m->max);
+}
+
 static bool finish(void *self, struct inspection *job)
 {
 	const struct recipe *recipe = self;
@@ -78,8 +94,10 @@ static bool finish(void *self, struct inspection *job)
 			&recipe->rules[classifier_kind_index(r->tally[kind].kind->name)];
 
 		if (r->evidence.doubt ? plainly_breaks_rule(r, kind, *rule)
-				      : breaks_rule(r, &r->tally[kind], rule))
+				      : breaks_rule(r, &r->tally[kind], rule)) {
+			name_reading(r);
 			return true;
+		}
 	}
 	if (r->evidence.doubt)
 		result_doubted(r);

@@ -10,9 +10,9 @@
 #include "pipeline/classify/classifier.h"
 
 enum { POSTURE_FIXED, POSTURE_UPRIGHT, POSTURE_ANY };
-enum { PLANT_NONE, PLANT_HOLE, PLANT_STONE, PLANT_ANY };
+enum { PLANT_NONE, PLANT_HOLE, PLANT_STONE, PLANT_ANY, PLANT_CHIP };
 static const char *const postures[] = { "fixed", "upright", "any", NULL }, *const plants[] = {
-	"none", "hole", "stone", "any", NULL
+	"none", "hole", "stone", "any", "chip", NULL
 };
 
 /* A defect's usual diameter, in pixels; the material around it, in its radii; and a stone's
@@ -20,6 +20,8 @@ static const char *const postures[] = { "fixed", "upright", "any", NULL }, *cons
 #define DEFECT_PIXELS 5
 #define WALL_RADII 0.5
 #define STONE_GAIN 3
+/* A chip is a hole whose middle lies on the surface, to within this many of its radii. */
+#define CHIP_STEP_RADII 0.1
 /* Places that are tried in one posture; and postures, before a defect is found to fit nowhere. */
 enum { PLACE_TRIES = 500, POSTURE_TRIES = 8 };
 
@@ -39,7 +41,8 @@ void own_options(struct own_options *o, struct option_row *rows)
 		  OPTION_REAL, &o->file.per_mm, 1e-6, 1e3 },
 		{ "posture", "HOW", "fixed; or at random: upright, or any (fixed)", OPTION_TEXT,
 		  &o->posture, 0, 0 },
-		{ "plant", "WHAT", "put a hole, a stone or any of the two in half of the objects",
+		{ "plant", "WHAT",
+		  "put a hole, a stone, any of the two, or a chip in half of the objects",
 		  OPTION_TEXT, &o->plant, 0, 0 },
 		{ "defect", "MM", "the diameter of that (5 pixels)", OPTION_REAL, &o->defect_mm,
 		  1e-4, 1e4 },
@@ -73,7 +76,8 @@ int own_check(const struct own_options *o, struct error *err)
 		return fail(err, EINVAL, "--posture takes fixed, upright or any, not '%s'",
 			    o->posture);
 	if (o->plant && choice_of(o->plant, plants) <= PLANT_NONE)
-		return fail(err, EINVAL, "--plant takes hole, stone or any, not '%s'", o->plant);
+		return fail(err, EINVAL, "--plant takes hole, stone, any or chip, not '%s'",
+			    o->plant);
 	return !o->plant && !isnan(o->defect_mm) ? fail(err, EINVAL, "--defect needs --plant") : 0;
 }
 
@@ -95,11 +99,23 @@ static struct posed draw_posture(const struct own *own, struct rng *rng)
 	return p;
 }
 
+/* Move the ball from within the material to the first surface in some direction. */
+static void move_to_surface(const struct own *own, struct posed *p, struct rng *rng, bool flat)
+{
+	const double step_mm = CHIP_STEP_RADII * p->ball_mm;
+	struct vec3 way = vec3_unit(
+		(struct vec3){ rng_normal(rng), rng_normal(rng), flat ? 0 : rng_normal(rng) });
+
+	while (own->solid->holds(own->solid, posed_inward(p, p->ball), step_mm))
+		p->ball = vec3_step(p->ball, step_mm, way);
+}
+
 /* Anywhere in the material, and within the grid's height. False if no place was found. */
 static bool place_ball(const struct own *own, struct posed *p, struct rng *rng,
 		       const struct grid *grid)
 {
 	const struct vec3 half = own->solid->half_mm;
+	const bool chip = own->plant == PLANT_CHIP;
 	double radius_mm = own->defect_mm / 2, reach[3];
 
 	for (int i = 0; i < 3; i++) {
@@ -114,8 +130,10 @@ static bool place_ball(const struct own *own, struct posed *p, struct rng *rng,
 		p->ball.y = rng_uniform(rng, -reach[1], reach[1]);
 		p->ball.z = rng_uniform(rng, -reach[2], reach[2]);
 		if (own->solid->holds(own->solid, posed_inward(p, p->ball),
-				      (1 + WALL_RADII) * radius_mm)) {
+				      (chip ? CHIP_STEP_RADII : 1 + WALL_RADII) * radius_mm)) {
 			p->ball_mm = radius_mm;
+			if (chip)
+				move_to_surface(own, p, rng, grid->size.nz == 1);
 			return true;
 		}
 	}
@@ -223,7 +241,10 @@ int own_open(struct own *own, const struct own_options *o, const struct recipe *
 	own->posture = choice_of(o->posture, postures);
 	own->plant = choice_of(o->plant, plants);
 	own->defect_mm = isnan(o->defect_mm) ? DEFECT_PIXELS * recipe->grid.pixel_mm : o->defect_mm;
-	own->hole = kind_among(recipe, (const char *[]){ "void", "cavity", "anomaly", NULL });
+	own->hole =
+		kind_among(recipe, own->plant == PLANT_CHIP
+					   ? (const char *[]){ "missing", "dent", "anomaly", NULL }
+					   : (const char *[]){ "void", "cavity", "anomaly", NULL });
 	own->stone =
 		kind_among(recipe, (const char *[]){ "foreign", "inclusion", "anomaly", NULL });
 	if (own_file_read(&own->solid, &o->file, cell_mm / 2, &own->arena, &own->summary, err) ||
