@@ -280,8 +280,8 @@ static double winding(const struct mesh *m, struct vec3 from)
 	return sum / (2 * M_PI);
 }
 
-/* One vertex bears a cavity out. What claims to be a body may only overlap, and is tried at more.
- */
+/* One vertex bears a cavity out. What claims to be a body may only overlap, and is tried at more,
+ * and at its triangles' middles: a plug has all its corners in a bore's wall. */
 static bool encloses(const struct shell *outer, const struct shell *inner)
 {
 	enum { BODY_PROBES = 64 };
@@ -294,9 +294,15 @@ static bool encloses(const struct shell *outer, const struct shell *inner)
 		return false;
 	for (int i = 0; i < probes; i++) {
 		int n = (int)(3.0 * m->triangles * i / probes);
+		const int *corner = m->triangle[n / 3].corner;
+		struct vec3 at = m->vertex[corner[n % 3]];
 
-		if (!(fabs(winding(&outer->mesh, m->vertex[m->triangle[n / 3].corner[n % 3]])) >
-		      0.75))
+		if (i % 2)
+			at = vec3_scaled(
+				vec3_step(vec3_step(m->vertex[corner[0]], 1, m->vertex[corner[1]]),
+					  1, m->vertex[corner[2]]),
+				1 / 3.0);
+		if (!(fabs(winding(&outer->mesh, at)) > 0.75))
 			return false;
 	}
 	return true;
