@@ -13,7 +13,9 @@
 /* Turns that are tried: about each axis of inertia; and spread evenly, about 12 degrees apart. */
 enum { SPINS = 36, EVEN_TURNS = 4096 };
 /* Each is scored on so many points, and so many of them get so many steps. */
-enum { SCREENING_POINTS = 64, STARTS = 64, STEPS = 14 };
+enum { SCREENING_POINTS = 64, STARTS = 64, STARTS_IN_SLICE = 16, STEPS = 14 };
+/* A step of less than this many coarse voxels is the last. */
+#define SETTLED_VOXELS 0.01
 /* Points are taken where the blurred body has this share of its peak. */
 #define POINT_SHARE 0.1f
 /* Keeps a freedom that the body's symmetry leaves open from drifting; a share of the mean one. */
@@ -102,6 +104,20 @@ struct search {
 	struct ranking starts, ends;
 };
 
+/* The count is a multiple of the width. */
+static inline float dot(const float *a, const float *b, int count)
+{
+	enum { VECTOR_WIDTH = 16 };
+	float sums[VECTOR_WIDTH] = { 0 }, sum = 0;
+
+	for (int i = 0; i < count; i += VECTOR_WIDTH)
+		for (int k = 0; k < VECTOR_WIDTH; k++)
+			sums[k] += a[i + k] * b[i + k];
+	for (int k = 0; k < VECTOR_WIDTH; k++)
+		sum += sums[k];
+	return sum;
+}
+
 /* The pattern less the other body, at its first so many points. */
 static double compare(struct search *s, const struct posture *p, int count)
 {
@@ -112,15 +128,12 @@ static double compare(struct search *s, const struct posture *p, int count)
 		vec3_scaled(vec3_minus(p->shift, bulk_place(s->in, 0)), scale)
 	};
 	struct cloud cloud = s->pattern->cloud;
-	float squares = 0;
 
 	cloud.count = count;
 	sample_cloud(s->left, &s->in->smooth, &coarse, &cloud);
-	for (int i = 0; i < count; i++) {
+	for (int i = 0; i < count; i++)
 		s->left[i] = s->pattern->value[i] - s->left[i];
-		squares += s->left[i] * s->left[i];
-	}
-	return squares;
+	return dot(s->left, s->left, count);
 }
 
 /* Of two that lie within a coarse voxel, the better stays. */
@@ -191,20 +204,19 @@ static int order_of(const struct bulk *b, int axis)
 	return below;
 }
 
-static void refine(struct search *s, struct posture p)
+VECTORISED static void refine(struct search *s, struct posture p)
 {
 	const struct bulk *b = &s->pattern->bulk;
 
-	for (int round = 0; round < STEPS; round++) {
-		float sum[FREEDOMS] = { 0 };
+	for (int round = 0, moves = true; moves && round < STEPS; round++) {
 		double step[FREEDOMS];
 
 		compare(s, &p, BULK_POINTS);
-		for (int i = 0; i < BULK_POINTS; i++)
-			for (int n = 0; n < FREEDOMS; n++)
-				sum[n] += s->pattern->step[n][i] * s->left[i];
-		for (int n = 0; n < FREEDOMS; n++)
-			step[n] = sum[n];
+		moves = false;
+		for (int n = 0; n < FREEDOMS; n++) {
+			step[n] = dot(s->pattern->step[n], s->left, BULK_POINTS);
+			moves |= fabs(step[n]) > SETTLED_VOXELS * b->factor;
+		}
 		p = bulk_moved(b, &p, step);
 	}
 	rank(&s->ends, b, (struct ranked){ p, compare(s, &p, BULK_POINTS) });
@@ -225,7 +237,7 @@ int bulk_search(struct posture out[BULK_POSTURES], const struct bulk_pattern *p,
 			try_spins(&s, n / 3, n % 3, 2);
 	for (int n = 0; !flat && n < EVEN_TURNS; n++)
 		try_turn(&s, even_turn(n));
-	for (int i = 0; i < s.starts.count; i++)
+	for (int i = 0; i < MIN(s.starts.count, flat ? STARTS_IN_SLICE : STARTS); i++)
 		refine(&s, s.starts.at[i].posture);
 	for (int i = 0; i < BULK_POINTS; i++)
 		own += p->value[i] * p->value[i];

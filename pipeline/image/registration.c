@@ -80,8 +80,8 @@ static void add_ridge(struct fit *f, int points)
 }
 
 /* One step of a point-to-plane fit, with the weights of Geman and McClure on that scale. */
-static void fit_step(const struct target *t, struct posture *posture, int probes, int reach,
-		     double scale)
+VECTORISED static void fit_step(const struct target *t, struct posture *posture, int probes,
+				int reach, double scale)
 {
 	const struct pattern *p = t->pattern;
 	double rows[PROBES_IN_ALL][FREEDOMS], offset[PROBES_IN_ALL], step[FREEDOMS] = { 0 };
@@ -98,16 +98,20 @@ static void fit_step(const struct target *t, struct posture *posture, int probes
 		struct fit f = { .terms = FREEDOMS };
 
 		for (int i = 0; i < found; i++) {
-			double left = offset[i], row[FREEDOMS];
+			double left = offset[i];
 
 			for (int n = 0; n < FREEDOMS; n++)
 				left -= rows[i][n] * step[n];
 
-			double root = 1 / (1 + left * left / (scale * scale));
+			const double root = 1 / (1 + left * left / (scale * scale));
 
-			for (int n = 0; n < FREEDOMS; n++)
-				row[n] = root * rows[i][n];
-			fit_add(&f, row, root * offset[i]);
+			for (int n = 0; n < FREEDOMS; n++) {
+				const double weighed = root * root * rows[i][n];
+
+				for (int k = 0; k < FREEDOMS; k++)
+					f.normal[n * FREEDOMS + k] += weighed * rows[i][k];
+				f.x[n] += weighed * offset[i];
+			}
 		}
 		add_ridge(&f, found);
 		if (fit_solve(&f))

@@ -1,6 +1,15 @@
 #include "pipeline/image/sampling.h"
 
+#include <string.h>
+
 #include "pipeline/base/numeric.h"
+
+#define INLINED static inline __attribute__((always_inline))
+/* gcc would unroll a short loop first, and then make less of it. */
+#define ROLLED _Pragma("GCC unroll 1")
+
+/* Places are interpolated so many at a time, in loops of a fixed length that vectorise. */
+enum { BLOCK = 16 };
 
 struct posture posture_moved(const struct posture *p, struct vec3 pivot, struct vec3 turn,
 			     struct vec3 shift)
@@ -67,6 +76,7 @@ struct posture posture_in_mm(const struct posture *p, const struct grid *from,
 
 struct cloud cloud_create(int room, struct arena *arena)
 {
+	room += BLOCK;
 	return (struct cloud){ 0, arena_new(arena, float, room), arena_new(arena, float, room),
 			       arena_new(arena, float, room) };
 }
@@ -77,52 +87,88 @@ void cloud_add(struct cloud *c, struct vec3 at)
 	c->count++;
 }
 
-/* With no branch, so that a loop over it gathers. A place outside reads the first voxel. */
-static inline __attribute__((always_inline)) float
-interpolate(const float *restrict v, struct extent n, bool flat, float x, float y, float z)
+struct block {
+	float x[BLOCK], y[BLOCK], z[BLOCK];
+};
+
+typedef float four __attribute__((vector_size(16)));
+typedef double two_pairs __attribute__((vector_size(16)));
+
+/* Two neighbours in a row, and the two below them. */
+INLINED four load_square(const float *at, int nx)
 {
-	const int inside = (x >= 0) & (x < (float)(n.nx - 1)) & (y >= 0) & (y < (float)(n.ny - 1)) &
-			   (flat | ((z >= 0) & (z < (float)(n.nz - 1))));
+	double first, second;
 
-	x = inside ? x : 0, y = inside ? y : 0, z = inside && !flat ? z : 0;
+	memcpy(&first, at, sizeof(first));
+	memcpy(&second, at + nx, sizeof(second));
+	return (four)(two_pairs){ first, second };
+}
 
-	const int i = (int)x, j = (int)y, k = (int)z, at = (k * n.ny + j) * n.nx + i;
-	const float a = x - (float)i, b = y - (float)j;
-	float level[2];
+/* Neighbours are loaded as one, which is quicker than gathers are. A place outside reads the first
+ * voxel. */
+INLINED void interpolate(float *restrict out, const float *restrict v, struct extent n, bool flat,
+			 struct block *restrict p, int count)
+{
+	const size_t slice = (size_t)n.nx * n.ny;
+	float inside[BLOCK];
+	int at[BLOCK];
 
-	for (int up = 0; up < (flat ? 1 : 2); up++) {
-		const int first = at + up * n.nx * n.ny, second = first + n.nx;
-		float top = v[first] + a * (v[first + 1] - v[first]),
-		      bottom = v[second] + a * (v[second + 1] - v[second]);
+	ROLLED
+	for (int s = 0; s < BLOCK; s++) {
+		const int i = (int)p->x[s], j = (int)p->y[s], k = flat ? 0 : (int)p->z[s],
+			  within = (p->x[s] >= 0) & (i < n.nx - 1) & (p->y[s] >= 0) &
+				   (j < n.ny - 1) & (flat | ((p->z[s] >= 0) & (k < n.nz - 1)));
 
-		level[up] = top + b * (bottom - top);
+		at[s] = ((k & -within) * n.ny + (j & -within)) * n.nx + (i & -within);
+		inside[s] = (float)within;
+		p->x[s] -= (float)i, p->y[s] -= (float)j, p->z[s] -= (float)k;
 	}
-	return (float)inside *
-	       (flat ? level[0] : level[0] + (z - (float)k) * (level[1] - level[0]));
+	for (int s = 0; s < count; s++) {
+		four square = load_square(v + at[s], n.nx);
+
+		if (!flat)
+			square += p->z[s] * (load_square(v + at[s] + slice, n.nx) - square);
+		square += p->y[s] * ((four){ square[2], square[3], square[2], square[3] } - square);
+		out[s] = inside[s] * (square[0] + p->x[s] * (square[1] - square[0]));
+	}
+}
+
+INLINED void sample_block(float *out, const struct image *image, struct block *p, int count)
+{
+	if (image->grid.size.nz == 1)
+		interpolate(out, image->pixels, image->grid.size, true, p, MIN(count, BLOCK));
+	else
+		interpolate(out, image->pixels, image->grid.size, false, p, MIN(count, BLOCK));
 }
 
 float sample_at(const struct image *image, struct vec3 at)
 {
-	float value;
+	float value = 0;
 
-	sample_line(&value, image, at, at, 1);
+	sample_line(&value, image, at, (struct vec3){ 0 }, 1);
 	return value;
 }
 
 VECTORISED void sample_line(float *restrict out, const struct image *image, struct vec3 from,
 			    struct vec3 step, int count)
 {
-	const struct extent n = image->grid.size;
-	const float *v = image->pixels, x = (float)from.x, y = (float)from.y, z = (float)from.z,
-		    dx = (float)step.x, dy = (float)step.y, dz = (float)step.z;
+	const float x = (float)from.x, y = (float)from.y, z = (float)from.z, dx = (float)step.x,
+		    dy = (float)step.y, dz = (float)step.z;
+	struct block p;
 
-	if (n.nz == 1)
-		for (int i = 0; i < count; i++)
-			out[i] = interpolate(v, n, true, x + (float)i * dx, y + (float)i * dy, 0);
-	else
-		for (int i = 0; i < count; i++)
-			out[i] = interpolate(v, n, false, x + (float)i * dx, y + (float)i * dy,
-					     z + (float)i * dz);
+	if (isnan(x + y + z + dx + dy + dz)) {
+		memset(out, 0, count * sizeof(float));
+		return;
+	}
+	for (int first = 0; first < count; first += BLOCK) {
+		ROLLED
+		for (int s = 0; s < BLOCK; s++) {
+			const float t = (float)(first + s);
+
+			p.x[s] = x + t * dx, p.y[s] = y + t * dy, p.z[s] = z + t * dz;
+		}
+		sample_block(out + first, image, &p, count - first);
+	}
 }
 
 struct row {
@@ -134,28 +180,25 @@ static struct row row_of(struct vec3 row, double shift)
 	return (struct row){ (float)row.x, (float)row.y, (float)row.z, (float)shift };
 }
 
-static inline float row_times(struct row r, const struct cloud *c, int i)
+INLINED float row_times(struct row r, const struct cloud *c, int i)
 {
 	return r.x * c->x[i] + r.y * c->y[i] + r.z * c->z[i] + r.shift;
 }
 
 VECTORISED void sample_cloud(float *restrict out, const struct image *image,
-			     const struct posture *p, const struct cloud *cloud)
+			     const struct posture *p, const struct cloud *c)
 {
-	const struct extent n = image->grid.size;
-	const struct cloud c = *cloud;
-	const float *v = image->pixels;
 	const struct row x = row_of(p->turn.x, p->shift.x), y = row_of(p->turn.y, p->shift.y),
 			 z = row_of(p->turn.z, p->shift.z);
+	struct block b;
 
-	if (n.nz == 1)
-		for (int i = 0; i < c.count; i++)
-			out[i] = interpolate(v, n, true, row_times(x, &c, i), row_times(y, &c, i),
-					     0);
-	else
-		for (int i = 0; i < c.count; i++)
-			out[i] = interpolate(v, n, false, row_times(x, &c, i), row_times(y, &c, i),
-					     row_times(z, &c, i));
+	for (int first = 0; first < c->count; first += BLOCK) {
+		ROLLED
+		for (int s = 0; s < BLOCK; s++)
+			b.x[s] = row_times(x, c, first + s), b.y[s] = row_times(y, c, first + s),
+			b.z[s] = row_times(z, c, first + s);
+		sample_block(out + first, image, &b, c->count - first);
+	}
 }
 
 static double slope_along(const struct image *image, struct vec3 at, struct vec3 way)

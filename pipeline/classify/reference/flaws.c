@@ -3,7 +3,8 @@
  * - A patch of surface lies too far from its place. Neither shading nor blur moves it.
  * - A voxel is far lighter or denser than anything within a voxel of it in the reference.
  * - A spot or a sheet stands out from the difference around it. A surface that is displaced or
- *   blurred makes a sheet there, and never a spot; so near one, a sheet must be stronger. */
+ *   blurred makes a sheet some voxels thick, but a spot only on its very slope; so a pore close
+ *   under it still shows. */
 #include "pipeline/classify/reference/flaws.h"
 
 #include <stdatomic.h>
@@ -22,6 +23,8 @@
 /* The share of an edge's height that a surface makes as a sheet when it is TOLERANCE_VOXELS off and
  * twice as blurred: 0.2 and 0.16, for a blur of one voxel. */
 #define EDGE_SHEET_SHARE 0.36f
+/* The noise of a voxel less the mean of two others, over its own: the root of 1.5. */
+#define CONTRAST_NOISE 1.22f
 
 /* A voxel's bits that only this file uses: a tolerated surface explains its lack or its surplus. */
 enum { EXCUSED_SHIFT = 4 };
@@ -66,9 +69,19 @@ static float stated_tolerance(const struct flaws *f, const struct model *m, int 
 
 void flaws_set_tolerances(struct flaws *f, const struct model *m)
 {
-	for (int i = 0; i < m->surface.count; i++) {
+	const struct surface *s = &m->surface;
+	const float *scatter = m->usual.scatter;
+	double squares = 0;
+
+	for (int i = 0; i < s->count; i++)
+		squares += scatter[s->point[i].cell] * scatter[s->point[i].cell];
+
+	/* A few parts cannot show that one place varies less than the whole does. */
+	const float least = (float)sqrt(squares / s->count);
+
+	for (int i = 0; i < s->count; i++) {
 		float stated = stated_tolerance(f, m, i),
-		      usual = f->sigmas * m->usual.scatter[m->surface.point[i].cell];
+		      usual = f->sigmas * MAX(scatter[s->point[i].cell], least);
 
 		f->tolerance[i] = isnan(stated) ? MAX(TOLERANCE_VOXELS, usual) : stated;
 	}
@@ -184,6 +197,17 @@ static bool is_gross(const struct tester *t, size_t at, float sign)
 		   t->flaws->sigmas * MAX(t->c->noise, m->usual.spread[at]));
 }
 
+/* Per voxel. */
+static float slope_at(const struct tester *t, const float *mean)
+{
+	const struct extent n = t->c->model->mean.grid.size;
+	const ptrdiff_t slice = n.nz > 1 ? (ptrdiff_t)n.nx * n.ny : 0;
+	const float x = mean[1] - mean[-1], y = mean[n.nx] - mean[-n.nx],
+		    z = mean[slice] - mean[-slice];
+
+	return sqrtf(x * x + y * y + z * z) / 2;
+}
+
 static bool stands_out(const struct tester *t, size_t at, float sign)
 {
 	const struct model *m = t->c->model;
@@ -200,9 +224,10 @@ static bool stands_out(const struct tester *t, size_t at, float sign)
 		low = MIN(low, MIN(mean[way], mean[-way]));
 		high = MAX(high, MAX(mean[way], mean[-way]));
 	}
-	return MAX(spot, sheet - EDGE_SHEET_SHARE * (high - low)) >
+	return MAX(spot - TOLERANCE_VOXELS * slope_at(t, mean),
+		   sheet - EDGE_SHEET_SHARE * (high - low)) >
 	       MAX(t->spot_share * MAX(m->level, high),
-		   t->flaws->sigmas * MAX(t->c->noise, m->usual.grain[at]));
+		   t->flaws->sigmas * CONTRAST_NOISE * MAX(t->c->noise, m->usual.grain[at]));
 }
 
 static bool is_ignored(const struct flaws *f, size_t at)
