@@ -59,7 +59,14 @@ static int load_support(struct loader *l)
 	struct recipe *r = &c->recipe;
 	struct stack file;
 
-	r->auto_support = c->recipe.support_file && !strcmp(c->recipe.support_file, "auto");
+	r->reference_support = r->support_file && !strcmp(r->support_file, "reference");
+	r->auto_support =
+		r->reference_support || (r->support_file && !strcmp(r->support_file, "auto"));
+	if (r->reference_support && (r->grid.size.nz > 1 || r->rig->geo.rows > 1 ||
+				     strcmp(classifier_name(r->classifier), "reference") != 0))
+		return refuse(
+			l, "reconstruct.support",
+			"`reference` takes a detector of one row, and classify.kind reference");
 	if (!c->recipe.support_file || r->auto_support)
 		return 0;
 	if (stack_read(&file, c->recipe.support_file, l->err))

@@ -26,7 +26,8 @@ static double default_width_mm(const struct recipe *r)
 {
 	const struct geometry *geo = &r->rig->geo;
 	double own_mm = geometry_cell_mm(geo) * geo->cells;
-	bool fixed = r->grid.size.nx || (r->support_file && strcmp(r->support_file, "auto") != 0);
+	bool fixed = r->grid.size.nx || (r->support_file && strcmp(r->support_file, "auto") != 0 &&
+					 strcmp(r->support_file, "reference") != 0);
 
 	if (fixed || !geometry_is_offset(geo, r->rig->poses, r->rig->views))
 		return own_mm;

@@ -59,15 +59,17 @@ static int assign_numbers(const struct key *key, struct numbers *field, struct w
 	return status;
 }
 
-static const char *join_path(const char *folder, const char *word, struct arena *arena)
+static const char *join_path(const char *folder, const char *word, bool is_support,
+			     struct arena *arena)
 {
 	size_t size = strlen(folder) + strlen(word) + 2;
 	char *path = arena_new(arena, char, size);
 
 	double level;
 
-	/* `auto` and a number stand in place of some files. */
-	if (*word == '/' || !strcmp(word, "auto") || table_number(word, &level) || !path)
+	/* Two words and a number stand in place of some files. */
+	if (*word == '/' || !strcmp(word, "auto") || (is_support && !strcmp(word, "reference")) ||
+	    table_number(word, &level) || !path)
 		return word;
 	snprintf(path, size, "%s/%s", folder, word);
 	return path;
@@ -185,9 +187,13 @@ int key_assign(const struct key *key, struct config *c, const struct value *valu
 	else if (!word)
 		return fail(err, EINVAL, "it takes one value, not a list");
 	else
-		return assign_scalar(
-			key, field,
-			key->type == KEY_PATH ? join_path(folder, word, &c->arena) : word, err);
+		return assign_scalar(key, field,
+				     key->type == KEY_PATH
+					     ? join_path(folder, word,
+							 field == &c->recipe.support_file,
+							 &c->arena)
+					     : word,
+				     err);
 	return 0;
 }
 

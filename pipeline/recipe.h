@@ -73,6 +73,7 @@ struct recipe {
 	struct numbers levels;
 	const char *support_file, *model_file;
 	bool auto_support, hull;
+	bool reference_support; /* with `auto_support`, which it falls back on */
 	const uint8_t *support; /* on the grid, or NULL */
 	const struct nn_model *model;
 

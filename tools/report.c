@@ -6,6 +6,7 @@
 #include "daemon/journal/summary.h"
 #include "pipeline/base/numeric.h"
 #include "tools/commands.h"
+#include "tools/files/capability.h"
 #include "tools/files/journal.h"
 #include "tools/files/shift_report.h"
 
@@ -35,7 +36,8 @@ static int read_summary(const char *path, const struct selection *which, void *s
 	struct selection narrow = *which;
 
 	return !query_narrow(path, &narrow, err) &&
-			       (*(json_t **)summary = summary_read(path, &narrow, true, err))
+			       (*(json_t **)summary = summary_read(path, &narrow, true, err)) &&
+			       !capability_read(path, &narrow, *(json_t **)summary, err)
 		       ? 0
 		       : -EIO;
 }

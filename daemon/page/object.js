@@ -24,7 +24,7 @@ function showSlice(v, url) {
   const marks = v.findings.flatMap((f) => {
     const radius = f.diameter_mm / 2 + side / 150;
     const ring = shape("circle", { cx: f.x_mm, cy: -f.y_mm, r: radius, class: f.kind });
-    return f.kind === "tiller" ? [ring] : [ring, shape("text", { x: f.x_mm, y: -f.y_mm - radius - letter / 3, "font-size": letter }, f.kind)];
+    return f.kind === "tiller" ? [ring] : [ring, shape("text", { x: f.x_mm, y: -f.y_mm - radius - letter / 3, "font-size": letter }, f.gauge ?? f.kind)];
   });
 
   $("slice").setAttribute("viewBox", `${left} ${top} ${side} ${side}`);
@@ -44,7 +44,7 @@ function showStages(v) {
 }
 
 function showEvidence(v) {
-  const entries = Object.entries({ views: v.views, ...v.evidence, ...v.measures, config: v.config ?? "–" });
+  const entries = Object.entries({ views: v.views, ...v.evidence, ...(v.fit && { fit_percent: v.fit.percent }), ...v.measures, config: v.config ?? "–" });
 
   $("evidence").replaceChildren(...entries.flatMap(([name, value]) => [element("dt", name), element("dd", [value].flat().join(", ") || "nothing")]));
 }
@@ -98,6 +98,7 @@ async function showObject() {
     $(kind).hidden = !urls[kind];
     if (urls[kind]) $(kind).src = urls[kind];
   }
+  $("deviation").hidden = !(v.fit && v.measures && urls.slice);
   showSlice(v, urls.slice);
   showStages(v);
   showEvidence(v);

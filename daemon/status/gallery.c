@@ -13,7 +13,7 @@ enum { VOLUME_SIDE = 96, VOLUME_RING = 4, SHADE_SAMPLES = 4096 };
 
 struct thumbnail {
 	struct picture picture;
-	uint8_t pixels[SIDE * SIDE];
+	uint8_t pixels[3 * SIDE * SIDE];
 };
 
 struct gallery_entry {
@@ -61,6 +61,20 @@ static void shrink(struct gallery *g, struct thumbnail *thumbnail, const float *
 			     source + (size_t)(j * down + down / 2) * stride,
 			     thumbnail->picture.width, across);
 	picture_shade(&thumbnail->picture, g->values);
+}
+
+static void draw_slice(struct gallery *g, struct thumbnail *thumbnail, const struct image *image,
+		       const struct result *result)
+{
+	const struct extent n = image->grid.size;
+	const int k = picture_best_slice(&image->grid, result);
+
+	shrink(g, thumbnail, image->pixels + (size_t)k * n.nx * n.ny, n.nx, n.nx, n.ny);
+	if (!result->deviations || !n.nx)
+		return;
+	picture_widen(&thumbnail->picture);
+	picture_tint(&thumbnail->picture, &image->grid,
+		     (struct cut){ 0, 1, k, div_up(n.nx, SIDE), div_up(n.ny, SIDE), 0 }, result);
 }
 
 static void draw_planes(struct gallery *g, struct thumbnail *thumbnail, const struct image *image,
@@ -122,9 +136,7 @@ void gallery_add(struct gallery *g, uint64_t ticket, const struct scan *scan,
 	if (pthread_mutex_trylock(&e->lock))
 		return;
 	e->ticket = ticket;
-	shrink(g, &e->thumbnail[GALLERY_SLICE],
-	       image->pixels + (size_t)picture_best_slice(&image->grid, result) * size.nx * size.ny,
-	       size.nx, size.nx, size.ny);
+	draw_slice(g, &e->thumbnail[GALLERY_SLICE], image, result);
 	shrink(g, &e->thumbnail[GALLERY_SINOGRAM],
 	       scan->data + (size_t)(scan->rows / 2) * scan->cells,
 	       (size_t)scan->rows * scan->cells, scan->cells, scan->views);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
+#include "pipeline/image/surface.h"
 
 enum { SAMPLES = 8192 };
 /* White is this much above that quantile, and black this share of white below 0, so that noise
@@ -76,11 +77,61 @@ static void ring(struct picture *p, struct point c, const struct finding *f, dou
 		     f->kind->tolerated ? harmless_colour : defect_colour);
 }
 
+void picture_widen(struct picture *p)
+{
+	for (size_t i = (size_t)p->width * p->height; i--;)
+		memset(p->pixels + 3 * i, p->pixels[i], 3);
+	p->channels = 3;
+}
+
+static void tint_of(uint8_t *colour, float share)
+{
+	static const float scale[][3] = { { 40, 80, 255 },
+					  { 60, 200, 230 },
+					  { 40, 170, 90 },
+					  { 245, 210, 50 },
+					  { 255, 40, 40 } };
+	const float at = 2 * (1 + CLAMP(share, -1.0f, 1.0f));
+	const int below = MIN((int)at, COUNT_OF(scale) - 2);
+
+	for (int i = 0; i < 3; i++)
+		colour[i] = (uint8_t)(scale[below][i] + (at - (float)below) * (scale[below + 1][i] -
+									       scale[below][i]));
+}
+
+/* What is out of tolerance is drawn last, over the rest. */
+void picture_tint(struct picture *p, const struct grid *grid, struct cut cut,
+		  const struct result *result)
+{
+	for (int n = 0; n < 2 * result->deviations; n++) {
+		const struct deviation *d = &result->deviation[n % result->deviations];
+		uint8_t colour[3];
+
+		if ((fabsf(d->share) > 1) != (n >= result->deviations))
+			continue;
+		const struct vec3 v =
+			voxel_from_mm(grid, (struct vec3){ d->x_mm, d->y_mm, d->z_mm });
+		const double at[] = { v.x, v.y, v.z };
+
+		if (fabs(at[3 - cut.across - cut.down] - cut.through) > SURFACE_CELL / 2.0)
+			continue;
+		tint_of(colour, d->share);
+		for (int corner = 0; corner < 4; corner++)
+			plot(p,
+			     (struct point){ cut.left + floor((at[cut.across] + corner % 2) /
+							      cut.step_across),
+					     floor((at[cut.down] + (corner > 1)) / cut.step_down) },
+			     colour);
+	}
+}
+
 void picture_mark(struct picture *p, const struct grid *grid, const struct result *result)
 {
 	const struct grid *r = &result->region;
 	bool whole = r->size.nx == grid->size.nx && r->size.ny == grid->size.ny;
 
+	picture_tint(p, grid, (struct cut){ 0, 1, picture_best_slice(grid, result), 1, 1, 0 },
+		     result);
 	for (int side = 0; side < 2 && !whole; side++) {
 		for (int i = 0; i < r->size.nx; i++)
 			plot(p, grid_from_mm(grid, grid_to_mm(r, i, side * (r->size.ny - 1))),
@@ -153,6 +204,11 @@ void picture_planes(struct picture *p, float *values, const struct image *image,
 						      voxel[0]];
 	}
 	picture_shade(p, values);
+	for (int plane = 0; plane < 3; plane++)
+		picture_tint(p, g,
+			     (struct cut){ axes[plane][0], axes[plane][1], through[2 - plane], step,
+					   step, plane * div_up(size[0], step) },
+			     result);
 	for (int plane = 0; f && plane < 3; plane++)
 		ring(p,
 		     (struct point){ plane * div_up(size[0], step) +

@@ -18,8 +18,24 @@ struct shading {
 struct shading picture_shading(const float *values, size_t pixels);
 void picture_shade_row(uint8_t *grey, const float *values, int count, int step,
 		       struct shading shading);
-/* Draw the result's region and findings on an RGB picture of `grid`. */
+/* Draw the result's region, deviation and findings on an RGB picture of `grid`. */
 void picture_mark(struct picture *p, const struct grid *grid, const struct result *result);
+
+/* A plane through a grid, as a picture shows it. */
+struct cut {
+	int across, down;	    /* the grid's axes, from 0 to 2 */
+	int through;		    /* the voxel along the third */
+	int step_across, step_down; /* voxels in a pixel */
+	int left;		    /* where it begins in the picture */
+};
+
+/* Colour the reference's surface near that plane of an RGB picture: green where the part's is in
+ * place, through to blue where it lies its tolerance within, and to red where as far out. */
+void picture_tint(struct picture *p, const struct grid *grid, struct cut cut,
+		  const struct result *result);
+
+/* Make a grey picture RGB. It has the room. */
+void picture_widen(struct picture *p);
 
 /* The finding that a person should see first: the largest of the gravest kind. NULL if there is
  * none. */

@@ -1,6 +1,7 @@
 #include "pipeline/roi/support.h"
 
 #include "pipeline/base/numeric.h"
+#include "pipeline/classify/reference/outline.h"
 #include "pipeline/roi/traces.h"
 
 /* An outline is the edge of the solid object, not of its blur. */
@@ -19,6 +20,7 @@ struct support {
 	const struct recipe *recipe;
 	struct traces *traces;
 	struct polygon outline;
+	struct outline *known; /* or NULL */
 	uint8_t *mask;
 };
 
@@ -31,6 +33,7 @@ struct support *support_create(const struct recipe *recipe, struct arena *arena)
 	sp->recipe = recipe;
 	sp->mask = arena_new(arena, uint8_t, recipe_slice_count(recipe));
 	sp->traces = recipe->auto_support ? traces_create(recipe, 1, arena) : NULL;
+	sp->known = recipe->reference_support ? outline_create(recipe, arena) : NULL;
 	return arena->failed ? NULL : sp;
 }
 
@@ -130,6 +133,8 @@ const uint8_t *support_find(struct support *sp, const struct scan *s, const stru
 
 	if (given) {
 		resample(sp->mask, g, given, &sp->recipe->grid);
+	} else if (sp->known && !s->general && outline_find(sp->known, s, g, sp->mask)) {
+		return sp->mask;
 	} else if (sp->traces && s->general && hull) {
 		for (int i = 0; i < g->size.nx * g->size.ny; i++)
 			sp->mask[i] = hull[i].hi > 0;

@@ -9,6 +9,7 @@
 #include "daemon/wire/verdict.h"
 #include "pipeline/base/numeric.h"
 #include "tools/files/audit_report.h"
+#include "tools/files/capability.h"
 #include "tools/files/html.h"
 
 void shift_report_write_csv(const struct shift_report *r, FILE *out)
@@ -321,6 +322,7 @@ void shift_report_write_page(const struct shift_report *r, FILE *out)
 	write_table(out, rows, "lot", all, true);
 	write_table(out, rows, "recipe", all, true);
 	write_shifts(rows, c, out);
+	capability_write(r->summary, c, out);
 	audit_report_write_checks(r->summary, c, out);
 	audit_report_write_gaps(r->summary, c, out);
 	write_events(r->summary, c, out);
