@@ -159,7 +159,7 @@ def belt(lab: Lab) -> None:
             verdicts = lab.inspect(
                 scans, model, "--set", f"reconstruct.support={support}",
                 "--set", "classify.reference.tolerance_mm=0.7",
-                "--reference", scans / "reference", "--truth", scans / "truth.csv",
+                "--reference", scans / "slices", "--truth", scans / "truth.csv",
             )  # fmt: skip
             scores = [v["score"]["mcc"] for v in verdicts if "score" in v]
             tally = Counter(f"{v['truth']} {v['verdict']}" for v in verdicts)

@@ -7,6 +7,7 @@ _tomogate() {
 		words=$("$1" --help | awk '/^  [a-z]/ { print $1 }')
 	elif [[ $word == -* ]]; then
 		[[ $1 == *tomogated ]] || asked+=("${COMP_WORDS[1]}")
+		[[ ${COMP_WORDS[1]} == teach && " ${COMP_WORDS[*]} " == *" --rigid "* ]] && asked+=(--rigid)
 		words=$("${asked[@]}" --help 2>/dev/null | grep -oE '^  (-c, )?--[a-z-]+' | tr -d ,)
 	fi
 	mapfile -t COMPREPLY < <(compgen -W "${words-}" -- "$word")

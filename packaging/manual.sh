@@ -7,8 +7,8 @@ while IFS= read -r line; do
 		printf '%s\n' "$line"
 		continue
 	fi
-	for command in $("$1" --help | awk '/^  [a-z]/ { print $1 }'); do
-		"$1" "$command" --help | sed -E \
+	"$1" --help | awk '/^  [a-z]/ { print $1 } $1 == "teach" { print $1, "--rigid" }' | while read -r command flag; do
+		"$1" "$command" ${flag:+"$flag"} --help | sed -E \
 			-e '/^  (-c,|--set |--help|--version)|^Options:|^$/d' \
 			-e 's/^Usage: tomogate (.*)/.SS \1/' \
 			-e 's/^  (--[a-z-]+( [^ ]+)?)  +/.TP\n.B \1\n/' \

@@ -108,11 +108,11 @@ struct result {
 	const struct deviation *deviation;
 	int deviations;
 	int readings;
+	struct reading_mm reading[2 * MAX_CALLOUTS];
 	int parts;
 	int findings;
 	struct finding finding[MAX_FINDINGS];
 	struct part_found part[MAX_PARTS];
-	struct reading_mm reading[2 * MAX_CALLOUTS];
 };
 
 extern const char *const verdict_names[VERDICTS];

@@ -17,6 +17,7 @@
 #define EACH_SUITE(X) \
 	X(kernels) X(projectors) X(fbp) X(faults) X(safety) X(evidence) X(roi) X(iterative) X(classify) X(fruit) X(calibrate) X(files) \
 	X(properties) X(pose) X(mesh) X(own) \
+	X(registration) X(reference) X(gauges) \
 	X(vectors) X(paths) X(slabs) X(path_fit) X(helix) \
 	X(config) X(wire) X(tracker) X(frames) X(belt) X(recipes) X(journal) X(service) X(access) X(operators) X(production) X(plc) X(recovery) X(audit) X(shift) X(history) X(grab) \
 	X(tools) X(survey) X(teach) X(train) X(stored) X(opencl) X(cuda)

@@ -113,7 +113,12 @@ static int write_model(const struct teacher *t, const struct model *m, const str
 	       (g->size.ny - margin) * g->pixel_mm);
 	if (g->size.nz > 1)
 		printf(" x %.3g", (g->size.nz - margin) * g->pixel_mm);
-	puts(" mm. Run tomogate qualify to see what it can find.");
+	if (m->scans)
+		printf(" mm, and its surface may lie %.2g to %.2g mm off, by the place.\n",
+		       t->parts.tolerance_mm[0], t->parts.tolerance_mm[1]);
+	else
+		puts(" mm.");
+	puts("Run tomogate qualify to see what it can find.");
 	return 0;
 }
 

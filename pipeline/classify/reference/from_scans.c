@@ -250,6 +250,14 @@ static int average(struct model *m, struct teacher *t, const struct model *earli
 	return model_prepare(m, arena, err);
 }
 
+static void note_tolerances(struct teacher *t, const struct model *m)
+{
+	flaws_set_tolerances(&t->flaws, m);
+	for (int most = 0; most < 2; most++)
+		t->parts->tolerance_mm[most] = (float)m->mean.grid.pixel_mm *
+					       quantile(t->flaws.tolerance, m->surface.count, most);
+}
+
 int model_from_scans(struct model *m, struct good_parts *parts, struct arena *arena,
 		     struct error *err)
 {
@@ -264,6 +272,7 @@ int model_from_scans(struct model *m, struct good_parts *parts, struct arena *ar
 
 		if (!odd) {
 			take_variation(m, &t, -1);
+			note_tolerances(&t, m);
 			m->scans = t.count;
 			status = model_prepare(m, arena, err);
 			break;

@@ -17,6 +17,7 @@ struct good_parts {
 	const double *settings; /* the classifier's */
 	struct backend *cpu;
 	const struct model *cad; /* gives the part's frame; with NULL, the first part does */
+	float tolerance_mm[2];	 /* the least and the most that result */
 	int count;
 	struct good_part at[MAX_GOOD_PARTS];
 };

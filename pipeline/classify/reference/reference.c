@@ -119,6 +119,7 @@ static void read_gauges(struct judge *j, struct inspection *job)
 		struct finding f =
 			naming_finding(c, voxel_from_mm(&c->model->mean.grid, middle_of(gauge)), 1);
 
+		f.area_mm2 = f.volume_mm3 = NAN;
 		f.reading = job->result->readings;
 		findings_report(job->result, j->recipe, KIND_GAUGE, f);
 	}
