@@ -122,7 +122,7 @@ void surface_extract(struct surface *s, const struct image *image, float least_f
 }
 
 /* The border leaves a cell on each side of any point's. */
-float surface_patch_mean(const struct surface *s, const float *values, int index)
+float surface_patch_mean(const struct surface *s, const float *values, int index, int least)
 {
 	const struct surface_point *p = &s->point[index];
 	const int deep = s->cells.nz > 1;
@@ -139,5 +139,5 @@ float surface_patch_mean(const struct surface *s, const float *values, int index
 					sum += values[row[i] - 1], count++;
 		}
 	}
-	return count ? sum / (float)count : NAN;
+	return count ? sum / (float)MAX(count, least) : NAN;
 }

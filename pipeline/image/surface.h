@@ -38,8 +38,8 @@ float surface_seek(const struct image *image, struct vec3 at, struct vec3 normal
 float surface_offset(const struct image *image, const struct posture *p,
 		     const struct surface_point *point, float gain, int reach);
 
-/* The mean of a value over a point and those around it that face the same way. A NAN is left out.
- */
-float surface_patch_mean(const struct surface *s, const float *values, int index);
+/* The mean of a value over a point and those around it that face the same way. A NAN is left out,
+ * and zeros make up for fewer than `least`. */
+float surface_patch_mean(const struct surface *s, const float *values, int index, int least);
 
 #endif

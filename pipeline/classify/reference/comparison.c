@@ -110,11 +110,10 @@ bool comparison_locate(struct comparison *c, const struct image *scan, bool eith
 	return true;
 }
 
-/* Nothing attenuates less than air, so a dark streak there is no missing material. */
 VECTORISED static void scale_row(float *row, int count, float times)
 {
 	for (int i = 0; i < count; i++)
-		row[i] = MAX(row[i] * times, 0.0f);
+		row[i] *= times;
 }
 
 static void measure_band(void *comparison, int band, int thread)

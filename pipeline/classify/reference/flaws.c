@@ -20,6 +20,9 @@
 /* A point counts as at most so many voxels beyond its tolerance, so that one alone makes no flaw of
  * its patch. One that was not found counts as that. */
 #define BEYOND_VOXELS 1.5f
+/* A faint or a sharp feature has few points, and its patch counts as at least so many: half of a
+ * flat face's. */
+enum { LEAST_PATCH = 5, LEAST_PATCH_IN_SLICE = 2 };
 /* The share of an edge's height that a surface makes as a sheet when it is TOLERANCE_VOXELS off and
  * twice as blurred: 0.2 and 0.16, for a blur of one voxel. */
 #define EDGE_SHEET_SHARE 0.36f
@@ -114,6 +117,7 @@ void flaws_init(struct flaws *f, struct comparison *c, const double *settings,
 void flaws_measure_surface(struct flaws *f, const struct comparison *c)
 {
 	const struct model *m = c->model;
+	const int least = m->mean.grid.size.nz > 1 ? LEAST_PATCH : LEAST_PATCH_IN_SLICE;
 
 	for (int i = 0; i < m->surface.count; i++) {
 		const float most = f->tolerance[i] + BEYOND_VOXELS;
@@ -128,7 +132,7 @@ void flaws_measure_surface(struct flaws *f, const struct comparison *c)
 	}
 	for (int i = 0; i < m->surface.count; i++)
 		f->deviation[i] =
-			isnan(f->own[i]) ? NAN : surface_patch_mean(&m->surface, f->own, i);
+			isnan(f->own[i]) ? NAN : surface_patch_mean(&m->surface, f->own, i, least);
 }
 
 static void paint_ball(uint8_t *mask, struct extent n, struct vec3 at, double radius, uint8_t bits)
@@ -179,6 +183,12 @@ struct tester {
 	atomic_size_t flawed;
 };
 
+/* Nothing attenuates less than air, so a dark streak there is no missing material. */
+static float seen_at(const struct tester *t, size_t at)
+{
+	return MAX(t->c->seen[at], 0.0f);
+}
+
 /* `sign` is that of the voxel's difference from the reference. */
 static bool is_gross(const struct tester *t, size_t at, float sign)
 {
@@ -192,7 +202,7 @@ static bool is_gross(const struct tester *t, size_t at, float sign)
 		nearest = MAX(nearest, MAX(sign * a, sign * b));
 		level = MAX(level, MAX(a, b));
 	}
-	return sign * t->c->seen[at] - nearest >
+	return sign * seen_at(t, at) - nearest >
 	       MAX(t->contrast_share * level,
 		   t->flaws->sigmas * MAX(t->c->noise, m->usual.spread[at]));
 }
@@ -212,7 +222,7 @@ static bool stands_out(const struct tester *t, size_t at, float sign)
 {
 	const struct model *m = t->c->model;
 	const float *mean = m->mean.pixels + at, *seen = t->c->seen + at,
-		    own = sign * (seen[0] - mean[0]);
+		    own = sign * (seen_at(t, at) - mean[0]);
 	float spot = own, sheet = 0, low = mean[0], high = mean[0];
 
 	for (int n = 0; n < t->ways; n++) {
@@ -226,7 +236,7 @@ static bool stands_out(const struct tester *t, size_t at, float sign)
 	}
 	return MAX(spot - TOLERANCE_VOXELS * slope_at(t, mean),
 		   sheet - EDGE_SHEET_SHARE * (high - low)) >
-	       MAX(t->spot_share * MAX(m->level, high),
+	       MAX(t->spot_share * MAX(m->level, mean[0]),
 		   t->flaws->sigmas * CONTRAST_NOISE * MAX(t->c->noise, m->usual.grain[at]));
 }
 
@@ -265,7 +275,7 @@ static void test_band(void *tester, int band, int thread)
 		if (!any_beyond(seen + first, mean + first, n.nx, least))
 			continue;
 		for (size_t at = first + SPOT_REACH; at < first + n.nx - SPOT_REACH; at++) {
-			const float left = seen[at] - mean[at], sign = copysignf(1, left);
+			const float left = seen_at(t, at) - mean[at], sign = copysignf(1, left);
 			const uint8_t side = left < 0 ? FLAW_LACK : FLAW_SURPLUS;
 
 			if (fabsf(left) > least && !(mask[at] & side << EXCUSED_SHIFT) &&

@@ -12,6 +12,10 @@
 /* A few parts give a voxel's variance few degrees of freedom, so it is pooled over this many voxels
  * around. */
 #define POOL_VOXELS 1.0f
+/* Streaks have longer tails than noise has. Where the others would reject a quarter of the parts,
+ * the spread is widened by this factor, at most so many times, until they do not. */
+#define WIDENING 1.25f
+enum { MAX_WIDENINGS = 3 };
 /* Each part is judged by the others, in at most so many groups. */
 enum { MAX_FOLDS = 12 };
 
@@ -29,6 +33,7 @@ struct teacher {
 	struct flaws flaws;
 	int count;
 	struct laid laid[MAX_GOOD_PARTS];
+	float width; /* the factor on the spread */
 	float *detail, *scratch;
 };
 
@@ -173,7 +178,8 @@ static void take_variation(struct model *m, const struct teacher *t, int fold)
 {
 	const struct extent size = m->mean.grid.size;
 	const size_t voxels = voxels_of(m);
-	const float used = (float)take_mean(m, t, fold), share = (1 + 1 / used) / (used - 1);
+	const float used = (float)take_mean(m, t, fold),
+		    share = t->width * t->width * (1 + 1 / used) / (used - 1);
 	const struct variation v = m->usual;
 
 	memset(v.spread, 0, voxels * sizeof(float));
@@ -203,12 +209,13 @@ static void take_variation(struct model *m, const struct teacher *t, int fold)
 }
 
 /* The part that the others find most flawed; or NULL. `m` is what they were laid over. */
-static struct good_part *find_odd(struct teacher *t, struct model *m)
+static struct good_part *judge_each(struct teacher *t, struct model *m, int *rejected)
 {
 	struct comparison *c = &t->comparison;
 	struct good_part *odd = NULL;
 	size_t most = 0;
 
+	*rejected = 0;
 	for (int fold = 0; fold < MIN(t->count, MAX_FOLDS); fold++) {
 		take_variation(m, t, fold);
 		for (int n = fold; n < t->count; n += MAX_FOLDS) {
@@ -223,11 +230,29 @@ static struct good_part *find_odd(struct teacher *t, struct model *m)
 					? SIZE_MAX
 					: flaws_mark(&t->flaws, c, t->parts->cpu);
 
+			*rejected += flawed > 0;
 			if (flawed > most)
 				most = flawed, odd = l->part;
 		}
 	}
 	return odd;
+}
+
+/* The same, at the width that the parts call for. If none does, the flaws are real. */
+static struct good_part *find_odd(struct teacher *t, struct model *m)
+{
+	struct good_part *worst = NULL;
+	int rejected;
+
+	t->width = 1;
+	for (int n = 0; n <= MAX_WIDENINGS; n++, t->width *= WIDENING) {
+		struct good_part *odd = judge_each(t, m, &rejected);
+
+		if (rejected < MAX(t->count / 4, 2))
+			return odd;
+		worst = odd;
+	}
+	return worst;
 }
 
 /* The mean of the parts as they lie over an earlier model, in 1/mm. */

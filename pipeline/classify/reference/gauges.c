@@ -222,7 +222,7 @@ static double read_wall(const struct gauging *g, const struct callout *c)
 	}
 	for (int i = 0; i < s->count; i++)
 		if (!isnan(g->scratch[i]))
-			least = fmin(least, surface_patch_mean(s, g->scratch, i));
+			least = fmin(least, surface_patch_mean(s, g->scratch, i, 1));
 	return least;
 }
 

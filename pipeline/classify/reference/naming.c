@@ -166,7 +166,7 @@ static void report_flaw(struct namer *n, float sign, int count)
 	f.contrast_percent = 100 * sign * flaw.peak / m->level;
 	f.share_percent = (float)(100 * voxels / m->pattern.rough.bulk.voxels);
 	f.score = flaw.peak / MAX(n->c->noise, 1e-3f * m->level);
-	/* What was not all seen, or lies beside something else, may differ for that reason. */
+	/* What was not all seen, or moved, may differ for that reason. */
 	if (n->result->evidence.doubt > DOUBT_QUALITY)
 		f.score = MIN(f.score, PLAIN_SCORE - 1);
 	if (apply_zones(n, &flaw, kind, &f))

@@ -169,7 +169,6 @@ static bool run(void *self, struct inspection *job)
 		return mismatch(r, "its attenuation is", 100 * c->gain);
 	flaws_measure_surface(&j->flaws, c);
 	note_surface(j, r);
-	check_for_others(c, r);
 	findings_check_quality(r, j->recipe, "pore",
 			       PORE_PEAK_SHARE * m->level / MAX(c->noise, 1e-4f * m->level),
 			       j->flaws.sigmas);
@@ -177,6 +176,7 @@ static bool run(void *self, struct inspection *job)
 		return inspection_stopped(job);
 	flaws_mark(&j->flaws, c, job->cpu);
 	naming_report(r, j->recipe, c, &j->flaws, j->queue);
+	check_for_others(c, r);
 	read_gauges(j, job);
 	take_measures(j, r);
 	return true;
