@@ -77,7 +77,8 @@ class Lab:
         self.sets += 1
         out = self.folder / f"scans-{self.sets}"
         self.run("simulate", "-c", rig, "--from", mesh, "--count", count, "--seed", self.sets,
-                 "--attenuation", 0.06, "--posture", "any", "--realistic", "--out", out, *more)  # fmt: skip
+                 "--attenuation", 0.06, "--posture", "any", "--realistic",
+                 "--out", out, *more)  # fmt: skip
         return out
 
     def teach(self, scans: Path, *source: object) -> Path:

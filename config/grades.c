@@ -61,7 +61,7 @@ static bool name_limit(struct grade_limit *limit, const char *path, struct arena
 static bool limits_the_same(const struct grade_limit *a, const struct grade_limit *b)
 {
 	return a->kind == b->kind && a->quantity == b->quantity &&
-	       (!a->named || !strcmp(a->named, b->named));
+	       (!a->named || !b->named || !strcmp(a->named, b->named));
 }
 
 static int set_field(struct grade *g, const char *path, const char *word, struct arena *arena,

@@ -73,7 +73,7 @@ bool bulk_pattern_init(struct bulk_pattern *p, const struct image *image, float 
 	if (!found || arena->failed || !bulk_measure(b, image, level))
 		return false;
 
-	const size_t count = extent_count(b->smooth.grid.size);
+	const size_t count = MAX(extent_count(b->smooth.grid.size), 1);
 	float peak = 0;
 
 	for (size_t i = 0; i < count; i++)

@@ -93,7 +93,7 @@ static double face_along(const struct gauging *g, struct vec3 place, struct vec3
 	for (int n = 0; n < side * (is_flat(g) ? 1 : side); n++) {
 		const int u = n % side - FACE_RAYS, v = is_flat(g) ? 0 : n / side - FACE_RAYS;
 		const struct vec3 from = vec3_step(vec3_step(place, u, across[0]), v, across[1]);
-		struct surface_point ahead, behind;
+		struct surface_point ahead = { 0 }, behind = { 0 };
 		double forth = march(&ahead, g, from, way, POINT_SLACK),
 		       back = march(&behind, g, from, vec3_scaled(way, -1), POINT_SLACK);
 		const struct surface_point *p = isnan(forth) || back < forth ? &behind : &ahead;
@@ -168,7 +168,7 @@ static struct circle read_circle(const struct gauging *g, const struct callout *
 	const double length = isnan(c->length_mm) ? BORE_LENGTH_VOXELS
 						  : c->length_mm / g->model->mean.grid.pixel_mm;
 	const int rings = is_flat(g) ? 1 : (int)MIN(length + 2, MAX_RINGS), count = rings * RAYS;
-	struct surface_point hits[MAX_RINGS * RAYS];
+	struct surface_point hits[MAX_RINGS * RAYS] = { 0 };
 	struct point points[MAX_RINGS * RAYS];
 	struct vec3 across[2];
 	struct circle circle = { 0 };
@@ -210,7 +210,7 @@ static double read_wall(const struct gauging *g, const struct callout *c)
 	for (int i = 0; i < s->count; i++) {
 		const struct surface_point *p = &s->point[i];
 		const struct vec3 inwards = vec3_scaled(p->normal, -1);
-		struct surface_point other;
+		struct surface_point other = { 0 };
 
 		g->scratch[i] = NAN;
 		if (!callout_holds(c, voxel_to_mm(grid, p->at), is_flat(g)) ||

@@ -38,7 +38,7 @@ static void *create(const struct recipe *recipe, const double *settings, struct 
 
 static bool mismatch(struct result *r, const char *why, double percent)
 {
-	if (r->evidence.doubt)
+	if (r->evidence.doubt != DOUBT_NONE)
 		result_doubted(r);
 	else
 		result_set(r, VERDICT_REJECT, "mismatch",
