@@ -7,7 +7,8 @@
 #include "pipeline/classify/reference/gauges.h"
 #include "pipeline/classify/reference/naming.h"
 
-/* A pore of 2.5 voxels peaks at this share of the level, once it is smoothed. */
+/* A pore of 2.5 voxels peaks at this share of the level, once it is smoothed. The default
+ * spot_percent lies halfway to that. */
 #define PORE_PEAK_SHARE 0.35
 /* A coarse voxel with this share of matter holds a body, and no streak. */
 #define BODY_SHARE 0.5f
@@ -238,7 +239,7 @@ const struct classifier classifier_reference = {
 	.whole = true,
 	.sharp = true,
 	.settings = { [TOLERANCE_MM] = { "tolerance_mm", NULL, 1e-6, 1e3 },
-		      [SPOT_PERCENT] = { "spot_percent", "15", 1, 100 },
+		      [SPOT_PERCENT] = { "spot_percent", "18", 1, 100 },
 		      [CONTRAST_PERCENT] = { "contrast_percent", "25", 1, 100 },
 		      [DENSITY_PERCENT] = { "density_percent", "10", 0.1, 100 },
 		      [EITHER_SIDE] = { "either_side", "0", 0, 1 } },
