@@ -10,7 +10,7 @@
 #define SLICE "reconstruct={size: 96, pixel_mm: 0.8}"
 /* Of the level, in each voxel. */
 #define NOISE 0.02f
-enum { POSTURES = 3, TEETH = 12 };
+enum { POSTURES = 3, TEETH = 30 };
 
 static struct stl stl;
 
@@ -27,16 +27,16 @@ static void keyed_tube(void)
 	stl_write(&stl, "part.stl", true);
 }
 
-/* A dozen spins fit all but the key. */
+/* Thirty spins fit all but the key. */
 static void keyed_gear(void)
 {
 	for (int n = 0; n < TEETH; n++)
 		stl_add_tube(&stl,
-			     (struct vec3){ 19 * cos(2 * M_PI * n / TEETH),
-					    19 * sin(2 * M_PI * n / TEETH), 0 },
-			     2.5, 4, 0, 0);
-	stl_add_tube(&stl, (struct vec3){ 0 }, 18, 5, 8, 0);
-	stl_add_box(&stl, (struct vec3){ 8, 0, 1.5 }, (struct vec3){ 2, 1.5, 2.5 });
+			     (struct vec3){ 29 * cos(2 * M_PI * n / TEETH),
+					    29 * sin(2 * M_PI * n / TEETH), 0 },
+			     1.8, 3, 0, 0);
+	stl_add_tube(&stl, (struct vec3){ 0 }, 29, 3, 23, 0);
+	stl_add_box(&stl, (struct vec3){ 23, 0, 1 }, (struct vec3){ 1.6, 1.2, 2 });
 	stl_write(&stl, "part.stl", true);
 }
 

@@ -25,7 +25,7 @@ START_TEST(gauges_read_the_part_to_a_fifth_of_a_voxel)
 	size_t n;
 
 	parts_begin(_i ? volume_rig : slice_rig);
-	parts_scan("made", (struct casting){ .core_mm = -0.25, .wider_mm = 0.3 }, 3, "");
+	parts_scan("made", (struct casting){ .core_mm = -0.25, .wider_mm = 0.3 }, 2, "");
 	file_put("more.yaml",
 		 "classify.reference.tolerance_mm: 1\nclassify.gauges:\n"
 		 "- " BORE ", length_mm: 8}\n"

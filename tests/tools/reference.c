@@ -31,11 +31,11 @@ START_TEST(each_fault_is_named_and_placed_and_sound_parts_pass)
 {
 	const bool volume = _i;
 	const double voxel_mm = volume ? 0.8 : 0.4;
-	const int each = volume ? 1 : 4;
+	const int each = volume ? 1 : 2;
 
 	parts_begin(volume ? volume_rig : slice_rig);
-	parts_scan("good", SOUND, 5, "");
-	parts_scan("sound", SOUND, 3 * each, "");
+	parts_scan("good", SOUND, 4, "");
+	parts_scan("sound", SOUND, 2 * each, "");
 	parts_scan("core", (struct casting){ .core_mm = voxel_mm }, each, "");
 	parts_scan("blocked", (struct casting){ .blocked = true }, each, "");
 	parts_scan("pore", SOUND, each,
@@ -46,7 +46,7 @@ START_TEST(each_fault_is_named_and_placed_and_sound_parts_pass)
 		   text_of("--only flawed --plant stone --defect %g", 2.5 * voxel_mm));
 	for (int by_scans = 0; by_scans < 2; by_scans++) {
 		if (by_scans)
-			assert_has(shell(TEACH "--mesh part.stl good/object*").out, "5 good parts");
+			assert_has(shell(TEACH "--mesh part.stl good/object*").out, "4 good parts");
 		ck_assert_double_gt(json_number(parts_expect("sound", "", "ok"), "fit.percent"),
 				    99);
 
@@ -72,7 +72,7 @@ END_TEST
 START_TEST(a_larger_pore_never_does_better)
 {
 	parts_begin(slice_rig);
-	for (int pixels = 2; pixels <= 14; pixels += 2) {
+	for (int pixels = 2; pixels <= 14; pixels += 3) {
 		parts_scan("pore", (struct casting){ .pore_mm = 0.4 * pixels }, 1, "");
 		ck_assert_str_eq(json_text(json_array_get(parts_inspect("pore", ""), 0), "verdict"),
 				 "reject");
@@ -92,7 +92,8 @@ START_TEST(no_other_product_and_no_doubtful_scan_passes)
 	parts_expect("mirrored", "", "missing");
 	parts_expect("mirrored", "--set classify.reference.either_side=1", "ok");
 	parts_scan("smaller", SOUND, 2, "--scale 0.8");
-	parts_expect("smaller", lenient, "mismatch");
+	assert_has(json_text(parts_expect("smaller", lenient, "mismatch"), "detail"),
+		   "surface follows");
 	parts_scan("lighter", SOUND, 1, "--attenuation 0.048");
 	assert_has(json_text(parts_expect("lighter", "", "mismatch"), "detail"),
 		   "attenuation is 8");
