@@ -116,8 +116,9 @@ INLINED void interpolate(float *restrict out, const float *restrict v, struct ex
 	ROLLED
 	for (int s = 0; s < BLOCK; s++) {
 		const int i = (int)p->x[s], j = (int)p->y[s], k = flat ? 0 : (int)p->z[s],
-			  within = (p->x[s] >= 0) & (i < n.nx - 1) & (p->y[s] >= 0) &
-				   (j < n.ny - 1) & (flat | ((p->z[s] >= 0) & (k < n.nz - 1)));
+			  within = (p->x[s] >= 0) & (p->x[s] < (float)(n.nx - 1)) & (p->y[s] >= 0) &
+				   (p->y[s] < (float)(n.ny - 1)) &
+				   (flat | ((p->z[s] >= 0) & (p->z[s] < (float)(n.nz - 1))));
 
 		at[s] = ((k & -within) * n.ny + (j & -within)) * n.nx + (i & -within);
 		inside[s] = (float)within;
