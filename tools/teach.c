@@ -133,7 +133,8 @@ int command_teach(int argc, char **argv)
 		.usage = "-c FILE --out MODEL [--truth CSV] [OPTION]... SCAN...",
 		.options = options,
 		.about = "Learn a product from a few dozen scans of sound objects, in any "
-			 "posture.\nThen set classify: {kind: taught, model: MODEL}."
+			 "posture.\nThen set classify: {kind: taught, model: MODEL}.\n"
+			 "For a manufactured part, see tomogate teach --rigid --help."
 	};
 	struct error err;
 	int status = options_parse(&line, argc, argv);

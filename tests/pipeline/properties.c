@@ -200,18 +200,17 @@ START_TEST(what_leaves_the_beam_on_any_side_never_passes)
 END_TEST
 
 /* A round part on the axis casts the same shadow however it turns, and its pore is smeared away.
- * Half a turn hides the grossest errors, as docs/evidence.md says. */
+ * In more noise, only the reprojection shows it. */
 START_TEST(a_pore_in_the_views_never_passes_however_the_part_turned)
 {
 	static const double turns[] = { 1, -1, 0.3, 0.6, 1.5, 2, -0.5 };
-	struct lab *l = open_table(text_of(
-		"%s%s", judges[0], _i ? "; motion.step_deg=1; geometry.beam=parallel" : ""));
+	struct lab *l = lab_open(plain_rig, text_of(GRADES "detector.signal=counts; %s", judges[0]), NULL, _i ? 0.5 : 4);
 	const struct rig *rig = &l->config->rig;
 	int reprojected = 0;
 
 	add_ball(l, (double[]){ 0, 0, 0 }, 28, MU);
 	add_ball(l, (double[]){ 9, 12, 0 }, 1.3, -MU);
-	for (int n = 0; n < COUNT_OF(turns) && (!_i || turns[n] < 2); n++) {
+	for (int n = 0; n < COUNT_OF(turns); n++) {
 		for (int view = 0; view < rig->views; view++)
 			l->poses[view].angle_deg = turns[n] * rig->poses[view].angle_deg;
 		lab_rescan(l);
