@@ -1,10 +1,11 @@
-/* Apples: flesh with some texture, five carpels with seeds, and in half of them a defect. */
+/* Apples: flesh with some texture, a dense core with its bundles, five carpels with seeds, and in
+ * half of them a defect. */
 #include <stdio.h>
 
 #include "pipeline/base/numeric.h"
 #include "tools/sim/scene.h"
 
-enum { OUTLINE = 120, LOBES = 6, CARPELS = 5, TEXTURE = 60, PATCH = 24, MAX_SPOTS = 3 };
+enum { OUTLINE = 120, LOBES = 6, CARPELS = 5, TEXTURE = 60, PATCH = 24, MAX_SPOTS = 3, BUNDLES = 10 };
 
 enum defect { BROWNING, CAVITY, WATERCORE, FOREIGN, DEFECTS };
 
@@ -119,6 +120,21 @@ static void add_dent(struct apple *a)
 			    -a->flesh * rng_uniform(a->rng, 0.08, 0.2));
 }
 
+/* The core has fewer pores than the cortex, and fades into it where the bundles run. */
+static void add_tissues(struct apple *a)
+{
+	double core = a->flesh * rng_uniform(a->rng, 0.05, 0.18),
+	       reach = a->radius * rng_uniform(a->rng, 0.36, 0.5), turn = scene_angle(a->rng);
+
+	for (int k = 0; k < 3; k++)
+		phantom_add_disc(a->phantom, a->middle, reach * (1 - 0.12 * k), core / 3);
+	for (int k = 0; k < BUNDLES; k++)
+		phantom_add_disc(a->phantom,
+				 scene_polar(a->middle, 1.05 * reach, turn + 2 * M_PI * k / BUNDLES),
+				 rng_uniform(a->rng, 0.6, 1),
+				 a->flesh * rng_uniform(a->rng, 0.1, 0.2));
+}
+
 static void make_apple(struct specimen *s, struct rng *rng, const struct grid *grid)
 {
 	struct apple a = { .phantom = &s->phantom,
@@ -150,6 +166,7 @@ static void make_apple(struct specimen *s, struct rng *rng, const struct grid *g
 					  : rng_int(rng, 1, MAX_SPOTS);
 	     left; left--)
 		add_spot(&a, kind);
+	add_tissues(&a);
 	snprintf(s->truth, sizeof(s->truth), "%s", kind < 0 ? "sound" : defect_names[kind]);
 }
 

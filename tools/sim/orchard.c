@@ -1,11 +1,11 @@
 /* Whole apples and pears in any posture: dimples, a stalk, a calyx tube, five chambers with seeds,
- * flesh with some texture, and in half of them a defect. */
+ * a dense core with its bundles, patchy flesh, and in half of them a defect. */
 #include <stdio.h>
 
 #include "pipeline/base/numeric.h"
 #include "tools/sim/scene.h"
 
-enum { RINGS = 41, CARPELS = 5, TEXTURE = 10 };
+enum { RINGS = 41, CARPELS = 5, TEXTURE = 10, BUNDLES = 10, CORE_LAYERS = 3, PATCHES = 14 };
 
 enum defect { BROWNING, CAVITY, WATERCORE, FOREIGN, TUNNEL, HOLLOW, STONE, ON_SKIN, DEFECTS };
 
@@ -121,6 +121,34 @@ static void add_defect(struct fruit *f, int kind, double down_to)
 	f->specimen->defect = (struct planted){ at.x, at.y, at.z, size, change };
 }
 
+/* The core has fewer pores than the cortex, and fades into it. Ten bundles run around it, the
+ * cortex's porosity varies over a centimetre or two, and a pear has stone cells at its calyx. */
+static void add_tissues(struct fruit *f, bool has_core)
+{
+	double core = rng_uniform(f->rng, 0.05, 0.18) * (f->pear ? 0.4 : 1),
+	       reach = f->radius * rng_uniform(f->rng, 0.36, 0.5), turn = scene_angle(f->rng),
+	       patchiness = rng_uniform(f->rng, 0.01, 0.025);
+
+	for (int k = 0; has_core && k < CORE_LAYERS; k++)
+		add(f, placed(f, 0, 0, 0), 1.25 * reach * (1 - 0.12 * k), reach * (1 - 0.12 * k),
+		    core / CORE_LAYERS);
+	for (int k = 0; k < BUNDLES; k++)
+		add(f, placed(f, 0, 1.05 * reach, turn + 2 * M_PI * k / BUNDLES), 0.4 * f->radius,
+		    rng_uniform(f->rng, 0.6, 1), rng_uniform(f->rng, 0.1, 0.2));
+	for (int k = 0; k < PATCHES; k++) {
+		double polar = acos(rng_uniform(f->rng, -0.8, 0.8)),
+		       out = f->radius * rng_uniform(f->rng, 0.4, 0.75),
+		       deviation = (f->radius - out) * rng_uniform(f->rng, 0.3, 0.45);
+		struct shape at = placed(f, out * cos(polar), out * sin(polar), scene_angle(f->rng));
+
+		at.kind = SHAPE_BLUR;
+		add(f, at, deviation, deviation, patchiness * rng_uniform(f->rng, -1.73, 1.73));
+	}
+	if (f->pear)
+		add(f, placed(f, -0.68 * skin_mm(f, M_PI), 0, 0), 0.25 * f->radius, 0.2 * f->radius,
+		    rng_uniform(f->rng, 0.03, 0.1));
+}
+
 static void grow(struct specimen *s, struct rng *rng, int kind, double down_to)
 {
 	struct fruit f = { s, rng, rng_chance(rng, 0.33), .flesh = rng_uniform(rng, 0.018, 0.023) };
@@ -157,6 +185,7 @@ static void grow(struct specimen *s, struct rng *rng, int kind, double down_to)
 	}
 	if (kind >= 0)
 		add_defect(&f, kind, down_to);
+	add_tissues(&f, kind != HOLLOW);
 	snprintf(s->truth, sizeof(s->truth), "%s", kind < 0 ? "sound" : defect_names[kind]);
 }
 
