@@ -1,13 +1,14 @@
 /* tomogate teach: learn what is normal from scans of a product. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "pipeline/base/numeric.h"
-#include "pipeline/teach/training_set.h"
+#include "pipeline/classify/taught/training.h"
 #include "tools/commands.h"
 #include "tools/files/judged.h"
 #include "tools/files/truth.h"
 
-enum { MAX_SAMPLES = 600 };
+enum { CLASSES = 4 };
 
 struct teacher {
 	const char *out, *truth_path, *recipe;
@@ -19,13 +20,14 @@ struct teacher {
 	struct sample samples[MAX_SAMPLES];
 	const char *names[MAX_SAMPLES];
 	int count, sound;
-	struct product product;
+	struct training_set set;
+	struct model model;
 };
 
-static void show_progress(int step, int steps)
+static void show_progress(const char *what, int step, int steps)
 {
-	fprintf(stderr, step < steps ? "cross-validating: %d of %d\n" : "learning from all\n", step,
-		steps - 1);
+	if (steps < 10 || step % 10 == 0)
+		fprintf(stderr, steps > 1 ? "%s: %d of %d\n" : "%s\n", what, step, steps);
 }
 
 /* Returns 0 for a scan that is passed over, too. */
@@ -58,37 +60,94 @@ static int add_sample(struct teacher *t, const struct command_line *line, struct
 	return 0;
 }
 
-static void tell_what_to_expect(const struct teacher *t, const struct training_set *set,
-				const struct command_line *line)
+static int by_size(const void *a, const void *b)
+{
+	float difference =
+		((const struct probe *)a)->diameter_mm - ((const struct probe *)b)->diameter_mm;
+
+	return (difference > 0) - (difference < 0);
+}
+
+/* The share that was found, in four classes of size. */
+static void tell_of_flaw(struct teacher *t, int flaw)
+{
+	struct probe *probe = t->set.probe[flaw];
+	int count = t->set.probes[flaw];
+	float least = INFINITY, most = 0;
+	char name[48];
+
+	qsort(probe, count, sizeof(*probe), by_size);
+	for (int i = 0; i < count; i++)
+		least = fminf(least, fabsf(probe[i].change)), most = fmaxf(most, fabsf(probe[i].change));
+	snprintf(name, sizeof(name), flaw == FLAW_WARP || !count ? "%s" : "%s, %.0f to %.0f%%",
+		 flaw_names[flaw], 100 * least, 100 * most);
+	printf("  %-23s%s", name, count < CLASSES ? "  there was no room for any" : "");
+	for (int n = 0; count >= CLASSES && n < CLASSES; n++) {
+		int first = n * count / CLASSES, end = (n + 1) * count / CLASSES, found = 0;
+
+		for (int i = first; i < end; i++)
+			found += probe[i].log_odds > t->model.norm[flaw].most;
+		printf("  %4.3g mm:%4.0f%%", probe[(first + end) / 2].diameter_mm,
+		       100.0 * found / (end - first));
+	}
+	putchar('\n');
+}
+
+static void tell_of_whole(const struct model *m)
+{
+	const struct norm *n = m->norm + FLAWS;
+
+	printf("As a whole an object passes from %.3g to %.3g mm across, from %.3g to %.3g/mm, and "
+	       "filled to %.0f%% or more.\n",
+	       2 * expf(n[WHOLE_SIZE].least), 2 * expf(n[WHOLE_SIZE].most),
+	       expf(n[WHOLE_LEVEL].least), expf(n[WHOLE_LEVEL].most),
+	       100 * expf(n[WHOLE_FILLED].least));
+}
+
+static void tell_what_to_expect(struct teacher *t, const struct command_line *line)
 {
 	int sound = 0, rejected = 0, caught = 0, bad = t->count - t->sound;
 
 	for (int i = 0; i < t->count; i++) {
 		const struct sample *s = &t->samples[i];
-		bool over = s->score > t->product.limit;
+		bool over = training_rejects(&t->model, s->sign);
 
-		if (s->odd)
+		if (getenv("DBG")) { for (int n = 0; n < SIGNS; n++) fprintf(stderr, "%6.2f", s->sign[n]); fprintf(stderr, " %s\n", t->names[i]); } //DBG
+		if (s->unlike)
 			options_complain(line, 0,
-					 "warning: %s is called sound, and is unlike the rest "
-					 "(score %.0f); it was left out. Look at it",
-					 t->names[i], s->score);
+					 "warning: %s is called sound, and is unlike the rest; %s. Look at it",
+					 t->names[i], s->odd ? "it was left out" : "so are several, and the limits allow for them");
 		else if (!s->sound && !over)
 			options_complain(line, 0,
-					 "warning: %s is defective, and would pass (score %.1f)",
-					 t->names[i], s->score);
+					 "warning: %s is defective, and would have passed; it has "
+					 "been learnt from, and may still",
+					 t->names[i]);
 		sound += s->sound && !s->odd, rejected += s->sound && !s->odd && over,
 			caught += !s->sound && over;
 	}
-	printf("Wrote %s, from %d sound objects. A score above %.1f rejects.\n", t->out, sound,
-	       t->product.limit);
+	if (getenv("DBG")) for (int k=0;k<2;k++) { for (int n = 0; n < SIGNS; n++) fprintf(stderr, "%6.2f", k?t->model.norm[n].most:fmax(t->model.norm[n].least,-9)); fprintf(stderr, " limit %d\n", t->model.framing.factor); } //DBG
+	printf("Wrote %s, from %d sound objects.\n", t->out, sound);
 	printf("Expect about %.2g%% of sound objects to be rejected. In cross-validation %d of "
 	       "these %d were; so few cannot prove less than %.0f%%.\n",
-	       100 * set->expected_false_reject, rejected, sound,
+	       t->false_reject_percent, rejected, sound,
 	       fmin(100 * (rejected + 2 * sqrt(rejected) + 3) / sound, 100));
+	puts("Of defects planted in objects that it had not seen, it found, by contrast and "
+	     "diameter:");
+	for (int flaw = 0; flaw < FLAWS; flaw++)
+		tell_of_flaw(t, flaw);
+	tell_of_whole(&t->model);
 	if (bad)
-		printf("It finds %d of the %d defective ones.\n", caught, bad);
+		printf("It finds %d of the %d defective ones, before learning from them.\n", caught,
+		       bad);
 	else
-		puts("It was shown no defect. Run tomogate qualify to see what it can find.");
+		puts("It was shown no real defect. Run tomogate qualify on other sound scans.");
+}
+
+/* The detector's cell, as wide as it is at the axis. */
+static double cell_mm(const struct geometry *geo)
+{
+	return geo->pitch_mm *
+	       (geo->beam == BEAM_PARALLEL ? 1 : geo->source_to_axis_mm / geo->source_to_detector_mm);
 }
 
 static int teach(struct teacher *t, const struct command_line *line, struct error *err)
@@ -102,15 +161,32 @@ static int teach(struct teacher *t, const struct command_line *line, struct erro
 			    "are better",
 			    t->sound, MIN_SOUND_SAMPLES);
 	const struct recipe *r = &t->judged.scans.config->recipe;
-	struct training_set set = { t->samples, t->count,
-				    r->grid,	t->false_reject_percent / 100,
-				    t->seed,	show_progress,
-				    0 };
 
-	if (training_set_learn(&t->product, &set, err) || product_save(&t->product, r, t->out, err))
+	t->set = (struct training_set){ .samples = t->samples,
+					.count = t->count,
+					.grid = r->grid,
+					.blur = fmax(cell_mm(&r->rig->geo) / r->grid.pixel_mm, 1),
+					.false_reject = t->false_reject_percent / 100,
+					.seed = t->seed,
+					.progress = show_progress };
+	if (training_learn(&t->model, &t->set, err) || model_save(&t->model, r, t->out, err))
 		return -EIO;
-	tell_what_to_expect(t, &set, line);
+	tell_what_to_expect(t, line);
 	return 0;
+}
+
+/* The scans are reconstructed as for `taught`, and their objects roll if the lane's do. */
+static void set_for_teaching(struct config_source *source)
+{
+	struct config *lane = NULL;
+	struct error unused;
+
+	if (!config_load(&lane, source, &unused)) {
+		if (lane->recipe.rolls)
+			source->set[source->sets++] = "reconstruct.rolling=always";
+		config_destroy(lane);
+	}
+	source->set[source->sets++] = "classify.kind=taught";
 }
 
 int command_teach(int argc, char **argv)
@@ -133,18 +209,19 @@ int command_teach(int argc, char **argv)
 		.usage = "-c FILE --out MODEL [--truth CSV] [OPTION]... SCAN...",
 		.options = options,
 		.about = "Learn a product from a few dozen scans of sound objects, in any "
-			 "posture.\nThen set classify: {kind: taught, model: MODEL}."
+			 "posture.\nThen set classify: {kind: taught, model: MODEL}, or kind: fruit for apples and pears.\n"
+"For a rigid part, teach --rigid and teach --mesh make a reference instead."
 	};
 	struct error err;
 	int status = options_parse(&line, argc, argv);
 
 	if (status >= 0)
 		return status;
-	if (!t.out || !line.operands || line.source.sets == MAX_CONFIG_SETS)
+	if (!t.out || !line.operands || line.source.sets + 2 > MAX_CONFIG_SETS)
 		return options_complain(&line, EXIT_USAGE, "it needs --out MODEL and scans");
-	line.source.set[line.source.sets++] = "classify.kind=taught";
 	line.source.skip_product = true;
 	line.source.recipe = t.recipe;
+	set_for_teaching(&line.source);
 	status = t.truth_path && truth_load(&t.truth, t.truth_path, true, &err)
 			 ? options_complain(&line, EXIT_USAGE, "%s", err.text)
 			 : scans_begin(&t.judged.scans, &line);

@@ -39,7 +39,7 @@ size_t anatomy_init(struct anatomy *a, const struct grid *largest, int factor, d
 	a->scratch = arena_new(arena, float, n + 3 * (side + a->factor));
 	a->body = arena_new(arena, uint8_t, n), a->mask = arena_new(arena, uint8_t, n);
 	a->queue = arena_new(arena, int, n);
-	return n;
+	return a->room = n;
 }
 
 VECTORISED static void gather_row(float *restrict sum, float *restrict least, float *restrict most,

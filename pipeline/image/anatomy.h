@@ -10,6 +10,7 @@
 
 struct anatomy {
 	double tunnel_mm;   /* a way in that is narrower than twice this is a part of the body */
+	size_t room;	    /* voxels that each of its arrays holds */
 	struct extent size; /* with air all round */
 	int factor, border; /* voxels of the image in one of these; and these around the image */
 	double voxel_mm;

@@ -3,8 +3,6 @@
 #include "pipeline/base/numeric.h"
 #include "pipeline/image/imageops.h"
 
-/* A fortieth of water's attenuation at 80 keV: no part is lighter. */
-#define MIN_CONTRAST_PER_MM 5e-4f
 /* A lighter material has this share of the heaviest one's attenuation. It is flat over this reach
  * in this share of its voxels, which the blur around an edge and streaks in the air are not. And it
  * makes this share of the object's surface, which the glow in a hole does not. */
@@ -77,7 +75,7 @@ static struct materials split_below(const float *values, size_t count, float top
 	      spread = sqrtf(squares / (float)total);
 
 	return (struct materials){ usual - air >=
-					   fmaxf(SPLIT_SEPARATION * spread, MIN_CONTRAST_PER_MM),
+					   fmaxf(SPLIT_SEPARATION * spread, MIN_MATERIAL_PER_MM),
 				   air,
 				   2 * threshold - air,
 				   threshold,
@@ -92,7 +90,7 @@ struct materials materials_find(const float *values, struct extent size)
 	size_t count = extent_count(size);
 	float top = 0, samples[SAMPLES + 1];
 	struct materials best = split_below(values, count, INFINITY, &top);
-	float least = fmaxf(LIGHTEST_SHARE * best.usual, MIN_CONTRAST_PER_MM);
+	float least = fmaxf(LIGHTEST_SHARE * best.usual, MIN_MATERIAL_PER_MM);
 
 	int heavy = sample(samples, values, count, top, INFINITY);
 

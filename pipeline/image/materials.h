@@ -6,6 +6,9 @@
 
 #include "pipeline/base/extent.h"
 
+/* A fortieth of water's attenuation at 80 keV: no part is lighter. */
+#define MIN_MATERIAL_PER_MM 5e-4f
+
 struct materials {
 	bool found;	     /* there is more than air and noise */
 	float air, lightest; /* the levels of air and of the lightest material */

@@ -1,10 +1,10 @@
 /* What each voxel of an object looks like, in terms that do not change with its posture: where it
  * lies under the surface, how bright it is at three scales, and how that slopes and bends. */
-#ifndef TOMOGATE_PIPELINE_TEACH_FEATURES_H
-#define TOMOGATE_PIPELINE_TEACH_FEATURES_H
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_TAUGHT_V1_TRAITS_H
+#define TOMOGATE_PIPELINE_CLASSIFY_TAUGHT_V1_TRAITS_H
 
 #include "pipeline/image/anatomy.h"
-#include "pipeline/teach/mixture.h"
+#include "pipeline/classify/taught/v1/mixture.h"
 
 /* Of the whole object: the logarithms of its size and of its level, the share of it that is empty
  * or dense, and how stout it is. */
@@ -17,7 +17,7 @@ enum overall {
 	OVERALLS
 };
 
-struct features {
+struct traits {
 	struct anatomy anatomy;
 	float *fine, *middle, *broad;
 	int *voxel; /* of the body, as on a chessboard: every trait is smooth enough for that */
@@ -27,16 +27,13 @@ struct features {
 };
 
 /* The arena holds any failure. Returns how many voxels its own grid has at most. */
-size_t features_init(struct features *l, const struct grid *largest, struct arena *arena);
+size_t traits_init(struct traits *l, const struct grid *largest, struct arena *arena);
 
 /* The object is what is above `threshold`. False if there is none. */
-bool features_take(struct features *l, const struct image *image, float threshold);
+bool traits_take(struct traits *l, const struct image *image, float threshold);
 
 /* The traits of these voxels of its own grid, which are the body's. */
-void features_describe(const struct features *l, const int *voxels, int count,
+void traits_describe(const struct traits *l, const int *voxels, int count,
 		       struct batch_of_voxels *out);
-
-/* How little each trait may be taken to vary. */
-extern const float features_least[TRAITS];
 
 #endif

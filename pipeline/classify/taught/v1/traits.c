@@ -1,4 +1,4 @@
-#include "pipeline/teach/features.h"
+#include "pipeline/classify/taught/v1/traits.h"
 
 #include <stdlib.h>
 
@@ -20,11 +20,7 @@ enum {
 #define MIDDLE_BLUR 1.3f
 #define BROAD_BLUR 2.4f
 
-const float features_least[TRAITS] = {
-	0.025f, 0.03f, 0.004f, 0.004f, 0.008f, 0.002f, 0.002f, 0.003f
-};
-
-size_t features_init(struct features *l, const struct grid *largest, struct arena *arena)
+size_t traits_init(struct traits *l, const struct grid *largest, struct arena *arena)
 {
 	int factor = div_up(largest->size.nx, largest->size.nz > 1 ? VOLUME_SIDE : SLICE_SIDE);
 	size_t n = anatomy_init(&l->anatomy, largest, factor,
@@ -36,7 +32,7 @@ size_t features_init(struct features *l, const struct grid *largest, struct aren
 	return n;
 }
 
-static void measure_overall(struct features *l, float threshold)
+static void measure_overall(struct traits *l, float threshold)
 {
 	const struct anatomy *a = &l->anatomy;
 	float samples[SAMPLES + 1], sum = 0, empty = 0, dense = 0;
@@ -65,7 +61,7 @@ static void measure_overall(struct features *l, float threshold)
 	l->overall[OVERALL_STOUTNESS] = (float)(a->deepest_mm / a->radius_mm);
 }
 
-bool features_take(struct features *l, const struct image *image, float threshold)
+bool traits_take(struct traits *l, const struct image *image, float threshold)
 {
 	struct anatomy *a = &l->anatomy;
 
@@ -112,7 +108,7 @@ static inline void differentiate(const float *v, const int *step, int axes, floa
 }
 
 /* A batch that is not full repeats its last voxel. */
-VECTORISED void features_describe(const struct features *l, const int *voxels, int count,
+VECTORISED void traits_describe(const struct traits *l, const int *voxels, int count,
 				  struct batch_of_voxels *out)
 {
 	const struct anatomy *a = &l->anatomy;
@@ -120,7 +116,7 @@ VECTORISED void features_describe(const struct features *l, const int *voxels, i
 	float scale = 1 / l->level, per_radius = (float)(a->voxel_mm / a->radius_mm), x = 0,
 	      across = 0, unused;
 
-	for (int i = 0; i < BATCH; i++) {
+	for (int i = 0; i < VOXEL_BATCH; i++) {
 		int at = voxels[MIN(i, count - 1)];
 
 		if (i && i < count && at == voxels[i - 1] + 2) {
@@ -145,7 +141,7 @@ VECTORISED void features_describe(const struct features *l, const int *voxels, i
 			differentiate(l->broad + at, step, 2, &out->trait[7][i], &unused);
 		}
 	}
-	for (int i = 0; i < BATCH; i++) {
+	for (int i = 0; i < VOXEL_BATCH; i++) {
 		out->trait[0][i] = sqrtf(out->trait[0][i] / (float)a->radius_mm);
 		out->trait[1][i] = sqrtf(out->trait[1][i]) * per_radius;
 		for (int t = 2; t < 5; t++)

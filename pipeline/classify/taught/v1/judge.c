@@ -1,38 +1,37 @@
-/* Whatever is unlike the sound objects that `tomogate teach` was shown. */
+#include "pipeline/classify/taught/v1/judge.h"
+
 #include <string.h>
 
 #include "pipeline/base/blobs.h"
-#include "pipeline/base/hash.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/findings.h"
 #include "pipeline/classify/measures.h"
-#include "pipeline/teach/product.h"
 
 /* A finding reaches as far as its surprise stays above this share of the way to the limit. */
 #define EXTENT_SHARE 0.6f
 
-struct taught {
+struct v1_judge {
 	const struct recipe *recipe;
-	struct scorer scorer;
+	int kind;
+	struct surprise surprise;
 };
 
-static void *create(const struct recipe *recipe, const double *settings, struct arena *arena)
+struct v1_judge *v1_judge_create(const struct recipe *recipe, int kind, struct arena *arena)
 {
-	struct taught *t = arena_new(arena, struct taught, 1);
+	struct v1_judge *t = arena_new(arena, struct v1_judge, 1);
 
-	(void)settings;
 	if (t) {
-		t->recipe = recipe;
-		scorer_init(&t->scorer, &recipe->grid, arena);
+		t->recipe = recipe, t->kind = kind;
+		surprise_init(&t->surprise, &recipe->grid, arena);
 	}
 	return t;
 }
 
 /* A rig in doubt makes anything look odd, so that no anomaly is plain. */
-static void report(const struct taught *t, struct inspection *job, const int *members, int count,
+static void report(const struct v1_judge *t, struct inspection *job, const int *members, int count,
 		   float score)
 {
-	const struct anatomy *a = &t->scorer.features.anatomy;
+	const struct anatomy *a = &t->surprise.traits.anatomy;
 	double own[3], place[3];
 
 	blobs_middle(own, a->size, members, count);
@@ -44,19 +43,19 @@ static void report(const struct taught *t, struct inspection *job, const int *me
 	f.share_percent = 100 * (float)count / (float)a->voxels;
 	f.depth_mm = a->depth[((size_t)lround(own[2]) * a->size.ny + lround(own[1])) * a->size.nx +
 			      lround(own[0])];
-	findings_report(job->result, t->recipe, 0, f);
+	findings_report(job->result, t->recipe, t->kind, f);
 }
 
-static float score_at(const struct scorer *s, const struct product *p, int at)
+static float score_at(const struct surprise *s, const struct product *p, int at)
 {
 	return fmaxf(product_score(p, SIGN_SPOT, s->map[SIGN_SPOT][at]),
 		     product_score(p, SIGN_PATCH, s->map[SIGN_PATCH][at]));
 }
 
-static void find_places(struct taught *t, struct inspection *job, const struct product *p)
+static void find_places(struct v1_judge *t, struct inspection *job, const struct product *p)
 {
-	const struct scorer *s = &t->scorer;
-	const struct anatomy *a = &s->features.anatomy;
+	const struct surprise *s = &t->surprise;
+	const struct anatomy *a = &s->traits.anatomy;
 	struct blobs odd = blobs_of(a->mask, a->size, true, a->queue);
 	float level[MAPS];
 
@@ -77,34 +76,32 @@ static void find_places(struct taught *t, struct inspection *job, const struct p
 	}
 }
 
-static void report_whole(struct taught *t, struct inspection *job, float score)
+static void report_whole(struct v1_judge *t, struct inspection *job, float score)
 {
-	struct anatomy *a = &t->scorer.features.anatomy;
+	struct anatomy *a = &t->surprise.traits.anatomy;
 	struct blobs body =
 		blobs_of(memcpy(a->mask, a->body, extent_count(a->size)), a->size, false, a->queue);
 
 	report(t, job, a->queue, blobs_next(&body), score);
 }
 
-static bool run(void *self, struct inspection *job)
+bool v1_judge_run(struct v1_judge *t, const struct product *p, struct inspection *job)
 {
-	struct taught *t = self;
-	const struct product *p = t->recipe->product.data;
-	const struct features *l = &t->scorer.features;
+	const struct traits *l = &t->surprise.traits;
 	float local = 0, overall = 0;
 
-	if (!p || !scorer_run(&t->scorer, p, &job->image))
+	if (!surprise_run(&t->surprise, p, &job->image))
 		return findings_none(job->result);
 	if (l->anatomy.others > 0)
 		evidence_doubt(&job->result->evidence, DOUBT_COVERAGE,
 			       "there are %d objects in the scan, and only one can be inspected",
 			       l->anatomy.others + 1);
-	for (int n = 0; n < SIGNS; n++)
+	for (int n = 0; n < V1_SIGNS; n++)
 		*(n < MAPS ? &local : &overall) =
-			fmaxf(n < MAPS ? local : overall, product_score(p, n, t->scorer.sign[n]));
+			fmaxf(n < MAPS ? local : overall, product_score(p, n, t->surprise.sign[n]));
 	if (local > p->limit)
 		find_places(t, job, p);
-	else if (overall > p->limit)
+	if (overall > p->limit && !job->result->tally[t->kind].count)
 		report_whole(t, job, overall);
 	measures_take(job->result,
 		      &(struct image){ { .size = l->anatomy.size, .pixel_mm = l->anatomy.voxel_mm },
@@ -112,29 +109,3 @@ static bool run(void *self, struct inspection *job)
 		      l->anatomy.body);
 	return true;
 }
-
-static int load(struct product_model *out, const struct recipe *recipe, struct arena *arena,
-		struct error *err)
-{
-	struct product *p = arena_new(arena, struct product, 1);
-
-	if (!recipe->product_file)
-		return fail(err, EINVAL,
-			    "a taught classifier needs one; make it with tomogate teach");
-	if (!p)
-		return fail(err, ENOMEM, "out of memory");
-	if (product_load(p, recipe, recipe->product_file, err))
-		return -EINVAL;
-	*out = (struct product_model){ p, hash_bytes(p, sizeof(*p)) };
-	return 0;
-}
-
-const struct classifier classifier_taught = {
-	.name = "taught",
-	.measures = BODY_MEASURES,
-	.whole = true,
-	.kinds = { { "anomaly", 22, false, "0", "0", false } },
-	.load = load,
-	.create = create,
-	.run = run,
-};
