@@ -106,17 +106,16 @@ static void tell_of_whole(const struct model *m)
 
 static void tell_what_to_expect(struct teacher *t, const struct command_line *line)
 {
-	int sound = 0, rejected = 0, caught = 0, bad = t->count - t->sound;
+	int sound = 0, unlike = 0, rejected = 0, caught = 0, bad = t->count - t->sound;
 
 	for (int i = 0; i < t->count; i++) {
 		const struct sample *s = &t->samples[i];
 		bool over = training_rejects(&t->model, s->sign);
 
 		if (getenv("DBG")) { for (int n = 0; n < SIGNS; n++) fprintf(stderr, "%6.2f", s->sign[n]); fprintf(stderr, " %s\n", t->names[i]); } //DBG
-		if (s->unlike)
-			options_complain(line, 0,
-					 "warning: %s is called sound, and is unlike the rest; %s. Look at it",
-					 t->names[i], s->odd ? "it was left out" : "so are several, and the limits allow for them");
+		unlike += s->unlike && !s->odd;
+		if (s->odd)
+			options_complain(line, 0, "warning: %s is called sound, and is unlike the rest; it was left out. Look at it", t->names[i]);
 		else if (!s->sound && !over)
 			options_complain(line, 0,
 					 "warning: %s is defective, and would have passed; it has "
@@ -126,6 +125,9 @@ static void tell_what_to_expect(struct teacher *t, const struct command_line *li
 			caught += !s->sound && over;
 	}
 	if (getenv("DBG")) for (int k=0;k<2;k++) { for (int n = 0; n < SIGNS; n++) fprintf(stderr, "%6.2f", k?t->model.norm[n].most:fmax(t->model.norm[n].least,-9)); fprintf(stderr, " limit %d\n", t->model.framing.factor); } //DBG
+	for (int i = 0; i < t->count; i++)
+		if (t->samples[i].unlike && !t->samples[i].odd)
+			options_complain(line, 0, "warning: %s is one of %d that are unlike the rest, for which the limits allow. If it is flawed or badly scanned, teach without it", t->names[i], unlike);
 	printf("Wrote %s, from %d sound objects.\n", t->out, sound);
 	printf("Expect about %.2g%% of sound objects to be rejected. In cross-validation %d of "
 	       "these %d were; so few cannot prove less than %.0f%%.\n",

@@ -1,0 +1,27 @@
+/* What sound flesh should be at each place of a fruit. Hardening and scatter shade it by its depth,
+ * and a wedge of missing views by direction. Its core is denser than its cortex, and so is the flesh
+ * along its axis, where the bundles meet and a pear has its stone cells. */
+#ifndef TOMOGATE_PIPELINE_CLASSIFY_FRUIT_TISSUES_H
+#define TOMOGATE_PIPELINE_CLASSIFY_FRUIT_TISSUES_H
+
+#include "pipeline/image/anatomy.h"
+
+/* The core is this many times as long as it is wide. */
+#define CORE_LENGTH 1.25
+
+enum { MAX_RAYS = 48 };
+
+/* From the fruit's middle to the source in each view, in columns, rows and slices; and the fruit's
+ * radius over that distance. With none, it was seen from all round. */
+struct rays {
+	int count;
+	float way[MAX_RAYS][4];
+};
+
+/* For the `count` voxels of flesh that are listed, whose median is `level`: change[voxel] = how far
+ * it is from what it should be, as a share of that; and doubt[voxel] = the deviation of what it
+ * should be, likewise. */
+void tissues_compare(float *change, float *doubt, const struct anatomy *a, const struct rays *rays,
+		     const int *voxels, int count, float level);
+
+#endif
