@@ -6,7 +6,7 @@
 /* A lighter material has this share of the heaviest one's attenuation. It is flat over this reach
  * in this share of its voxels, which the blur around an edge and streaks in the air are not. And it
  * makes this share of the object's surface, which the glow in a hole does not. */
-#define LIGHTEST_SHARE 0.02f
+#define LIGHTEST_SHARE 0.002f
 #define FLAT_SHARE 0.6
 #define SURFACE_SHARE 0.2
 enum { REACH = 3, SAMPLES = 2048, MIN_SAMPLES = 16, MAX_MATERIALS = 4 };

@@ -12,6 +12,7 @@ enum {
 	NOISE_REACH = 9,
 	NOISE_SAMPLES = 400,
 	MIN_SAMPLES = 40,
+	FLOOR_VOXELS = 12,
 	MAX_MEMBERS = 4000
 };
 /* A valley that is open to something else is a crack if it is this long. That, and a wide pore,
@@ -21,14 +22,19 @@ enum { CRACK_VOXELS = 10 };
 /* Up to this many times the lightest is shading, and no other material. */
 #define ONE_MATERIAL 1.3f
 
+/* Along which walls are looked for. The first few also join voxels. */
+enum { IN_SLICE = 4, NEIGHBOURS = 5 };
+
 struct axes {
-	int count, step[5];
+	int count, step[9];
 };
 
 static struct axes axes_of(struct extent size)
 {
-	return (struct axes){ size.nz > 2 * NEAR ? 5 : 4,
-			      { 1, size.nx, size.nx + 1, size.nx - 1, size.nx * size.ny } };
+	int y = size.nx, z = size.nx * size.ny;
+
+	return (struct axes){ size.nz > 2 * NEAR ? 9 : 4,
+			      { 1, y, y + 1, y - 1, z, z + 1, z - 1, z + y, z - y } };
 }
 
 /* The lower of a voxel's two sides along an axis; 0 beyond the image. */
@@ -42,7 +48,8 @@ static float wall(const struct pore_search *s, int at, int step, int reach)
 }
 
 /* The level around a voxel: the second highest of its walls, which noise lifts less than the
- * highest, and which a crack in any direction still has. */
+ * highest, and which a crack in any direction still has. A wide cone makes slices brighter at the
+ * height of a flat face, so that a wall in another slice counts for no more than the material. */
 static float surroundings(const struct pore_search *s, int at, int reach)
 {
 	struct axes a = axes_of(s->size);
@@ -51,6 +58,7 @@ static float surroundings(const struct pore_search *s, int at, int reach)
 	for (int n = 0; n < a.count; n++) {
 		float level = MAX(wall(s, at, a.step[n], reach), wall(s, at, a.step[n], reach - 1));
 
+		level = n < IN_SLICE ? level : MIN(level, s->lightest);
 		second = MAX(second, MIN(level, highest));
 		highest = MAX(highest, level);
 	}
@@ -62,7 +70,7 @@ static bool is_inside(const struct pore_search *s, int at)
 {
 	struct axes a = axes_of(s->size);
 
-	for (int n = 0; n < 2 * a.count; n++) {
+	for (int n = 0; n < 2 * MIN(a.count, NEIGHBOURS); n++) {
 		int next = at + (n % 2 ? -2 : 2) * a.step[n / 2];
 
 		if (next < 0 || (size_t)next >= extent_count(s->size) || s->voxel[next] % 2 == 0)
@@ -80,8 +88,8 @@ float pores_score(const struct pore_search *s, int at)
 float pores_noise(const struct pore_search *s, const int *lo, const int *hi)
 {
 	const int size[] = { s->size.nx - NEAR, s->size.ny - NEAR, s->size.nz };
-	int from[3], length[3], count = 0, spare = 0;
-	float steps[NOISE_SAMPLES],
+	int from[3], length[3], count = 0, spare = 0, each[2] = { 0 };
+	float steps[NOISE_SAMPLES], along[2][NOISE_SAMPLES],
 		thin[NOISE_SAMPLES]; /* the latter serve where all is near a surface */
 
 	for (int axis = 0; axis < 3; axis++) {
@@ -100,12 +108,15 @@ float pores_noise(const struct pore_search *s, const int *lo, const int *hi)
 
 		if (is_inside(s, at) && is_inside(s, at - NEAR * step) &&
 		    is_inside(s, at + NEAR * step))
-			steps[count++] = s->values[at - NEAR * step] - 2 * s->values[at] +
+			along[n % 2][each[n % 2]++] = steps[count++] = s->values[at - NEAR * step] - 2 * s->values[at] +
 					 s->values[at + NEAR * step];
 		else if (s->voxel[at] == VOXEL_SOLID && s->voxel[at + step] == VOXEL_SOLID &&
 			 spare < NOISE_SAMPLES)
 			thin[spare++] = s->values[at] - s->values[at + step];
 	}
+	/* Streaks are smooth along themselves, and show their noise only across. */
+	if (s->streaked && MIN(each[0], each[1]) >= MIN_SAMPLES)
+		return fmaxf(robust_sigma(along[0], each[0]), robust_sigma(along[1], each[1])) / sqrtf(6);
 	return count >= MIN_SAMPLES ? robust_sigma(steps, count) / sqrtf(6)
 	       : spare		    ? robust_sigma(thin, spare)
 				    : 0;
@@ -147,7 +158,7 @@ static struct basin flood(struct pore_search *s, int seed, float level, float ri
 		b.length = MAX(b.length, MAX(abs(at % s->size.nx - seed % s->size.nx),
 					     abs(at / s->size.nx % s->size.ny -
 						 seed / s->size.nx % s->size.ny)));
-		for (int n = 0; n < 2 * a.count; n++) {
+		for (int n = 0; n < 2 * MIN(a.count, NEIGHBOURS); n++) {
 			int next = at + (n % 2 ? -1 : 1) * a.step[n / 2];
 
 			if (next < 0 || next >= total || s->values[next] >= level ||
@@ -169,10 +180,23 @@ static bool is_floor(const struct pore_search *s, int at)
 {
 	struct axes a = axes_of(s->size);
 
-	for (int n = 0; n < a.count; n++)
+	for (int n = 0; n < MIN(a.count, NEIGHBOURS); n++)
 		if (wall(s, at, a.step[n], 1) < s->values[at])
 			return false;
 	return true;
+}
+
+/* The level of a basin's floor before it was smoothed, which fills a thin crack in. It takes many
+ * voxels to be no noisier for that. */
+static float sharp_floor(const struct pore_search *s, int count, float bottom, float depth)
+{
+	float sum = 0;
+	int low = 0;
+
+	for (int m = 0; m < count; m++)
+		if (s->values[s->members[m]] < bottom + depth / 4)
+			sum += s->sharp[s->members[m]], low++;
+	return low >= FLOOR_VOXELS ? MIN(sum / (float)low, bottom) : bottom;
 }
 
 static bool try_seed(struct pore_search *s, int seed, struct pore *out)
@@ -215,7 +239,7 @@ static bool try_seed(struct pore_search *s, int seed, struct pore *out)
 		/* About half of what a blurred pore lacks lies within half its depth. */
 		*out = (struct pore){ b.count,
 				      MIN((float)b.count, 2 * deficit) * 2 / (float)quarters,
-				      depth / around, score, b.open && !crack };
+				      1 - sharp_floor(s, b.count, bottom, depth) / around, score, b.open && !crack };
 		if (found || b.joins_void)
 			return found;
 	}
@@ -229,8 +253,10 @@ VECTORISED static bool find_dips(uint8_t *restrict dip, const struct pore_search
 	const ptrdiff_t nx = s->size.nx, first = (ptrdiff_t)run * PORE_RUN,
 			lo = MAX(FAR * nx - first, 0),
 			hi = MIN((ptrdiff_t)extent_count(s->size) - FAR * nx - first, PORE_RUN);
+	const ptrdiff_t slice = nx * s->size.ny,
+ z = s->size.nz > 2 * NEAR && first >= NEAR * slice && first + PORE_RUN + NEAR * slice <= (ptrdiff_t)extent_count(s->size) ? NEAR * slice : 0;
 	const float drop = 0.7f * MAX(PORE_SIGMAS * s->noise, s->least_share * s->lightest),
-		    *values = s->values + first;
+		    lightest = s->lightest, *values = s->values + first;
 	const uint8_t *voxel = s->voxel + first;
 	uint8_t any = 0;
 
@@ -243,10 +269,11 @@ VECTORISED static bool find_dips(uint8_t *restrict dip, const struct pore_search
 	for (ptrdiff_t i = lo; i < hi; i++) {
 		const float *v = values + i;
 		float across = MIN(MAX(v[-NEAR], v[-FAR]), MAX(v[NEAR], v[FAR])),
-		      down = MIN(MAX(v[-NEAR * nx], v[-FAR * nx]), MAX(v[NEAR * nx], v[FAR * nx]));
+		      down = MIN(MAX(v[-NEAR * nx], v[-FAR * nx]), MAX(v[NEAR * nx], v[FAR * nx])),
+ through = MIN(MIN(v[-z], v[z]), lightest);
 
 		any |= dip[i] = (voxel[i] == VOXEL_SOLID) & (*v <= v[-1]) & (*v <= v[1]) &
-				(MAX(across, down) - *v > drop);
+				(MAX(MAX(across, down), through) - *v > drop);
 	}
 	return any;
 }
