@@ -9,7 +9,7 @@
 #include "tools/commands.h"
 #include "tools/files/judged.h"
 #include "tools/files/qualification.h"
-#include "tools/sim/phantom.h"
+#include "tools/sim/oblique.h"
 
 /* Diameters run from this many pixels to this share of the object's width. */
 #define SMALLEST_PIXELS 0.6
@@ -19,17 +19,25 @@
 #define MATERIAL_SHARE 0.7f
 #define CLEAR_PIXELS 2
 #define GOLDEN 0.6180339887498949
-enum { TRIES = 400, RAYS_PER_CELL = 3 };
+enum { MAX_SCANS = 100000, TRIES = 400, RAYS_PER_CELL = 3 };
 
 /* The last serves any other classifier. */
 static const struct {
 	const char *classifier;
 	struct planted_kind kinds[MAX_PLANTED_KINDS];
 } plans[] = {
-	{ "voids", { { "void", -1 } } },
+	{ "voids",
+	  { { "void", -1, false }, { "crack", -1, true }, { "porous zone", -0.3, false } } },
 	{ "fruit",
-	  { { "cavity", -1 }, { "foreign", 10 }, { "browning", -0.12 }, { "watercore", 0.12 } } },
-	{ NULL, { { "void", -1 }, { "dense body", 3 }, { "light patch", -0.25 } } },
+	  { { "cavity", -1, false },
+	    { "foreign", 10, false },
+	    { "browning", -0.12, false },
+	    { "watercore", 0.12, false } } },
+	{ NULL,
+	  { { "void", -1, false },
+	    { "dense body", 3, false },
+	    { "light patch", -0.25, false },
+	    { "crack", -1, true } } },
 };
 
 struct qualifier {
@@ -42,7 +50,8 @@ struct qualifier {
 	struct phantom phantom;
 	/* Of the sound scan in hand: */
 	struct image image;
-	struct pose *poses; /* as they were found to be */
+	struct pose *poses;	 /* as they were found to be */
+	struct vectors *vectors; /* likewise, if it rolled or has a path of its own; else NULL */
 	float level;
 	double width_mm, center_cell;
 };
@@ -101,6 +110,25 @@ static bool find_room(struct qualifier *q, double diameter_mm, double change, st
 	return false;
 }
 
+static void flatten(struct qualifier *q, struct shape *defect)
+{
+	defect->a = fmin(defect->a, CRACK_PIXELS * q->image.grid.pixel_mm / 2);
+	defect->angle_rad = rng_uniform(&q->rng, 0, 2 * M_PI);
+	defect->rise_rad = defect->c > 0 ? asin(rng_uniform(&q->rng, -1, 1)) : 0;
+}
+
+static void add_shadow(const struct qualifier *q, const struct geometry *geo, int view, float *out)
+{
+	for (int ray = 0; ray < RAYS_PER_CELL; ray++) {
+		double shift = (ray + 0.5) / RAYS_PER_CELL - 0.5;
+
+		if (q->vectors)
+			oblique_project(&q->phantom, geo, q->vectors + view, shift, out);
+		else
+			phantom_project(&q->phantom, geo, q->poses[view], shift, out);
+	}
+}
+
 static bool is_found(struct qualifier *q, struct shape defect)
 {
 	struct judged *j = &q->judged;
@@ -112,9 +140,8 @@ static bool is_found(struct qualifier *q, struct shape defect)
 	geo.center_cell = q->center_cell;
 	scans_normalize(&j->scans, s);
 	for (int view = 0; view < s->views; view++)
-		for (int ray = 0; s->state[view] == VIEW_GOOD && ray < RAYS_PER_CELL; ray++)
-			phantom_project(&q->phantom, &geo, q->poses[view],
-					(ray + 0.5) / RAYS_PER_CELL - 0.5, scan_view(s, view));
+		if (s->state[view] == VIEW_GOOD)
+			add_shadow(q, &geo, view, scan_view(s, view));
 	const struct result *r = judged_run(j);
 
 	for (const struct finding *f = r->finding;
@@ -122,7 +149,7 @@ static bool is_found(struct qualifier *q, struct shape defect)
 		if (!f->kind->tolerated &&
 		    hypot(hypot(f->x_mm - defect.x, f->y_mm - defect.y),
 			  isnan(f->z_mm) ? 0 : f->z_mm - defect.z) <
-			    defect.a + f->diameter_mm / 2 + 3 * q->image.grid.pixel_mm)
+			    defect.b + f->diameter_mm / 2 + 3 * q->image.grid.pixel_mm)
 			return true;
 	return false;
 }
@@ -137,8 +164,11 @@ static bool keep_sound_scan(struct qualifier *q)
 	arena_free(&q->scan_arena);
 	q->image = (struct image){ image->grid, arena_new(&q->scan_arena, float, voxels) };
 	q->poses = arena_new(&q->scan_arena, struct pose, s->views);
+	q->vectors = s->general ? arena_new(&q->scan_arena, struct vectors, s->views) : NULL;
 	if (q->scan_arena.failed)
 		return false;
+	if (q->vectors)
+		memcpy(q->vectors, s->vectors, s->views * sizeof(*q->vectors));
 	memcpy(q->image.pixels, image->pixels, voxels * sizeof(float));
 	memcpy(q->poses, s->poses, s->views * sizeof(*q->poses));
 	q->level = materials_find(image->pixels, image->grid.size).usual;
@@ -162,7 +192,11 @@ static int choose_plan(struct qualifier *q, struct error *err)
 	while (plans[plan].classifier && strcmp(plans[plan].classifier, name) != 0)
 		plan++;
 	q->found.line = arena_strdup(&q->arena, c->line);
-	q->found.in_volume = c->recipe.grid.size.nz > 1;
+	q->found.recipe = c->recipe.name ? arena_strdup(&q->arena, c->recipe.name) : NULL;
+	q->found.settings = arena_strdup(&q->arena, c->recipe.text);
+	q->found.version = tomogate_version, q->found.date = time(NULL), q->found.seed = q->seed;
+	q->found.geo = c->rig.geo, q->found.views = c->rig.views, q->found.grid = c->recipe.grid;
+	q->found.sample = arena_new(&q->arena, struct qualified_sample, MAX_SCANS);
 	memcpy(q->found.hash, c->recipe.hash, sizeof(q->found.hash));
 	for (; q->found.kinds < MAX_PLANTED_KINDS && plans[plan].kinds[q->found.kinds].name;
 	     q->found.kinds++)
@@ -185,9 +219,12 @@ static void plant_in_scan(struct qualifier *q, int share)
 			double diameter_mm = least * pow(LARGEST_SHARE * q->width_mm / least,
 							 fmod((from + n) * GOLDEN, 1));
 
-			if (find_room(q, diameter_mm, s->kind.change, &defect))
-				s->attempts[s->count++] =
-					(struct attempt){ diameter_mm, is_found(q, defect) };
+			if (!find_room(q, diameter_mm, s->kind.change, &defect))
+				continue;
+			if (s->kind.crack)
+				flatten(q, &defect);
+			s->attempts[s->count++] =
+				(struct attempt){ diameter_mm, is_found(q, defect) };
 		}
 	}
 }
@@ -200,6 +237,12 @@ static int qualify(struct qualifier *q, const struct command_line *line, struct 
 	while (scans_remain(&j->scans)) {
 		if (judged_next(j, err) || (!q->found.kinds && choose_plan(q, err)))
 			return -EINVAL;
+		const char *name = arena_strdup(&q->arena, j->scans.object);
+
+		if (!name || q->found.samples == MAX_SCANS)
+			return fail(err, ENOMEM, "there is no room for so many scans");
+		q->found.sample[q->found.samples++] =
+			(struct qualified_sample){ name, j->result.reason };
 		q->found.verdicts[j->result.verdict]++;
 		options_complain(line, 0, "%s: %s%s", j->scans.object,
 				 j->result.verdict == VERDICT_PASS ? "planting defects"
@@ -229,7 +272,8 @@ int command_qualify(int argc, char **argv)
 	const struct option_row options[] = {
 		{ "out", "FILE", "the page to write (qualification.html)", OPTION_TEXT, &q.out, 0,
 		  0 },
-		{ "defects", "N", "to plant of each kind (150)", OPTION_INT, &q.each, 30, 1e5 },
+		{ "defects", "N", "to plant of each kind; a size takes 100 or more (150)",
+		  OPTION_INT, &q.each, 30, 1e5 },
 		{ "recipe", "NAME", "judge by that recipe", OPTION_TEXT, &q.recipe, 0, 0 },
 		{ "seed", "N", "the same seed plants the same defects (1)", OPTION_INT, &q.seed, 0,
 		  2e9 },

@@ -78,7 +78,8 @@ static void tell_of_flaw(struct teacher *t, int flaw)
 
 	qsort(probe, count, sizeof(*probe), by_size);
 	for (int i = 0; i < count; i++)
-		least = fminf(least, fabsf(probe[i].change)), most = fmaxf(most, fabsf(probe[i].change));
+		least = fminf(least, fabsf(probe[i].change)),
+		most = fmaxf(most, fabsf(probe[i].change));
 	snprintf(name, sizeof(name), flaw == FLAW_WARP || !count ? "%s" : "%s, %.0f to %.0f%%",
 		 flaw_names[flaw], 100 * least, 100 * most);
 	printf("  %-23s%s", name, count < CLASSES ? "  there was no room for any" : "");
@@ -112,10 +113,12 @@ static void tell_what_to_expect(struct teacher *t, const struct command_line *li
 		const struct sample *s = &t->samples[i];
 		bool over = training_rejects(&t->model, s->sign);
 
-		if (getenv("DBG")) { for (int n = 0; n < SIGNS; n++) fprintf(stderr, "%6.2f", s->sign[n]); fprintf(stderr, " %s\n", t->names[i]); } //DBG
 		unlike += s->unlike && !s->odd;
 		if (s->odd)
-			options_complain(line, 0, "warning: %s is called sound, and is unlike the rest; it was left out. Look at it", t->names[i]);
+			options_complain(line, 0,
+					 "warning: %s is called sound, and is unlike the rest; it "
+					 "was left out. Look at it",
+					 t->names[i]);
 		else if (!s->sound && !over)
 			options_complain(line, 0,
 					 "warning: %s is defective, and would have passed; it has "
@@ -124,10 +127,13 @@ static void tell_what_to_expect(struct teacher *t, const struct command_line *li
 		sound += s->sound && !s->odd, rejected += s->sound && !s->odd && over,
 			caught += !s->sound && over;
 	}
-	if (getenv("DBG")) for (int k=0;k<2;k++) { for (int n = 0; n < SIGNS; n++) fprintf(stderr, "%6.2f", k?t->model.norm[n].most:fmax(t->model.norm[n].least,-9)); fprintf(stderr, " limit %d\n", t->model.framing.factor); } //DBG
 	for (int i = 0; i < t->count; i++)
 		if (t->samples[i].unlike && !t->samples[i].odd)
-			options_complain(line, 0, "warning: %s is one of %d that are unlike the rest, for which the limits allow. If it is flawed or badly scanned, teach without it", t->names[i], unlike);
+			options_complain(
+				line, 0,
+				"warning: %s is one of %d that are unlike the rest, for which the "
+				"limits allow. If it is flawed or badly scanned, teach without it",
+				t->names[i], unlike);
 	printf("Wrote %s, from %d sound objects.\n", t->out, sound);
 	printf("Expect about %.2g%% of sound objects to be rejected. In cross-validation %d of "
 	       "these %d were; so few cannot prove less than %.0f%%.\n",
@@ -148,8 +154,9 @@ static void tell_what_to_expect(struct teacher *t, const struct command_line *li
 /* The detector's cell, as wide as it is at the axis. */
 static double cell_mm(const struct geometry *geo)
 {
-	return geo->pitch_mm *
-	       (geo->beam == BEAM_PARALLEL ? 1 : geo->source_to_axis_mm / geo->source_to_detector_mm);
+	return geo->pitch_mm * (geo->beam == BEAM_PARALLEL
+					? 1
+					: geo->source_to_axis_mm / geo->source_to_detector_mm);
 }
 
 static int teach(struct teacher *t, const struct command_line *line, struct error *err)
@@ -210,9 +217,11 @@ int command_teach(int argc, char **argv)
 		.program = "tomogate teach",
 		.usage = "-c FILE --out MODEL [--truth CSV] [OPTION]... SCAN...",
 		.options = options,
-		.about = "Learn a product from a few dozen scans of sound objects, in any "
-			 "posture.\nThen set classify: {kind: taught, model: MODEL}, or kind: fruit for apples and pears.\n"
-"For a rigid part, teach --rigid and teach --mesh make a reference instead."
+		.about =
+			"Learn a product from a few dozen scans of sound objects, in any "
+			"posture.\nThen set classify: {kind: taught, model: MODEL}, or kind: fruit "
+			"for apples and pears.\n"
+			"For a rigid part, teach --rigid and teach --mesh make a reference instead."
 	};
 	struct error err;
 	int status = options_parse(&line, argc, argv);

@@ -49,10 +49,12 @@ static void shrink(struct streaks *s, const float *slice, struct streak_levels l
 
 		if (s->lack[cell] == 0)
 			continue;
-		s->metal[s->metals++] = (struct metal){ (float)x, (float)y, s->lack[cell] / levels.usual };
+		s->metal[s->metals++] =
+			(struct metal){ (float)x, (float)y, s->lack[cell] / levels.usual };
 		s->lack[cell] = 0;
 		for (int j = MAX(y - BLUR_CELLS, 0); j <= MIN(y + BLUR_CELLS, s->ny - 1); j++)
-			for (int i = MAX(x - BLUR_CELLS, 0); i <= MIN(x + BLUR_CELLS, s->nx - 1); i++)
+			for (int i = MAX(x - BLUR_CELLS, 0); i <= MIN(x + BLUR_CELLS, s->nx - 1);
+			     i++)
 				s->near_metal[j * s->nx + i] = true;
 	}
 }
@@ -81,13 +83,14 @@ VECTORISED static void add_view(struct streaks *s, float across, float down)
 			float at = first + across * (float)i + down * (float)j;
 			int b = (int)at;
 
-			s->lack[j * s->nx + i] += filtered[b] + (at - (float)b) * (filtered[b + 1] - filtered[b]);
+			s->lack[j * s->nx + i] +=
+				filtered[b] + (at - (float)b) * (filtered[b + 1] - filtered[b]);
 		}
 	}
 }
 
-/* The multiple of `lack` that makes the material most even. A cell of the band may first have looked
- * like air, and joins in once it is mended. */
+/* The multiple of `lack` that makes the material most even. A cell of the band may first have
+ * looked like air, and joins in once it is mended. */
 static float fit_strength(const struct streaks *s, struct streak_levels levels)
 {
 	float level = levels.usual, strength = 0;
@@ -98,7 +101,9 @@ static float fit_strength(const struct streaks *s, struct streak_levels levels)
 		for (int cell = 0; cell < s->nx * s->ny; cell++) {
 			float mended = s->mean[cell] + strength * s->lack[cell],
 			      off = (mended - level) / (OUTLIER_SHARE * levels.usual),
-			      weight = s->near_metal[cell] || mended < levels.threshold ? 0 : 1 / (1 + off * off);
+			      weight = s->near_metal[cell] || mended < levels.threshold
+					       ? 0
+					       : 1 / (1 + off * off);
 
 			n += weight, x += weight * s->lack[cell], y += weight * s->mean[cell];
 			xx += (double)weight * s->lack[cell] * s->lack[cell];
@@ -118,7 +123,8 @@ bool streaks_find(struct streaks *s, const float *slice, struct extent size,
 	s->nx = div_up(size.nx, s->factor), s->ny = div_up(size.ny, s->factor);
 	shrink(s, slice, levels);
 	for (int view = 0, views = MAX(s->nx, s->ny); s->metals && view < views; view++)
-		add_view(s, (float)cos(M_PI * (view + 0.5) / views), (float)sin(M_PI * (view + 0.5) / views));
+		add_view(s, (float)cos(M_PI * (view + 0.5) / views),
+			 (float)sin(M_PI * (view + 0.5) / views));
 	float strength = s->metals ? fit_strength(s, levels) : 0;
 
 	/* The model is rough, and must make no void of its own: it darkens no cell below the usual.
@@ -137,14 +143,18 @@ void streaks_add(const struct streaks *s, float *slice, float times)
 	for (int j = 0; j < s->size.ny; j++) {
 		float y = CLAMP(((float)j + 0.5f) / (float)s->factor - 0.5f, 0, (float)(s->ny - 1));
 		const float *top = s->lack + (size_t)y * s->nx,
-			    *bottom = s->lack + (size_t)MIN((int)y + 1, s->ny - 1) * s->nx, down = y - (float)(int)y;
+			    *bottom = s->lack + (size_t)MIN((int)y + 1, s->ny - 1) * s->nx,
+			    down = y - (float)(int)y;
 
 		for (int i = 0; i < s->size.nx; i++) {
-			float x = CLAMP(((float)i + 0.5f) / (float)s->factor - 0.5f, 0, (float)(s->nx - 1));
+			float x = CLAMP(((float)i + 0.5f) / (float)s->factor - 0.5f, 0,
+					(float)(s->nx - 1));
 			int a = (int)x, b = MIN(a + 1, s->nx - 1);
-			float left = top[a] + down * (bottom[a] - top[a]), right = top[b] + down * (bottom[b] - top[b]);
+			float left = top[a] + down * (bottom[a] - top[a]),
+			      right = top[b] + down * (bottom[b] - top[b]);
 
-			slice[(size_t)j * s->size.nx + i] += times * (left + (x - (float)a) * (right - left));
+			slice[(size_t)j * s->size.nx + i] +=
+				times * (left + (x - (float)a) * (right - left));
 		}
 	}
 }

@@ -1,6 +1,5 @@
 /* Findings, their measures, and the rules. */
-#include "tests/suites.h"
-#include "tests/support/lab.h"
+#include "tests/pipeline/defects.h"
 #include "tools/profiles.h"
 
 static const struct finding *finding_near(const struct result *r, const char *kind, double x_mm,
@@ -285,7 +284,7 @@ static const struct {
 	int voids, inclusions;
 } inside[] = {
 	{ 5, 9, -1, 0.45, 0.45, 1, 0 }, { -8, 3, -1, 6, 0.12, 1, 0 },
-	{ 0, 25.5, -1, 0.14, 5, 1, 0 }, { 6, -4, -0.4, 6, 6, 0, 0 },
+	{ 0, 25.5, -1, 0.14, 5, 1, 0 }, { 6, -4, -0.1, 6, 6, 0, 0 },
 	{ 6, -4, 20, 2, 2, 0, 1 },
 };
 
@@ -349,6 +348,7 @@ END_TEST
 
 void suite_classify(TCase *tc)
 {
+	add_defect_tests(tc);
 	tcase_add_test(tc, each_stem_gets_its_diameter_and_wall);
 	tcase_add_test(tc, a_panel_follows_each_stem_and_gives_its_lean);
 	add_table_test(tc, pores_cracks_and_other_materials_are_told_apart, inside);

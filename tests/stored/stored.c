@@ -144,6 +144,24 @@ START_TEST(a_taught_model_and_an_empty_carrier_still_judge)
 }
 END_TEST
 
+START_TEST(a_taught_model_of_forests_still_judges)
+{
+	ck_assert(!shell("cp %s/* . && gunzip model.json.gz", source("tests/stored/taught-v2"))
+			   .status);
+	for (int flawed = 0; flawed < 2; flawed++) {
+		ck_assert(!shell("tomogate simulate -c lane.yaml --scene moulding --only %s --seed "
+				 "5 --count 4 --out s%d",
+				 flawed ? "flawed" : "sound", flawed)
+				   .status);
+		assert_has(shell("tomogate inspect -c lane.yaml s%d/moulding-*.tif | grep -c "
+				 "'\"verdict\":\"%s\"'",
+				 flawed, flawed ? "reject" : "pass")
+				   .out,
+			   "4");
+	}
+}
+END_TEST
+
 START_TEST(a_state_still_holds_its_choice_its_checks_and_its_ejections)
 {
 	int port = tcp_free_port();
@@ -180,6 +198,7 @@ END_TEST
 void suite_stored(TCase *tc)
 {
 	tcase_add_test(tc, a_taught_model_and_an_empty_carrier_still_judge);
+	tcase_add_test(tc, a_taught_model_of_forests_still_judges);
 	tcase_add_loop_test(tc, each_version_opens_whole, 1, SCHEMA_VERSION + 1);
 	tcase_add_test(tc, a_state_still_holds_its_choice_its_checks_and_its_ejections);
 	tcase_add_test(tc, the_upgrade_survives_a_kill_at_any_step);

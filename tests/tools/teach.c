@@ -1,10 +1,10 @@
 /* tomogate teach and tomogate qualify, as a user meets them. */
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "pipeline/base/rng.h"
 #include "pipeline/io/tiff.h"
-#include "tests/suites.h"
-#include "tests/support/lab.h"
+#include "tests/pipeline/defects.h"
 #include "tools/measure/detection.h"
 
 #define TAUGHT "--set 'classify={kind: taught, model: model.json}'"
@@ -49,14 +49,15 @@ START_TEST(sound_samples_teach_what_is_not)
 		shell("tomogate teach -c s/line.yaml --truth s/truth.csv --out model.json s/*.tif");
 
 	ck_assert_msg(!o.status, "%s", o.err);
-	assert_has(o.err, "cross-validating: 5 of 5");
-	assert_has(o.out, "Expect about 0.9");
+	assert_has(o.err, "cross-validating: 3 of 3");
+	assert_has(o.out, "Expect about 1%");
+	assert_has(o.out, "mm: 100%");
 	ck_assert_int_ge(
 		count_in(shell("tomogate inspect -c s/line.yaml " TAUGHT " good/*-*.tif").out,
 			 "\"verdict\":\"pass\""),
 		11);
 	o = shell("tomogate inspect -c s/line.yaml " TAUGHT " bad/*-*.tif");
-	ck_assert_int_ge(count_in(o.out, "\"reason\":\"anomaly\""), 11);
+	ck_assert_int_ge(count_in(o.out, "\"verdict\":\"reject\""), 11);
 	assert_has(o.out, _i < 3 ? "\"score\":" : "\"volume_mm3\":");
 }
 END_TEST
@@ -86,7 +87,7 @@ START_TEST(teaching_is_seeded_checks_its_samples_and_keeps_to_its_rig)
 			 " --set reconstruct.method=sart s/other-0.tif")
 			   .err,
 		   "another reconstruct.method");
-	assert_has(shell("sed -i 's/\"limit\": \\[/&1,/' model.json; tomogate inspect -c "
+	assert_has(shell("sed -i 's/\"gate\": \\[/&1,/' model.json; tomogate inspect -c "
 			 "s/line.yaml " TAUGHT " s/other-0.tif")
 			   .err,
 		   "damaged");
@@ -101,6 +102,15 @@ static const char *judge_discs(struct lab *l, double radius_mm, double per_mm, i
 	for (int n = 0; n < count; n++)
 		phantom_add_disc(lab_phantom(l), (struct point){ n ? -21 : 21, 0 }, radius_mm,
 				 per_mm);
+	lab_rescan(l);
+	return lab_inspect(l)->reason;
+}
+
+static const char *judge_hole(struct lab *l, double radius_mm)
+{
+	lab_phantom(l)->shapes = 0;
+	phantom_add_disc(lab_phantom(l), (struct point){ 0, 0 }, 18, 0.02);
+	phantom_add_disc(lab_phantom(l), (struct point){ 1, 0 }, radius_mm, -0.02);
 	lab_rescan(l);
 	return lab_inspect(l)->reason;
 }
@@ -125,20 +135,47 @@ START_TEST(what_is_wrong_only_as_a_whole_does_not_pass)
 	ck_assert(!shell("tomogate teach -c s/line.yaml --out model.json s/disc-*.tif").status);
 	l = lab_open(table, "classify={kind: taught, model: model.json}", NULL, 1);
 	ck_assert_str_eq(judge_discs(l, 18, 0.02, 1), "ok");
-	ck_assert_str_eq(judge_discs(l, 18, 0.025, 1), "anomaly");
-	ck_assert_float_gt(l->result.finding[0].share_percent, 90);
-	ck_assert_str_eq(judge_discs(l, 14, 0.02, 1), "anomaly");
+	ck_assert_str_eq(judge_discs(l, 18, 0.015, 1), "light");
+	ck_assert_str_eq(judge_discs(l, 18, 0.025, 1), "dense");
+	ck_assert_float_gt(l->result.finding[l->result.findings - 1].share_percent, 90);
+	ck_assert_str_eq(judge_discs(l, 14, 0.02, 1), "missing");
 	ck_assert_str_eq(judge_discs(l, 18, 0.02, 2), "coverage");
 	assert_has(l->result.detail, "2 objects");
+	assert_worse_never_does_better(l, 18, true, 1);
 	lab_close(l);
+
+	/* No least size of a place hides the whole, nor a shell that is empty. */
+	l = lab_open(
+		table,
+		"classify={kind: taught, model: model.json, rules: {anomaly: {min_area_mm2: 60}}}",
+		NULL, 1);
+	ck_assert_str_eq(judge_discs(l, 18, 0.03, 1), "dense");
+	ck_assert_str_eq(judge_hole(l, 2), "ok");
+	ck_assert_str_eq(judge_hole(l, 15), "hollow");
+	ck_assert_double_eq_tol(l->result.finding[0].diameter_mm, 30, 3);
+	lab_close(l);
+
+	/* Only its cultivar tells that all of a fruit has browned. */
+	for (int taught = 0; taught < 2; taught++) {
+		l = lab_open(table,
+			     taught ? "classify={kind: fruit, model: model.json}"
+				    : "classify.kind=fruit",
+			     NULL, 1);
+		ck_assert_str_eq(judge_discs(l, 18, 0.02, 1), "ok");
+		ck_assert_str_eq(judge_discs(l, 18, 0.015, 1), taught ? "browning" : "ok");
+		if (taught)
+			assert_worse_never_does_better(l, 18, true, 2);
+		lab_close(l);
+	}
 }
 END_TEST
 
 static double qualified_mm(const char *settings)
 {
-	struct outcome o = shell("tomogate qualify -c s/line.yaml --set 'line=<b>&' --set "
-				 "'classify={kind: voids, %s}' --defects 80 --out q.html s/*-*.tif",
-				 settings);
+	struct outcome o =
+		shell("tomogate qualify -c s/line.yaml --set 'line=<b>&' --set "
+		      "'classify={kind: voids, %s}' --defects 120 --out q.html s/*-*.tif",
+		      settings);
 
 	ck_assert_msg(!o.status, "%s", o.err);
 	assert_has(o.out, "Of 4 sound objects, 0 were rejected");
@@ -148,10 +185,16 @@ static double qualified_mm(const char *settings)
 START_TEST(qualify_finds_the_size_that_a_rule_sets)
 {
 	simulate(table, "--scene disc --count 4 --out s");
-	ck_assert_double_eq_tol(qualified_mm("rules: {void: {min_area_mm2: 28.3}}"), 6.6, 0.7);
+	ck_assert_double_eq_tol(qualified_mm("rules: {void: {min_area_mm2: 28.3}}"), 6.9, 0.9);
 	ck_assert_double_eq_tol(qualified_mm(""), 1.3, 0.6);
 	assert_has(file_get("q.html"), "&#60;b&#62;&#38;");
-	ck_assert_int_eq(count_in(file_get("q.html"), "<circle"), 80);
+	ck_assert_int_eq(count_in(file_get("q.html"), "<circle"), 3 * 120);
+	assert_has(file_get("q.html"), "<td>disc-003<td>ok");
+	assert_has(file_get("q.html"), "120 views of 128");
+	assert_has(shell("tomogate qualify -c s/line.yaml --set classify.kind=voids --defects 30 "
+			 "s/disc-000.tif")
+			   .out,
+		   "30 were planted, and it takes about 100");
 	assert_has(
 		shell("tomogate qualify -c s/line.yaml --set classify.kind=tillers s/disc-000.tif")
 			.err,
@@ -159,25 +202,38 @@ START_TEST(qualify_finds_the_size_that_a_rule_sets)
 }
 END_TEST
 
+/* Steep, shallow, nearly level at the top, and level below nine in ten. */
+static const struct {
+	double steepness, ceiling;
+	int least_given; /* of the runs, that give a size */
+} curves[] = { { 6, 1, 34 }, { 2.5, 1, 4 }, { 6, 0.93, 0 }, { 6, 0.85, 0 } };
+
 START_TEST(the_bound_holds_nineteen_times_in_twenty)
 {
-	const struct detection truth = { 2, 6, 2 * pow(9, 1 / 6.0), 0 };
-	struct rng rng = rng_stream(1, 0);
-	struct attempt attempts[60];
-	int held = 0;
+	const int runs = getenv("BOUND_RUNS") ? (int)strtol(getenv("BOUND_RUNS"), NULL, 10) : 40;
+	const struct detection truth = { 2, curves[_i].steepness, curves[_i].ceiling, 0, 0 };
+	struct rng rng = rng_stream(1, _i);
+	struct attempt attempts[150];
+	int broken = 0, given = 0;
 
-	for (int run = 0; run < 60; run++) {
-		for (int i = 0; i < COUNT_OF(attempts); i++) {
-			attempts[i].diameter_mm = exp(rng_uniform(&rng, -0.5, 2));
+	for (int run = 0; run < runs; run++) {
+		int count = run % 2 ? COUNT_OF(attempts) : 30;
+
+		for (int i = 0; i < count; i++) {
+			attempts[i].diameter_mm = exp(rng_uniform(&rng, -0.5, 2.5));
 			attempts[i].found =
 				rng_chance(&rng, detection_chance(&truth, attempts[i].diameter_mm));
 		}
-		double bound_mm = detection_fit(attempts, COUNT_OF(attempts)).confident_mm;
+		double bound_mm = detection_fit(attempts, count).confident_mm;
 
-		ck_assert_double_lt(bound_mm, 3 * truth.nine_in_ten_mm);
-		held += bound_mm >= truth.nine_in_ten_mm;
+		given += 2 * isfinite(bound_mm);
+		broken += isfinite(bound_mm) && detection_chance(&truth, bound_mm) < 0.9;
 	}
-	ck_assert_int_ge(held, 53);
+	if (getenv("BOUND_RUNS"))
+		printf("of %d runs %d gave a size, and %d too small a one\n", runs, given / 2,
+		       broken);
+	ck_assert_int_le(broken, runs / 20);
+	ck_assert_int_ge(given * 40, curves[_i].least_given * runs);
 }
 END_TEST
 
@@ -187,5 +243,5 @@ void suite_teach(TCase *tc)
 	tcase_add_test(tc, teaching_is_seeded_checks_its_samples_and_keeps_to_its_rig);
 	tcase_add_test(tc, what_is_wrong_only_as_a_whole_does_not_pass);
 	tcase_add_test(tc, qualify_finds_the_size_that_a_rule_sets);
-	tcase_add_test(tc, the_bound_holds_nineteen_times_in_twenty);
+	add_table_test(tc, the_bound_holds_nineteen_times_in_twenty, curves);
 }

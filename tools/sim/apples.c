@@ -5,7 +5,15 @@
 #include "pipeline/base/numeric.h"
 #include "tools/sim/scene.h"
 
-enum { OUTLINE = 120, LOBES = 6, CARPELS = 5, TEXTURE = 60, PATCH = 24, MAX_SPOTS = 3, BUNDLES = 10 };
+enum {
+	OUTLINE = 120,
+	LOBES = 6,
+	CARPELS = 5,
+	TEXTURE = 60,
+	PATCH = 24,
+	MAX_SPOTS = 3,
+	BUNDLES = 10
+};
 
 enum defect { BROWNING, CAVITY, WATERCORE, FOREIGN, DEFECTS };
 
@@ -129,10 +137,10 @@ static void add_tissues(struct apple *a)
 	for (int k = 0; k < 3; k++)
 		phantom_add_disc(a->phantom, a->middle, reach * (1 - 0.12 * k), core / 3);
 	for (int k = 0; k < BUNDLES; k++)
-		phantom_add_disc(a->phantom,
-				 scene_polar(a->middle, 1.05 * reach, turn + 2 * M_PI * k / BUNDLES),
-				 rng_uniform(a->rng, 0.6, 1),
-				 a->flesh * rng_uniform(a->rng, 0.1, 0.2));
+		phantom_add_disc(
+			a->phantom,
+			scene_polar(a->middle, 1.05 * reach, turn + 2 * M_PI * k / BUNDLES),
+			rng_uniform(a->rng, 0.6, 1), a->flesh * rng_uniform(a->rng, 0.1, 0.2));
 }
 
 static void make_apple(struct specimen *s, struct rng *rng, const struct grid *grid)

@@ -139,7 +139,8 @@ static void add_tissues(struct fruit *f, bool has_core)
 		double polar = acos(rng_uniform(f->rng, -0.8, 0.8)),
 		       out = f->radius * rng_uniform(f->rng, 0.4, 0.75),
 		       deviation = (f->radius - out) * rng_uniform(f->rng, 0.3, 0.45);
-		struct shape at = placed(f, out * cos(polar), out * sin(polar), scene_angle(f->rng));
+		struct shape at =
+			placed(f, out * cos(polar), out * sin(polar), scene_angle(f->rng));
 
 		at.kind = SHAPE_BLUR;
 		add(f, at, deviation, deviation, patchiness * rng_uniform(f->rng, -1.73, 1.73));

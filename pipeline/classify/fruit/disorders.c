@@ -1,7 +1,5 @@
 #include "pipeline/classify/fruit/disorders.h"
 
-#include <stdio.h> //DBG
-#include <stdlib.h> //DBG
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/taught/scorer.h"
 #include "pipeline/image/imageops.h"
@@ -29,13 +27,14 @@ static void mark_flesh(struct fruit *f)
 	struct anatomy *a = &f->anatomy;
 	size_t n = extent_count(a->size);
 	double edge = fruit_edge_mm(f),
-	       core_mm = fmax(f->core_mm + edge,
-			      0.85 * fruit_core_radius_mm(f) * (fruit_in_volume(f) || f->core_mm > 0));
+	       core_mm = fmax(f->core_mm + edge, 0.85 * fruit_core_radius_mm(f) *
+							 (fruit_in_volume(f) || f->core_mm > 0));
 
 	imageops_distances(f->flesh.weight, f->usable, a->scratch, a->size,
 			   (int)(edge / a->voxel_mm) + 1);
-	fruit_mark_beyond(f->usable, f->flesh.weight, a->depth, n, (float)pow(edge / a->voxel_mm, 2), 1,
-		    (float)(edge - (fruit_in_volume(f) ? 0 : a->voxel_mm / 2)));
+	fruit_mark_beyond(f->usable, f->flesh.weight, a->depth, n,
+			  (float)pow(edge / a->voxel_mm, 2), 1,
+			  (float)(edge - (fruit_in_volume(f) ? 0 : a->voxel_mm / 2)));
 	for (int row = 0; row < a->size.ny * a->size.nz; row++) {
 		int j = row % a->size.ny, k = row / a->size.ny;
 
@@ -43,7 +42,8 @@ static void mark_flesh(struct fruit *f)
 		 */
 		for (int i = 0; i < a->size.nx; i++) {
 			struct point at = anatomy_locate(a, (double[]){ i, j, k });
-			double clear_mm = fmin(fruit_from_core_mm(at) - core_mm, fruit_off_axis_mm(a, at));
+			double clear_mm =
+				fmin(fruit_from_core_mm(at) - core_mm, fruit_off_axis_mm(a, at));
 
 			f->usable[(size_t)row * a->size.nx + i] &= clear_mm > 0;
 			i += (int)fmax(clear_mm / a->voxel_mm / 1.1 - 1, 0);
@@ -93,10 +93,12 @@ static float log_odds_at(struct fruit *f, int flaw, const int *members, int coun
 
 		blobs_middle(own, a->size, members + m, 1);
 		anatomy_to_image(a, own, at);
-		int place[] = { CLAMP((int)at[0], 0, size.nx - 1), CLAMP((int)at[1], 0, size.ny - 1),
+		int place[] = { CLAMP((int)at[0], 0, size.nx - 1),
+				CLAMP((int)at[1], 0, size.ny - 1),
 				CLAMP((int)at[2], 0, size.nz - 1) };
 
-		most = fmaxf(most, scorer_at(f->scorer, flaw, features_voxel(&f->scorer->features, place)));
+		most = fmaxf(most, scorer_at(f->scorer, flaw,
+					     features_voxel(&f->scorer->features, place)));
 	}
 	return most;
 }
@@ -124,15 +126,17 @@ static void find_patches(struct fruit *f, int kind)
 				       ? RINGING_SHARE * strongest(f, 1)
 				       : 0;
 
-	fruit_mark_beyond(a->mask, f->flesh.change, a->depth, extent_count(a->size), sign * limit, sign, 0);
+	fruit_mark_beyond(a->mask, f->flesh.change, a->depth, extent_count(a->size), sign * limit,
+			  sign, 0);
 	for (int count; (count = blobs_next(&patches));) {
 		struct patch p = fruit_measure(f, a->queue, count, false);
 		double score = 0;
 
 		for (int m = 0; m < count; m++)
-			score = fmax(score, sign * f->flesh.broad[a->queue[m]] / hypot(patchiness, f->flesh.doubt[a->queue[m]]));
-		if (getenv("DBG") && score > 3.3 && count > 6 && p.depth_mm > 5) printf("  k%d n%d broad %.1f pat %.2f noise %.2f z %.1f peak %.1f depth %.0f core %.2f\n", kind, count, 0.0, 100*f->flesh.patchiness, 100*f->flesh.noise, score, 100*p.peak, p.depth_mm, fruit_from_core_mm(anatomy_locate(a,p.middle))/a->radius_mm); //DBG
-		if (p.peak > ringing && (p.depth_mm < f->setting[DENT_DEPTH_MM] || is_disorder(f, kind, count, score)))
+			score = fmax(score, sign * f->flesh.broad[a->queue[m]] /
+						    hypot(patchiness, f->flesh.doubt[a->queue[m]]));
+		if (p.peak > ringing &&
+		    (p.depth_mm < f->setting[DENT_DEPTH_MM] || is_disorder(f, kind, count, score)))
 			report_patch(f, kind, p, score);
 	}
 }
@@ -148,10 +152,12 @@ static void judge_level(struct fruit *f)
 
 	memcpy(all.middle, a->core, sizeof(all.middle));
 	if (!norm_holds(norm, logf(f->level)))
-		fruit_report(f, all.change < 0 ? BROWNING : WATERCORE, all, norm_score(norm, logf(f->level)));
+		fruit_report(f, all.change < 0 ? BROWNING : WATERCORE, all,
+			     norm_score(norm, logf(f->level)));
 }
 
-/* Only a fruit that rolls freely, or on a path of its own, may have been seen from too few sides. */
+/* Only a fruit that rolls freely, or on a path of its own, may have been seen from too few sides.
+ */
 static struct rays rays_of(const struct fruit *f, const struct scan *scan)
 {
 	const struct grid *g = &f->image.grid;
@@ -163,12 +169,17 @@ static struct rays rays_of(const struct fruit *f, const struct scan *scan)
 	     view += div_up(scan->views, MAX_RAYS)) {
 		struct vec3 source = scan->vectors[view].source;
 		struct point at = grid_from_mm(g, (struct point){ source.x, source.y });
-		struct vec3 to = {
-			at.x - core[0], at.y - core[1],
-			(source.z - grid_z_mm(g, core[2])) / (grid_z_mm(g, 1) - grid_z_mm(g, 0)) }, way = vec3_unit(to);
+		struct vec3 to = { at.x - core[0], at.y - core[1],
+				   (source.z - grid_z_mm(g, core[2])) /
+					   (grid_z_mm(g, 1) - grid_z_mm(g, 0)) },
+			    way = vec3_unit(to);
 
 		if (scan->state[view] == VIEW_GOOD)
-			memcpy(rays.way[rays.count++], (float[]){ (float)way.x, (float)way.y, (float)way.z, (float)(f->anatomy.radius_mm / g->pixel_mm / vec3_length(to)) }, sizeof(rays.way[0]));
+			memcpy(rays.way[rays.count++],
+			       (float[]){ (float)way.x, (float)way.y, (float)way.z,
+					  (float)(f->anatomy.radius_mm / g->pixel_mm /
+						  vec3_length(to)) },
+			       sizeof(rays.way[0]));
 	}
 	return rays;
 }

@@ -40,7 +40,7 @@ static struct blobs extremes(struct fruit *f, double share, double least_depth_m
 	size_t n = extent_count(a->size);
 
 	fruit_mark_beyond(a->mask, share > 0 ? a->most : a->least, a->depth, n, level, sign,
-		    (float)least_depth_mm);
+			  (float)least_depth_mm);
 	for (const uint8_t *at = a->mask; (at = memchr(at, 1, a->mask + n - at)); at++) {
 		mask_within(f, (int)(at - a->mask), level, sign);
 		f->usable[at - a->mask] = 0;
@@ -84,7 +84,8 @@ void fruit_find_cavities(struct fruit *f)
 	f->core_mm = 0;
 	for (int count; (count = blobs_next(&hollows));) {
 		struct patch p = fruit_measure(f, f->queue, count, true);
-		bool from_core = p.stray_mm < 0 && p.core_mm - p.length_mm < fruit_core_radius_mm(f) &&
+		bool from_core = p.stray_mm < 0 &&
+				 p.core_mm - p.length_mm < fruit_core_radius_mm(f) &&
 				 p.depth_mm > f->anatomy.deepest_mm - fruit_core_radius_mm(f);
 
 		if (p.core_mm < fruit_core_radius_mm(f) || from_core) {
@@ -97,7 +98,7 @@ void fruit_find_cavities(struct fruit *f)
 	}
 	memcpy(core.middle, f->anatomy.core, sizeof(core.middle));
 	if (core.voxels >
-	    f->anatomy.voxels *
-		    pow(f->setting[HOLLOW_PERCENT] / 100 * f->anatomy.factor, 2 + fruit_in_volume(f)))
+	    f->anatomy.voxels * pow(f->setting[HOLLOW_PERCENT] / 100 * f->anatomy.factor,
+				    2 + fruit_in_volume(f)))
 		fruit_report(f, CAVITY, core, core.peak / f->noise);
 }

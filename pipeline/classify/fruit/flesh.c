@@ -30,7 +30,8 @@ VECTORISED static void divide(float *restrict change, const float *restrict weig
 			      const uint8_t *restrict usable, size_t n)
 {
 	for (size_t i = 0; i < n; i++)
-		change[i] *= (float)(usable[i] & (weight[i] > MIN_WEIGHT)) / MAX(weight[i], MIN_WEIGHT);
+		change[i] *=
+			(float)(usable[i] & (weight[i] > MIN_WEIGHT)) / MAX(weight[i], MIN_WEIGHT);
 }
 
 static void take_deviations(struct flesh *f, const int *voxels, int count)
@@ -48,9 +49,11 @@ static void take_deviations(struct flesh *f, const int *voxels, int count)
 	f->patchiness = n ? fmaxf(robust_sigma(broad, n), 1e-4f) : INFINITY;
 }
 
-void flesh_measure(struct flesh *f, const struct anatomy *a, const struct rays *rays, const uint8_t *usable, float level)
+void flesh_measure(struct flesh *f, const struct anatomy *a, const struct rays *rays,
+		   const uint8_t *usable, float level)
 {
-	const float sigma = (float)((a->size.nz > 1 ? VOLUME_BLUR_MM : SLICE_BLUR_MM) / a->voxel_mm);
+	const float sigma =
+		(float)((a->size.nz > 1 ? VOLUME_BLUR_MM : SLICE_BLUR_MM) / a->voxel_mm);
 	const int step = (int)lround(BROAD_BLUR_MM / a->voxel_mm);
 	const size_t n = extent_count(a->size);
 	int count = 0;

@@ -1,13 +1,14 @@
-/* A fruit's flesh against what it should be, smoothed with flesh alone, so that skin, core and holes
- * do not bleed into it. */
+/* A fruit's flesh against what it should be, smoothed with flesh alone, so that skin, core and
+ * holes do not bleed into it. */
 #ifndef TOMOGATE_PIPELINE_CLASSIFY_FRUIT_FLESH_H
 #define TOMOGATE_PIPELINE_CLASSIFY_FRUIT_FLESH_H
 
 #include "pipeline/classify/fruit/tissues.h"
 
 struct flesh {
-	/* On the anatomy's grid: from the expected, as a share of it; 0 where there is no flesh. The
-	 * first shows a patch's outline, and the second its mean over a disorder's least size. */
+	/* On the anatomy's grid: from the expected, as a share of it; 0 where there is no flesh.
+	 * The first shows a patch's outline, and the second its mean over a disorder's least size.
+	 */
 	float *change, *broad;
 	float *doubt; /* the deviation of what is expected, where there is flesh */
 	float *weight, *broad_weight;
@@ -19,6 +20,7 @@ struct flesh {
 void flesh_init(struct flesh *f, const struct anatomy *a, struct arena *arena);
 
 /* `usable` is 1 for the voxels that are flesh, and `level` their median. */
-void flesh_measure(struct flesh *f, const struct anatomy *a, const struct rays *rays, const uint8_t *usable, float level);
+void flesh_measure(struct flesh *f, const struct anatomy *a, const struct rays *rays,
+		   const uint8_t *usable, float level);
 
 #endif

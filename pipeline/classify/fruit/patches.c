@@ -60,8 +60,9 @@ struct patch fruit_measure(const struct fruit *f, const int *members, int count,
 		p.change += change / count;
 		p.peak = MAX(p.peak, fabs(change));
 		p.core_mm = MAX(p.core_mm, fruit_from_core_mm(at));
-		p.stray_mm = fmax(p.stray_mm,
-				  fmin(fruit_off_axis_mm(a, at), fruit_from_core_mm(at) - fruit_core_radius_mm(f)));
+		p.stray_mm =
+			fmax(p.stray_mm, fmin(fruit_off_axis_mm(a, at),
+					      fruit_from_core_mm(at) - fruit_core_radius_mm(f)));
 		nearest = MIN(nearest, at.x), farthest = MAX(farthest, at.x);
 	}
 	p.length_mm = farthest - nearest + f->image.grid.pixel_mm;
@@ -82,16 +83,18 @@ void fruit_report(const struct fruit *f, int kind, struct patch p, double score)
 	struct finding found = findings_of_voxels(&f->image.grid, place, p.voxels);
 
 	found.depth_mm = (float)p.depth_mm;
-	found.share_percent =
-		(float)fmin(100 * p.voxels / pow(a->factor, 2 + fruit_in_volume(f)) / a->voxels, 100);
+	found.share_percent = (float)fmin(
+		100 * p.voxels / pow(a->factor, 2 + fruit_in_volume(f)) / a->voxels, 100);
 	found.contrast_percent = (float)(100 * p.change);
 	/* A rig in doubt shades the flesh, so that no faint patch is plain. */
-	found.score = (float)(kind > CAVITY && f->result->evidence.doubt ? fmin(score, PLAIN_SCORE - 1) : score);
+	found.score =
+		(float)(kind > CAVITY && f->result->evidence.doubt ? fmin(score, PLAIN_SCORE - 1)
+								   : score);
 	findings_report(f->result, f->recipe, kind, found);
 }
 
 VECTORISED void fruit_mark_beyond(uint8_t *restrict mask, const float *values, const float *depth,
-				   size_t count, float level, float sign, float least_depth)
+				  size_t count, float level, float sign, float least_depth)
 {
 	for (size_t i = 0; i < count; i++)
 		mask[i] = (sign * (values[i] - level) > 0) & (depth[i] > least_depth);

@@ -34,9 +34,9 @@ struct fruit {
 	/* Of the fruit in hand: */
 	struct image image;
 	const struct image *sharp; /* as it came */
-	bool mapped; /* by the scorer */
-	float level, noise; /* of its flesh; the latter as a share */
-	double core_mm;	    /* how far the core's hollows reach */
+	bool mapped;		   /* by the scorer */
+	float level, noise;	   /* of its flesh; the latter as a share */
+	double core_mm;		   /* how far the core's hollows reach */
 	struct result *result;
 };
 
@@ -62,7 +62,8 @@ double fruit_off_axis_mm(const struct anatomy *a, struct point at);
 double fruit_from_core_mm(struct point at);
 
 /* The voxels that are beyond a level, on the side of `sign`, and deep enough. */
-void fruit_mark_beyond(uint8_t *restrict mask, const float *values, const float *depth, size_t count, float level, float sign, float least_depth);
+void fruit_mark_beyond(uint8_t *restrict mask, const float *values, const float *depth,
+		       size_t count, float level, float sign, float least_depth);
 
 /* The members are voxels of the image if `fine`, and the anatomy's otherwise. */
 struct patch fruit_measure(const struct fruit *f, const int *members, int count, bool fine);

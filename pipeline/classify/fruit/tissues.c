@@ -9,11 +9,11 @@ enum {
 	CONSTANT,
 	BOWL,
 	RIM,
-	CORE, /* steps at several radii */
+	CORE,		       /* steps at several radii */
 	CORE_SHAPE = CORE + 4, /* it is off the middle, along three axes; or longer */
 	AXIS = CORE_SHAPE + 4, /* at either end */
 	WEDGE = AXIS + 2,      /* the harmonics of the second order */
-	SMEAR = WEDGE + 5, /* of skin that no ray grazed, at two depths */
+	SMEAR = WEDGE + 5,     /* of skin that no ray grazed, at two depths */
 	TERMS = SMEAR + 2
 };
 enum { RUN = 64, SAMPLE_RUNS = 40, ROUNDS = 4, SWEEPS = 60 };
@@ -24,7 +24,8 @@ enum { RUN = 64, SAMPLE_RUNS = 40, ROUNDS = 4, SWEEPS = 60 };
 #define STEP_WIDTH 0.2f
 /* The flesh along the axis is about this share of the radius wide. */
 #define AXIS_WIDTH 0.35f
-/* A core is lobed and pointed: its edge deviates from the fitted one by this share of the radius. */
+/* A core is lobed and pointed: its edge deviates from the fitted one by this share of the radius.
+ */
 #define CORE_EDGE_DOUBT 0.035f
 /* Skin shows if a ray grazes it to within the views' own spacing, as a sine. Other skin is smeared,
  * and the core's chambers throw streaks. What the fit leaves of those deviates by these shares of
@@ -46,17 +47,20 @@ static const struct {
 	int from;
 	double least, most;
 } bounds[] = {
-	{ CONSTANT, -0.5, 0.5 },     { BOWL, -0.05, 0.3 }, { RIM, -0.15, 0.3 },	   { CORE, 0, 0.08 },
-	{ CORE_SHAPE, -0.04, 0.04 }, { AXIS, 0, 0.1 },	   { WEDGE, -0.06, 0.06 }, { SMEAR, -2, 0 },
+	{ CONSTANT, -0.5, 0.5 },     { BOWL, -0.05, 0.3 },
+	{ RIM, -0.15, 0.3 },	     { CORE, 0, 0.08 },
+	{ CORE_SHAPE, -0.04, 0.04 }, { AXIS, 0, 0.1 },
+	{ WEDGE, -0.06, 0.06 },	     { SMEAR, -2, 0 },
 };
 
 /* A run that is not full repeats its last voxel. The row after the terms gets each one's distance
  * from the core. Returns the sine of the greatest angle by which their skin was missed. */
-VECTORISED static float take_terms(float (*restrict term)[RUN], const struct anatomy *a, const struct rays *rays,
- const int *voxels, int count)
+VECTORISED static float take_terms(float (*restrict term)[RUN], const struct anatomy *a,
+				   const struct rays *rays, const int *voxels, int count)
 {
-	const float per_radius = (float)(a->voxel_mm / a->radius_mm), per_mm = (float)(1 / a->deepest_mm),
-		    ax = (float)a->axis[0], ay = (float)a->axis[1], az = (float)a->axis[2],
+	const float per_radius = (float)(a->voxel_mm / a->radius_mm),
+		    per_mm = (float)(1 / a->deepest_mm), ax = (float)a->axis[0],
+		    ay = (float)a->axis[1], az = (float)a->axis[2],
 		    has_axis = ax * ax + ay * ay + az * az, in_volume = a->size.nz > 1,
 		    shortening = (float)(1 - 1 / (CORE_LENGTH * CORE_LENGTH));
 	float place[3][RUN], depth[RUN], missed[RUN], length[RUN], most = 0;
@@ -71,19 +75,24 @@ VECTORISED static float take_terms(float (*restrict term)[RUN], const struct ana
 		missed[i] = rays->count ? INFINITY : 0;
 	}
 	for (int i = 0; i < RUN; i++)
-		length[i] = sqrtf(place[0][i] * place[0][i] + place[1][i] * place[1][i] + place[2][i] * place[2][i]);
+		length[i] = sqrtf(place[0][i] * place[0][i] + place[1][i] * place[1][i] +
+				  place[2][i] * place[2][i]);
 	for (const float(*way)[4] = rays->way; way < rays->way + rays->count; way++)
 		for (int i = 0; i < RUN; i++)
-			missed[i] = MIN(missed[i], fabsf(place[0][i] * (*way)[0] + place[1][i] * (*way)[1] + place[2][i] * (*way)[2] - length[i] * (*way)[3]));
+			missed[i] = MIN(missed[i],
+					fabsf(place[0][i] * (*way)[0] + place[1][i] * (*way)[1] +
+					      place[2][i] * (*way)[2] - length[i] * (*way)[3]));
 	for (int i = 0; i < RUN; i++) {
 		float x = place[0][i] * per_radius, y = place[1][i] * per_radius,
 		      z = place[2][i] * per_radius, square = x * x + y * y + z * z + 1e-6f,
 		      along = x * ax + y * ay + z * az,
 		      from_core = sqrtf(square - shortening * along * along),
 		      outer = (1 - depth[i] * per_mm) * (1 - depth[i] * per_mm),
-		      edge = (1 - smoothstep(fabsf(from_core - FIRST_STEP - STEP_SPACING) / STEP_WIDTH)) /
+		      edge = (1 - smoothstep(fabsf(from_core - FIRST_STEP - STEP_SPACING) /
+					     STEP_WIDTH)) /
 			     from_core,
-		      on_axis = has_axis * (1 - smoothstep(sqrtf(fabsf(square - along * along)) / AXIS_WIDTH));
+		      on_axis = has_axis *
+				(1 - smoothstep(sqrtf(fabsf(square - along * along)) / AXIS_WIDTH));
 
 		term[CONSTANT][i] = 1;
 		term[BOWL][i] = outer;
@@ -91,7 +100,8 @@ VECTORISED static float take_terms(float (*restrict term)[RUN], const struct ana
 #pragma GCC unroll 4
 		for (int n = 0; n < CORE_SHAPE - CORE; n++)
 			term[CORE + n][i] = smoothstep(
-				0.5f + (FIRST_STEP + (float)n * STEP_SPACING - from_core) / STEP_WIDTH);
+				0.5f +
+				(FIRST_STEP + (float)n * STEP_SPACING - from_core) / STEP_WIDTH);
 		term[CORE_SHAPE][i] = edge * x;
 		term[CORE_SHAPE + 1][i] = edge * y;
 		term[CORE_SHAPE + 2][i] = edge * z;
@@ -182,11 +192,12 @@ static void reweigh(struct samples *s, const float *x, bool first)
 	}
 }
 
-VECTORISED static void take_doubts(float *restrict doubt, float (*restrict term)[RUN], const float *x,
-				   float missed)
+VECTORISED static void take_doubts(float *restrict doubt, float (*restrict term)[RUN],
+				   const float *x, float missed)
 {
 	for (int i = 0; i < RUN; i++) {
-		float slope = 0, streak = STREAK_DOUBT * missed * 0.5f / MAX(term[TERMS][i], FIRST_STEP),
+		float slope = 0,
+		      streak = STREAK_DOUBT * missed * 0.5f / MAX(term[TERMS][i], FIRST_STEP),
 		      smear = SMEAR_DOUBT * missed * term[RIM][i];
 
 		/* A smooth step s rises by about 3 sqrt(s (1 - s)) over its width. */
@@ -207,7 +218,8 @@ void tissues_compare(float *change, float *doubt, const struct anatomy *a, const
 
 	for (int run = 0; run < s.runs; run++) {
 		for (int i = 0; i < RUN; i++)
-			picked[i] = voxels[(int64_t)(run * RUN + i) * count / ((int64_t)s.runs * RUN)];
+			picked[i] =
+				voxels[(int64_t)(run * RUN + i) * count / ((int64_t)s.runs * RUN)];
 		missed = fmaxf(missed, take_terms(s.term[run], a, rays, picked, RUN));
 		for (int i = 0; i < RUN; i++)
 			s.term[run][TERMS][i] = a->mean[picked[i]] / level - 1;

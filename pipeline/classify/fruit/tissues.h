@@ -1,6 +1,6 @@
 /* What sound flesh should be at each place of a fruit. Hardening and scatter shade it by its depth,
- * and a wedge of missing views by direction. Its core is denser than its cortex, and so is the flesh
- * along its axis, where the bundles meet and a pear has its stone cells. */
+ * and a wedge of missing views by direction. Its core is denser than its cortex, and so is the
+ * flesh along its axis, where the bundles meet and a pear has its stone cells. */
 #ifndef TOMOGATE_PIPELINE_CLASSIFY_FRUIT_TISSUES_H
 #define TOMOGATE_PIPELINE_CLASSIFY_FRUIT_TISSUES_H
 

@@ -152,7 +152,8 @@ static void grow_tree(struct booster *b, struct tree *t, float rate, struct rng 
 
 			wanted--;
 			if (gain > best)
-				best = gain, t->feature[level] = (uint8_t)k, t->limit[level] = limit;
+				best = gain, t->feature[level] = (uint8_t)k,
+				t->limit[level] = limit;
 		}
 		for (int i = 0; i < b->drawn; i++)
 			b->leaf[i] |= (b->value[t->feature[level]][i] > t->limit[level]) << level;

@@ -34,8 +34,8 @@ size_t features_init(struct features *f, const struct grid *largest, struct fram
 	size_t coarse = anatomy_init(&f->anatomy, largest, framing.factor,
 				     gap * framing.factor * largest->pixel_mm, arena),
 	       /* A turned region has no more voxels than the grid, but may have longer sides. */
-		side = (size_t)extent_longest_side(MAX(largest->size.nx, largest->size.ny)) + BLOCK +
-		       (size_t)2 * MARGIN,
+		side = (size_t)extent_longest_side(MAX(largest->size.nx, largest->size.ny)) +
+		       BLOCK + (size_t)2 * MARGIN,
 	       n = ((size_t)largest->size.nx * largest->size.ny + side * (BLOCK + 4 * MARGIN)) *
 		   padded(largest->size).nz;
 
@@ -128,8 +128,8 @@ VECTORISED static void take_broad(struct features *f)
 {
 	const struct anatomy *a = &f->anatomy;
 	const size_t n = extent_count(a->size);
-	const float per_threshold = 1 / f->framing.threshold_per_mm, per_level = 1 / f->level,
-		    *restrict least = a->least, *restrict mean = a->mean;
+	const float per_threshold = 1 / f->framing.threshold_per_mm,
+		    per_level = 1 / f->level, *restrict least = a->least, *restrict mean = a->mean;
 	float *restrict filled = f->filled[0], *restrict matter = f->matter[0];
 
 	for (size_t i = 0; i < n; i++) {
@@ -256,7 +256,8 @@ describe_block(const struct features *f, int at, ptrdiff_t z, float (*restrict r
 
 	features_place(f, at, place);
 	const int first = coarse_row(a, place), *column = f->column + place[0] + MARGIN;
-	const float x0 = (float)(place[0] - f->centroid[0]), dy = (float)(place[1] - f->centroid[1]),
+	const float x0 = (float)(place[0] - f->centroid[0]),
+		    dy = (float)(place[1] - f->centroid[1]),
 		    dz = (float)(place[2] - f->centroid[2]);
 
 	for (int i = 0; i < BLOCK; i++) {
@@ -304,8 +305,12 @@ VECTORISED void features_describe(const struct features *f, const int *blocks, i
 		else
 			describe_block(f, blocks[n], 0, row);
 		for (int k = 0; k < FEATURES; k++) {
-			const float middle = k < FILLED ? 1 : k < CONTRAST ? 0.5f : 0,
-				    width = k < FILLED ? 0.3f : k < CONTRAST ? 0.5f : 0.06f;
+			const float middle = k < FILLED	    ? 1
+					     : k < CONTRAST ? 0.5f
+							    : 0,
+				    width = k < FILLED	   ? 0.3f
+					    : k < CONTRAST ? 0.5f
+							   : 0.06f;
 
 			for (int i = 0; i < BLOCK; i++) {
 				float x = row[k][i] - middle;

@@ -18,11 +18,12 @@ struct framing {
 
 struct features {
 	struct framing framing;
-	struct anatomy anatomy;			/* the coarse grid */
-	float *matter[SCALES], *filled[SCALES]; /* on that: air left out; the share that is matter */
-	struct extent size;			/* of the padded image */
+	struct anatomy anatomy; /* the coarse grid */
+	float *matter[SCALES],
+		*filled[SCALES]; /* on that: air left out; the share that is matter */
+	struct extent size;	 /* of the padded image */
 	float *fine[SCALES], *scratch;
-	uint8_t *inside; /* the body, and any matter beside it */
+	uint8_t *inside;	    /* the body, and any matter beside it */
 	int *block, blocks, voxels; /* the first voxel of each that has any inside; how many are */
 	int *column;		    /* the coarse grid's, for each of the padded image's */
 	float level;		    /* of its usual matter, in 1/mm */

@@ -132,7 +132,8 @@ void gather_thin(struct gatherer *g, const struct model *m)
 
 			forest_add(m->detector[flaw].gate, GATE_TREES, batch, log_odds);
 			for (int i = 0; i < MIN(BATCH, count - first); i++)
-				if (e->flawed[first + i] && log_odds[i] > m->detector[flaw].gate_limit)
+				if (e->flawed[first + i] &&
+				    log_odds[i] > m->detector[flaw].gate_limit)
 					examples_add(e, batch, i, true, e->sample[first + i]);
 		}
 	}

@@ -49,7 +49,8 @@ static bool trees_from_json(struct tree *trees, int count, const json_t *list)
 		int n = i % TREE_NUMBERS;
 
 		valid = json_is_integer(json_array_get(list, i)) &&
-			(n < 2 * LEVELS ? value >= 0 && value < (n < LEVELS ? FEATURES : 256) : value >= -MAX_LEAF && value <= MAX_LEAF);
+			(n < 2 * LEVELS ? value >= 0 && value < (n < LEVELS ? FEATURES : 256)
+					: value >= -MAX_LEAF && value <= MAX_LEAF);
 		if (n < 2 * LEVELS)
 			(n < LEVELS ? t->feature : t->limit)[n % LEVELS] = (uint8_t)value;
 		else
@@ -101,21 +102,22 @@ static int read_body(struct model *m, const json_t *body, const struct recipe *r
 		(float)json_number_value(json_object_get(body, "threshold_per_mm")), (int)factor
 	};
 	if (!(m->framing.threshold_per_mm > 0) || factor < 1 || factor > recipe->grid.size.nx)
-		return fail(err, EINVAL, "it is damaged: threshold_per_mm or factor is out of range");
+		return fail(err, EINVAL,
+			    "it is damaged: threshold_per_mm or factor is out of range");
 	for (int sign = 0; sign < SIGNS; sign++) {
 		float n[4];
 
-		if (!floats_from_json(n, 4,
-				      json_object_get(json_object_get(body, "norms"),
-						      sign_name(sign))) ||
+		if (!floats_from_json(
+			    n, 4,
+			    json_object_get(json_object_get(body, "norms"), sign_name(sign))) ||
 		    !(n[1] > 0))
 			return incomplete(err, "norms");
 		m->norm[sign] = (struct norm){ n[0], n[1], n[2], n[3] };
 	}
 	for (int flaw = 0; flaw < FLAWS; flaw++) {
 		struct detector_of_flaw *d = &m->detector[flaw];
-		const json_t *forest =
-				     json_object_get(json_object_get(body, "forests"), flaw_names[flaw]),
+		const json_t *forest = json_object_get(json_object_get(body, "forests"),
+						       flaw_names[flaw]),
 			     *limit = json_object_get(forest, "gate_limit");
 
 		d->gate_limit = (float)json_number_value(limit);
@@ -159,9 +161,8 @@ int model_load(struct product_model *out, const struct recipe *recipe, struct ar
 		status = model_file_load(&body, format_of(1), path, err);
 		m->v1 = old;
 	}
-	if (!status &&
-	    (check_lane(body, recipe, err) ||
-	     (m->v1 ? product_read(old, body, err) : read_body(m, body, recipe, err)))) {
+	if (!status && (check_lane(body, recipe, err) ||
+			(m->v1 ? product_read(old, body, err) : read_body(m, body, recipe, err)))) {
 		error_prefix(err, "%s", path);
 		status = -EINVAL;
 	}

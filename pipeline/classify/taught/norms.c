@@ -23,10 +23,10 @@ static const struct {
 	bool below;
 	float least_spread;
 } figures[WHOLES] = {
-	[WHOLE_SIZE] = { true, 0.025f },      [WHOLE_LEVEL] = { true, 0.04f },
-	[WHOLE_FILLED] = { true, 0.02f },     [WHOLE_THICKNESS] = { true, 0.05f },
-	[WHOLE_STOUTNESS] = { true, 0.02f },  [WHOLE_HEAVY] = { true, 0.015f },
-	[WHOLE_LOPSIDED] = { false, 0.01f },  [WHOLE_HOLLOW] = { false, 0.02f },
+	[WHOLE_SIZE] = { true, 0.025f },     [WHOLE_LEVEL] = { true, 0.04f },
+	[WHOLE_FILLED] = { true, 0.02f },    [WHOLE_THICKNESS] = { true, 0.05f },
+	[WHOLE_STOUTNESS] = { true, 0.02f }, [WHOLE_HEAVY] = { true, 0.015f },
+	[WHOLE_LOPSIDED] = { false, 0.01f }, [WHOLE_HOLLOW] = { false, 0.02f },
 	[WHOLE_DENSEST] = { false, 0.1f },
 };
 
@@ -94,5 +94,6 @@ bool norms_is_odd(int sign, float value, float *values, int count)
 
 	if (sign < FLAWS)
 		return value > LEAST_LIMIT && value - middle > ODD_SPREADS * fmaxf(spread, 1);
-	return fabsf(value - middle) > ODD_SPREADS * hypotf(spread, figures[sign - FLAWS].least_spread);
+	return fabsf(value - middle) >
+	       ODD_SPREADS * hypotf(spread, figures[sign - FLAWS].least_spread);
 }

@@ -4,9 +4,9 @@
 
 const char *const flaw_names[FLAWS] = { "stone", "hole", "light patch", "dense patch", "warp" };
 
-/* Sizes and contrasts are drawn evenly in their logarithms. A radius runs from so many widths of the
- * blur, and at least a share of the object's radius, to another share. A hole lacks less than all,
- * since a few iterations do not empty a small one. */
+/* Sizes and contrasts are drawn evenly in their logarithms. A radius runs from so many widths of
+ * the blur, and at least a share of the object's radius, to another share. A hole lacks less than
+ * all, since a few iterations do not empty a small one. */
 static const struct {
 	double least_voxels, least_share, most_share, change[2], softness;
 } ranges[FLAWS] = {
@@ -66,8 +66,9 @@ static bool find_place(struct plant *plants, int count, const struct features *f
 			continue;
 		features_place(f, voxel, place);
 		for (int axis = 0; axis < 3; axis++)
-			p->at[axis] = place[axis] +
-				      (axis < 2 || f->size.nz > 1 ? rng_uniform(rng, -0.5, 0.5) : 0);
+			p->at[axis] =
+				place[axis] +
+				(axis < 2 || f->size.nz > 1 ? rng_uniform(rng, -0.5, 0.5) : 0);
 		if (is_clear(plants, count, APART_SHARE * features_radius(f)))
 			return true;
 	}
@@ -100,7 +101,8 @@ int planting_choose(struct plant *plants, const struct features *f, double blur,
 
 static size_t index_of(struct extent size, const int *place)
 {
-	return ((size_t)CLAMP(place[2], 0, size.nz - 1) * size.ny + CLAMP(place[1], 0, size.ny - 1)) *
+	return ((size_t)CLAMP(place[2], 0, size.nz - 1) * size.ny +
+		CLAMP(place[1], 0, size.ny - 1)) *
 		       size.nx +
 	       CLAMP(place[0], 0, size.nx - 1);
 }
@@ -154,7 +156,8 @@ static float change_at(const struct plant *p, const struct image *sound, const i
 	if (p->flaw == FLAW_WARP)
 		return warped(p, sound, place, distance) -
 		       sound->pixels[index_of(sound->grid.size, place)];
-	return share * (float)p->change * (p->flaw == FLAW_STONE ? p->level : smooth_at(sound, place));
+	return share * (float)p->change *
+	       (p->flaw == FLAW_STONE ? p->level : smooth_at(sound, place));
 }
 
 void planting_apply(const struct plant *p, const struct image *sound, float *out)
@@ -183,7 +186,8 @@ bool planting_pick(const struct plant *p, const struct image *sound, const float
 
 	random_way(way, axes == 3, rng);
 	for (int axis = 0; axis < 3; axis++)
-		place[axis] = CLAMP((int)lround(p->at[axis] + reach * way[axis]), 0, sides[axis] - 1);
+		place[axis] =
+			CLAMP((int)lround(p->at[axis] + reach * way[axis]), 0, sides[axis] - 1);
 	size_t at = index_of(size, place);
 
 	if (p->flaw == FLAW_WARP)

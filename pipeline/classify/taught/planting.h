@@ -21,8 +21,8 @@ struct plant {
 
 enum { MAX_PLANTS = 15 };
 
-/* Some that lie apart, for the image that `f` has taken, on a rig whose blur is `blur` times as wide
- * as a voxel. `turn` says which flaw comes first. Returns how many. */
+/* Some that lie apart, for the image that `f` has taken, on a rig whose blur is `blur` times as
+ * wide as a voxel. `turn` says which flaw comes first. Returns how many. */
 int planting_choose(struct plant *plants, const struct features *f, double blur, int turn,
 		    struct rng *rng);
 

@@ -122,7 +122,8 @@ static void mark_wide_hollows(struct scorer *s, float most_radii)
 		for (int n = 0; n < count; n++)
 			square = MAX(square, s->squares[a->queue[n]]);
 		for (int n = 0; n < count; n++)
-			s->squares[a->queue[n]] = sqrtf(square) * (float)(a->voxel_mm / a->radius_mm);
+			s->squares[a->queue[n]] =
+				sqrtf(square) * (float)(a->voxel_mm / a->radius_mm);
 	}
 	for (int n = 0; n < f->blocks * BLOCK; n++) {
 		int voxel = f->block[n / BLOCK] + n % BLOCK;
@@ -187,7 +188,8 @@ bool scorer_next(struct scorer *s, struct blobs *places, int flaw, float limit, 
 				out->at[axis] += (at[axis] + 0.5) / count;
 			out->depth_mm += f->anatomy.depth[coarse] / (double)count;
 			out->contrast +=
-				(f->fine[0][voxel] / (f->level * f->matter[SCALES - 1][coarse]) - 1) /
+				(f->fine[0][voxel] / (f->level * f->matter[SCALES - 1][coarse]) -
+				 1) /
 				(double)count;
 		}
 		return true;

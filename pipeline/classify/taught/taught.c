@@ -1,6 +1,5 @@
-/* Whatever is unlike the sound objects that `tomogate teach` was shown: in a place, or as a whole. */
-#include <stdio.h> //DBG
-#include <stdlib.h> //DBG
+/* Whatever is unlike the sound objects that `tomogate teach` was shown: in a place, or as a whole.
+ */
 #include "pipeline/base/numeric.h"
 #include "pipeline/classify/findings.h"
 #include "pipeline/classify/measures.h"
@@ -137,7 +136,6 @@ static bool run(void *self, struct inspection *job)
 	scorer_map(s, t->model, 0, FLAWS - 1);
 	scorer_weigh(s, t->model);
 	t->known = 0;
-	if (getenv("DBG")) { for (int n = 0; n < SIGNS; n++) fprintf(stderr, "%6.2f", s->sign[n]); fprintf(stderr, "\n"); } //DBG
 	for (int flaw = 0; flaw < FLAWS; flaw++)
 		if (s->sign[flaw] > t->model->norm[flaw].most)
 			find_places(t, job, flaw);
@@ -163,7 +161,7 @@ const struct classifier classifier_taught = {
 	.whole = true,
 	.kinds = { [DENSE] = { "dense", 31, false, "0", "0", false },
 		   [HOLLOW] = { "hollow", 30, false, "0", "0", false },
-		   [MISSING] = { "missing", 23, false, "0", "0", false },
+		   [MISSING] = { "missing", 40, false, "0", "0", false },
 		   [LIGHT] = { "light", 32, false, "0", "0", false },
 		   [ANOMALY] = { "anomaly", 22, false, "0", "0", false } },
 	.load = load,

@@ -40,7 +40,8 @@ static float surface_of(const struct image *image)
 	struct materials m = materials_find(image->pixels, image->grid.size);
 
 	if (!m.found)
-		return SURFACE_SHARE * imageops_split(image->pixels, extent_count(image->grid.size)).high;
+		return SURFACE_SHARE *
+		       imageops_split(image->pixels, extent_count(image->grid.size)).high;
 	return SURFACE_SHARE * (m.air > AIR_SHARE * m.lightest ? m.air : m.lightest);
 }
 
@@ -49,7 +50,8 @@ static struct framing find_framing(struct trainer *t, struct arena *arena)
 {
 	const struct training_set *set = t->set;
 	const struct sample *end = set->samples + set->count;
-	struct framing framing = { 0, features_factor(set->grid.size.nx / 3.0, set->grid.size.nz > 1) };
+	struct framing framing = { 0, features_factor(set->grid.size.nx / 3.0,
+						      set->grid.size.nz > 1) };
 	struct features f;
 	int count = 0;
 

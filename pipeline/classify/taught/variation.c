@@ -19,8 +19,8 @@ void variation_make(float *out, const struct image *image, const struct features
 
 	for (int row = 0; row < size.ny * size.nz; row++) {
 		const int first = features_voxel(f, (int[]){ 0, row % size.ny, row / size.ny });
-		const float *own = image->pixels + (size_t)row * size.nx, *fine = f->fine[0] + first,
-			    *smooth = f->fine[1] + first;
+		const float *own = image->pixels + (size_t)row * size.nx,
+			    *fine = f->fine[0] + first, *smooth = f->fine[1] + first;
 
 		for (int i = 0; i < size.nx; i++)
 			out[(size_t)row * size.nx + i] =

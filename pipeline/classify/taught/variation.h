@@ -1,5 +1,5 @@
-/* Specimens that were not scanned. Another one has the same tissues as a sample, but their contrasts
- * are stronger or weaker, its edges sharper or softer, and it is denser in some parts. */
+/* Specimens that were not scanned. Another one has the same tissues as a sample, but their
+ * contrasts are stronger or weaker, its edges sharper or softer, and it is denser in some parts. */
 #ifndef TOMOGATE_PIPELINE_CLASSIFY_TAUGHT_VARIATION_H
 #define TOMOGATE_PIPELINE_CLASSIFY_TAUGHT_VARIATION_H
 

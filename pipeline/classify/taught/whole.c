@@ -11,7 +11,8 @@ const char *const whole_names[WHOLES] = { "size",      "level",		"filling",
 #define HEAVY_LEVELS 1.5f
 
 struct sums {
-	double body, matter, heavy, surface, middle[2][3]; /* the last of the body, and the matter */
+	double body, matter, heavy, surface,
+		middle[2][3]; /* the last of the body, and the matter */
 };
 
 /* How much of a coarse voxel is matter. */
@@ -48,7 +49,8 @@ void whole_measure(struct features *f, float *squares, float *figure)
 	for (int k = 0; k < a->size.nz; k++) {
 		for (int j = 0; j < a->size.ny; j++) {
 			for (int i = 0; i < a->size.nx; i++, at++) {
-				a->mask[at] = a->body[at] & (a->mean[at] < f->framing.threshold_per_mm);
+				a->mask[at] =
+					a->body[at] & (a->mean[at] < f->framing.threshold_per_mm);
 				if (a->body[at])
 					add_voxel(&s, f, at, (int[]){ i, j, k });
 			}

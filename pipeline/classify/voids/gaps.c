@@ -58,11 +58,12 @@ void gaps_find(struct voids *v, const struct pore_search *search, bool sharp)
 	struct blobs gaps = bodies_gaps(&v->bodies);
 
 	for (int count; (count = blobs_next(&gaps));) {
-		struct pore size = voids_sized(v, count, v->materials.lightest, voids_extreme(v, count, -1));
+		struct pore size =
+			voids_sized(v, count, v->materials.lightest, voids_extreme(v, count, -1));
 
 		size.voxels = unshrunk(v, count, sharp) + beyond_threshold(v, count);
-		bool real =
-			is_real(v, search, count) && !(search->streaked && voids_is_ringing(v, count));
+		bool real = is_real(v, search, count) &&
+			    !(search->streaked && voids_is_ringing(v, count));
 
 		if (real)
 			voids_report(v, VOID, count, size);

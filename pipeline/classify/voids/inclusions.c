@@ -2,7 +2,8 @@
 
 #include "pipeline/image/imageops.h"
 
-/* Below a rim's greatest brightness, what fills this share of the parts is their material, or their blur. */
+/* Below a rim's greatest brightness, what fills this share of the parts is their material, or their
+ * blur. */
 #define MAX_INCLUDED_SHARE 0.15
 
 static bool lies_on_rim(const struct voids *v, int count)
@@ -31,7 +32,8 @@ static float level_beyond(const struct voids *v, int count, float level)
 
 	for (int m = 0, stride = stride_over(count); m < count; m += stride) {
 		for (int n = 0; n < (v->grid->size.nz > 1 ? 6 : 4); n++) {
-			int out = (n % 2 ? -1 : 1) * step[n / 2], at = v->queue[m] + RIM_VOXELS * out;
+			int out = (n % 2 ? -1 : 1) * step[n / 2],
+			    at = v->queue[m] + RIM_VOXELS * out;
 
 			if (at >= 0 && (size_t)at < v->count && v->voxel[at] == VOXEL_SOLID &&
 			    MAX(v->smooth[at], v->smooth[v->queue[m] + out]) <= level)
@@ -67,7 +69,8 @@ void inclusions_find(struct voids *v)
 		for (int m = 0; m < count; m++)
 			core += v->smooth[v->queue[m]] > (peak + usual) / 2;
 		if (v->voxel[v->queue[0]] != VOXEL_OUTSIDE &&
- peak > level_beyond(v, count, level) * (1 + v->setting[INCLUSION_PERCENT] / 100) &&
+		    peak > level_beyond(v, count, level) *
+				    (1 + v->setting[INCLUSION_PERCENT] / 100) &&
 		    (peak > BRIGHTEST_RIM * usual || (!bulk && !lies_on_rim(v, count))))
 			voids_report(v, INCLUSION, count, voids_sized(v, core, usual, peak));
 	}

@@ -108,15 +108,17 @@ float pores_noise(const struct pore_search *s, const int *lo, const int *hi)
 
 		if (is_inside(s, at) && is_inside(s, at - NEAR * step) &&
 		    is_inside(s, at + NEAR * step))
-			along[n % 2][each[n % 2]++] = steps[count++] = s->values[at - NEAR * step] - 2 * s->values[at] +
-					 s->values[at + NEAR * step];
+			along[n % 2][each[n % 2]++] = steps[count++] = s->values[at - NEAR * step] -
+								       2 * s->values[at] +
+								       s->values[at + NEAR * step];
 		else if (s->voxel[at] == VOXEL_SOLID && s->voxel[at + step] == VOXEL_SOLID &&
 			 spare < NOISE_SAMPLES)
 			thin[spare++] = s->values[at] - s->values[at + step];
 	}
 	/* Streaks are smooth along themselves, and show their noise only across. */
 	if (s->streaked && MIN(each[0], each[1]) >= MIN_SAMPLES)
-		return fmaxf(robust_sigma(along[0], each[0]), robust_sigma(along[1], each[1])) / sqrtf(6);
+		return fmaxf(robust_sigma(along[0], each[0]), robust_sigma(along[1], each[1])) /
+		       sqrtf(6);
 	return count >= MIN_SAMPLES ? robust_sigma(steps, count) / sqrtf(6)
 	       : spare		    ? robust_sigma(thin, spare)
 				    : 0;
@@ -239,7 +241,8 @@ static bool try_seed(struct pore_search *s, int seed, struct pore *out)
 		/* About half of what a blurred pore lacks lies within half its depth. */
 		*out = (struct pore){ b.count,
 				      MIN((float)b.count, 2 * deficit) * 2 / (float)quarters,
-				      1 - sharp_floor(s, b.count, bottom, depth) / around, score, b.open && !crack };
+				      1 - sharp_floor(s, b.count, bottom, depth) / around, score,
+				      b.open && !crack };
 		if (found || b.joins_void)
 			return found;
 	}
@@ -254,7 +257,11 @@ VECTORISED static bool find_dips(uint8_t *restrict dip, const struct pore_search
 			lo = MAX(FAR * nx - first, 0),
 			hi = MIN((ptrdiff_t)extent_count(s->size) - FAR * nx - first, PORE_RUN);
 	const ptrdiff_t slice = nx * s->size.ny,
- z = s->size.nz > 2 * NEAR && first >= NEAR * slice && first + PORE_RUN + NEAR * slice <= (ptrdiff_t)extent_count(s->size) ? NEAR * slice : 0;
+			z = s->size.nz > 2 * NEAR && first >= NEAR * slice &&
+					    first + PORE_RUN + NEAR * slice <=
+						    (ptrdiff_t)extent_count(s->size)
+				    ? NEAR * slice
+				    : 0;
 	const float drop = 0.7f * MAX(PORE_SIGMAS * s->noise, s->least_share * s->lightest),
 		    lightest = s->lightest, *values = s->values + first;
 	const uint8_t *voxel = s->voxel + first;
@@ -270,7 +277,7 @@ VECTORISED static bool find_dips(uint8_t *restrict dip, const struct pore_search
 		const float *v = values + i;
 		float across = MIN(MAX(v[-NEAR], v[-FAR]), MAX(v[NEAR], v[FAR])),
 		      down = MIN(MAX(v[-NEAR * nx], v[-FAR * nx]), MAX(v[NEAR * nx], v[FAR * nx])),
- through = MIN(MIN(v[-z], v[z]), lightest);
+		      through = MIN(MIN(v[-z], v[z]), lightest);
 
 		any |= dip[i] = (voxel[i] == VOXEL_SOLID) & (*v <= v[-1]) & (*v <= v[1]) &
 				(MAX(MAX(across, down), through) - *v > drop);

@@ -15,7 +15,7 @@ enum { VOXEL_OUTSIDE, VOXEL_SOLID, VOXEL_VOID, VOXEL_TRIED };
 struct pore_search {
 	const float *values; /* smoothed */
 	const float *sharp;
-	uint8_t *voxel;	     /* a pore's become VOXEL_VOID */
+	uint8_t *voxel; /* a pore's become VOXEL_VOID */
 	struct extent size;
 	float noise;	   /* in the material */
 	float lightest;	   /* the level of the lightest material */

@@ -15,8 +15,8 @@
 #define MARGIN_SIGMAS 2.5
 /* Hardening makes a rim bright, but not this many times as bright as the part. */
 #define BRIGHTEST_RIM 2.5f
-/* Fewer voxels than this are judged as pores. A wall is judged by so many of its void's. A surface's
- * blur has ended this many voxels in. */
+/* Fewer voxels than this are judged as pores. A wall is judged by so many of its void's. A
+ * surface's blur has ended this many voxels in. */
 enum { MIN_VOID_VOXELS = 4, VOID_SAMPLES = 100000, RIM_VOXELS = 3 };
 
 /* The rows of its tables. */

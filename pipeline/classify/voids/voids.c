@@ -1,4 +1,5 @@
-/* Made parts, in a slice or in a volume: voids that they enclose, pores, cracks and porous zones, and inclusions.
+/* Made parts, in a slice or in a volume: voids that they enclose, pores, cracks and porous zones,
+ * and inclusions.
  */
 #include <string.h>
 
@@ -43,7 +44,7 @@ static void *create(const struct recipe *recipe, const double *settings, struct 
 						  2 * recipe_slice_count(recipe) *
 							  MIN(recipe->grid.size.nz, MAX_SHARES)),
 			     .mended = arena_new(arena, float, n),
- .streaks = streaks_create(arena),
+			     .streaks = streaks_create(arena),
 			     .peak = arena_new(arena, float, recipe->grid.size.nz),
 			     .dense = arena_new(arena, uint8_t, n),
 			     .dips = arena_new(arena, uint8_t, n / PORE_RUN + 1),
@@ -131,9 +132,11 @@ static void mend_streaks(struct voids *v)
 	v->sharp = v->mended;
 	for (int k = 0; k < size.nz; k++) {
 		struct streak_levels levels = { v->materials.threshold, v->materials.usual,
-						fmaxf(BRIGHTEST_RIM * v->materials.usual, METAL_SHARE * v->peak[k]) };
+						fmaxf(BRIGHTEST_RIM * v->materials.usual,
+						      METAL_SHARE * v->peak[k]) };
 
-		if (v->peak[k] > levels.metal && streaks_find(v->streaks, v->smooth + k * pixels, size, levels)) {
+		if (v->peak[k] > levels.metal &&
+		    streaks_find(v->streaks, v->smooth + k * pixels, size, levels)) {
 			streaks_add(v->streaks, v->smooth + k * pixels, 1);
 			streaks_add(v->streaks, v->mended + k * pixels, 1);
 		}

@@ -7,8 +7,8 @@
 /* Hardening darkens a part's middle too, but gently. Across a zone's edge, over three cells, the
  * level rises by this share of the least that it must lack. */
 #define EDGE_SHARE 0.7f
-/* A streak or a ring runs through about this many cells, so that only a mean of more is quieter than
- * one; and shading keeps it from being more than this many times so. */
+/* A streak or a ring runs through about this many cells, so that only a mean of more is quieter
+ * than one; and shading keeps it from being more than this many times so. */
 #define STREAK_CELLS 16
 #define MOST_GAIN 3
 enum { SAMPLES = 1024 };
@@ -50,11 +50,13 @@ VECTORISED void zones_shrink(struct zones *z, const struct pore_search *s, int k
 
 		memset(sum, 0, sizeof(sum)), memset(solid, 1, sizeof(solid));
 		for (int n = 0; n < deep * ZONE_CELL; n++) {
-			size_t row = ((size_t)(k * deep + n / ZONE_CELL) * s->size.ny + (size_t)j * ZONE_CELL +
-				      n % ZONE_CELL) * nx;
+			size_t row = ((size_t)(k * deep + n / ZONE_CELL) * s->size.ny +
+				      (size_t)j * ZONE_CELL + n % ZONE_CELL) *
+				     nx;
 
 			for (int i = 0; i < nx; i++)
-				sum[i] += s->values[row + i], solid[i] &= s->voxel[row + i] == VOXEL_SOLID;
+				sum[i] += s->values[row + i],
+					solid[i] &= s->voxel[row + i] == VOXEL_SOLID;
 		}
 		for (int i = 0; i < z->size.nx; i++) {
 			float total = 0;
@@ -73,7 +75,8 @@ void zones_mark(struct zones *z, float usual, float least_share)
 	float steps[SAMPLES + 1];
 	int count = 0;
 
-	for (size_t i = 1, stride = sample_stride(n, SAMPLES); i < n && count < SAMPLES; i += stride)
+	for (size_t i = 1, stride = sample_stride(n, SAMPLES); i < n && count < SAMPLES;
+	     i += stride)
 		if (z->mean[i] > 0 && z->mean[i - 1] > 0)
 			steps[count++] = z->mean[i] - z->mean[i - 1];
 	z->noise = fmaxf(count ? robust_sigma(steps, count) * (float)M_SQRT1_2 : 0, 1e-4f * usual);
@@ -102,7 +105,8 @@ static bool has_edge(const struct zones *z, int count)
 	for (int m = 0; m < count; m++) {
 		for (int way = 0; way < (z->size.nz > 1 ? 6 : 4); way++) {
 			int cell = z->queue[m], out = way % 2 ? 1 : -1;
-			float next = beside(z, cell, way / 2, out), far = beside(z, cell, way / 2, 2 * out),
+			float next = beside(z, cell, way / 2, out),
+			      far = beside(z, cell, way / 2, 2 * out),
 			      back = beside(z, cell, way / 2, -out);
 
 			open += next == 0;
@@ -125,11 +129,16 @@ static int claim(const struct zones *z, struct pore_search *s, int cells)
 
 	for (int m = 0; m < cells; m++) {
 		int row = z->queue[m] / z->size.nx,
-		    first = (row / z->size.ny * deep * s->size.ny + row % z->size.ny * ZONE_CELL) * s->size.nx +
+		    first = (row / z->size.ny * deep * s->size.ny + row % z->size.ny * ZONE_CELL) *
+				    s->size.nx +
 			    z->queue[m] % z->size.nx * ZONE_CELL;
 
 		for (int n = 0; n < deep * ZONE_CELL * ZONE_CELL; n++) {
-			int at = first + (n / (ZONE_CELL * ZONE_CELL) * s->size.ny + n / ZONE_CELL % ZONE_CELL) * s->size.nx + n % ZONE_CELL;
+			int at = first +
+				 (n / (ZONE_CELL * ZONE_CELL) * s->size.ny +
+				  n / ZONE_CELL % ZONE_CELL) *
+					 s->size.nx +
+				 n % ZONE_CELL;
 
 			s->voxel[s->members[count++] = at] = VOXEL_VOID;
 		}
@@ -144,15 +153,16 @@ bool zones_next(struct zones *z, struct pore_search *s, struct pore *out)
 
 		for (int m = 0; m < cells; m++)
 			lack += (z->usual - z->mean[z->queue[m]]) / (float)cells;
-		float score = lack / z->noise * CLAMP(sqrtf((float)cells / STREAK_CELLS), 1, MOST_GAIN);
+		float score =
+			lack / z->noise * CLAMP(sqrtf((float)cells / STREAK_CELLS), 1, MOST_GAIN);
 
 		/* Fewer cells than two a side lie within the reach of the search for pores. */
 		if (cells < (z->size.nz > 1 ? 8 : 4) || score < PORE_SIGMAS || !has_edge(z, cells))
 			continue;
 		int count = claim(z, s, cells);
 
-		*out = (struct pore){ count, (float)count * MIN(2 * lack / z->usual, 1), lack / z->usual,
-				      score, false };
+		*out = (struct pore){ count, (float)count * MIN(2 * lack / z->usual, 1),
+				      lack / z->usual, score, false };
 		return true;
 	}
 	return false;

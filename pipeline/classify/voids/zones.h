@@ -1,4 +1,5 @@
-/* Porous zones: too wide for the search for pores to see their two sides, and too full to be air. */
+/* Porous zones: too wide for the search for pores to see their two sides, and too full to be air.
+ */
 #ifndef TOMOGATE_PIPELINE_CLASSIFY_VOIDS_ZONES_H
 #define TOMOGATE_PIPELINE_CLASSIFY_VOIDS_ZONES_H
 

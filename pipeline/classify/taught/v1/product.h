@@ -3,8 +3,8 @@
 #ifndef TOMOGATE_PIPELINE_CLASSIFY_TAUGHT_V1_PRODUCT_H
 #define TOMOGATE_PIPELINE_CLASSIFY_TAUGHT_V1_PRODUCT_H
 
-#include "pipeline/io/model_file.h"
 #include "pipeline/classify/taught/v1/traits.h"
+#include "pipeline/io/model_file.h"
 
 /* An object is scored by its most surprising spot, by its most surprising patch, and overall. */
 enum { SIGN_SPOT, SIGN_PATCH, MAPS, V1_SIGNS = MAPS + OVERALLS };

@@ -109,7 +109,7 @@ static inline void differentiate(const float *v, const int *step, int axes, floa
 
 /* A batch that is not full repeats its last voxel. */
 VECTORISED void traits_describe(const struct traits *l, const int *voxels, int count,
-				  struct batch_of_voxels *out)
+				struct batch_of_voxels *out)
 {
 	const struct anatomy *a = &l->anatomy;
 	const int step[] = { 1, a->size.nx, a->size.nx * a->size.ny };

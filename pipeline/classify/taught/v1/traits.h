@@ -3,8 +3,8 @@
 #ifndef TOMOGATE_PIPELINE_CLASSIFY_TAUGHT_V1_TRAITS_H
 #define TOMOGATE_PIPELINE_CLASSIFY_TAUGHT_V1_TRAITS_H
 
-#include "pipeline/image/anatomy.h"
 #include "pipeline/classify/taught/v1/mixture.h"
+#include "pipeline/image/anatomy.h"
 
 /* Of the whole object: the logarithms of its size and of its level, the share of it that is empty
  * or dense, and how stout it is. */
@@ -34,6 +34,6 @@ bool traits_take(struct traits *l, const struct image *image, float threshold);
 
 /* The traits of these voxels of its own grid, which are the body's. */
 void traits_describe(const struct traits *l, const int *voxels, int count,
-		       struct batch_of_voxels *out);
+		     struct batch_of_voxels *out);
 
 #endif
