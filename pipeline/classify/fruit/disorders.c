@@ -6,9 +6,6 @@
 
 /* The limit for a faint patch must be this many deviations of the noise. */
 #define NOISE_SIGMAS 1.9
-/* A disorder stands this many deviations out of the fruit's own patchiness: of some 300 places that
- * could each be light or dense, one then does in one sound fruit of 300. */
-#define PATCH_SIGMAS 4.4
 /* A large disorder itself makes the flesh look patchy. So that it cannot hide by that, one of this
  * many times the limit stands whatever the rest is like. */
 #define SURE_LIMITS 1.4
@@ -134,7 +131,7 @@ static void find_patches(struct fruit *f, int kind)
 
 		for (int m = 0; m < count; m++)
 			score = fmax(score, sign * f->flesh.broad[a->queue[m]] /
-						    hypot(patchiness, f->flesh.doubt[a->queue[m]]));
+						    hypot(patchiness, f->flesh.doubt[sign > 0][a->queue[m]]));
 		if (p.peak > ringing &&
 		    (p.depth_mm < f->setting[DENT_DEPTH_MM] || is_disorder(f, kind, count, score)))
 			report_patch(f, kind, p, score);

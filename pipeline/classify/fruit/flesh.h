@@ -10,7 +10,7 @@ struct flesh {
 	 * The first shows a patch's outline, and the second its mean over a disorder's least size.
 	 */
 	float *change, *broad;
-	float *doubt; /* the deviation of what is expected, where there is flesh */
+	float *doubt[2]; /* as tissues_compare() gives them */
 	float *weight, *broad_weight;
 	float noise;	  /* the deviation that noise and streaks give `change` */
 	float patchiness; /* the deviation of `broad`, the fruit's own patches included */

@@ -192,28 +192,35 @@ static void reweigh(struct samples *s, const float *x, bool first)
 	}
 }
 
-VECTORISED static void take_doubts(float *restrict doubt, float (*restrict term)[RUN],
+/* Wherever the core's edge is, it leaves flesh no lighter than cortex and no denser than core. */
+VECTORISED static void take_doubts(float (*restrict doubt)[RUN], float (*restrict term)[RUN],
 				   const float *x, float missed)
 {
 	for (int i = 0; i < RUN; i++) {
-		float slope = 0,
+		float slope = 0, room[2] = { 0 },
 		      streak = STREAK_DOUBT * missed * 0.5f / MAX(term[TERMS][i], FIRST_STEP),
 		      smear = SMEAR_DOUBT * missed * term[RIM][i];
 
 		/* A smooth step s rises by about 3 sqrt(s (1 - s)) over its width. */
 #pragma GCC unroll 4
-		for (int t = CORE; t < CORE_SHAPE; t++)
+		for (int t = CORE; t < CORE_SHAPE; t++) {
 			slope += x[t] * 3 * sqrtf(fabsf(term[t][i] * (1 - term[t][i])));
-		slope *= CORE_EDGE_DOUBT / STEP_WIDTH;
-		doubt[i] = sqrtf(slope * slope + streak * streak + smear * smear);
+			room[0] += x[t] * term[t][i], room[1] += x[t] * (1 - term[t][i]);
+		}
+#pragma GCC unroll 2
+		for (int side = 0; side < 2; side++) {
+			float edge = MIN(slope * CORE_EDGE_DOUBT / STEP_WIDTH, room[side] / PATCH_SIGMAS);
+
+			doubt[side][i] = sqrtf(edge * edge + streak * streak + smear * smear);
+		}
 	}
 }
 
-void tissues_compare(float *change, float *doubt, const struct anatomy *a, const struct rays *rays,
+void tissues_compare(float *change, float *const *doubt, const struct anatomy *a, const struct rays *rays,
 		     const int *voxels, int count, float level)
 {
 	struct samples s = { .runs = MIN(count / RUN, SAMPLE_RUNS) };
-	float x[TERMS] = { 0 }, sum[RUN], doubts[RUN], missed = 0;
+	float x[TERMS] = { 0 }, sum[RUN], doubts[2][RUN], missed = 0;
 	int picked[RUN];
 
 	for (int run = 0; run < s.runs; run++) {
@@ -236,7 +243,7 @@ void tissues_compare(float *change, float *doubt, const struct anatomy *a, const
 			int at = voxels[first + i];
 
 			change[at] = a->mean[at] / (level * MAX(1 + sum[i], 0.5f)) - 1;
-			doubt[at] = doubts[i];
+			doubt[0][at] = doubts[0][i], doubt[1][at] = doubts[1][i];
 		}
 	}
 }

@@ -4,8 +4,8 @@
 #define TOMOGATE_PIPELINE_CLASSIFY_TAUGHT_GATHER_H
 
 #include "pipeline/classify/taught/boosting.h"
+#include "pipeline/classify/taught/samples.h"
 #include "pipeline/classify/taught/scorer.h"
-#include "pipeline/classify/taught/training.h"
 
 /* Of each flaw: defects that are planted, the voxels taken of each, and sound voxels, at random for
  * the gate and then of those that pass it. */

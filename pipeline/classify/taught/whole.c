@@ -9,6 +9,8 @@ const char *const whole_names[WHOLES] = { "size",      "level",		"filling",
 
 /* Matter that is this many times the usual is another material. */
 #define HEAVY_LEVELS 1.5f
+/* A voxel of this share of the usual level is full, so that a light object is not an empty one. */
+#define FULL_SHARE 0.8f
 
 struct sums {
 	double body, matter, heavy, surface,
@@ -18,7 +20,9 @@ struct sums {
 /* How much of a coarse voxel is matter. */
 static float matter_in(const struct features *f, size_t at)
 {
-	return CLAMP(f->anatomy.mean[at] / (2 * f->framing.threshold_per_mm), 0, 1);
+	float full = MIN(2 * f->framing.threshold_per_mm, FULL_SHARE * f->level);
+
+	return CLAMP(f->anatomy.mean[at] / full, 0, 1);
 }
 
 static void add_voxel(struct sums *s, const struct features *f, size_t at, const int *place)
