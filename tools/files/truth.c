@@ -174,7 +174,8 @@ static void report_confusion(const struct truth *t, FILE *out)
 		right += said != CONDITION_UNKNOWN && is_defect(is) == is_defect(said) ? count : 0;
 		defective += is_defect(is) ? count : 0;
 		/* An anomaly is a defect of any kind. */
-		bool any = is == condition_named("anomaly") && said != CONDITION_UNKNOWN && is_defect(said);
+		bool any = is == condition_named("anomaly") && said != CONDITION_UNKNOWN &&
+			   is_defect(said);
 
 		named += is_defect(is) && (is == said || any) ? count : 0;
 	}

@@ -9,6 +9,9 @@
 /* A large disorder itself makes the flesh look patchy. So that it cannot hide by that, one of this
  * many times the limit stands whatever the rest is like. */
 #define SURE_LIMITS 1.4
+/* Unless such a one would stand out by this many deviations, nothing passes. Sound pears and
+ * simulated apples gave 5 or more; apples whose belt had stalled, 3.3 or less. */
+#define EVEN_SIGMAS 3.8
 /* For a cultivar that was taught, a patch of the first many deviations is a disorder if its forest
  * is sure; and one of under the second many is none if sound fruit mostly have a place as odd. */
 #define TAUGHT_SIGMAS 3.5
@@ -104,13 +107,14 @@ static float log_odds_at(struct fruit *f, int flaw, const int *members, int coun
 static bool is_disorder(struct fruit *f, int kind, int count, double score)
 {
 	int flaw = kind == BROWNING ? FLAW_LIGHT : FLAW_HEAVY;
+	bool stands_out = score > (fruit_in_volume(f) ? PATCH_SIGMAS : SLICE_SIGMAS);
 
 	if (!f->model || score < TAUGHT_SIGMAS || score > PLAIN_SIGMAS)
-		return score > PATCH_SIGMAS;
+		return stands_out;
 	const struct norm *norm = &f->model->norm[flaw];
 
 	return log_odds_at(f, flaw, f->anatomy.queue, count) >
-	       (score > PATCH_SIGMAS ? fminf(norm->middle, 0) : norm->most);
+	       (stands_out ? fminf(norm->middle, 0) : norm->most);
 }
 
 static void find_patches(struct fruit *f, int kind)
@@ -131,7 +135,8 @@ static void find_patches(struct fruit *f, int kind)
 
 		for (int m = 0; m < count; m++)
 			score = fmax(score, sign * f->flesh.broad[a->queue[m]] /
-						    hypot(patchiness, f->flesh.doubt[sign > 0][a->queue[m]]));
+						    hypot(patchiness,
+							  f->flesh.doubt[sign > 0][a->queue[m]]));
 		if (p.peak > ringing &&
 		    (p.depth_mm < f->setting[DENT_DEPTH_MM] || is_disorder(f, kind, count, score)))
 			report_patch(f, kind, p, score);
@@ -181,6 +186,21 @@ static struct rays rays_of(const struct fruit *f, const struct scan *scan)
 	return rays;
 }
 
+/* Flesh that is uneven because of what was found in it needs no other explanation. */
+static void check_evenness(const struct fruit *f, double faintest)
+{
+	for (int kind = FOREIGN; kind <= WATERCORE; kind++)
+		if (f->result->tally[kind].count)
+			return;
+	if (f->recipe->checks.quality &&
+	    !(SURE_LIMITS * faintest > EVEN_SIGMAS * f->flesh.patchiness))
+		evidence_doubt(&f->result->evidence, DOUBT_QUALITY,
+			       "the flesh is uneven by %.1f%%, which could hide browning or "
+			       "watercore: the fruit moved or was seen from too few sides, or its "
+			       "cultivar needs higher limits",
+			       100 * f->flesh.patchiness);
+}
+
 void fruit_find_disorders(struct fruit *f, const struct inspection *job)
 {
 	double faintest = fmin(f->setting[BROWNING_PERCENT], f->setting[WATERCORE_PERCENT]) / 100;
@@ -195,4 +215,5 @@ void fruit_find_disorders(struct fruit *f, const struct inspection *job)
 	find_patches(f, BROWNING);
 	if (f->model)
 		judge_level(f);
+	check_evenness(f, faintest);
 }

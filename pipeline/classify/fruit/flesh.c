@@ -21,7 +21,8 @@ void flesh_init(struct flesh *f, const struct anatomy *a, struct arena *arena)
 {
 	*f = (struct flesh){ .change = arena_new(arena, float, a->room),
 			     .broad = arena_new(arena, float, a->room),
-			     .doubt = { arena_new(arena, float, a->room), arena_new(arena, float, a->room) },
+			     .doubt = { arena_new(arena, float, a->room),
+					arena_new(arena, float, a->room) },
 			     .weight = arena_new(arena, float, a->room),
 			     .broad_weight = arena_new(arena, float, a->room) };
 }

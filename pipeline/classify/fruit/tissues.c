@@ -209,15 +209,16 @@ VECTORISED static void take_doubts(float (*restrict doubt)[RUN], float (*restric
 		}
 #pragma GCC unroll 2
 		for (int side = 0; side < 2; side++) {
-			float edge = MIN(slope * CORE_EDGE_DOUBT / STEP_WIDTH, room[side] / PATCH_SIGMAS);
+			float edge = MIN(slope * CORE_EDGE_DOUBT / STEP_WIDTH,
+					 room[side] / PATCH_SIGMAS);
 
 			doubt[side][i] = sqrtf(edge * edge + streak * streak + smear * smear);
 		}
 	}
 }
 
-void tissues_compare(float *change, float *const *doubt, const struct anatomy *a, const struct rays *rays,
-		     const int *voxels, int count, float level)
+void tissues_compare(float *change, float *const *doubt, const struct anatomy *a,
+		     const struct rays *rays, const int *voxels, int count, float level)
 {
 	struct samples s = { .runs = MIN(count / RUN, SAMPLE_RUNS) };
 	float x[TERMS] = { 0 }, sum[RUN], doubts[2][RUN], missed = 0;

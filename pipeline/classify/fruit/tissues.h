@@ -11,6 +11,8 @@
 /* A disorder stands this many deviations out of the fruit's own patchiness: of some 300 places that
  * could each be light or dense, one then does in one sound fruit of 300. */
 #define PATCH_SIGMAS 4.4f
+/* The same for a slice, which has some 30. */
+#define SLICE_SIGMAS 3.85f
 
 enum { MAX_RAYS = 48 };
 
@@ -22,9 +24,9 @@ struct rays {
 };
 
 /* For the `count` voxels of flesh that are listed, whose median is `level`: change[voxel] = how far
- * it is from what it should be, as a share of that; and doubt[0 or 1][voxel] = the deviation of what
- * it should be, downwards or upwards. */
-void tissues_compare(float *change, float *const *doubt, const struct anatomy *a, const struct rays *rays,
-		     const int *voxels, int count, float level);
+ * it is from what it should be, as a share of that; and doubt[0 or 1][voxel] = the deviation of
+ * what it should be, downwards or upwards. */
+void tissues_compare(float *change, float *const *doubt, const struct anatomy *a,
+		     const struct rays *rays, const int *voxels, int count, float level);
 
 #endif
