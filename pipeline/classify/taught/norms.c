@@ -4,8 +4,10 @@
 
 /* The rate is shared out: this much among the flaws, and the rest among the figures' bounds. */
 #define FLAW_SHARE 0.7
-/* The tail of the log-odds is fitted to this share of the objects. */
+/* The tail of the log-odds is fitted to this share of the objects. It is carried on from the
+ * highest of them too, which may be another specimen's. */
 #define TAIL_SHARE 0.35
+#define TOP_SHARE 0.1
 /* Odds of L come about in sound matter at most 1 / L as often as in a flaw, so that the tail is
  * exponential, with a scale of at most 1 where the odds are true. That prior, halved for the mean
  * over eight voxels, counts for this many objects. */
@@ -72,8 +74,11 @@ static struct norm fit_flaw(float *values, int count, double rate)
 	/* Beyond the scale that true odds have, it is the specimens that differ. */
 	double scale = fmin(excess / objects, 1), chance = FLAW_SHARE * rate / FLAWS,
 	       most = fmax(from + scale * log(TAIL_SHARE / chance),
-			   quantile(values, count, 1) + scale * log(1 / (count * chance)));
+			   quantile(values, count, 1 - TOP_SHARE) +
+				   scale * log(TOP_SHARE / chance));
 
+	/* And every sample must pass. */
+	most = fmax(most, quantile(values, count, 1) + scale);
 	return (struct norm){ middle, (float)fmax(scale, PRIOR_SCALE), -NO_BOUND,
 			      (float)CLAMP(most, LEAST_LIMIT, CERTAIN_LOG_ODDS - 1) };
 }
