@@ -74,7 +74,7 @@ START_TEST(a_porous_zone_is_a_void_at_any_size_and_cupping_is_none)
 		add_ball(l, 14, 6, radius_mm, -1.2);
 		ck_assert_msg(!strcmp(judge(l), "void"), "%d mm: %s", radius_mm, l->result.detail);
 		ck_assert_double_lt(
-			hypot(l->result.finding[0].x_mm - 14, l->result.finding[0].y_mm - 6), 2);
+			hypotf(l->result.finding[0].x_mm - 14, l->result.finding[0].y_mm - 6), 2);
 	}
 	lab_close(l);
 }

@@ -1,5 +1,4 @@
 /* tomogate teach and tomogate qualify, as a user meets them. */
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "pipeline/base/rng.h"
@@ -100,8 +99,8 @@ static const char *judge_discs(struct lab *l, double radius_mm, double per_mm, i
 {
 	lab_phantom(l)->shapes = 0;
 	for (int n = 0; n < count; n++)
-		phantom_add_disc(lab_phantom(l), (struct point){ n ? -21 : 21, 0 }, radius_mm,
-				 per_mm);
+		phantom_add_disc(lab_phantom(l), (struct point){ n ? -26 : 21, n ? -8 : 8 },
+				 radius_mm, per_mm);
 	lab_rescan(l);
 	return lab_inspect(l)->reason;
 }
@@ -138,7 +137,9 @@ START_TEST(what_is_wrong_only_as_a_whole_does_not_pass)
 	ck_assert_str_eq(judge_discs(l, 18, 0.015, 1), "light");
 	ck_assert_str_eq(judge_discs(l, 18, 0.025, 1), "dense");
 	ck_assert_float_gt(l->result.finding[l->result.findings - 1].share_percent, 90);
-	ck_assert_str_eq(judge_discs(l, 14, 0.02, 1), "missing");
+	judge_discs(l, 14, 0.02, 1);
+	ck_assert_int_eq(l->result.verdict, VERDICT_REJECT);
+	ck_assert_int_eq(result_count(&l->result, "missing"), 1);
 	ck_assert_str_eq(judge_discs(l, 18, 0.02, 2), "coverage");
 	assert_has(l->result.detail, "2 objects");
 	assert_worse_never_does_better(l, 18, true, 1);
@@ -151,8 +152,13 @@ START_TEST(what_is_wrong_only_as_a_whole_does_not_pass)
 		NULL, 1);
 	ck_assert_str_eq(judge_discs(l, 18, 0.03, 1), "dense");
 	ck_assert_str_eq(judge_hole(l, 2), "ok");
-	ck_assert_str_eq(judge_hole(l, 15), "hollow");
-	ck_assert_double_eq_tol(l->result.finding[0].diameter_mm, 30, 3);
+	judge_hole(l, 15);
+	ck_assert_int_eq(l->result.verdict, VERDICT_REJECT);
+	ck_assert_int_eq(result_count(&l->result, "hollow"), 1);
+	for (const struct finding *f = l->result.finding;
+	     f < l->result.finding + l->result.findings; f++)
+		if (!strcmp(f->kind->name, "hollow"))
+			ck_assert_double_eq_tol(f->diameter_mm, 30, 3);
 	lab_close(l);
 
 	/* Only its cultivar tells that all of a fruit has browned. */
@@ -210,7 +216,7 @@ static const struct {
 
 START_TEST(the_bound_holds_nineteen_times_in_twenty)
 {
-	const int runs = getenv("BOUND_RUNS") ? (int)strtol(getenv("BOUND_RUNS"), NULL, 10) : 40;
+	const int runs = 40;
 	const struct detection truth = { 2, curves[_i].steepness, curves[_i].ceiling, 0, 0 };
 	struct rng rng = rng_stream(1, _i);
 	struct attempt attempts[150];
@@ -229,9 +235,6 @@ START_TEST(the_bound_holds_nineteen_times_in_twenty)
 		given += 2 * isfinite(bound_mm);
 		broken += isfinite(bound_mm) && detection_chance(&truth, bound_mm) < 0.9;
 	}
-	if (getenv("BOUND_RUNS"))
-		printf("of %d runs %d gave a size, and %d too small a one\n", runs, given / 2,
-		       broken);
 	ck_assert_int_le(broken, runs / 20);
 	ck_assert_int_ge(given * 40, curves[_i].least_given * runs);
 }

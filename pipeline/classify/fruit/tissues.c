@@ -61,7 +61,7 @@ VECTORISED static float take_terms(float (*restrict term)[RUN], const struct ana
 	const float per_radius = (float)(a->voxel_mm / a->radius_mm),
 		    per_mm = (float)(1 / a->deepest_mm), ax = (float)a->axis[0],
 		    ay = (float)a->axis[1], az = (float)a->axis[2],
-		    has_axis = ax * ax + ay * ay + az * az, in_volume = a->size.nz > 1,
+		    has_axis = ax * ax + ay * ay + az * az, in_volume = (float)(a->size.nz > 1),
 		    shortening = (float)(1 - 1 / (CORE_LENGTH * CORE_LENGTH));
 	float place[3][RUN], depth[RUN], missed[RUN], length[RUN], most = 0;
 

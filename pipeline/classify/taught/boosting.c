@@ -170,7 +170,7 @@ void booster_grow(struct booster *b, struct tree *trees, int count, float rate,
 		  const struct examples *e, const bool *used, struct rng *rng)
 {
 	for (int i = 0; i < div_up(e->count, BATCH) * BATCH; i++)
-		b->log_odds[i] = 0, b->weight[i] = i < e->count && used[e->sample[i]];
+		b->log_odds[i] = 0, b->weight[i] = (float)(i < e->count && used[e->sample[i]]);
 	for (struct tree *t = trees; t < trees + count; t++) {
 		draw(b, e, rng);
 		grow_tree(b, t, rate, rng);

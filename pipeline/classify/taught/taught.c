@@ -61,15 +61,18 @@ static void report(const struct taught *t, struct result *result, int kind, stru
 		findings_report(result, t->recipe, kind, f);
 }
 
-/* Whether it is one of the first `count`, seen again by another forest. */
+/* Whether it lies within one of the first `count` and its halo: that one, seen by another forest.
+ */
 static bool is_known(const struct taught *t, int count, const struct finding *f, double pixel_mm)
 {
-	for (const struct finding *k = t->finding; k < t->finding + count; k++)
-		if (hypotf(hypotf(f->x_mm - k->x_mm, f->y_mm - k->y_mm),
-			   isnan(f->z_mm) ? 0 : f->z_mm - k->z_mm) +
-			    f->diameter_mm / 2 <
-		    k->diameter_mm + HALO_VOXELS * pixel_mm)
+	for (const struct finding *k = t->finding; k < t->finding + count; k++) {
+		float apart_mm = hypotf(hypotf(f->x_mm - k->x_mm, f->y_mm - k->y_mm),
+					isnan(f->z_mm) ? 0 : f->z_mm - k->z_mm);
+
+		if (apart_mm + (f->diameter_mm - k->diameter_mm) / 2 < HALO_VOXELS * pixel_mm &&
+		    f->diameter_mm < k->diameter_mm + HALO_VOXELS * pixel_mm)
 			return true;
+	}
 	return false;
 }
 
