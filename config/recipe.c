@@ -91,20 +91,19 @@ static int resolve_method(struct loader *l)
 			return refuse(l, "reconstruct.levels",
 				      "it takes up to %d rising attenuations, not all 0",
 				      MAX_LEVELS - 1);
-	r->hull =
-		r->grid.size.nz > 1 && r->grid.size.nz < UINT16_MAX &&
-		method_at(r->method) != &method_dart &&
-		(r->hull_choice == WHEN_AUTO ? (!strcmp(classifier_name(r->classifier), "fruit") ||
-						!strcmp(classifier_name(r->classifier), "taught"))
-					     : r->hull_choice == WHEN_ALWAYS);
+	bool grown = !strcmp(classifier_name(r->classifier), "fruit") ||
+		     !strcmp(classifier_name(r->classifier), "taught");
+
+	r->hull = r->grid.size.nz > 1 && r->grid.size.nz < UINT16_MAX &&
+		  method_at(r->method) != &method_dart &&
+		  (r->hull_choice == WHEN_AUTO ? grown : r->hull_choice == WHEN_ALWAYS);
 	bool can_roll = c->rig.geo.beam == BEAM_CONE && r->grid.size.nz > 1 && !c->rig.general &&
 			c->rig.correct.motion && poses_on_belt(c->rig.poses, c->rig.views);
 
-	r->rolls = can_roll && (r->rolling_choice == WHEN_AUTO
-					? !strcmp(classifier_name(r->classifier), "fruit") &&
-						  !method_at(r->method)->filters &&
-						  c->budget_ms >= ROLLING_BUDGET_MS
-					: r->rolling_choice == WHEN_ALWAYS);
+	r->rolls = can_roll &&
+		   (r->rolling_choice == WHEN_AUTO ? grown && !method_at(r->method)->filters &&
+							     c->budget_ms >= ROLLING_BUDGET_MS
+						   : r->rolling_choice == WHEN_ALWAYS);
 	r->lies_free = r->rolling_choice != WHEN_NEVER &&
 		       !strcmp(classifier_name(r->classifier), "fruit") &&
 		       poses_on_belt(c->rig.poses, c->rig.views);

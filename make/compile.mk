@@ -72,7 +72,7 @@ $(call objects,pipeline/base/matrix.c pipeline/pose/moments.c): FILE_FLAGS := -f
 
 # TSan makes arithmetic a hundred times as slow. It still watches the stages, the slots and the
 # threads that hand this code its images.
-ARITHMETIC := $(addprefix pipeline/,classify correct evidence image pose roi teach) tools/sim
+ARITHMETIC := $(addprefix pipeline/,classify correct evidence image pose roi) tools/sim
 ifeq ($(SANITIZE),thread)
 $(foreach folder,$(ARITHMETIC),$(BUILD)/obj/$(folder)/%.o): FILE_FLAGS := -O3 -fno-sanitize=thread
 endif

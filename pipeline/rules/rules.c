@@ -60,12 +60,14 @@ static bool breaks_rule(struct result *result, const struct tally *t, const stru
 	return true;
 }
 
-/* Views that disagree make defects of their own, so that none is plain. */
+/* Views that disagree make defects of their own, so that none is plain. The detail then tells of
+ * all that was found, as the counts do. */
 static bool plainly_breaks_rule(struct result *r, int kind, struct rule rule)
 {
 	rule.min_count = 0;
 	return r->evidence.doubt != DOUBT_INCONSISTENT && !r->evidence.ringed &&
-	       r->plain[kind].count && breaks_rule(r, &r->plain[kind], &rule);
+	       r->plain[kind].count && breaks_rule(r, &r->plain[kind], &rule) &&
+	       breaks_rule(r, &r->tally[kind], &rule);
 }
 
 static void name_reading(struct result *r)

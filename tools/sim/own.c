@@ -243,10 +243,9 @@ int own_open(struct own *own, const struct own_options *o, const struct recipe *
 	own->defect_mm = isnan(o->defect_mm) ? DEFECT_PIXELS * recipe->grid.pixel_mm : o->defect_mm;
 	own->hole =
 		kind_among(recipe, own->plant == PLANT_CHIP
-					   ? (const char *[]){ "missing", "dent", "anomaly", NULL }
-					   : (const char *[]){ "void", "cavity", "anomaly", NULL });
-	own->stone =
-		kind_among(recipe, (const char *[]){ "foreign", "inclusion", "anomaly", NULL });
+					   ? (const char *[]){ "missing", "dent", NULL }
+					   : (const char *[]){ "void", "cavity", "hollow", NULL });
+	own->stone = kind_among(recipe, (const char *[]){ "foreign", "inclusion", "dense", NULL });
 	if (own_file_read(&own->solid, &o->file, cell_mm / 2, &own->arena, &own->summary, err) ||
 	    check_fit(own, recipe, err))
 		return -EINVAL;

@@ -15,7 +15,8 @@ PAGE = 500
 SELECT = """SELECT seq, json FROM verdicts WHERE seq > ? AND time_ms >= ? AND time_ms < ?
     ORDER BY seq LIMIT ?"""
 KINDS = (
-    "tiller browning cavity watercore foreign dent void inclusion anomaly missing excess gauge zone"
+    "tiller browning cavity watercore foreign dent void inclusion anomaly"
+    " hollow dense light missing excess gauge zone"
 )
 NESTED = {"counts": "", "measures": "", "evidence": "evidence_", "stages_ms": "ms_", "roi": "roi_"}
 SHARED = ("seq", "time", "line", "object", "verdict", "action", "reason", "lot", "recipe", "grade")
