@@ -1,5 +1,7 @@
 #include "pipeline/correct/standing.h"
 
+#include <string.h>
+
 #include "pipeline/base/numeric.h"
 
 /* The object may pass behind it in fewer than half of these views. */
@@ -11,10 +13,13 @@ enum { PROBES = 9, PENUMBRA_CELLS = 2 };
 /* A table that stands still shows the same. So something must change by this much attenuation,
  * along as many cells as there are probes. */
 #define LEAST_CHANGE 0.05f
+/* More of the matter in the beam may be the object itself, which has fallen off its holder. */
+#define MAX_MASS_SHARE 0.25
 
 struct standing {
 	const struct rig *rig;
 	float *least, *samples; /* per cell of a row, and per view */
+	uint8_t *stands;	/* per cell of a view */
 	struct scan *scan;
 	const float *probe[PROBES];
 };
@@ -26,6 +31,7 @@ struct standing *standing_create(const struct rig *rig, struct arena *arena)
 	if (st)
 		*st = (struct standing){ .rig = rig,
 					 .least = arena_new(arena, float, rig->geo.cells),
+					 .stands = arena_new(arena, uint8_t, rig_view_count(rig)),
 					 .samples =
 						 arena_new(arena, float, MAX(rig->views, PROBES)) };
 	return arena->failed ? NULL : st;
@@ -109,6 +115,39 @@ static void subtract_median(const struct standing *st, size_t cell)
 	s->offset[cell] += offset;
 }
 
+/* Marks the cells of what stands, and returns the sum of its attenuation. */
+static double mark(struct standing *st)
+{
+	const int cells = st->scan->cells;
+	double mass = 0;
+
+	memset(st->stands, 0, rig_view_count(st->rig));
+	for (size_t at = 0; at < rig_view_count(st->rig); at += cells) {
+		take_least(st->least, st->probe, at, cells);
+		for (int lo = 0, hi = 0; lo < cells; lo = ++hi) {
+			while (hi < cells && st->least[hi] > LEAST_ATTENUATION)
+				hi++;
+			if (hi - lo <= PENUMBRA_CELLS || !belongs_to_rig(st, at, lo, hi))
+				continue;
+			for (int i = MAX(lo - PENUMBRA_CELLS, 0);
+			     i < MIN(hi + PENUMBRA_CELLS, cells); i++)
+				st->stands[at + i] = true;
+			for (int i = lo; i < hi; i++)
+				mass += st->least[i];
+		}
+	}
+	return mass;
+}
+
+static double mass_in_beam(const struct standing *st)
+{
+	double mass = 0;
+
+	for (size_t i = 0; i < rig_view_count(st->rig); i++)
+		mass += st->probe[PROBES / 2][i];
+	return mass;
+}
+
 int standing_remove(struct standing *st, struct scan *s)
 {
 	int count = 0;
@@ -118,19 +157,12 @@ int standing_remove(struct standing *st, struct scan *s)
 	    poses_on_belt(s->poses, s->views) ||
 	    poses_arc_deg(&st->rig->geo, s->poses, s->views) < HALF_TURN_DEG || !choose_probes(st))
 		return 0;
-	for (size_t at = 0; at < rig_view_count(st->rig); at += s->cells) {
-		take_least(st->least, st->probe, at, s->cells);
-		for (int lo = 0, hi = 0; lo < s->cells; lo = ++hi) {
-			while (hi < s->cells && st->least[hi] > LEAST_ATTENUATION)
-				hi++;
-			if (hi - lo <= PENUMBRA_CELLS || !belongs_to_rig(st, at, lo, hi))
-				continue;
-			if (!count && !anything_moves(st))
-				return 0;
-			for (int i = MAX(lo - PENUMBRA_CELLS, 0);
-			     i < MIN(hi + PENUMBRA_CELLS, s->cells); i++)
-				subtract_median(st, at + i), count++;
-		}
-	}
+	double mass = mark(st);
+
+	if (mass == 0 || !(mass < MAX_MASS_SHARE * mass_in_beam(st)) || !anything_moves(st))
+		return 0;
+	for (size_t i = 0; i < rig_view_count(st->rig); i++)
+		if (st->stands[i])
+			subtract_median(st, i), count++;
 	return count;
 }

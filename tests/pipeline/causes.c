@@ -1,5 +1,6 @@
 /* What only looks like motion is corrected, or called by its own name. */
 #include "pipeline/base/rng.h"
+#include "pipeline/io/tiff.h"
 #include "tests/suites.h"
 #include "tests/support/lab.h"
 
@@ -89,6 +90,43 @@ START_TEST(what_stands_beside_a_still_object_stays)
 
 	add_cable(l);
 	ck_assert_int_eq(lab_inspect(l)->verdict, VERDICT_UNKNOWN);
+	lab_close(l);
+}
+END_TEST
+
+/* The holder turns on without it. */
+START_TEST(a_part_that_stands_beside_its_holder_stays)
+{
+	struct lab *l = scan_part("", 6, false);
+
+	lab_phantom(l)->shapes = 0;
+	phantom_add(lab_phantom(l), (struct shape){ .per_mm = MU, .x = 2, .a = 12, .b = 7 });
+	lab_rescan(l);
+	for (int view = 0; view < VIEWS; view++)
+		for (int i = -20; i <= 20; i++)
+			dim(l, view, 150 + i, expf(-0.027f * sqrtf((float)(400 - i * i))));
+	ck_assert_int_eq(lab_inspect(l)->verdict, VERDICT_UNKNOWN);
+	lab_close(l);
+}
+END_TEST
+
+/* Minus the logarithm of the least float, which some programs write for a cell that read 0. */
+START_TEST(a_dead_cell_makes_no_phantom_of_a_file)
+{
+	struct lab *l = lab_open(plain_rig, "", NULL, 0);
+	const int cells = l->config->rig.geo.cells;
+	struct error err;
+
+	lab_scan_disc(l, 6, 0, 28, MU);
+	for (int view = 0; view < VIEWS; view++)
+		lab_view(l, view)[50] = 87.3f;
+	ck_assert(!tiff_write(&(struct stack){ 1, VIEWS, cells, l->line.scan, INFINITY },
+			      "part.tif", &err));
+	file_put("rig.yaml", plain_rig);
+	struct outcome o = shell("tomogate inspect -c rig.yaml --set classify.kind=voids part.tif");
+
+	assert_has(o.out, "\"verdict\":\"pass\"");
+	ck_assert(!strstr(o.err, "phantom"));
 	lab_close(l);
 }
 END_TEST
@@ -222,6 +260,8 @@ void suite_causes(TCase *tc)
 	add_table_test(tc, what_is_not_the_objects_is_taken_out, intruders);
 	tcase_add_test(tc, a_crack_is_no_hit);
 	tcase_add_test(tc, what_stands_beside_a_still_object_stays);
+	tcase_add_test(tc, a_part_that_stands_beside_its_holder_stays);
+	tcase_add_test(tc, a_dead_cell_makes_no_phantom_of_a_file);
 	tcase_add_test(tc, a_sleeve_about_the_axis_stays);
 	tcase_add_test(tc, stripes_are_called_stripes);
 	tcase_add_test(tc, the_first_views_take_the_air_of_the_next);

@@ -163,6 +163,12 @@ static int load_stack(struct scans *s, const char *path, struct error *err)
 	return status;
 }
 
+/* A sum rises from cell to cell. What stands for a dead cell or a starved ray comes in one jump. */
+static bool is_climbed_to(const float *at)
+{
+	return at[0] / 2 < at[-2] && at[-2] < at[-1] && at[-1] < at[0];
+}
+
 /* A phantom's projections are sums in any unit. Unlike counts, they are 0 in the air on both sides.
  */
 static void scale_sums(struct scans *s)
@@ -170,8 +176,8 @@ static void scale_sums(struct scans *s)
 	const struct rig *r = &s->config->rig;
 	float *data = s->recording.views.data, peak = 0, air = 0;
 
-	for (size_t i = 0; r->signal == SIGNAL_ATTENUATION && i < rig_scan_count(r); i++)
-		peak = isfinite(data[i]) && data[i] > peak ? data[i] : peak;
+	for (size_t i = 2; r->signal == SIGNAL_ATTENUATION && i < rig_scan_count(r); i++)
+		peak = data[i] > peak && is_climbed_to(data + i) ? data[i] : peak;
 	for (size_t i = 0; peak >= MAX_ATTENUATION && i < rig_scan_count(r); i += r->geo.cells)
 		air = fmaxf(air, fabsf(data[i]) + fabsf(data[i + r->geo.cells - 1]));
 	if (peak < MAX_ATTENUATION || air > AIR_SHARE * peak)
