@@ -73,11 +73,13 @@ START_TEST(a_crack_is_no_hit)
 {
 	struct lab *l = scan_part("", 6, false);
 
-	phantom_add(lab_phantom(l), (struct shape){ .per_mm = -MU, .x = 6, .a = 0.3, .b = 18 });
+	phantom_add(
+		lab_phantom(l),
+		(struct shape){ .per_mm = -MU, .x = 6, .a = _i ? 0.8 : 0.3, .b = _i ? 21 : 18 });
 	lab_rescan(l);
 	lab_inspect(l);
 	for (int i = 0; i < CELLS; i++)
-		ck_assert_int_le(l->processor.scan->replaced[i], 2);
+		ck_assert_int_le(l->processor.scan->replaced[i], _i ? 0 : 2);
 	ck_assert_double_gt(l->result.evidence.figure[FIGURE_SEEN_PERCENT], 99.98);
 	lab_close(l);
 }
@@ -141,6 +143,33 @@ START_TEST(a_sleeve_about_the_axis_stays)
 	lab_inspect(l);
 	ck_assert_double_eq_tol(lab_measure(l, 43, 0, 0.6).mean, MU, 0.25 * MU);
 	lab_close(l);
+}
+END_TEST
+
+/* So faint that it shows only at its two flanks, each of which stands as a cable does. */
+START_TEST(a_faint_sleeve_stays)
+{
+	struct lab *l = lab_open(plain_rig, PART, NULL, 0);
+
+	lab_scan_disc(l, 6, 0, 20, MU);
+	phantom_add_disc(lab_phantom(l), (struct point){ 0 }, 50, MU / 15);
+	phantom_add_disc(lab_phantom(l), (struct point){ 0 }, 48, -MU / 15);
+	lab_rescan(l);
+	lab_inspect(l);
+	for (int i = 0; i < CELLS; i++)
+		ck_assert_float_lt(l->processor.scan->offset[i], 0.015f);
+	lab_close(l);
+}
+END_TEST
+
+/* Too small to raise the misfit of the whole. */
+START_TEST(a_flaw_in_half_of_the_views_is_a_doubt)
+{
+	struct lab *l = scan_part("", 6, false), *flawed = scan_part("", 6, true);
+
+	memcpy(lab_view(l, 0), lab_view(flawed, 0), sizeof(float) * CELLS * VIEWS / 2);
+	assert_has(lab_inspect(l)->detail, "that their opposites do not");
+	lab_close(l), lab_close(flawed);
 }
 END_TEST
 
@@ -258,11 +287,13 @@ END_TEST
 void suite_causes(TCase *tc)
 {
 	add_table_test(tc, what_is_not_the_objects_is_taken_out, intruders);
-	tcase_add_test(tc, a_crack_is_no_hit);
+	tcase_add_loop_test(tc, a_crack_is_no_hit, 0, 2);
 	tcase_add_test(tc, what_stands_beside_a_still_object_stays);
 	tcase_add_test(tc, a_part_that_stands_beside_its_holder_stays);
 	tcase_add_test(tc, a_dead_cell_makes_no_phantom_of_a_file);
 	tcase_add_test(tc, a_sleeve_about_the_axis_stays);
+	tcase_add_test(tc, a_faint_sleeve_stays);
+	tcase_add_test(tc, a_flaw_in_half_of_the_views_is_a_doubt);
 	tcase_add_test(tc, stripes_are_called_stripes);
 	tcase_add_test(tc, the_first_views_take_the_air_of_the_next);
 	tcase_add_test(tc, a_stated_afterglow_is_undone);
