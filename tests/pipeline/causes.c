@@ -1,5 +1,6 @@
 /* What only looks like motion is corrected, or called by its own name. */
 #include "pipeline/base/rng.h"
+#include "pipeline/io/tiff.h"
 #include "tests/suites.h"
 #include "tests/support/lab.h"
 
@@ -72,11 +73,13 @@ START_TEST(a_crack_is_no_hit)
 {
 	struct lab *l = scan_part("", 6, false);
 
-	phantom_add(lab_phantom(l), (struct shape){ .per_mm = -MU, .x = 6, .a = 0.3, .b = 18 });
+	phantom_add(
+		lab_phantom(l),
+		(struct shape){ .per_mm = -MU, .x = 6, .a = _i ? 0.8 : 0.3, .b = _i ? 21 : 18 });
 	lab_rescan(l);
 	lab_inspect(l);
 	for (int i = 0; i < CELLS; i++)
-		ck_assert_int_le(l->processor.scan->replaced[i], 2);
+		ck_assert_int_le(l->processor.scan->replaced[i], _i ? 0 : 2);
 	ck_assert_double_gt(l->result.evidence.figure[FIGURE_SEEN_PERCENT], 99.98);
 	lab_close(l);
 }
@@ -93,6 +96,43 @@ START_TEST(what_stands_beside_a_still_object_stays)
 }
 END_TEST
 
+/* The holder turns on without it. */
+START_TEST(a_part_that_stands_beside_its_holder_stays)
+{
+	struct lab *l = scan_part("", 6, false);
+
+	lab_phantom(l)->shapes = 0;
+	phantom_add(lab_phantom(l), (struct shape){ .per_mm = MU, .x = 2, .a = 12, .b = 7 });
+	lab_rescan(l);
+	for (int view = 0; view < VIEWS; view++)
+		for (int i = -20; i <= 20; i++)
+			dim(l, view, 150 + i, expf(-0.027f * sqrtf((float)(400 - i * i))));
+	ck_assert_int_eq(lab_inspect(l)->verdict, VERDICT_UNKNOWN);
+	lab_close(l);
+}
+END_TEST
+
+/* Minus the logarithm of the least float, which some programs write for a cell that read 0. */
+START_TEST(a_dead_cell_makes_no_phantom_of_a_file)
+{
+	struct lab *l = lab_open(plain_rig, "", NULL, 0);
+	const int cells = l->config->rig.geo.cells;
+	struct error err;
+
+	lab_scan_disc(l, 6, 0, 28, MU);
+	for (int view = 0; view < VIEWS; view++)
+		lab_view(l, view)[50] = 87.3f;
+	ck_assert(!tiff_write(&(struct stack){ 1, VIEWS, cells, l->line.scan, INFINITY },
+			      "part.tif", &err));
+	file_put("rig.yaml", plain_rig);
+	struct outcome o = shell("tomogate inspect -c rig.yaml --set classify.kind=voids part.tif");
+
+	assert_has(o.out, "\"verdict\":\"pass\"");
+	ck_assert(!strstr(o.err, "phantom"));
+	lab_close(l);
+}
+END_TEST
+
 START_TEST(a_sleeve_about_the_axis_stays)
 {
 	struct lab *l = scan_part("", 6, false);
@@ -103,6 +143,33 @@ START_TEST(a_sleeve_about_the_axis_stays)
 	lab_inspect(l);
 	ck_assert_double_eq_tol(lab_measure(l, 43, 0, 0.6).mean, MU, 0.25 * MU);
 	lab_close(l);
+}
+END_TEST
+
+/* So faint that it shows only at its two flanks, each of which stands as a cable does. */
+START_TEST(a_faint_sleeve_stays)
+{
+	struct lab *l = lab_open(plain_rig, PART, NULL, 0);
+
+	lab_scan_disc(l, 6, 0, 20, MU);
+	phantom_add_disc(lab_phantom(l), (struct point){ 0 }, 50, MU / 15);
+	phantom_add_disc(lab_phantom(l), (struct point){ 0 }, 48, -MU / 15);
+	lab_rescan(l);
+	lab_inspect(l);
+	for (int i = 0; i < CELLS; i++)
+		ck_assert_float_lt(l->processor.scan->offset[i], 0.015f);
+	lab_close(l);
+}
+END_TEST
+
+/* Too small to raise the misfit of the whole. */
+START_TEST(a_flaw_in_half_of_the_views_is_a_doubt)
+{
+	struct lab *l = scan_part("", 6, false), *flawed = scan_part("", 6, true);
+
+	memcpy(lab_view(l, 0), lab_view(flawed, 0), sizeof(float) * CELLS * VIEWS / 2);
+	assert_has(lab_inspect(l)->detail, "that their opposites do not");
+	lab_close(l), lab_close(flawed);
 }
 END_TEST
 
@@ -220,9 +287,13 @@ END_TEST
 void suite_causes(TCase *tc)
 {
 	add_table_test(tc, what_is_not_the_objects_is_taken_out, intruders);
-	tcase_add_test(tc, a_crack_is_no_hit);
+	tcase_add_loop_test(tc, a_crack_is_no_hit, 0, 2);
 	tcase_add_test(tc, what_stands_beside_a_still_object_stays);
+	tcase_add_test(tc, a_part_that_stands_beside_its_holder_stays);
+	tcase_add_test(tc, a_dead_cell_makes_no_phantom_of_a_file);
 	tcase_add_test(tc, a_sleeve_about_the_axis_stays);
+	tcase_add_test(tc, a_faint_sleeve_stays);
+	tcase_add_test(tc, a_flaw_in_half_of_the_views_is_a_doubt);
 	tcase_add_test(tc, stripes_are_called_stripes);
 	tcase_add_test(tc, the_first_views_take_the_air_of_the_next);
 	tcase_add_test(tc, a_stated_afterglow_is_undone);
