@@ -7,6 +7,7 @@
 #include "pipeline/backend/cpu/cpu.h"
 #include "pipeline/base/numeric.h"
 #include "pipeline/calibrate/halo.h"
+#include "pipeline/correct/spots.h"
 #include "pipeline/correct/stripes.h"
 #include "pipeline/io/tiff.h"
 #include "pipeline/rig/drift.h"
@@ -73,6 +74,8 @@ static int load(struct calibration *c, bool for_air, struct error *err)
 	scans_normalize(&c->scans, c->scan);
 	if (!scan_sufficient(c->scan, r, poses, &why))
 		return fail(err, EDOM, "%s: %s", c->scans.path, why.detail);
+	for (int view = 0; view < r->views; view++)
+		spots_remove(c->scan, r, view);
 	stripes_remove(stripes, c->scan);
 	r->correct = wanted;
 	return 0;

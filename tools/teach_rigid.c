@@ -101,7 +101,7 @@ static int write_model(const struct teacher *t, const struct model *m, const str
 	const struct grid *g = &m->mean.grid;
 	const double margin = 2 * REFERENCE_MARGIN;
 
-	if (model_save(m, r, t->out, err))
+	if (reference_model_save(m, r, t->out, err))
 		return -EIO;
 	printf("Wrote %s, from ", t->out);
 	if (m->scans)

@@ -9,6 +9,7 @@
 #include "pipeline/correct/clipping.h"
 #include "pipeline/correct/resample.h"
 #include "pipeline/correct/scatter.h"
+#include "pipeline/correct/spots.h"
 
 /* Below this transmission a cell holds no signal; above it, a view counts as lit. */
 #define MIN_TRANSMISSION 1e-5f
@@ -130,14 +131,17 @@ static bool is_negative(const float *cells, int n, float air)
 	return 3 * below > NEGATIVE_MEAN * (float)n && below > NEGATIVE_RATIO * above;
 }
 
-static void bridge_cells(struct scan *s, const struct rig *rig, float *cells, bool has_marks)
+static void bridge_cells(struct scan *s, const struct rig *rig, int view, bool has_marks)
 {
+	float *cells = scan_view(s, view);
+	bool zingers = rig->correct.zingers && !spots_are_sought(rig);
+
 	if (has_marks && s->rows > 1)
 		bad_cells_fill_rows(cells, s->replaced, s->rows, s->cells);
 	for (int at = 0; at < s->rows * s->cells; at += s->cells) {
 		if (has_marks)
 			bad_cells_fill(cells + at, s->replaced + at, s->cells, OPAQUE);
-		if (rig->correct.zingers)
+		if (zingers)
 			bad_cells_remove_zingers(cells + at, s->replaced + at, s->cells);
 	}
 }
@@ -178,7 +182,7 @@ static int correct_view(struct scan *s, int view, struct flatfield *f, float ful
 
 	if (state != VIEW_GOOD)
 		return state;
-	bridge_cells(s, rig, cells,
+	bridge_cells(s, rig, view,
 		     f->bad_count || counts.not_finite || counts.saturated || counts.starved);
 	resample_detector(rig, cells, f->scratch);
 	if (rig->scatter > 0)

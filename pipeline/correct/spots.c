@@ -67,19 +67,20 @@ static void judge_peak(const struct rows *r, uint16_t *replaced, int peak)
 	}
 }
 
-/* How far anything in the field moves from this view to that. */
-static int cells_moved(const struct scan *s, const struct rig *rig, int from, int to)
+/* How far anything in the field moves from one pose to the other, and a cell for its blur. */
+static int reach_between(const struct geometry *geo, struct pose from, struct pose to)
 {
-	return (int)ceil(
-		fabs(radians(remainder(s->poses[to].angle_deg - s->poses[from].angle_deg, 360))) *
-			s->cells / 2 +
-		fabs(s->poses[to].position_mm - s->poses[from].position_mm) /
-			geometry_cell_mm(&rig->geo));
+	return 1 + (int)ceil(fabs(radians(remainder(to.angle_deg - from.angle_deg, 360))) *
+				     geo->cells / 2 +
+			     fabs(to.position_mm - from.position_mm) / geometry_cell_mm(geo));
 }
 
 bool spots_are_sought(const struct rig *rig)
 {
-	return rig->correct.zingers && rig->views > 1 && !rig->general && rig->carrier_mm == 0;
+	const struct pose *middle = rig->poses + rig->views / 2;
+
+	return rig->correct.zingers && rig->views > 1 && !rig->general && rig->carrier_mm == 0 &&
+	       reach_between(&rig->geo, middle[-1], *middle) <= MAX_REACH_CELLS;
 }
 
 void spots_remove(struct scan *s, const struct rig *rig, int view)
@@ -87,9 +88,10 @@ void spots_remove(struct scan *s, const struct rig *rig, int view)
 	int before = view ? view - 1 : 1, after = view + 1 < s->views ? view + 1 : view - 1;
 
 	if (!spots_are_sought(rig) || s->state[view] != VIEW_GOOD ||
-	    s->state[before] != VIEW_GOOD || s->state[after] != VIEW_GOOD || s->off_plane[view])
+	    s->state[before] != VIEW_GOOD || s->state[after] != VIEW_GOOD)
 		return;
-	int reach = 1 + MAX(cells_moved(s, rig, view, before), cells_moved(s, rig, view, after));
+	int reach = MAX(reach_between(&rig->geo, s->poses[view], s->poses[before]),
+			reach_between(&rig->geo, s->poses[view], s->poses[after]));
 
 	for (size_t at = 0; reach <= MAX_REACH_CELLS && at < rig_view_count(rig); at += s->cells) {
 		struct rows r = { scan_view(s, view) + at, scan_view(s, before) + at,

@@ -5,7 +5,8 @@
 
 #include "pipeline/scan.h"
 
-/* Then a view is final only once the next has come. */
+/* Then a view is final only once the next has come. Single cells are left to it too, since one
+ * frame alone cannot tell them from a crack. */
 bool spots_are_sought(const struct rig *rig);
 
 /* Replace those of a view from its neighbours, which have come. Where the views lie too far apart

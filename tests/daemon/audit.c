@@ -279,7 +279,7 @@ START_TEST(reports_and_downloads_know_the_zone_and_the_shifts)
 		rows_in(get("/api/verdicts.csv?from=2041-03-05T17:00&to=2041-03-05T18:00")), 2);
 	assert_has(get("/api/summary?shift=dusk"), "is not a shift like");
 	assert_has(shell("tomogate export " LANE_FILES " --shift '2041-03-05 =night'").out,
-		   "+09:00,'=night\n");
+		   "+09:00,'=night,");
 	ck_assert_int_eq(rows_in(file_get(".out")), 3);
 	assert_has(file_get(".out"), ",2041-03-05T09:01:");
 	assert_has(file_get(".out"), ",2041-03-05T18:01:");

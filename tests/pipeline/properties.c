@@ -200,11 +200,12 @@ START_TEST(what_leaves_the_beam_on_any_side_never_passes)
 END_TEST
 
 /* A round part on the axis casts the same shadow however it turns, and its pore is smeared away.
- * In more noise, only the reprojection shows it. */
+ * At twice the turn, parallel rays still match their opposites, and only the reprojection tells. */
 START_TEST(a_pore_in_the_views_never_passes_however_the_part_turned)
 {
 	static const double turns[] = { 1, -1, 0.3, 0.6, 1.5, 2, -0.5 };
-	struct lab *l = lab_open(plain_rig, text_of(GRADES "detector.signal=counts; %s", judges[0]), NULL, _i ? 0.5 : 4);
+	struct lab *l = open_table(text_of(
+		"%s%s", judges[0], _i ? "; geometry.beam=parallel; detector.pitch_mm=0.8" : ""));
 	const struct rig *rig = &l->config->rig;
 	int reprojected = 0;
 

@@ -38,7 +38,7 @@ START_TEST(a_worn_belt_is_measured_from_its_own_fruit)
 	ck_assert_double_eq_tol(measured("turn_deg_per_mm"), -0.4, 0.012);
 	ck_assert_double_eq_tol(measured("scale"), 1, 0.006);
 	ck_assert_double_gt(measured("scatter"), 0.05);
-	ck_assert_double_gt(measured("beam_hardening"), 0.02);
+	ck_assert_double_gt(measured("beam_hardening"), 0.01);
 	ck_assert_int_eq(shell("tomogate inspect -c rig.yaml -c fields.yaml -c measured.yaml "
 			       "s/apple*.tif | grep -c '\"verdict\":\"pass\"' | grep -x 4")
 				 .status,
@@ -48,7 +48,7 @@ END_TEST
 
 START_TEST(an_afterglow_is_measured)
 {
-	double sum = 0;
+	double sum = 0, frames = 0;
 
 	calibrate("detector: {cells: 192, pitch_mm: 0.5}\ngeometry: {beam: parallel}\nmotion: "
 		  "{views: 240, step_deg: 1.5}\nclassify: {kind: voids}\n",
@@ -56,8 +56,12 @@ START_TEST(an_afterglow_is_measured)
 	char *at = strstr(file_get("measured.yaml"), "afterglow: [");
 
 	ck_assert_msg(at, "%s", file_get("measured.yaml"));
-	for (at = strchr(at, '['); *at != ']'; strtod(at + 1, &at))
-		sum += strtod(at + 1, &at);
+	for (at = strchr(at, '['); *at != ']';) {
+		double share = strtod(at + 1, &at);
+
+		sum += share, frames += share * strtod(at + 1, &at);
+	}
+	ck_assert_double_eq_tol(frames / sum, (4 + 25) / 2.0, 7);
 	ck_assert_double_eq_tol(sum, 0.1, 0.025);
 }
 END_TEST

@@ -121,8 +121,8 @@ static float pack(uint8_t **at, struct map map)
 	return unit;
 }
 
-int model_save(const struct model *m, const struct recipe *recipe, const char *path,
-	       struct error *err)
+int reference_model_save(const struct model *m, const struct recipe *recipe, const char *path,
+			 struct error *err)
 {
 	const struct grid *g = &m->mean.grid;
 	struct map maps[MAPS];
@@ -198,8 +198,8 @@ static int unpack(struct model *m, json_t *body, struct model_data data, const s
 	return model_prepare(m, arena, err);
 }
 
-int model_load(struct model *m, uint32_t *hash, const struct recipe *recipe, const char *path,
-	       struct arena *arena, struct error *err)
+int reference_model_load(struct model *m, uint32_t *hash, const struct recipe *recipe,
+			 const char *path, struct arena *arena, struct error *err)
 {
 	struct model_data data;
 	json_t *body;

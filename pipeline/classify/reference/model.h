@@ -40,10 +40,10 @@ int model_allocate(struct model *m, const struct grid *grid, struct arena *arena
 /* Once the mean and the level are set. The model must not move afterwards. */
 int model_prepare(struct model *m, struct arena *arena, struct error *err);
 
-int model_save(const struct model *m, const struct recipe *recipe, const char *path,
-	       struct error *err);
+int reference_model_save(const struct model *m, const struct recipe *recipe, const char *path,
+			 struct error *err);
 /* Prepared, and refused unless it suits the recipe's grid. `hash` is of what was read. */
-int model_load(struct model *m, uint32_t *hash, const struct recipe *recipe, const char *path,
-	       struct arena *arena, struct error *err);
+int reference_model_load(struct model *m, uint32_t *hash, const struct recipe *recipe,
+			 const char *path, struct arena *arena, struct error *err);
 
 #endif

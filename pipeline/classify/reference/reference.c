@@ -226,7 +226,7 @@ static int load(struct product_model *out, const struct recipe *recipe, struct a
 			    "a reference is needed; make it with tomogate teach --rigid");
 	if (!m)
 		return fail(err, ENOMEM, "out of memory");
-	if (model_load(m, &out->hash, recipe, recipe->product_file, arena, err) ||
+	if (reference_model_load(m, &out->hash, recipe, recipe->product_file, arena, err) ||
 	    check_callouts(m, recipe, arena, err))
 		return -EINVAL;
 	out->data = m;
