@@ -139,6 +139,33 @@ START_TEST(what_they_do_not_is_unknown_with_its_cause)
 }
 END_TEST
 
+/* At twice the stated turn a faint pore still nearly meets its opposite. */
+START_TEST(a_smeared_pore_shows_in_the_reprojection)
+{
+	struct lab *l = lab_open(plain_rig,
+				 "detector={pitch_mm: 0.8, signal: counts}; "
+				 "geometry.beam=parallel; classify.kind=voids",
+				 NULL, 1);
+	const struct rig *rig = &l->config->rig;
+	int reprojected = 0;
+
+	for (int n = 0; n < 6; n++) {
+		lab_phantom(l)->shapes = 0;
+		phantom_add_disc(lab_phantom(l), (struct point){ 0 }, 28, 0.02);
+		phantom_add_disc(lab_phantom(l), (struct point){ 15 * cos(n), 15 * sin(n) }, 1.3,
+				 -0.02);
+		for (int view = 0; view < rig->views; view++)
+			l->poses[view].angle_deg = 2 * rig->poses[view].angle_deg;
+		lab_rescan(l);
+		memcpy(l->poses, rig->poses, rig->views * sizeof(struct pose));
+		ck_assert_int_ne(lab_inspect(l)->verdict, VERDICT_PASS);
+		reprojected += strstr(l->result.detail, "that the image does not") != NULL;
+	}
+	ck_assert_int_gt(reprojected, 0);
+	lab_close(l);
+}
+END_TEST
+
 START_TEST(a_plain_defect_rejects_though_part_is_unseen)
 {
 	struct lab *l = lab_open(plain_rig, PART, NULL, 1);
@@ -424,6 +451,7 @@ void suite_evidence(TCase *tc)
 {
 	add_table_test(tc, what_the_data_still_hold_is_judged, mended);
 	add_table_test(tc, what_they_do_not_is_unknown_with_its_cause, lost);
+	tcase_add_test(tc, a_smeared_pore_shows_in_the_reprojection);
 	tcase_add_test(tc, a_plain_defect_rejects_though_part_is_unseen);
 	add_table_test(tc, what_is_thin_may_leave_the_grid_only_as_a_holder, pins);
 	tcase_add_test(tc, a_waived_doubt_hides_no_lesser_one);

@@ -199,15 +199,12 @@ START_TEST(what_leaves_the_beam_on_any_side_never_passes)
 }
 END_TEST
 
-/* A round part on the axis casts the same shadow however it turns, and its pore is smeared away.
- * At twice the turn, parallel rays still match their opposites, and only the reprojection tells. */
+/* A round part on the axis casts the same shadow however it turns, and its pore is smeared away. */
 START_TEST(a_pore_in_the_views_never_passes_however_the_part_turned)
 {
 	static const double turns[] = { 1, -1, 0.3, 0.6, 1.5, 2, -0.5 };
-	struct lab *l = open_table(text_of(
-		"%s%s", judges[0], _i ? "; geometry.beam=parallel; detector.pitch_mm=0.8" : ""));
+	struct lab *l = open_table(judges[0]);
 	const struct rig *rig = &l->config->rig;
-	int reprojected = 0;
 
 	add_ball(l, (double[]){ 0, 0, 0 }, 28, MU);
 	add_ball(l, (double[]){ 9, 12, 0 }, 1.3, -MU);
@@ -220,9 +217,7 @@ START_TEST(a_pore_in_the_views_never_passes_however_the_part_turned)
 		ck_assert_msg(n ? l->result.verdict != VERDICT_PASS
 				: !strcmp(l->result.reason, "void"),
 			      "at %g times the stated turn: %s", turns[n], l->result.reason);
-		reprojected += strstr(l->result.detail, "that the image does not") != NULL;
 	}
-	ck_assert(!_i || reprojected > 0);
 	lab_close(l);
 }
 END_TEST
@@ -233,5 +228,5 @@ void suite_properties(TCase *tc)
 	add_table_test(tc, too_little_dose_never_passes, lanes);
 	add_table_test(tc, a_worse_defect_never_does_better, judges);
 	tcase_add_loop_test(tc, what_leaves_the_beam_on_any_side_never_passes, 0, 2);
-	tcase_add_loop_test(tc, a_pore_in_the_views_never_passes_however_the_part_turned, 0, 2);
+	tcase_add_test(tc, a_pore_in_the_views_never_passes_however_the_part_turned);
 }
