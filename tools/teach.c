@@ -178,7 +178,7 @@ static int teach(struct teacher *t, const struct command_line *line, struct erro
 					.false_reject = t->false_reject_percent / 100,
 					.seed = t->seed,
 					.progress = show_progress };
-	if (training_learn(&t->model, &t->set, err) || model_save(&t->model, r, t->out, err))
+	if (training_learn(&t->model, &t->set, err) || taught_model_save(&t->model, r, t->out, err))
 		return -EIO;
 	tell_what_to_expect(t, line);
 	return 0;

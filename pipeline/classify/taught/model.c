@@ -59,8 +59,8 @@ static bool trees_from_json(struct tree *trees, int count, const json_t *list)
 	return valid;
 }
 
-int model_save(const struct model *m, const struct recipe *recipe, const char *path,
-	       struct error *err)
+int taught_model_save(const struct model *m, const struct recipe *recipe, const char *path,
+		      struct error *err)
 {
 	json_t *body = model_file_begin(format_of(MODEL_VERSION), recipe), *norms = json_object(),
 	       *forests = json_object();
@@ -144,8 +144,8 @@ static int check_lane(const json_t *body, const struct recipe *recipe, struct er
 	return status ? status : model_file_check_rig(body, recipe, false, err);
 }
 
-int model_load(struct product_model *out, const struct recipe *recipe, struct arena *arena,
-	       struct error *err)
+int taught_model_load(struct product_model *out, const struct recipe *recipe, struct arena *arena,
+		      struct error *err)
 {
 	const char *path = recipe->product_file;
 	struct model *m = arena_new(arena, struct model, 1);

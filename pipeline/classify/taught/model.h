@@ -43,12 +43,12 @@ static inline bool norm_holds(const struct norm *n, float sign)
 	return sign >= n->least && sign <= n->most;
 }
 
-int model_save(const struct model *m, const struct recipe *recipe, const char *path,
-	       struct error *err);
+int taught_model_save(const struct model *m, const struct recipe *recipe, const char *path,
+		      struct error *err);
 
 /* Read `recipe->product_file` into the arena, as a `struct model`. Refuses a damaged file, and one
  * made for another rig or method. */
-int model_load(struct product_model *out, const struct recipe *recipe, struct arena *arena,
-	       struct error *err);
+int taught_model_load(struct product_model *out, const struct recipe *recipe, struct arena *arena,
+		      struct error *err);
 
 #endif

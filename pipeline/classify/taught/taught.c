@@ -153,7 +153,7 @@ static int load(struct product_model *out, const struct recipe *recipe, struct a
 		struct error *err)
 {
 	return recipe->product_file
-		       ? model_load(out, recipe, arena, err)
+		       ? taught_model_load(out, recipe, arena, err)
 		       : fail(err, EINVAL,
 			      "a taught classifier needs one; make it with tomogate teach");
 }
