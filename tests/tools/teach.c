@@ -151,6 +151,8 @@ START_TEST(what_is_wrong_only_as_a_whole_does_not_pass)
 		"classify={kind: taught, model: model.json, rules: {anomaly: {min_area_mm2: 60}}}",
 		NULL, 1);
 	ck_assert_str_eq(judge_discs(l, 18, 0.03, 1), "dense");
+	judge_discs(l, 3.9, 0.02, 1);
+	ck_assert_int_eq(result_count(&l->result, "missing"), 1);
 	ck_assert_str_eq(judge_hole(l, 2), "ok");
 	judge_hole(l, 15);
 	ck_assert_int_eq(l->result.verdict, VERDICT_REJECT);
@@ -173,6 +175,18 @@ START_TEST(what_is_wrong_only_as_a_whole_does_not_pass)
 			assert_worse_never_does_better(l, 18, true, 2);
 		lab_close(l);
 	}
+}
+END_TEST
+
+/* A recipe for fruit inherits the lane's model, which is of another rig here. */
+START_TEST(fruit_passes_over_a_model_of_version_1)
+{
+	simulate(table, "--scene disc --only sound --count 1 --out s");
+	struct outcome o = shell("tomogate inspect -c s/line.yaml --set 'classify={kind: fruit, "
+				 "model: %s}' s/disc-000.tif",
+				 source("tests/stored/taught-v1/model.json"));
+
+	ck_assert_msg(strstr(o.out, "\"verdict\":"), "%s", o.err);
 }
 END_TEST
 
@@ -245,6 +259,7 @@ void suite_teach(TCase *tc)
 	add_table_test(tc, sound_samples_teach_what_is_not, products);
 	tcase_add_test(tc, teaching_is_seeded_checks_its_samples_and_keeps_to_its_rig);
 	tcase_add_test(tc, what_is_wrong_only_as_a_whole_does_not_pass);
+	tcase_add_test(tc, fruit_passes_over_a_model_of_version_1);
 	tcase_add_test(tc, qualify_finds_the_size_that_a_rule_sets);
 	add_table_test(tc, the_bound_holds_nineteen_times_in_twenty, curves);
 }

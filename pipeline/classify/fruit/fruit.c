@@ -120,11 +120,7 @@ static bool run(void *self, struct inspection *job)
 static int load(struct product_model *out, const struct recipe *recipe, struct arena *arena,
 		struct error *err)
 {
-	if (recipe->product_file && taught_model_load(out, recipe, arena, err))
-		return -EINVAL;
-	if (out->data && ((const struct model *)out->data)->v1)
-		*out = (struct product_model){ 0 };
-	return 0;
+	return recipe->product_file ? taught_model_load(out, recipe, false, arena, err) : 0;
 }
 
 const struct classifier classifier_fruit = {

@@ -144,8 +144,8 @@ static int check_lane(const json_t *body, const struct recipe *recipe, struct er
 	return status ? status : model_file_check_rig(body, recipe, false, err);
 }
 
-int taught_model_load(struct product_model *out, const struct recipe *recipe, struct arena *arena,
-		      struct error *err)
+int taught_model_load(struct product_model *out, const struct recipe *recipe, bool reads_v1,
+		      struct arena *arena, struct error *err)
 {
 	const char *path = recipe->product_file;
 	struct model *m = arena_new(arena, struct model, 1);
@@ -158,6 +158,8 @@ int taught_model_load(struct product_model *out, const struct recipe *recipe, st
 
 	if (json_integer_value(json_object_get(body, "version")) == 1) {
 		json_decref(body);
+		if (!reads_v1)
+			return 0;
 		status = model_file_load(&body, format_of(1), path, err);
 		m->v1 = old;
 	}

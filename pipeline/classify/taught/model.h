@@ -47,8 +47,8 @@ int taught_model_save(const struct model *m, const struct recipe *recipe, const 
 		      struct error *err);
 
 /* Read `recipe->product_file` into the arena, as a `struct model`. Refuses a damaged file, and one
- * made for another rig or method. */
-int taught_model_load(struct product_model *out, const struct recipe *recipe, struct arena *arena,
-		      struct error *err);
+ * made for another rig or method. Without `reads_v1`, one of version 1 leaves `out` as it is. */
+int taught_model_load(struct product_model *out, const struct recipe *recipe, bool reads_v1,
+		      struct arena *arena, struct error *err);
 
 #endif

@@ -99,11 +99,15 @@ static void find_places(struct taught *t, struct inspection *job, int flaw)
 	}
 }
 
-/* One finding of each kind, as large as the object. */
+/* One finding of each kind, as large as the object, or as a sound one if it is a fragment. */
 static void judge_whole(const struct taught *t, struct inspection *job)
 {
 	const struct features *f = &t->scorer.features;
-	struct finding all = findings_of_voxels(&job->image.grid, f->centroid, f->voxels);
+	const double shortfall =
+		exp(t->model->norm[FLAWS + WHOLE_SIZE].middle) / f->anatomy.radius_mm;
+	struct finding all =
+		findings_of_voxels(&job->image.grid, f->centroid,
+				   f->voxels * pow(fmax(shortfall, 1), 2 + (f->size.nz > 1)));
 	float score[ANOMALY + 1] = { 0 };
 
 	for (int n = 0; n < COUNT_OF(kind_of_whole); n++) {
@@ -153,7 +157,7 @@ static int load(struct product_model *out, const struct recipe *recipe, struct a
 		struct error *err)
 {
 	return recipe->product_file
-		       ? taught_model_load(out, recipe, arena, err)
+		       ? taught_model_load(out, recipe, true, arena, err)
 		       : fail(err, EINVAL,
 			      "a taught classifier needs one; make it with tomogate teach");
 }
