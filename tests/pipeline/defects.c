@@ -147,6 +147,40 @@ START_TEST(a_pin_a_hundred_times_as_dense_is_not_the_part)
 }
 END_TEST
 
+START_TEST(shading_is_no_inclusion_and_a_spot_is)
+{
+	struct lab *l = lab_open(plain_rig, VOIDS, NULL, 4);
+
+	add_ball(l, 0, 0, 42, 1);
+	for (int layer = 0; layer < 14; layer++)
+		add_ball(l, 0, 0, 22 - 1.4 * layer, 0.05);
+	judge(l);
+	ck_assert_int_eq(result_count(&l->result, "inclusion"), 0);
+	lab_phantom(l)->shapes = 1;
+	add_ball(l, 30, 0, 3, 0.9);
+	judge(l);
+	ck_assert_int_eq(result_count(&l->result, "inclusion"), 1);
+	lab_close(l);
+}
+END_TEST
+
+/* No one patch reaches the limit. */
+START_TEST(flesh_that_is_uneven_all_over_does_not_pass)
+{
+	struct lab *l = lab_open(plain_rig, "reconstruct.threads=1; classify.kind=fruit", NULL, 4);
+
+	add_ball(l, 0, 0, 36, 1);
+	for (int n = 0; n < 10; n++) {
+		struct point at = scene_polar((struct point){ 0 }, 25, n * M_PI / 5);
+
+		add_ball(l, at.x, at.y, 7.5, n % 2 ? 0.04 : -0.04);
+	}
+	ck_assert_str_eq(judge(l), "quality");
+	assert_has(l->result.detail, "uneven");
+	lab_close(l);
+}
+END_TEST
+
 /* Besides a core that is 18% denser. */
 static const struct {
 	double x_mm, radius_mm, change;
@@ -191,6 +225,8 @@ void add_defect_tests(TCase *tc)
 	add_table_test(tc, a_crack_is_found_however_it_lies, rises_deg);
 	tcase_add_test(tc, the_band_between_pins_is_no_void_and_hides_none);
 	tcase_add_test(tc, a_pin_a_hundred_times_as_dense_is_not_the_part);
+	tcase_add_test(tc, shading_is_no_inclusion_and_a_spot_is);
+	tcase_add_test(tc, flesh_that_is_uneven_all_over_does_not_pass);
 	add_table_test(tc, a_dense_core_is_sound_and_hides_no_disorder, tissues);
 	tcase_add_loop_test(tc, a_worse_defect_at_any_place_never_does_better, 0, 6);
 }
