@@ -60,6 +60,11 @@ START_TEST(a_gauge_rejects_and_grades)
 	ck_assert_str_eq(
 		json_text(parts_finding(parts_expect("s", MORE, "gauge"), "gauge"), "gauge"),
 		"eye");
+	/* A wall that has lost a face fails, however sound the others in its box are. */
+	file_put("more.yaml",
+		 "classify: {rules: {excess: {max_count: 9}}, gauges: [{name: walls, kind: wall, "
+		 "from_mm: [-17, -2], to_mm: [30, 2], min_mm: 4}]}\n");
+	parts_expect("s", MORE, "gauge");
 }
 END_TEST
 
@@ -82,9 +87,14 @@ START_TEST(a_zone_has_its_own_limits)
 		0.2);
 	parts_expect("stock", text_of(EAR, "1"), "zone");
 	parts_expect("stock", text_of(EAR, ".inf"), "ok");
+	/* Stock beyond the reference's grid is no second body. */
+	parts_scan("stock", (struct casting){ .stock_mm = 4 }, 1, "");
+	parts_expect("stock", text_of(EAR, "5"), "ok");
 	parts_scan("pore", (struct casting){ .pore_mm = 1.6 }, 2, "");
 	parts_expect("pore", text_of(WALL, -13, 2.0, ""), "ok");
 	parts_expect("pore", text_of(WALL, 13, 2.0, ""), "void");
+	/* Half of it lies outside the zone. */
+	parts_expect("pore", text_of(WALL, -17, 2.0, ""), "void");
 	parts_expect("pore", text_of(WALL, 13, 1.0, lenient), "ok");
 	ck_assert_str_eq(
 		json_text(parts_finding(

@@ -80,6 +80,56 @@ START_TEST(a_larger_pore_never_does_better)
 }
 END_TEST
 
+/* A disc of 48 mm, with a bore if that has a radius, and a cube of 1.6 mm if that has a place. */
+static void write_disc(const char *path, double bore_radius_mm, double cube_x_mm)
+{
+	static struct stl s;
+
+	s.count = 0;
+	stl_add_tube(&s, (struct vec3){ 0 }, 24, 4, bore_radius_mm, 0);
+	stl_add_box(&s, (struct vec3){ 0, 24, 0 }, (struct vec3){ 3, 3, 3 });
+	if (cube_x_mm != 0)
+		stl_add_box(&s, (struct vec3){ cube_x_mm, -14, 0 }, (struct vec3){ 0.8, 0.8, 0.8 });
+	stl_write(&s, path, true);
+}
+
+static void begin_with_disc(void)
+{
+	file_put("rig.yaml", slice_rig);
+	write_disc("part.stl", 0, 0);
+	ck_assert_int_eq(shell("tomogate teach -c rig.yaml --mesh part.stl --out part.ref").status,
+			 0);
+}
+
+/* It is no spot, and moves none of the reference's surfaces. */
+START_TEST(a_wide_round_cavity_is_a_void)
+{
+	begin_with_disc();
+	write_disc("hollow.stl", 12, 0);
+	parts_scan("hollow", SOUND, 1, "--from hollow.stl");
+	ck_assert_double_eq_tol(
+		json_number(parts_finding(parts_expect("hollow", "", "void"), "void"),
+			    "diameter_mm"),
+		24, 2);
+}
+END_TEST
+
+#define FREE_ZONE                                                                                  \
+	"--set 'classify.zones=[{name: free, at_mm: [%d, %d], radius_mm: 10, tolerance_mm: "       \
+	".inf}]'"
+
+/* At the very side of the reference's grid, and beyond it. */
+START_TEST(a_small_body_beside_the_part_passes_only_in_a_zone_that_is_not_judged)
+{
+	begin_with_disc();
+	write_disc("two.stl", 0, _i ? 29 : 27.2);
+	parts_scan("two", SOUND, 1, "--from two.stl");
+	parts_expect("two", "", "coverage");
+	parts_expect("two", text_of(FREE_ZONE, 0, 24), "coverage");
+	parts_expect("two", text_of(FREE_ZONE, 24, -14), "ok");
+}
+END_TEST
+
 START_TEST(no_other_product_and_no_doubtful_scan_passes)
 {
 	const char *lenient =
@@ -251,6 +301,9 @@ void suite_reference(TCase *tc)
 {
 	tcase_add_loop_test(tc, each_fault_is_named_and_placed_and_sound_parts_pass, 0, 2);
 	tcase_add_test(tc, a_larger_pore_never_does_better);
+	tcase_add_test(tc, a_wide_round_cavity_is_a_void);
+	tcase_add_loop_test(
+		tc, a_small_body_beside_the_part_passes_only_in_a_zone_that_is_not_judged, 0, 2);
 	tcase_add_test(tc, no_other_product_and_no_doubtful_scan_passes);
 	tcase_add_test(tc, a_flawed_part_is_not_taught);
 	tcase_add_test(tc, the_picture_shows_the_deviation_and_qualify_finds_pores);

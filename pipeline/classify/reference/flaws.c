@@ -28,6 +28,8 @@ enum { LEAST_PATCH = 5, LEAST_PATCH_IN_SLICE = 2 };
 #define EDGE_SHEET_SHARE 0.36f
 /* The noise of a voxel less the mean of two others, over its own: the root of 1.5. */
 #define CONTRAST_NOISE 1.22f
+/* Away from the part, a voxel with this share of the level holds a body, and no streak. */
+#define BODY_SHARE 0.5f
 
 /* A voxel's bits that only this file uses: a tolerated surface explains its lack or its surplus. */
 enum { EXCUSED_SHIFT = 4 };
@@ -39,15 +41,20 @@ static const int ways[WAYS][3] = { { 1, 0, 0 },	 { 0, 1, 0 }, { 1, 1, 0 },  { 1,
 				   { 0, 1, -1 }, { 1, 1, 1 }, { 1, 1, -1 }, { 1, -1, 1 },
 				   { 1, -1, -1 } };
 
+static int find_zone(const struct flaws *f, const struct grid *g, struct vec3 voxel)
+{
+	const struct vec3 at_mm = voxel_to_mm(g, voxel);
+
+	for (int n = 0; n < f->zones->count; n++)
+		if (callout_holds(&f->zones->at[n], at_mm, g->size.nz == 1))
+			return n + 1;
+	return 0;
+}
+
 static void paint_zones(struct flaws *f, const struct grid *g)
 {
-	for (size_t i = 0; i < extent_count(g->size); i++) {
-		const struct vec3 at_mm = voxel_to_mm(g, voxel_of_index(g->size, i));
-
-		for (int n = 0; !f->zone[i] && n < f->zones->count; n++)
-			if (callout_holds(&f->zones->at[n], at_mm, g->size.nz == 1))
-				f->zone[i] = (uint8_t)(n + 1);
-	}
+	for (size_t i = 0; i < extent_count(g->size); i++)
+		f->zone[i] = (uint8_t)find_zone(f, g, voxel_of_index(g->size, i));
 }
 
 static size_t voxel_of_point(const struct model *m, int point)
@@ -240,9 +247,9 @@ static bool stands_out(const struct tester *t, size_t at, float sign)
 		   t->flaws->sigmas * CONTRAST_NOISE * MAX(t->c->noise, m->usual.grain[at]));
 }
 
-static bool is_ignored(const struct flaws *f, size_t at)
+static bool is_ignored(const struct flaws *f, int zone)
 {
-	return flaws_zone_at(f, at) && isinf(f->zones->at[f->zone[at] - 1].tolerance_mm);
+	return zone && isinf(f->zones->at[zone - 1].tolerance_mm);
 }
 
 VECTORISED static bool any_beyond(const float *a, const float *b, int count, float least)
@@ -279,7 +286,7 @@ static void test_band(void *tester, int band, int thread)
 			const uint8_t side = left < 0 ? FLAW_LACK : FLAW_SURPLUS;
 
 			if (fabsf(left) > least && !(mask[at] & side << EXCUSED_SHIFT) &&
-			    !is_ignored(t->flaws, at) &&
+			    !is_ignored(t->flaws, flaws_zone_at(t->flaws, at)) &&
 			    (is_gross(t, at, sign) || stands_out(t, at, sign)))
 				flawed++, mask[at] |= side;
 		}
@@ -305,4 +312,63 @@ size_t flaws_mark(struct flaws *f, const struct comparison *c, struct backend *c
 	t.flawed = mark_surface(f, c->model);
 	cpu_share(cpu, test_band, &t, BANDS, (double)extent_count(n));
 	return t.flawed;
+}
+
+/* Has the part's surface come out as far as that? `point` is the one that last had, and is likely
+ * to again. */
+static bool is_stock(const struct flaws *f, const struct surface *s, struct vec3 at, int *point)
+{
+	for (int n = 0; n < s->count; n++, *point = (*point + 1) % s->count)
+		if (vec3_length(vec3_minus(at, s->point[*point].at)) <=
+		    f->deviation[*point] + SURFACE_CELL)
+			return true;
+	return false;
+}
+
+/* Streaks are taken to be as strong as in the reference's nearest voxel. */
+static bool is_body(const struct flaws *f, const struct comparison *c, struct vec3 at, float seen)
+{
+	const struct model *m = c->model;
+	const struct extent n = m->mean.grid.size;
+	const ptrdiff_t nearest =
+		voxel_index(n,
+			    (struct vec3){ CLAMP(at.x, 0, n.nx - 1), CLAMP(at.y, 0, n.ny - 1),
+					   CLAMP(at.z, 0, n.nz - 1) },
+			    0);
+
+	return nearest >= 0 && seen > MAX(BODY_SHARE * m->level,
+					  f->sigmas * MAX(c->noise, m->usual.spread[nearest]));
+}
+
+/* Only the coarse voxels that hold some matter are looked into. */
+bool flaws_lie_beyond(const struct flaws *f, const struct comparison *c)
+{
+	const struct model *m = c->model;
+	const struct grid *g = &m->mean.grid;
+	const int side = c->bulk.factor, deep = g->size.nz > 1;
+	const struct extent block = { side, side, deep ? side : 1 };
+	int point = 0;
+
+	for (size_t i = 0; i < extent_count(c->bulk.matter.grid.size); i++) {
+		if (c->bulk.matter.pixels[i] == 0)
+			continue;
+		const struct vec3 middle = bulk_place(&c->bulk, i),
+				  corner = vec3_step(middle, (1 - side) / 2.0,
+						     (struct vec3){ 1, 1, deep });
+
+		if (voxel_is_within(g->size, posture_undo(&c->posture, middle), SPOT_REACH + side))
+			continue;
+		for (size_t n = 0; n < extent_count(block); n++) {
+			const struct vec3 voxel = vec3_step(corner, 1, voxel_of_index(block, n)),
+					  at = posture_undo(&c->posture, voxel);
+			const ptrdiff_t index = voxel_index(c->smooth.grid.size, voxel, 0);
+
+			if (index >= 0 && !voxel_is_within(g->size, at, SPOT_REACH) &&
+			    is_body(f, c, at, c->smooth.pixels[index] / c->gain) &&
+			    !is_ignored(f, find_zone(f, g, at)) &&
+			    !is_stock(f, &m->surface, at, &point))
+				return true;
+		}
+	}
+	return false;
 }

@@ -38,6 +38,10 @@ void flaws_measure_surface(struct flaws *f, const struct comparison *c);
 /* Then the rest. Returns how many voxels and points are flawed. Neither allocates. */
 size_t flaws_mark(struct flaws *f, const struct comparison *c, struct backend *cpu);
 
+/* Does the scan hold matter beyond the voxels that flaws_mark() tests, other than the part's own or
+ * in a zone that is not judged? */
+bool flaws_lie_beyond(const struct flaws *f, const struct comparison *c);
+
 /* The zone of a voxel and of a surface point, as in `zone`. */
 static inline int flaws_zone_at(const struct flaws *f, size_t voxel)
 {

@@ -10,8 +10,6 @@
 /* A pore of 2.5 voxels peaks at this share of the level, once it is smoothed. The default
  * spot_percent lies halfway to that. */
 #define PORE_PEAK_SHARE 0.35
-/* A coarse voxel with this share of matter holds a body, and no streak. */
-#define BODY_SHARE 0.5f
 
 struct judge {
 	const struct recipe *recipe;
@@ -76,26 +74,6 @@ static void note_surface(struct judge *j, struct result *r)
 		evidence_doubt(&r->evidence, DOUBT_COVERAGE,
 			       "%.2g%% of the part's surface lies beyond the grid",
 			       100.0 * beyond / s->count);
-}
-
-static void check_for_others(const struct comparison *c, struct result *r)
-{
-	const struct image *matter = &c->bulk.matter;
-	int reach = 0;
-
-	for (int i = 0; i < c->model->surface.count; i++)
-		reach = MAX(reach, c->reach[i] - SURFACE_REACH);
-	for (size_t i = 0; i < extent_count(matter->grid.size); i++) {
-		if (matter->pixels[i] <= BODY_SHARE)
-			continue;
-		if (!voxel_is_within(c->model->mean.grid.size,
-				     posture_undo(&c->posture, bulk_place(&c->bulk, i)), -reach)) {
-			evidence_doubt(&r->evidence, DOUBT_COVERAGE,
-				       "there is something in the scan besides the part, and only "
-				       "one object can be inspected");
-			return;
-		}
-	}
 }
 
 static struct vec3 middle_of(const struct callout *c)
@@ -177,7 +155,10 @@ static bool run(void *self, struct inspection *job)
 		return inspection_stopped(job);
 	flaws_mark(&j->flaws, c, job->cpu);
 	naming_report(r, j->recipe, c, &j->flaws, j->queue);
-	check_for_others(c, r);
+	if (flaws_lie_beyond(&j->flaws, c))
+		evidence_doubt(&r->evidence, DOUBT_COVERAGE,
+			       "there is something in the scan besides the part, and only one "
+			       "object can be inspected");
 	read_gauges(j, job);
 	take_measures(j, r);
 	return true;
