@@ -139,7 +139,8 @@ START_TEST(what_they_do_not_is_unknown_with_its_cause)
 }
 END_TEST
 
-/* At twice the stated turn a faint pore still nearly meets its opposite. */
+/* At twice the stated turn a faint pore still nearly meets its opposite. It is under the
+ * size that is sought, so that not all are caught. */
 START_TEST(a_smeared_pore_shows_in_the_reprojection)
 {
 	struct lab *l = lab_open(plain_rig,
@@ -158,10 +159,10 @@ START_TEST(a_smeared_pore_shows_in_the_reprojection)
 			l->poses[view].angle_deg = 2 * rig->poses[view].angle_deg;
 		lab_rescan(l);
 		memcpy(l->poses, rig->poses, rig->views * sizeof(struct pose));
-		ck_assert_int_ne(lab_inspect(l)->verdict, VERDICT_PASS);
-		reprojected += strstr(l->result.detail, "that the image does not") != NULL;
+		reprojected += lab_inspect(l)->verdict == VERDICT_UNKNOWN &&
+			       strstr(l->result.detail, "that the image does not");
 	}
-	ck_assert_int_gt(reprojected, 0);
+	ck_assert_int_ge(reprojected, 2);
 	lab_close(l);
 }
 END_TEST

@@ -10,8 +10,8 @@
  * many times the limit stands whatever the rest is like. */
 #define SURE_LIMITS 1.4
 /* Unless such a one would stand out by this many deviations, nothing passes. Sound pears and
- * simulated apples gave 5 or more; apples whose belt had stalled, 3.3 or less. */
-#define EVEN_SIGMAS 3.8
+ * simulated apples gave 5 or more; apples whose watercore a mishap had hidden, under 5. */
+#define EVEN_SIGMAS 5
 /* For a cultivar that was taught, a patch of the first many deviations is a disorder if its forest
  * is sure; and one of under the second many is none if sound fruit mostly have a place as odd. */
 #define TAUGHT_SIGMAS 3.5
