@@ -4,9 +4,9 @@
 
 #include <stdbool.h>
 
-#include "pipeline/evidence/evidence.h"
 #include "pipeline/base/rotation.h"
 #include "pipeline/callout.h"
+#include "pipeline/evidence/evidence.h"
 #include "pipeline/rig/geometry.h"
 
 enum verdict { VERDICT_UNKNOWN, VERDICT_PASS, VERDICT_REJECT, VERDICTS };
