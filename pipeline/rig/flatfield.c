@@ -40,7 +40,8 @@ struct flatfield *flatfield_create(const struct rig *rig, struct arena *arena)
 	for (int kind = 0; kind < REFERENCE_KINDS; kind++) {
 		f->reference[kind] = reference_create(n, arena);
 		f->gathering[kind] = gathering_create(n, arena);
-		if (!arena->failed && rig->reference[kind].frames)
+		if (f->reference[kind].mean && f->reference[kind].scatter &&
+		    rig->reference[kind].frames)
 			flatfield_set(f, kind, &rig->reference[kind]);
 	}
 	return arena->failed ? NULL : f;

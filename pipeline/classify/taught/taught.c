@@ -104,7 +104,7 @@ static void judge_whole(const struct taught *t, struct inspection *job)
 {
 	const struct features *f = &t->scorer.features;
 	const double shortfall =
-		exp(t->model->norm[FLAWS + WHOLE_SIZE].middle) / f->anatomy.radius_mm;
+		expf(t->model->norm[FLAWS + WHOLE_SIZE].middle) / f->anatomy.radius_mm;
 	struct finding all =
 		findings_of_voxels(&job->image.grid, f->centroid,
 				   f->voxels * pow(fmax(shortfall, 1), 2 + (f->size.nz > 1)));
