@@ -158,7 +158,7 @@ static void examine_plane(struct examine *a, struct scan *s, struct evidence *co
 	    (r->checks.consistency || r->rig->correct.motion)) {
 		if (mean)
 			straighten_panel(a, s, consistency);
-		s->motion_shows = stillness_check_pauses(g, s, consistency);
+		s->motion_shows = stillness_check_pauses(g, consistency);
 		still = stillness_check_table(g, s, consistency);
 		if (!still)
 			find_and_test(a, coverage, consistency);

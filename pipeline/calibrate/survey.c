@@ -200,7 +200,7 @@ static int survey(struct surveyor *v, bool rolls, struct backend *be, struct err
 		return refuse(v, err);
 	stillness_check_detector(g, v->scan, &v->rig, &v->evidence);
 	/* A round object on a moved axis cannot be told from one that stands still beside it. */
-	if (g->hi >= g->lo && !stillness_check_pauses(g, v->scan, &v->evidence))
+	if (g->hi >= g->lo && !stillness_check_pauses(g, &v->evidence))
 		stillness_check_table(g, v->scan, &v->evidence);
 	if (v->evidence.doubt)
 		return refuse(v, err);

@@ -96,27 +96,9 @@ static bool is_still(const struct sinogram *g)
 	return sum <= STILL_PROBES;
 }
 
-/* A flaw may pass through a panel's middle rows in only some views. In a pause no row changes by
- * more than the others. */
-static bool other_rows_change(const struct sinogram *g, const struct scan *s, int one, int other)
-{
-	const float *a = scan_view(s, g->at[one].view), *b = scan_view(s, g->at[other].view);
-	float most = 0, usual[STILL_PROBES];
-
-	for (int row = 0; row < s->rows; row++, a += s->cells, b += s->cells) {
-		float sum = 0;
-
-		for (int i = g->lo; i <= g->hi; i++)
-			sum += powf((a[i] - b[i]) / noise_growth(a[i]), 2);
-		most = MAX(most, sum);
-		usual[row * STILL_PROBES / s->rows] = sum;
-	}
-	return most > LONG_PAUSE_RATIO * quantile(usual, STILL_PROBES, 0.5);
-}
-
 /* Where a shadow turns round it slows down, but over this arc it still changes by a fiftieth of
  * what it does elsewhere. */
-bool stillness_check_pauses(const struct sinogram *g, const struct scan *s, struct evidence *e)
+bool stillness_check_pauses(const struct sinogram *g, struct evidence *e)
 {
 	int length = (int)ceil(PAUSE_DEG / g->arc_deg * g->views), pause = -1, arcs = 0, still = 0;
 	float most = 0;
@@ -131,8 +113,7 @@ bool stillness_check_pauses(const struct sinogram *g, const struct scan *s, stru
 		pause = change <= 1 ? k : pause;
 		arcs++, still += change <= 1;
 	}
-	if (still && most > (still > LONG_PAUSE_SHARE * arcs ? LONG_PAUSE_RATIO : PAUSE_RATIO) &&
-	    !(s->rows >= STILL_PROBES && other_rows_change(g, s, pause, pause + length)))
+	if (still && most > (still > LONG_PAUSE_SHARE * arcs ? LONG_PAUSE_RATIO : PAUSE_RATIO))
 		evidence_doubt(e, DOUBT_INCONSISTENT,
 			       "the views around number %d are alike, and others are not: the "
 			       "table has stalled for a part of the scan",

@@ -11,7 +11,7 @@
 bool stillness_check_table(const struct sinogram *g, const struct scan *s, struct evidence *e);
 
 /* A table that stood still for a while. True if the views change enough for that to show. */
-bool stillness_check_pauses(const struct sinogram *g, const struct scan *s, struct evidence *e);
+bool stillness_check_pauses(const struct sinogram *g, struct evidence *e);
 
 /* The same for the other rows of a panel, whose middle ones are still. `mean` is its mean view.
  * The sinogram is left on any row. */
