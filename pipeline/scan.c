@@ -80,7 +80,7 @@ void scan_reset(struct scan *s, const struct rig *rig)
 	s->outline_side = 0;
 	s->stripes = s->corrected = s->steadied = s->slabs = s->released = 0;
 	s->slab_failed = false;
-	s->examined = s->shaded = s->motion_shows = false;
+	s->destriped = s->examined = s->shaded = s->motion_shows = false;
 	evidence_reset(&s->evidence);
 	s->serial++;
 	s->normalize_ms = 0;

@@ -51,6 +51,7 @@ struct scan {
 	float *offset;	       /* per cell of a view: what is taken off in every view */
 	int stripes;	       /* how many cells have either */
 	int corrected;	       /* the views that it is done with */
+	bool destriped;	       /* its short scan is final, and its stripes are known */
 	bool examined, shaded; /* it has been checked; and something casts a shadow in it */
 	bool motion_shows;     /* its views differ enough to have proved their angles */
 	int steadied;	       /* how often its stems have been put back in their places */

@@ -63,6 +63,7 @@ static void find_stripes(struct correct *c, struct scan *s, int views)
 	s->stripes = stripes_remove(c->stripes, &first);
 	s->stripes += standing_remove(c->standing, &first);
 	s->serial += s->stripes > 0;
+	s->destriped = true;
 }
 
 /* One view after the other, so that it does not matter how many come at once. They go on with their

@@ -71,7 +71,7 @@ static bool take(void *self, struct inspection *job, int views)
 		job->region = whole_region(l->recipe);
 		return !hull_gives_region(l);
 	}
-	if (job->scan->corrected)
+	if (job->scan->destriped)
 		find(l, job->scan);
 	else if (!roi_is_fixed(l->recipe))
 		return false;

@@ -138,6 +138,21 @@ static struct lab *twisted_lab(const char *roi, enum twist twist)
 	return l;
 }
 
+/* Its first 158 views span under half a turn, so the region must wait for the rest. */
+START_TEST(no_region_is_found_from_views_that_have_not_come)
+{
+	struct lab *l = lab_open(plain_rig, "motion.step_deg=1.1; reconstruct.roi=amer", NULL, 1);
+	struct processor *p = &l->processor;
+
+	lab_scan_disc(l, 12, -7, 9, 0.03);
+	lab_normalize(l, p->scan);
+	inspector_advance(p->inspector[0], p->scan, 165);
+	ck_assert(!p->scan->destriped);
+	ck_assert_double_eq(p->scan->stage_ms[TIMER_RECONSTRUCT], 0);
+	lab_close(l);
+}
+END_TEST
+
 START_TEST(working_ahead_gives_the_same_bits)
 {
 	const char *roi = _i < TWISTS ? "none" : "amer";
@@ -193,6 +208,7 @@ void suite_fbp(TCase *tc)
 	tcase_add_loop_test(tc, uneven_and_missing_views_are_weighted_around, 0, 2);
 	tcase_add_test(tc, the_centre_is_not_half_a_cell_off);
 	tcase_add_test(tc, a_reversed_fan_is_no_mere_mirror);
+	tcase_add_test(tc, no_region_is_found_from_views_that_have_not_come);
 	tcase_add_loop_test(tc, working_ahead_gives_the_same_bits, 0, 2 * TWISTS);
 	add_table_test(tc, memory_does_not_grow_with_each_call, methods);
 }
